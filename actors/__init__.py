@@ -1,0 +1,1 @@
+"""What runs on the runtime: feeds, strategies, risk, venues and the simulator."""

@@ -1,0 +1,1 @@
+"""Market data: decoding, gap repair, books and recordings."""

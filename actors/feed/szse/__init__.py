@@ -1,0 +1,1 @@
+"""The Shenzhen Stock Exchange's Binary market data protocol."""

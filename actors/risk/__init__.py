@@ -1,0 +1,1 @@
+"""The ledger and the rules that every order must pass."""

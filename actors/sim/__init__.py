@@ -1,0 +1,1 @@
+"""An exchange of our own: a market-data gateway and a matching engine."""

@@ -1,0 +1,1 @@
+"""Sessions with brokers and exchanges, and the recovery that they share."""

@@ -1,0 +1,1 @@
+"""The machinery that actors run on. It knows no venue, feed or risk rule."""

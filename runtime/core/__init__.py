@@ -1,0 +1,1 @@
+"""The actor contract, streams, the journal, the two hosts and config."""

@@ -1,0 +1,1 @@
+"""Messages, prices, instruments, orders and positions: data and arithmetic only."""

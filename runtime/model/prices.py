@@ -1,0 +1,40 @@
+"""Prices and money as scaled integers, and exact conversion to and from currency units."""
+
+from decimal import Decimal, InvalidOperation
+from typing import Final
+
+SCALE: Final = 10_000
+# Far above any real price or sum, and inside the 64 bits that messages carry.
+MAX_SCALED: Final = 10**18
+
+Number = int | float | str | Decimal
+
+
+def to_scaled(value: Number) -> int:
+    """Converts currency units exactly, or raises ValueError. Nothing is ever rounded.
+
+    A float is read as the decimal that it prints as, so 0.1 is exact and 0.1 + 0.2 is not.
+    """
+    try:
+        units = Decimal(str(value))
+    except InvalidOperation:
+        raise ValueError(f"{value!r} is not a number") from None
+    if not units.is_finite():
+        raise ValueError(f"{value} is not a finite number")
+    if units.copy_abs() >= MAX_SCALED // SCALE:
+        raise ValueError(f"{value} is too large")
+    scaled = int(units.scaleb(4))
+    if Decimal(scaled).scaleb(-4) != units:
+        raise ValueError(f"{value} has more than four decimal places")
+    return scaled
+
+
+def format_scaled(scaled: int) -> str:
+    """Currency units with two decimals, or as many more as the value needs."""
+    whole, fraction = divmod(abs(scaled), SCALE)
+    digits = f"{fraction:04d}".rstrip("0").ljust(2, "0")
+    return f"{'-' if scaled < 0 else ''}{whole}.{digits}"
+
+
+def to_decimal(scaled: int) -> Decimal:
+    return Decimal(format_scaled(scaled))

@@ -1,0 +1,1 @@
+"""The process tree, health, endpoints and the ready gate."""
