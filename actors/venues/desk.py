@@ -1,0 +1,272 @@
+"""Recovery and reconciliation, written once for every protocol.
+
+After each login the desk and the ledger agree on what is open:
+
+    desk -> risk   VenueUp(token)            the venue's replay has been passed on
+    risk -> desk   Reconcile(token, orders)  the desk asks the venue about each
+    desk -> risk   Reconciled(token)         new orders may follow, under this token
+
+An order is written to the venue at most once, and only under the token that it passed risk with.
+One that misses its chance is never sent later: it expires, or the next reconciliation settles it.
+"""
+
+from collections.abc import Sequence
+from enum import StrEnum
+from typing import Final, Protocol
+
+from msgspec.structs import replace
+
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
+from runtime.core.config import RISK, ConnectorSettings, Seconds
+from runtime.model.messages import (
+    Cancel,
+    CancelRejected,
+    Hello,
+    Message,
+    Reconcile,
+    Reconciled,
+    Report,
+    Submit,
+    VenueDown,
+    VenueUp,
+)
+from runtime.model.orders import OPEN_STATES, Fill, Order, OrderState
+
+_WATCH_INTERVAL_NS: Final = 250 * MILLISECOND_NS
+
+
+class VenueSettings(ConnectorSettings, frozen=True, kw_only=True):
+    max_order_age_seconds: Seconds = 1.0
+    reply_timeout_seconds: Seconds = 5.0
+
+
+class Wire(Protocol):
+    """The protocol's side of a venue."""
+
+    @property
+    def cancel_needs_venue_id(self) -> bool: ...
+
+    def disconnect(self) -> None: ...
+
+    def send_order(self, order: Order) -> None: ...
+
+    def send_cancel(self, order: Order) -> None: ...
+
+    def query_orders(self, orders: Sequence[Order]) -> None: ...
+
+
+class Stage(StrEnum):
+    OFFLINE = "offline"
+    AWAITING_LEDGER = "waiting for the ledger"
+    RECONCILING = "reconciling"
+    READY = "ready"
+
+
+class Desk:
+    def __init__(self, wire: Wire, io: Io, session: str, settings: VenueSettings) -> None:
+        self._wire = wire
+        self._io = io
+        self._session = session
+        self._max_age_ns = int(settings.max_order_age_seconds * SECOND_NS)
+        self._reply_timeout_ns = int(settings.reply_timeout_seconds * SECOND_NS)
+        self._stage = Stage.OFFLINE
+        self._trading_day = 0
+        self._agreements = 0
+        self._token = ""
+        self._open: dict[str, Order] = {}
+        self._held_cancels: set[str] = set()
+        # When the answer to an order or a cancel is due.
+        self._due_ns: dict[str, int] = {}
+        self._query_due_ns: int | None = None
+        self._query_token: str | None = None  # set while the query is a reconciliation's
+
+    def order(self, order_id: str) -> Order | None:
+        """An open order, for protocols whose reports do not repeat its terms."""
+        return self._open.get(order_id)
+
+    # What the protocol tells the desk.
+
+    def logged_in(self, trading_day: int) -> None:
+        """Call once logged in and caught up on the venue's replay, and when the day changes."""
+        self._trading_day = trading_day
+        self._io.session_up(self._session)
+        self._io.roll_day(trading_day)
+        self._begin_agreement()
+
+    def lost(self, reason: str, *, refused: bool = False) -> None:
+        """The connection is gone. `refused` means that another login must not be tried."""
+        self._go_offline(reason)
+        self._io.session_down(self._session, reason, refused=refused)
+
+    def report(self, report: Report) -> None:
+        self._io.send(RISK, report)
+        if self._query_due_ns is not None:
+            self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
+        order = self._open.get(report.order_id)
+        if order is None:
+            return
+        if report.state not in OPEN_STATES:
+            self._forget(order.id)
+            return
+        if report.venue_order_id and not order.venue_order_id:
+            order = self._open[order.id] = replace(order, venue_order_id=report.venue_order_id)
+        if order.id in self._held_cancels and order.venue_order_id:
+            self._held_cancels.remove(order.id)
+            self._send_cancel(order)
+        elif not order.cancelling:
+            self._due_ns.pop(order.id, None)
+
+    def fill(self, fill: Fill) -> None:
+        """Pass on every fill, replayed or not. Where one message is both, report comes first."""
+        self._io.send(RISK, fill)
+
+    def cancel_rejected(self, order_id: str, reason: str) -> None:
+        self._io.send(RISK, CancelRejected(order_id, reason))
+        if order := self._open.get(order_id):
+            self._open[order_id] = replace(order, cancelling=False)
+            self._due_ns.pop(order_id, None)
+
+    def not_found(self, order_id: str) -> None:
+        """The venue has no such order."""
+        self.report(Report(order_id, OrderState.EXPIRED, reason="the venue has no such order"))
+
+    def query_done(self) -> None:
+        answered_token, self._query_token, self._query_due_ns = self._query_token, None, None
+        if self._stage is not Stage.RECONCILING:
+            return
+        if answered_token != self._token:
+            self._query_all()
+            return
+        self._enter(Stage.READY)
+        self._io.send(RISK, Reconciled(self._token))
+
+    # What the venue actor tells the desk.
+
+    def start(self) -> None:
+        self._io.send(RISK, VenueDown("the venue actor has restarted"))
+        self._enter(Stage.OFFLINE)
+        self._watch()
+
+    def dialling(self, address: str) -> None:
+        self._go_offline(f"connecting to {address}")
+
+    def agree_again(self) -> None:
+        if self._stage is not Stage.OFFLINE:
+            self._begin_agreement()
+
+    def on_message(self, message: Message) -> None:
+        if isinstance(message, Submit):
+            self._submit(message)
+        elif isinstance(message, Cancel):
+            self._cancel(message.order)
+        elif isinstance(message, Hello):
+            self.agree_again()
+        elif isinstance(message, Reconcile) and message.token == self._token:
+            self._reconcile(message.orders)
+
+    def _submit(self, submit: Submit) -> None:
+        order = submit.order
+        if submit.token != self._token:
+            # An earlier run may have sent it, so only the venue can say. Risk still holds it open,
+            # which puts it into the reconciliation that gave or will give the new token.
+            self._io.info("order_fenced", order_id=order.id)
+            return
+        if self._stage is not Stage.READY:
+            self._end_unsent(order, OrderState.EXPIRED, "the session went down before it was sent")
+            return
+        # Only the wall clock is shared between hosts. If it jumps, either way, the order expires.
+        if abs(self._io.wall_ns - order.created_wall_ns) > self._max_age_ns:
+            self._end_unsent(order, OrderState.EXPIRED, "it waited past its maximum age")
+            return
+        self._open[order.id] = order
+        self._expect_answer(order.id)
+        try:
+            self._wire.send_order(order)
+        except ValueError as error:
+            self._forget(order.id)
+            self._end_unsent(order, OrderState.DENIED, str(error))
+
+    def _end_unsent(self, order: Order, state: OrderState, reason: str) -> None:
+        self._io.info("order_not_sent", reason, order_id=order.id)
+        self._io.send(RISK, Report(order.id, state, reason=reason))
+
+    def _cancel(self, order: Order) -> None:
+        if self._stage is not Stage.READY:
+            return  # risk asks again after the reconciliation
+        known = self._open.get(order.id)
+        if known is None and order.strategy:
+            return  # it has ended, and the report is on its way to risk
+        order = self._open[order.id] = replace(known or order, cancelling=True)
+        if self._wire.cancel_needs_venue_id and not order.venue_order_id:
+            self._held_cancels.add(order.id)
+        else:
+            self._send_cancel(order)
+
+    def _send_cancel(self, order: Order) -> None:
+        self._expect_answer(order.id)
+        try:
+            self._wire.send_cancel(order)
+        except ValueError as error:
+            self.cancel_rejected(order.id, str(error))
+
+    def _begin_agreement(self) -> None:
+        self._agreements += 1
+        self._token = f"{self._io.run}.{self._agreements}"
+        self._due_ns.clear()
+        self._held_cancels.clear()
+        self._enter(Stage.AWAITING_LEDGER)
+        self._io.send(RISK, VenueUp(self._token, self._trading_day))
+
+    def _reconcile(self, orders: Sequence[Order]) -> None:
+        if self._stage is not Stage.AWAITING_LEDGER:
+            return
+        self._open = {order.id: order for order in orders}
+        self._enter(Stage.RECONCILING)
+        if self._query_due_ns is None:
+            self._query_all()
+
+    def _query_all(self) -> None:
+        self._query_token = self._token
+        self._query(list(self._open.values()))
+
+    def _query(self, orders: Sequence[Order]) -> None:
+        self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
+        self._wire.query_orders(orders)
+
+    def _watch(self) -> None:
+        """Silence is never taken for an answer: an overdue order stays open and is asked about."""
+        self._io.set_timer("desk", _WATCH_INTERVAL_NS, self._watch)
+        now_ns = self._io.now_ns
+        if self._query_due_ns is not None:
+            if now_ns > self._query_due_ns:
+                self._wire.disconnect()
+                self.lost("the venue did not answer a query in time")
+            return
+        overdue = [self._open[id] for id, due_ns in self._due_ns.items() if due_ns < now_ns]
+        for order in overdue:
+            self._io.warn("answer_overdue", f"no answer about order {order.id}; asking the venue")
+            self._io.send(RISK, Report(order.id, OrderState.UNKNOWN, reason="no answer in time"))
+            self._expect_answer(order.id)
+            if order.cancelling and order.id not in self._held_cancels:
+                self._send_cancel(order)
+        if overdue:
+            self._query(overdue)
+
+    def _expect_answer(self, order_id: str) -> None:
+        self._due_ns[order_id] = self._io.now_ns + self._reply_timeout_ns
+
+    def _forget(self, order_id: str) -> None:
+        self._open.pop(order_id, None)
+        self._due_ns.pop(order_id, None)
+        self._held_cancels.discard(order_id)
+
+    def _go_offline(self, reason: str) -> None:
+        if self._stage is not Stage.OFFLINE:
+            self._io.send(RISK, VenueDown(reason))
+        self._due_ns.clear()
+        self._query_due_ns = self._query_token = None
+        self._enter(Stage.OFFLINE, reason)
+
+    def _enter(self, stage: Stage, detail: str = "") -> None:
+        self._stage = stage
+        self._io.set_ready(stage is Stage.READY, detail or stage)

@@ -1,0 +1,117 @@
+"""The config as every actor sees it. Each kind of actor gives its own table a type."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, Final, Literal, TypeVar
+
+import msgspec
+
+from runtime.core.secrets import read_secret
+from runtime.core.settings import Settings, parse_settings
+from runtime.model.errors import InputError
+from runtime.model.instruments import Instrument
+
+T = TypeVar("T")
+
+RISK: Final = "risk"
+SIM: Final = "sim"
+
+Table = dict[str, Any]
+# Addresses by data centre, in order of preference.
+Endpoints = dict[str, list[str]]
+Positive = Annotated[int, msgspec.Meta(gt=0, lt=2**53)]
+Seconds = Annotated[float, msgspec.Meta(gt=0, le=86_400)]
+
+
+class Role(StrEnum):
+    SIM = "sim"
+    FEED = "feed"
+    VENUE = "venue"
+    RISK = "risk"
+    STRATEGY = "strategy"
+
+
+class SupervisorSettings(Settings, frozen=True, kw_only=True):
+    heartbeat_timeout_seconds: Seconds = 3.0
+    start_timeout_seconds: Seconds = 30.0
+    stop_timeout_seconds: Seconds = 3.0
+    max_restarts: Positive = 10  # within the window; one more and the actor stays down
+    restart_window_seconds: Seconds = 30.0
+    max_memory_mb: Positive = 4096  # for each actor
+    connect_timeout_seconds: Seconds = 10.0
+    max_reconnect_delay_seconds: Seconds = 5.0
+    attempts_per_centre: Positive = 3
+
+
+class ConnectorSettings(Settings, frozen=True, kw_only=True):
+    """The base of a feed's or a venue's table."""
+
+    kind: str
+    endpoints: Endpoints | None = None  # none means the embedded simulator
+
+
+class StrategySettings(Settings, frozen=True, kw_only=True):
+    class_path: str = msgspec.field(name="class")
+    venue: str
+    symbols: list[str]
+    params: Table = {}
+    cancel_on_crash: bool = True
+
+
+class Config(msgspec.Struct, frozen=True, kw_only=True):
+    """Plain data: the supervisor reads the file once and hands this to every process."""
+
+    file: str  # absolute
+    state: str  # absolute
+    durability: Literal["process", "disk"] = "process"
+    supervisor: SupervisorSettings = SupervisorSettings()
+    instruments: dict[str, Instrument] = {}
+    feeds: dict[str, Table] = {}
+    venues: dict[str, Table] = {}
+    risk: Table = {}
+    strategies: dict[str, StrategySettings] = {}
+    sim: Table | None = None  # none when no simulator runs
+
+    @property
+    def folder(self) -> Path:
+        """What relative paths in the config start from."""
+        return Path(self.file).parent
+
+    def roles(self) -> dict[str, Role]:
+        """Every actor by name, in starting order."""
+        return {
+            **({SIM: Role.SIM} if self.sim is not None else {}),
+            **dict.fromkeys(self.feeds, Role.FEED),
+            **dict.fromkeys(self.venues, Role.VENUE),
+            RISK: Role.RISK,
+            **dict.fromkeys(self.strategies, Role.STRATEGY),
+        }
+
+    def subscribers(self) -> dict[str, list[str]]:
+        """The strategies that follow each symbol."""
+        by_symbol: dict[str, list[str]] = {}
+        for name, strategy in self.strategies.items():
+            for symbol in dict.fromkeys(strategy.symbols):
+                by_symbol.setdefault(symbol, []).append(name)
+        return by_symbol
+
+    def place(self, name: str) -> str:
+        """The dotted name of an actor's table."""
+        sections = {"feeds": self.feeds, "venues": self.venues, "strategies": self.strategies}
+        return next((f"{key}.{name}" for key, tables in sections.items() if name in tables), name)
+
+    def settings(self, name: str, settings_type: type[T]) -> T:
+        """The table of a feed, a venue, risk or the simulator."""
+        tables = {**self.feeds, **self.venues, RISK: self.risk, SIM: self.sim or {}}
+        return parse_settings(tables[name], settings_type, self.file, self.place(name))
+
+    def secret(self, name: str, key: str, reference: str) -> str:
+        return read_secret(reference, self.folder, f"{self.file}: [{self.place(name)}] {key}")
+
+    def error(self, name: str, cause: str) -> InputError:
+        return InputError(f"{self.file}: [{self.place(name)}]: {cause}")
+
+
+def simulated(listener: str) -> Endpoints:
+    """The endpoints of a listener of the embedded simulator."""
+    return {"primary": [f"{SIM}/{listener}"]}

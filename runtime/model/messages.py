@@ -1,0 +1,142 @@
+"""Order traffic: the messages of the durable streams.
+
+A token names one agreement between two actors about what is open. An order sent under an older
+token is never acted on, so a message that outlived a crash or a login cannot become a late or a
+second order.
+"""
+
+from runtime.model.base import Tagged
+from runtime.model.orders import Denial, Fill, Order, OrderState, Position, Terms
+
+
+class Hello(Tagged, frozen=True):
+    """Strategy to risk, or risk to venue: I have started, or lost my place. Bring me up to date."""
+
+    run: int
+
+
+class NewOrder(Tagged, frozen=True):
+    """Strategy to risk."""
+
+    token: str
+    id: str
+    venue: str
+    terms: Terms
+    created_wall_ns: int
+    market_time: int = 0
+    denial: Denial | None = None  # already found by the strategy's own process
+
+
+class CancelOrder(Tagged, frozen=True):
+    """Strategy to risk."""
+
+    id: str
+
+
+class Synced(Tagged, frozen=True):
+    """Risk to strategy: all that it missed has been sent, and it may trade under this token."""
+
+    run: int  # of the Hello that this answers
+    token: str
+    orders: tuple[Order, ...]
+    positions: tuple[Position, ...]
+
+
+class OrderUpdate(Tagged, frozen=True):
+    """Risk to strategy."""
+
+    order: Order
+
+
+class FillUpdate(Tagged, frozen=True):
+    """Risk to strategy, with the order and the strategy's own position after the fill."""
+
+    fill: Fill
+    order: Order
+    position: Position
+
+
+class AccountState(Tagged, frozen=True):
+    """Risk to strategy: whether a venue takes new orders."""
+
+    venue: str
+    ready: bool
+    reason: str = ""
+
+
+class VenueUp(Tagged, frozen=True):
+    """Venue to risk: logged in, with the venue's replay passed on. Say what you hold open."""
+
+    token: str
+    trading_day: int  # YYYYMMDD
+
+
+class Reconcile(Tagged, frozen=True):
+    """Risk to venue: find out what became of these."""
+
+    token: str
+    orders: tuple[Order, ...]
+
+
+class Reconciled(Tagged, frozen=True):
+    """Venue to risk: every order has been answered for, and new ones may follow."""
+
+    token: str
+
+
+class VenueDown(Tagged, frozen=True):
+    """Venue to risk."""
+
+    reason: str
+
+
+class Submit(Tagged, frozen=True):
+    """Risk to venue, once for each order."""
+
+    token: str
+    order: Order
+
+
+class Cancel(Tagged, frozen=True):
+    """Risk to venue. Sent again after each reconciliation until the order ends."""
+
+    order: Order
+
+
+class Report(Tagged, frozen=True):
+    """Venue to risk: an order's state. Reports may come late, twice or out of order."""
+
+    order_id: str
+    state: OrderState
+    filled: int = 0
+    average_price: int = 0
+    venue_order_id: str = ""
+    reason: str = ""
+    terms: Terms | None = None  # lets the ledger adopt an order that it has never seen
+
+
+class CancelRejected(Tagged, frozen=True):
+    """Venue to risk."""
+
+    order_id: str
+    reason: str
+
+
+Message = (
+    Hello
+    | NewOrder
+    | CancelOrder
+    | Synced
+    | OrderUpdate
+    | FillUpdate
+    | AccountState
+    | VenueUp
+    | Reconcile
+    | Reconciled
+    | VenueDown
+    | Submit
+    | Cancel
+    | Report
+    | Fill
+    | CancelRejected
+)

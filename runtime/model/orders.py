@@ -1,0 +1,136 @@
+"""Orders, fills and positions. Prices and values are scaled; quantities are shares or lots."""
+
+from enum import StrEnum
+from typing import Final
+
+from runtime.model.base import Data, Tagged
+
+
+class Side(StrEnum):
+    BUY = "buy"
+    SELL = "sell"
+
+    @property
+    def sign(self) -> int:
+        return 1 if self is Side.BUY else -1
+
+    @property
+    def opposite(self) -> "Side":
+        return Side.SELL if self is Side.BUY else Side.BUY
+
+
+class OrderType(StrEnum):
+    LIMIT = "limit"
+    MARKET = "market"
+    STOP = "stop"
+    STOP_LIMIT = "stop_limit"
+
+
+class TimeInForce(StrEnum):
+    DAY = "day"
+    IOC = "ioc"
+    FOK = "fok"
+
+
+class Offset(StrEnum):
+    NONE = "none"  # stocks
+    OPEN = "open"
+    CLOSE = "close"
+    CLOSE_TODAY = "close_today"
+    CLOSE_YESTERDAY = "close_yesterday"
+    FORCE_CLOSE = "force_close"
+
+
+class Hedge(StrEnum):
+    SPECULATION = "speculation"
+    ARBITRAGE = "arbitrage"
+    HEDGE = "hedge"
+    MARKET_MAKER = "market_maker"
+
+
+class OrderState(StrEnum):
+    PENDING = "pending"  # passed risk; the venue has not answered yet
+    WORKING = "working"
+    UNKNOWN = "unknown"  # an answer is overdue; still open, and still counted against limits
+    FILLED = "filled"
+    CANCELLED = "cancelled"
+    EXPIRED = "expired"  # never reached the market, or its trading day ended
+    DENIED = "denied"  # by us
+    REJECTED = "rejected"  # by the venue
+
+
+OPEN_STATES: Final = frozenset({OrderState.PENDING, OrderState.WORKING, OrderState.UNKNOWN})
+
+
+class Terms(Data, frozen=True):
+    """What an order asks for."""
+
+    symbol: str
+    side: Side
+    quantity: int
+    price: int  # 0 where the type has no limit price
+    type: OrderType = OrderType.LIMIT
+    time_in_force: TimeInForce = TimeInForce.DAY
+    offset: Offset = Offset.NONE
+    hedge: Hedge = Hedge.SPECULATION
+    stop_price: int = 0
+
+
+class Denial(Data, frozen=True):
+    """Why we refused an order. The limit and the value are in the user's units."""
+
+    rule: str
+    message: str
+    limit: float | None = None
+    value: float | None = None
+
+
+class Order(Tagged, frozen=True):
+    """An order as the ledger knows it."""
+
+    id: str  # letters, digits, "." and "-"; never reused
+    strategy: str  # empty for an order placed outside the system
+    venue: str
+    terms: Terms
+    created_wall_ns: int
+    market_time: int = 0  # of the book that the strategy last saw
+    state: OrderState = OrderState.PENDING
+    filled: int = 0
+    filled_value: int = 0  # the sum of price times quantity
+    reported_filled: int = 0  # the venue's total, which may run ahead of the fills we have
+    inferred_through: int = 0  # fills up to this total were worked out from a status report
+    cancelling: bool = False
+    venue_order_id: str = ""
+    reason: str = ""
+    denial: Denial | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in OPEN_STATES
+
+    @property
+    def exposure(self) -> int:
+        """The quantity that may still reach the position."""
+        ceiling = self.terms.quantity if self.state in OPEN_STATES else self.reported_filled
+        return max(ceiling - self.filled, 0)
+
+
+class Fill(Tagged, frozen=True):
+    """One execution. A venue may send it any number of times; the ledger counts it once."""
+
+    id: str  # the venue's: unique within a trading day, symbol and side
+    order_id: str
+    symbol: str
+    side: Side
+    quantity: int
+    price: int
+    market_time: int = 0
+    cumulative: int = 0  # the order's total after this fill, where the protocol gives it
+    offset: Offset = Offset.NONE
+    hedge: Hedge = Hedge.SPECULATION
+
+
+class Position(Tagged, frozen=True):
+    venue: str
+    symbol: str
+    quantity: int = 0  # net: negative when short
