@@ -1,0 +1,211 @@
+"""Streams a CSV file as people save it: any usual encoding, line end and separator."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO, Final, TextIO, TypeVar
+
+from runtime.model.errors import InputError
+from runtime.model.prices import to_scaled
+
+T = TypeVar("T")
+
+# Each column's name, and the other headers that it goes by.
+Columns = Mapping[str, Sequence[str]]
+
+MAX_LINE_CHARACTERS: Final = 100_000
+MAX_HEADER_LINE: Final = 50
+
+_SEPARATORS: Final = ",;\t|"
+_BYTE_ORDER_MARKS: Final = {
+    codecs.BOM_UTF32_LE: "utf-32",  # first, because it starts as the UTF-16 mark does
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_WHOLE: Final = re.compile(r"([-+]?\d{1,19})(\.0*)?")
+
+
+@dataclass(frozen=True, slots=True)
+class _Header:
+    path: Path
+    line: int
+    separator: str
+    cells: list[str]
+    positions: dict[str, int]
+
+
+class Row:
+    """One line of data. Every accessor raises InputError naming the file, line and column."""
+
+    __slots__ = ("_cells", "_header", "line")
+
+    def __init__(self, header: _Header, line: int, cells: list[str]) -> None:
+        self._header = header
+        self._cells = cells
+        self.line = line
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self._header.path}: line {self.line}: {cause}")
+
+    def text(self, column: str) -> str:
+        """The trimmed cell. It is empty for an optional column that the file lacks."""
+        try:
+            return self._cells[self._header.positions[column]].strip()
+        except LookupError:
+            return ""
+
+    def parse(self, column: str, convert: Callable[[str], T]) -> T:
+        """`convert` refuses a cell with a ValueError that gives the cause."""
+        text = self.text(column)
+        if not text:
+            raise self.error(f"{column} is missing")
+        try:
+            return convert(text)
+        except ValueError as error:
+            raise self.error(f"{column}: {error}") from None
+
+    def integer(self, column: str) -> int:
+        text = self.text(column)
+        if text.isdecimal() and len(text) < 19:
+            return int(text)
+        return self.parse(column, self._to_integer)
+
+    def scaled(self, column: str) -> int:
+        """A cell in currency units, as a scaled integer."""
+        return self.parse(column, lambda text: to_scaled(self._plain_number(text)))
+
+    def _to_integer(self, text: str) -> int:
+        # An exponent is refused: a spreadsheet that writes one has already dropped digits.
+        if whole := _WHOLE.fullmatch(self._plain_number(text)):
+            return int(whole[1])
+        raise ValueError(f"{text[:40]!r} is not a whole number written in full")
+
+    def _plain_number(self, text: str) -> str:
+        text = unicodedata.normalize("NFKC", text)
+        if not _GROUPED.fullmatch(text):
+            return text.replace(",", ".")
+        if self._header.separator == ";" and text.count(",") == 1 and "." not in text:
+            raise ValueError(f"the comma in {text!r} may mark thousands or decimals; remove it")
+        return text.replace(",", "")
+
+
+def read_table(
+    path: Path,
+    columns: Columns,
+    *,
+    optional: Collection[str] = (),
+    on_progress: Callable[[int], None] | None = None,
+) -> Iterator[Row]:
+    """The rows under the first line that has every required column. Other columns are ignored.
+
+    Headers match whatever their case, spaces, hyphens and underscores. `on_progress` is told,
+    now and then, how many more bytes have been read.
+    """
+    try:
+        with path.open("rb") as file:
+            encoding = _detect_encoding(file)
+            text = io.TextIOWrapper(file, encoding, errors="replace")
+            lines = _lines(path, text)
+            header = _find_header(path, lines, columns, optional)
+            reported = 0
+            for row in _rows(header, lines):
+                yield row
+                if on_progress and row.line % 1024 == 0:
+                    on_progress(file.tell() - reported)
+                    reported = file.tell()
+            if on_progress:
+                on_progress(file.tell() - reported)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+
+
+def _detect_encoding(file: BinaryIO) -> str:
+    head = file.read(64)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), "")
+    if not encoding:
+        # Headers hold a few ASCII separators, whose other byte in UTF-16 is zero.
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if even + odd > len(head) // 16:
+            encoding = "utf-16-be" if even > odd else "utf-16-le"
+        else:
+            encoding = "utf-8" if _is_utf8(file) else "gb18030"
+    file.seek(0)
+    return encoding
+
+
+def _is_utf8(file: BinaryIO) -> bool:
+    file.seek(0)
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while chunk := file.read(1 << 20):
+            decoder.decode(chunk)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _lines(path: Path, text: TextIO) -> Iterator[str]:
+    number = 0
+    while line := text.readline(MAX_LINE_CHARACTERS + 1):
+        number += 1
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise InputError(f"{path}: line {number}: over {MAX_LINE_CHARACTERS:,} characters long")
+        if "\ufffd" in line:
+            raise InputError(f"{path}: line {number}: not text in UTF-8, UTF-16 or GBK")
+        # Vendors pad empty cells with NULs, joined files keep their marks, DOS ends with Ctrl-Z.
+        yield line.replace("\0", "").lstrip("\ufeff\x1a")
+
+
+def _key(header: str) -> str:
+    return re.sub(r"[\s_\-]", "", unicodedata.normalize("NFKC", header)).casefold()
+
+
+def _find_header(
+    path: Path, lines: Iterator[str], columns: Columns, optional: Collection[str]
+) -> _Header:
+    names = {_key(alias): name for name, aliases in columns.items() for alias in (name, *aliases)}
+    required = [name for name in columns if name not in optional]
+    nearest_line, nearest_missing = 0, required
+    for number, line in enumerate(islice(lines, MAX_HEADER_LINE), start=1):
+        for separator in _SEPARATORS:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            found = [names.get(_key(cell)) for cell in cells]
+            missing = [name for name in required if name not in found]
+            if not missing:
+                if twice := next((name for name in columns if found.count(name) > 1), None):
+                    raise InputError(f"{path}: line {number}: the column {twice} appears twice")
+                positions = {name: position for position, name in enumerate(found) if name}
+                return _Header(path, number, separator, cells, positions)
+            if len(missing) < len(nearest_missing):
+                nearest_line, nearest_missing = number, missing
+    wanted = ", ".join(
+        f"{name} ({columns[name][0]})" if columns[name] else name for name in nearest_missing[:8]
+    )
+    if nearest_line:
+        raise InputError(f"{path}: line {nearest_line}: the header has no column {wanted}")
+    raise InputError(f"{path}: no header line with the columns {wanted}")
+
+
+def _rows(header: _Header, lines: Iterator[str]) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=header.separator, skipinitialspace=True, strict=True)
+    width = len(header.cells)
+    try:
+        for cells in reader:
+            if cells == header.cells or not any(map(str.strip, cells)):
+                continue
+            row = Row(header, header.line + reader.line_num, cells)
+            if len(cells) > width and any(map(str.strip, cells[width:])):
+                raise row.error(f"{len(cells)} cells, but the header has {width}")
+            yield row
+    except csv.Error as error:
+        line = header.line + reader.line_num
+        raise InputError(f"{header.path}: line {line}: bad quoting: {error}") from None
