@@ -1,0 +1,52 @@
+"""The base of every front: one account's door to the simulated exchange, in one protocol."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import ClassVar
+
+from actors.sim.exchange import Exchange
+from actors.sim.record import Execution
+from runtime.core.actor import Io
+from runtime.core.config import Config
+from runtime.core.links import Link, LinkHandler
+from runtime.model.base import Tagged
+
+
+class FrontFact(Tagged, frozen=True):
+    """The base of all that a front journals. Fronts share a journal, so each fact names its own."""
+
+    venue: str
+
+
+class Front(ABC):
+    """Built for each venue that has no endpoints. Its account at the exchange is `self.venue`.
+
+    All fronts share the simulator's Io, so timer keys must include the venue.
+    """
+
+    # Every type that this front records.
+    facts: ClassVar[tuple[type[FrontFact], ...]] = ()
+
+    def __init__(self, config: Config, venue: str, io: Io, exchange: Exchange) -> None:
+        self.config = config
+        self.venue = venue
+        self.io = io
+        self.exchange = exchange
+        exchange.attach(venue, self.on_execution)
+
+    @abstractmethod
+    def accept(self, link: Link) -> LinkHandler:
+        """A client has connected."""
+
+    @abstractmethod
+    def on_execution(self, execution: Execution) -> None:
+        """Comes once, whether or not a client is connected, and never again after a restart."""
+
+    def recover(self, fact: FrontFact) -> None:  # noqa: B027
+        """As Actor.recover, for this front's own facts."""
+
+    def snapshot(self) -> Iterable[FrontFact]:
+        return ()
+
+    def start(self) -> None:  # noqa: B027
+        """Recovery is complete."""

@@ -1,0 +1,157 @@
+"""One symbol's matching: the clients' resting orders beside a market that cannot see them.
+
+The replayed market does not react to us, so what we take from a level is remembered for as long
+as the level stands. Otherwise the same shares could be bought again and again.
+"""
+
+from bisect import insort
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from runtime.model.market import Book, Level, Phase, TradePrint
+from runtime.model.orders import Side
+
+Key = tuple[str, str]  # account, order id
+
+
+@dataclass(slots=True, eq=False)
+class Resting:
+    key: Key
+    price: int
+    leaves: int
+    ahead: int | None  # the market's queue in front of it; unknown beyond the visible depth
+
+
+class Match(NamedTuple):
+    price: int
+    quantity: int
+    resting: Key | None  # none for the replayed market
+
+
+def _reaches(side: Side, limit: int, price: int) -> bool:
+    """Whether an order on that side would trade at the price. A limit of 0 means any price."""
+    return not limit or side.sign * (limit - price) >= 0
+
+
+class Matcher:
+    """It proposes matches and changes no order: the exchange answers with `take` and `reduce`."""
+
+    def __init__(self) -> None:
+        self.book: Book | None = None
+        self._resting: dict[Side, list[Resting]] = {side: [] for side in Side}  # best first
+        self._by_key: dict[Key, Resting] = {}
+        self._taken: dict[Side, dict[int, int]] = {side: {} for side in Side}
+
+    @property
+    def phase(self) -> Phase:
+        return self.book.phase if self.book else Phase.UNKNOWN
+
+    @property
+    def continuous(self) -> bool:
+        return self.phase in (Phase.CONTINUOUS, Phase.UNKNOWN)
+
+    def rest(self, key: Key, side: Side, price: int, leaves: int) -> None:
+        resting = Resting(key, price, leaves, _queue_at(side, price, self._levels(side)))
+        self._by_key[key] = resting
+        insort(self._resting[side], resting, key=lambda other: -side.sign * other.price)
+
+    def reduce(self, key: Key, side: Side, leaves: int) -> None:
+        if resting := self._by_key.get(key):
+            resting.leaves = leaves
+            if not leaves:
+                self._resting[side].remove(self._by_key.pop(key))
+
+    def take(self, side: Side, price: int, quantity: int) -> None:
+        """Uses up some of the market's level on that side."""
+        self._taken[side][price] = self._taken[side].get(price, 0) + quantity
+
+    def sweep(self, side: Side, limit: int, quantity: int) -> list[Match]:
+        """What an incoming order would trade with, best price first."""
+        offers = [Match(price, size, None) for price, size in self._available(side.opposite)]
+        for resting in self._resting[side.opposite]:
+            if not _reaches(side, limit, resting.price):
+                break
+            offers.append(Match(resting.price, resting.leaves, resting.key))
+        # At one price clients come first, so that no self-trade hides behind the market's queue.
+        offers.sort(key=lambda offer: (side.sign * offer.price, offer.resting is None))
+        matches = []
+        for offer in offers:
+            if not quantity or not _reaches(side, limit, offer.price):
+                break
+            matches.append(offer._replace(quantity=min(quantity, offer.quantity)))
+            quantity -= matches[-1].quantity
+        return matches
+
+    def on_book(self, book: Book) -> list[Match]:
+        """The resting orders that the market has crossed. Each trades at its own price."""
+        self.book = book
+        if not self._by_key and not any(self._taken.values()):
+            return []
+        for side in Side:
+            levels = self._levels(side)
+            taken = self._taken[side]
+            self._taken[side] = {
+                price: min(size, taken[price]) for price, size in levels or () if price in taken
+            }
+            for resting in self._resting[side]:
+                queue = _queue_at(side, resting.price, levels)
+                if queue is not None and (resting.ahead is None or queue < resting.ahead):
+                    resting.ahead = queue
+        return [match for side in Side for match in self._crossed(side)]
+
+    def on_print(self, trade: TradePrint) -> list[Match]:
+        """The resting orders that would have had a share of this trade."""
+        matches = []
+        for side in Side:
+            unclaimed = trade.quantity
+            for resting in self._resting[side]:
+                if not _reaches(side, resting.price, trade.price):
+                    break
+                share = unclaimed
+                if resting.price == trade.price:
+                    if resting.ahead is None:
+                        continue
+                    share -= resting.ahead
+                    resting.ahead = max(resting.ahead - trade.quantity, 0)
+                if share > 0:
+                    matches.append(Match(resting.price, min(share, resting.leaves), resting.key))
+                    unclaimed -= matches[-1].quantity
+        return matches
+
+    def _crossed(self, side: Side) -> list[Match]:
+        matches = []
+        for resting in self._resting[side]:
+            leaves = resting.leaves
+            for price, size in self._available(side.opposite):
+                if not leaves or not _reaches(side, resting.price, price):
+                    break
+                quantity = min(leaves, size)
+                self.take(side.opposite, price, quantity)
+                matches.append(Match(resting.price, quantity, resting.key))
+                leaves -= quantity
+            if leaves:
+                break  # nothing is left for the orders behind it
+        return matches
+
+    def _levels(self, side: Side) -> list[Level] | None:
+        if self.book is None:
+            return None
+        return self.book.bids if side is Side.BUY else self.book.asks
+
+    def _available(self, side: Side) -> list[Level]:
+        book = self.book
+        # A crossed book is an auction, or an order whose trades have yet to be reported.
+        if book is None or book.stale or not self.continuous or 0 < book.ask <= book.bid:
+            return []
+        taken = self._taken[side]
+        left = ((price, size - taken.get(price, 0)) for price, size in self._levels(side) or ())
+        return [(price, size) for price, size in left if size > 0]
+
+
+def _queue_at(side: Side, price: int, levels: list[Level] | None) -> int | None:
+    if levels is None:
+        return None
+    for level_price, size in levels:
+        if _reaches(side, price, level_price):
+            return size if level_price == price else 0
+    return None if levels else 0
