@@ -1,0 +1,63 @@
+# Sourced by the other scripts, which set `root`.
+#
+# `prepare_environment [EXTRA]` makes .venv, installs the project into it and compiles the Cython
+# modules. Each step is skipped while its inputs are as they were. Set PYTHON to choose the
+# interpreter. Progress goes to standard error, so that standard output stays the command's own.
+
+venv="$root/.venv"
+
+fail() {
+    echo "error: $*" >&2
+    exit 2
+}
+
+find_python() {
+    for candidate in ${PYTHON:-python3 python3.14 python3.13 python3.12 python3.11 python}; do
+        if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+            echo "$candidate"
+            return
+        fi
+    done
+    fail "Bulkhead needs Python 3.11 or newer; install one, or set PYTHON to its path"
+}
+
+need_compiler() {
+    compiler=${CC:-$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_config_var("CC"))')}
+    headers=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("include"))')
+    command -v "${compiler%% *}" >/dev/null ||
+        fail "no C compiler (${compiler%% *}); install one, such as Debian's build-essential"
+    [ -f "$headers/Python.h" ] ||
+        fail "$headers/Python.h is missing; install Python's headers, such as Debian's python3-dev"
+}
+
+# The folder is part of it, because an editable install points at the checkout.
+fingerprint() {
+    (cd "$root" && pwd && cat "$@") | cksum
+}
+
+is_done() {
+    [ "$(cat "$venv/.done-$1" 2>/dev/null)" = "$2" ]
+}
+
+prepare_environment() {
+    extra=${1:-}
+    if ! "$venv/bin/python" -c '' 2>/dev/null || [ ! -e "$venv/bin/pip" ]; then
+        python=$(find_python) || exit
+        echo "Making $venv" >&2
+        "$python" -m venv --clear "$venv" >&2 ||
+            fail "cannot make a virtual environment; on Debian, install python3-venv"
+    fi
+    project=$(fingerprint pyproject.toml)
+    sources=$(fingerprint setup.py $(cd "$root" &&
+        find actors runtime -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h' | sort))
+    if is_done "install$extra" "$project" && is_done build "$sources"; then
+        return
+    fi
+    need_compiler
+    echo "Installing Bulkhead and compiling its Cython modules" >&2
+    (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+        --editable ".${extra:+[$extra]}") >&2 || fail "the install failed; pip's message is above"
+    echo "$project" >"$venv/.done-install"
+    echo "$project" >"$venv/.done-install$extra"
+    echo "$sources" >"$venv/.done-build"
+}
