@@ -150,6 +150,9 @@ class Desk:
     def dialling(self, address: str) -> None:
         self._go_offline(f"connecting to {address}")
 
+    def stopping(self) -> None:
+        self._go_offline("the venue actor is stopping")
+
     def agree_again(self) -> None:
         if self._stage is not Stage.OFFLINE:
             self._begin_agreement()

@@ -1,0 +1,216 @@
+"""FIX on the wire: bytes in, messages out, and back."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Final, TypeVar
+
+from actors.venues.fix import tags
+from actors.venues.fix.tags import RejectReason
+
+T = TypeVar("T")
+Field = tuple[int, str | int]
+
+BEGIN_STRING: Final = "FIX.4.2"
+MAX_BODY_BYTES: Final = 1 << 20
+
+# No GBK character contains SOH or "=". Bytes that are not GBK pass through unchanged.
+_ENCODING: Final = ("gbk", "surrogateescape")
+_START: Final = b"8=FIX"
+_HEAD: Final = re.compile(rb"8=(FIX[^\x01]{1,8})\x019=(\d{1,18})\x0135=")
+_MAX_HEAD_BYTES: Final = 40
+_TRAILER_BYTES: Final = len(b"10=000\x01")
+_DATA_TAGS: Final = frozenset(tags.LENGTH_OF_DATA)
+
+
+class RejectError(Exception):
+    """A message breaks a rule. The session answers it with a Reject and goes on."""
+
+    def __init__(self, reason: RejectReason | None, tag: int | None = None, text: str = "") -> None:
+        self.reason = reason
+        self.tag = tag
+        if reason is not None and not text:
+            text = reason.name.replace("_", " ").capitalize()
+        super().__init__(text if tag is None else f"{text} ({tag})")
+
+    def answer(self, sequence: int, message: "FixMessage") -> list[Field]:
+        """The fields of the Reject."""
+        fields: list[tuple[int, str | int | None]] = [
+            *((to, plain_text(message.get(tag))) for tag, to in tags.REVERSE_ROUTE.items()),
+            (tags.REF_SEQ_NUM, sequence),
+            (tags.TEXT, str(self)),
+            (tags.REF_TAG_ID, self.tag),
+            (tags.REF_MSG_TYPE, plain_text(message.type)),
+            (tags.SESSION_REJECT_REASON, self.reason),
+        ]
+        return [(tag, value) for tag, value in fields if value is not None and value != ""]
+
+
+class OversizeError(Exception):
+    """A message is over the limit. Asking for it again would not help, so the connection ends."""
+
+
+class FixMessage:
+    """`fields` runs from MsgType to just before CheckSum, in wire order, as groups need."""
+
+    __slots__ = ("begin_string", "fields", "type", "values")
+
+    def __init__(self, fields: list[tuple[int, str]], begin_string: str = BEGIN_STRING) -> None:
+        self.begin_string = begin_string
+        self.fields = fields
+        self.type = fields[0][1]
+        self.values = dict(fields)
+
+    def get(self, tag: int) -> str:
+        """The value, or "" if there is none."""
+        return self.values.get(tag, "")
+
+    def flag(self, tag: int) -> bool:
+        return self.values.get(tag) == "Y"
+
+    def require(self, tag: int) -> str:
+        value = self.values.get(tag)
+        if value is None:
+            raise RejectError(RejectReason.REQUIRED_TAG_MISSING, tag)
+        if not value:
+            raise RejectError(RejectReason.TAG_WITHOUT_VALUE, tag)
+        return value
+
+    def read(self, tag: int, parse: Callable[[str], T]) -> T:
+        """A required value. `parse` raises ValueError for a bad form, KeyError for a bad code."""
+        try:
+            return parse(self.require(tag))
+        except ValueError:
+            raise RejectError(RejectReason.INCORRECT_DATA_FORMAT, tag) from None
+        except KeyError:
+            raise RejectError(RejectReason.VALUE_INCORRECT, tag) from None
+
+
+def parse_count(text: str) -> int:
+    """A whole number that is not negative and fits in 64 bits."""
+    if not (text.isascii() and text.isdigit() and len(text) <= 18):
+        raise ValueError(f"{text!r} is not a count")
+    return int(text)
+
+
+def check_form(message: FixMessage) -> None:
+    """The rules that need no dictionary: a plausible type, no empty value, the header first."""
+    if not message.type.isalnum():
+        raise RejectError(RejectReason.INVALID_MSG_TYPE)
+    in_body = False
+    for tag, value in message.fields:
+        if not value:
+            raise RejectError(RejectReason.TAG_WITHOUT_VALUE, tag)
+        if tag not in tags.HEADER:
+            in_body = True
+        elif in_body:
+            raise RejectError(None, tag, "Tag specified out of required order")
+
+
+def encode_fields(fields: Iterable[Field]) -> bytes:
+    """Adds the length before raw data. Raises ValueError for a value that FIX cannot carry.
+
+    The error never shows the value, which may be a password.
+    """
+    parts = []
+    try:
+        for tag, value in fields:
+            if tag in _DATA_TAGS:
+                parts.append(f"{tags.LENGTH_OF_DATA[tag]}={len(str(value).encode(*_ENCODING))}\x01")
+            elif value == "" or (isinstance(value, str) and "\x01" in value):
+                raise ValueError(f"FIX tag {tag} cannot be empty or contain the SOH character")
+            parts.append(f"{tag}={value}\x01")
+        text = "".join(parts)
+        return text.encode() if text.isascii() else text.encode(*_ENCODING)
+    except UnicodeError:
+        raise ValueError("a FIX value has a character that GBK lacks") from None
+
+
+def plain_text(text: str) -> str:
+    """Free text made fit for a Text field, a log or the journal."""
+    return text[:500].replace("\x01", " ").encode("gbk", "replace").decode("gbk")
+
+
+def frame(body: bytes) -> bytes:
+    """Wraps encoded fields, MsgType first, in BeginString, BodyLength and CheckSum."""
+    message = b"8=%b\x019=%d\x01%b" % (BEGIN_STRING.encode(), len(body), body)
+    return b"%b10=%03d\x01" % (message, sum(message) & 0xFF)
+
+
+class Decoder:
+    """Garbled input is skipped, as FIX says; the sequence gap that it leaves brings it again."""
+
+    def __init__(self, max_body_bytes: int = MAX_BODY_BYTES) -> None:
+        self.max_body_bytes = max_body_bytes
+        self.skipped_bytes = 0
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> Iterator[FixMessage]:
+        """Yields each message that is now whole, or raises OversizeError."""
+        buffer = self._buffer
+        buffer += data
+        while buffer:
+            head = _HEAD.match(buffer)
+            if head is None:
+                if len(buffer) < _MAX_HEAD_BYTES and buffer.find(_START, 1) < 0:
+                    return
+                self._skip()
+                continue
+            body_bytes = int(head[2])
+            if body_bytes > self.max_body_bytes:
+                raise OversizeError(
+                    f"a message of {body_bytes} bytes is over the limit of {self.max_body_bytes}"
+                )
+            start = head.end(2) + 1
+            end = start + body_bytes
+            if len(buffer) < end + _TRAILER_BYTES:
+                return
+            message = None
+            if buffer.startswith(b"\x0110=", end - 1) and buffer.startswith(
+                b"%03d\x01" % (sum(buffer[:end]) & 0xFF), end + 3
+            ):
+                message = _parse(buffer[start : end - 1], head[1].decode("latin-1"))
+            if message is None:
+                self._skip()
+            else:
+                del buffer[: end + _TRAILER_BYTES]
+                yield message
+
+    def _skip(self) -> None:
+        start = self._buffer.find(_START, 1)
+        if start < 0:
+            start = len(self._buffer) - len(_START) + 1  # the tail may begin a message
+        self.skipped_bytes += start
+        del self._buffer[:start]
+
+
+def _parse(body: bytearray, begin_string: str) -> FixMessage | None:
+    text = body.decode() if body.isascii() else body.decode(*_ENCODING)
+    try:
+        pairs = [field.split("=", 1) for field in text.split("\x01")]
+        message = FixMessage([(int(tag), value) for tag, value in pairs], begin_string)
+        if _DATA_TAGS.isdisjoint(message.values):
+            return message
+    except ValueError:
+        pass  # garbled, or raw data that holds SOH
+    try:
+        return FixMessage(_split_with_data(body), begin_string)
+    except ValueError:
+        return None
+
+
+def _split_with_data(body: bytearray) -> list[tuple[int, str]]:
+    body = body + b"\x01"
+    fields: list[tuple[int, str]] = []
+    position = 0
+    while position < len(body):
+        start = body.index(b"=", position) + 1
+        tag = int(body[position : start - 1].decode("ascii"))
+        if fields and fields[-1][0] == tags.LENGTH_OF_DATA.get(tag):
+            end = start + parse_count(fields[-1][1])
+            if not body.startswith(b"\x01", end):
+                raise ValueError("raw data is not of its stated length")
+        else:
+            end = body.index(b"\x01", start)
+        fields.append((tag, body[start:end].decode(*_ENCODING)))
+        position = end + 1
+    return fields

@@ -1,0 +1,66 @@
+"""The sending half of a session: numbers, headers, and answers to resend requests."""
+
+from collections.abc import Iterable
+
+from actors.venues.fix import tags
+from actors.venues.fix.codec import Field, encode_fields, frame
+from actors.venues.fix.store import Store
+from actors.venues.fix.tags import MsgType
+from actors.venues.fix.times import format_timestamp
+from runtime.core.actor import Io
+from runtime.core.links import Link
+
+
+class Outbox:
+    def __init__(self, io: Io, store: Store, sender: str, target: str) -> None:
+        self.last_sent_ns = 0
+        self._io = io
+        self._store = store
+        self._route = encode_fields([(tags.SENDER_COMP_ID, sender), (tags.TARGET_COMP_ID, target)])
+
+    def send(self, link: Link | None, msg_type: str, fields: Iterable[Field], keep: bool) -> int:
+        body = encode_fields(fields)
+        sequence = self._store.next_out
+        if keep:
+            self._store.keep(msg_type, body)
+        else:
+            self._store.next_out += 1
+            self._store.save()
+        if link:
+            self._write(link, msg_type, sequence, body)
+        return sequence
+
+    def resend(self, link: Link, first: int, last: int) -> None:
+        """Repeats what was kept and fills the gaps between. A `last` of 0 means all."""
+        newest = self._store.next_out - 1
+        first, last = max(first, 1), min(last or newest, newest)
+        if first <= self._store.dropped_through:
+            self._io.warn(
+                "fix_resend_incomplete",
+                f"{self._store.session} asked for messages from {first}, "
+                f"but those up to {self._store.dropped_through} are no longer stored",
+            )
+        for kept in self._store.kept(first, last):
+            if first < kept.sequence:
+                self._fill_gap(link, first, kept.sequence)
+            self._write_again(link, kept.type, kept.sequence, kept.sent_wall_ns, kept.body)
+            first = kept.sequence + 1
+        if first <= last:
+            self._fill_gap(link, first, last + 1)
+
+    def _fill_gap(self, link: Link, first: int, following: int) -> None:
+        body = encode_fields([(tags.NEW_SEQ_NO, following), (tags.GAP_FILL_FLAG, "Y")])
+        self._write_again(link, MsgType.SEQUENCE_RESET, first, self._io.wall_ns, body)
+
+    def _write_again(
+        self, link: Link, msg_type: str, sequence: int, sent_wall_ns: int, body: bytes
+    ) -> None:
+        # A peer rejects an original time later than the present one, and our clock may step back.
+        original = format_timestamp(min(sent_wall_ns, self._io.wall_ns))
+        marks = encode_fields([(tags.POSS_DUP_FLAG, "Y"), (tags.ORIG_SENDING_TIME, original)])
+        self._write(link, msg_type, sequence, marks + body)
+
+    def _write(self, link: Link, msg_type: str, sequence: int, body: bytes) -> None:
+        header = f"35={msg_type}\x0134={sequence}\x0152={format_timestamp(self._io.wall_ns)}\x01"
+        link.write(frame(header.encode() + self._route + body))
+        self.last_sent_ns = self._io.now_ns

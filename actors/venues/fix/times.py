@@ -1,0 +1,76 @@
+"""FIX time stamps are UTC; market time and the trading day are China's, which is also Taiwan's."""
+
+import re
+from datetime import UTC, datetime, time, timedelta, timezone
+from functools import lru_cache
+from typing import Final
+
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+
+_CHINA: Final = timezone(timedelta(hours=8))
+# Between the day's close and the night session, which belongs to the next trading day.
+EVENING: Final = time(18)
+
+_SECONDS: Final = "%Y%m%d-%H:%M:%S"
+_TIMESTAMP: Final = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)", re.ASCII)
+
+
+def format_timestamp(wall_ns: int) -> str:
+    seconds, rest_ns = divmod(wall_ns, SECOND_NS)
+    return f"{_format_seconds(seconds)}.{rest_ns // MILLISECOND_NS:03d}"
+
+
+def parse_timestamp(text: str) -> int:
+    """Nanoseconds since the epoch, or ValueError."""
+    whole, dot, fraction = text.partition(".")
+    if dot and not fraction.isdigit():
+        raise ValueError(f"{text!r} is not a time stamp")
+    return _parse_seconds(whole[:18]) * SECOND_NS + int(fraction[:9].ljust(9, "0"))
+
+
+def to_market_time(wall_ns: int) -> int:
+    seconds, rest_ns = divmod(wall_ns, SECOND_NS)
+    return _market_seconds(seconds) * 1000 + rest_ns // MILLISECOND_NS
+
+
+def from_market_time(market_time: int) -> int:
+    digits, milliseconds = divmod(market_time, 1000)
+    return _wall_seconds(digits) * SECOND_NS + milliseconds * MILLISECOND_NS
+
+
+def session_day(wall_ns: int, starts: time) -> int:
+    """Numbers the days that begin at this time in China. Later days have higher numbers."""
+    now = datetime.fromtimestamp(wall_ns // SECOND_NS, _CHINA)
+    return now.toordinal() + (now.time() >= starts)
+
+
+def trading_day(wall_ns: int) -> int:
+    """YYYYMMDD by the clock alone: it knows weekends, but not holidays."""
+    day = datetime.fromordinal(session_day(wall_ns, EVENING))
+    while day.weekday() > 4:
+        day += timedelta(days=1)
+    return int(day.strftime("%Y%m%d"))
+
+
+@lru_cache(maxsize=16)
+def _format_seconds(seconds: int) -> str:
+    return datetime.fromtimestamp(seconds, UTC).strftime(_SECONDS)
+
+
+@lru_cache(maxsize=16)
+def _parse_seconds(text: str) -> int:
+    match = _TIMESTAMP.fullmatch(text)
+    if match is None or not 1970 <= int(match[1]) < 9000:
+        raise ValueError(f"{text!r} is not a time stamp")
+    year, month, day, hour, minute, second = map(int, match.groups())
+    return int(datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()) + second
+
+
+@lru_cache(maxsize=16)
+def _market_seconds(seconds: int) -> int:
+    return int(datetime.fromtimestamp(seconds, _CHINA).strftime("%Y%m%d%H%M%S"))
+
+
+@lru_cache(maxsize=16)
+def _wall_seconds(digits: int) -> int:
+    return int(datetime.strptime(str(digits), "%Y%m%d%H%M%S").replace(tzinfo=_CHINA).timestamp())

@@ -1,0 +1,295 @@
+"""A broker that speaks FIX 4.2."""
+
+import re
+from collections import OrderedDict
+from collections.abc import Iterable, Sequence
+from datetime import time
+from typing import Annotated, Final, Literal
+
+import msgspec
+
+from actors.venues.desk import VenueSettings
+from actors.venues.fix import orders, tags
+from actors.venues.fix.codec import (
+    Field,
+    FixMessage,
+    RejectError,
+    encode_fields,
+    parse_count,
+    plain_text,
+)
+from actors.venues.fix.session import Session, SessionRules, State
+from actors.venues.fix.store import FACTS
+from actors.venues.fix.tags import MsgType
+from actors.venues.fix.times import EVENING, format_timestamp, trading_day
+from actors.venues.venue import SESSION, Venue
+from runtime.core.actor import MILLISECOND_NS, Io
+from runtime.core.config import Config
+from runtime.model.base import Tagged
+from runtime.model.messages import Report
+from runtime.model.orders import Order, OrderState
+
+Name = Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,64}\Z")]
+
+_MAX_REMEMBERED_REQUESTS: Final = 50_000
+_AUTOMATED: Final = "1"  # HandlInst
+_UNKNOWN_ID: Final = "1"  # BusinessRejectReason
+# OrdRejReason values that can only be about the order, never about a request for its status.
+_ORDER_FAULTS: Final = ("1", "3", "4", "8")
+_DAY: Final = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
+
+
+class FixSettings(VenueSettings, frozen=True, kw_only=True):
+    sender_comp_id: Name = "BULKHEAD"
+    target_comp_id: Name = "SIM"
+    account: Name | None = None
+    username: Name | None = None
+    password: str = ""
+    password_tag: Literal[96, 554] = 96
+    heartbeat_seconds: Annotated[int, msgspec.Meta(gt=0, le=3600)] = 10
+    reset_time: Annotated[time, msgspec.Meta(tz=False)] = EVENING
+    reset_on_logon: bool = False
+    exchanges: dict[str, Name] = {}  # our symbol suffix to the broker's SecurityExchange
+
+
+def read_credentials(config: Config, name: str) -> list[Field]:
+    """The fields of a Logon that say who we are."""
+    settings = config.settings(name, FixSettings)
+    fields: list[Field] = [(tags.USERNAME, settings.username)] if settings.username else []
+    if password := config.secret(name, "password", settings.password):
+        fields.append((settings.password_tag, password))
+    try:
+        encode_fields(fields)
+    except ValueError as error:
+        raise config.error(name, f"password: {error}") from None
+    return fields
+
+
+class FixVenue(Venue):
+    settings_type = FixSettings
+    facts = FACTS
+
+    def __init__(self, config: Config, io: Io) -> None:
+        super().__init__(config, io)
+        settings = config.settings(io.name, FixSettings)
+        rules = SessionRules(
+            sender=settings.sender_comp_id,
+            target=settings.target_comp_id,
+            heartbeat_seconds=settings.heartbeat_seconds,
+            reset_time=settings.reset_time,
+            reset_on_logon=settings.reset_on_logon,
+        )
+        self._session = Session(io, SESSION, rules, self)
+        self._credentials = read_credentials(config, io.name)
+        self._password = str(dict(self._credentials).get(settings.password_tag, ""))
+        self._account: list[Field] = [(tags.ACCOUNT, settings.account)] if settings.account else []
+        self._symbols = orders.Symbols(config.instruments, settings.exchanges)
+        self._stated_day = 0
+        self._stopping = False
+        self._cancels_sent = 0
+        # The type and order of recent requests, because a Reject names only a sequence number.
+        self._requests: OrderedDict[int, tuple[str, str]] = OrderedDict()
+        self._asked: dict[str, Order] = {}
+
+    @classmethod
+    def check(cls, config: Config, name: str) -> None:
+        read_credentials(config, name)
+
+    def recover(self, fact: Tagged) -> None:
+        self._session.store.recover(fact)
+
+    def snapshot(self) -> Iterable[Tagged]:
+        return self._session.store.snapshot()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.desk.stopping()
+        if self._session.state is State.OFFLINE:
+            self.io.finish()
+        else:
+            self._session.logout()
+
+    # What the desk asks for.
+
+    def on_dial(self, session: str, address: str) -> None:
+        if not self._stopping:
+            super().on_dial(session, address)
+
+    def connect(self, address: str) -> None:
+        self._requests.clear()
+        self._asked.clear()
+        self._session.connect(address)
+
+    def disconnect(self) -> None:
+        self._session.disconnect()
+
+    def send_order(self, order: Order) -> None:
+        self._request(
+            MsgType.NEW_ORDER_SINGLE,
+            order,
+            (tags.CL_ORD_ID, order.id),
+            (tags.HANDL_INST, _AUTOMATED),
+            *orders.terms_fields(order.terms, self._symbols),
+            (tags.TRANSACT_TIME, format_timestamp(self.io.wall_ns)),
+        )
+
+    def send_cancel(self, order: Order) -> None:
+        self._cancels_sent += 1
+        # The underscore keeps it apart from every order id, and the time from earlier runs.
+        cancel_id = f"C_{self.io.wall_ns // MILLISECOND_NS:x}{self._cancels_sent & 0xFFFFF:05x}"
+        self._request(
+            MsgType.ORDER_CANCEL_REQUEST,
+            order,
+            (tags.CL_ORD_ID, cancel_id),
+            (tags.ORIG_CL_ORD_ID, order.id),
+            *self._identify(order),
+            (tags.ORDER_QTY, order.terms.quantity),
+            (tags.TRANSACT_TIME, format_timestamp(self.io.wall_ns)),
+        )
+
+    def query_orders(self, orders: Sequence[Order]) -> None:
+        self._asked = {order.id: order for order in orders}
+        for order in orders:
+            try:
+                fields = (tags.CL_ORD_ID, order.id), *self._identify(order)
+                self._request(MsgType.ORDER_STATUS_REQUEST, order, *fields)
+            except ValueError:
+                self._not_found(order.id)  # what FIX cannot name was never sent
+        if not orders:
+            self.desk.query_done()
+
+    def _identify(self, order: Order) -> list[Field]:
+        fields = self._symbols.fields(order.terms.symbol)
+        fields.append((tags.SIDE, orders.SIDE_CODES[order.terms.side]))
+        if order.venue_order_id:
+            fields.append((tags.ORDER_ID, order.venue_order_id))
+        return fields
+
+    def _request(self, msg_type: str, order: Order, *fields: Field) -> None:
+        sequence = self._session.send(msg_type, (*fields, *self._account))
+        self._requests[sequence] = msg_type, order.id
+        if len(self._requests) > _MAX_REMEMBERED_REQUESTS:
+            self._requests.popitem(last=False)
+
+    # What the session reports.
+
+    def logon_fields(self) -> Sequence[Field]:
+        return self._credentials
+
+    def validate(self, message: FixMessage) -> None:
+        """Lenient, since rejecting a report for its form would lose the fill in it."""
+        # Some brokers quote the Logon when they refuse it, and their words are logged.
+        if self._password and message.type in (MsgType.LOGOUT, MsgType.REJECT):
+            message.values[tags.TEXT] = message.get(tags.TEXT).replace(self._password, "***")
+
+    def on_logon(self, logon: FixMessage) -> None:
+        _, _, in_data = logon.get(tags.RAW_DATA).partition(orders.TRADE_DATE_PREFIX)
+        day = logon.get(tags.TRADE_DATE) or in_data
+        self._stated_day = int(day) if _DAY.fullmatch(day) else 0
+
+    def on_caught_up(self) -> None:
+        self.desk.logged_in(self._stated_day or trading_day(self.io.wall_ns))
+        if self._asked:  # a gap fill may have stood in for the questions or their answers
+            self.query_orders(list(self._asked.values()))
+
+    def on_offline(self, reason: str, refused: bool) -> None:
+        if self._stopping:
+            self.io.finish()
+        else:
+            self.desk.lost(reason, refused=refused)
+
+    def on_fix(self, message: FixMessage) -> None:
+        if message.type == MsgType.EXECUTION_REPORT:
+            try:
+                self._on_execution(message)
+            except RejectError:
+                self.desk.agree_again()  # it may have held a fill, which the order's status shows
+                raise
+        elif message.type == MsgType.ORDER_CANCEL_REJECT:
+            order_id = message.read(tags.ORIG_CL_ORD_ID, plain_text)
+            self.desk.cancel_rejected(order_id, _reason(message))
+        elif message.type in (MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT):
+            self._on_reject(message)
+        else:
+            self.io.info("fix_message_ignored", msg_type=plain_text(message.type))
+
+    def _on_execution(self, message: FixMessage) -> None:
+        order_id = plain_text(
+            message.get(tags.ORIG_CL_ORD_ID)
+            or message.get(tags.CL_ORD_ID)
+            or message.require(tags.ORDER_ID)
+        )
+        if message.get(tags.EXEC_TRANS_TYPE) not in ("", orders.NEW, orders.STATUS):
+            self.io.warn(
+                "fix_trade_amended",
+                f"the broker cancelled or corrected a fill of order {order_id}; "
+                "our position still counts the original",
+            )
+            return
+        if "8" in (message.get(tags.ORD_STATUS), message.get(tags.EXEC_TYPE)) and (
+            self._refuses_request(message, order_id)
+        ):
+            return
+        order = self.desk.order(order_id)
+        terms = order.terms if order else orders.read_reported_terms(message, self._symbols)
+        report = orders.read_report(message, order_id, terms)
+        fill = orders.read_fill(message, report, self._symbols)
+        self.desk.report(report)
+        if fill:
+            self.desk.fill(fill)
+        self._answered(order_id)
+
+    def _refuses_request(self, message: FixMessage, order_id: str) -> bool:
+        """Handles a "rejected" that is about one of our requests, while the order may be live."""
+        code = message.get(tags.ORD_REJ_REASON)
+        if code == orders.UNKNOWN_ORDER and order_id in self._asked:
+            self._not_found(order_id)
+        elif message.get(tags.ORIG_CL_ORD_ID) not in ("", message.get(tags.CL_ORD_ID)):
+            self.desk.cancel_rejected(order_id, _reason(message))
+        elif code == orders.UNKNOWN_ORDER:
+            self.io.info("fix_stale_answer", order_id=order_id)
+        elif code == orders.DUPLICATE_ORDER:
+            self.io.warn("fix_duplicate_order", f"the broker already has an order {order_id}")
+        elif (
+            (orders.is_status(message) or order_id in self._asked)
+            and code not in _ORDER_FAULTS
+            and not orders.read_venue_order_id(message)
+        ):
+            self._status_refused(order_id, message)
+        else:
+            return False
+        return True
+
+    def _on_reject(self, message: FixMessage) -> None:
+        try:
+            msg_type, order_id = self._requests.pop(parse_count(message.get(tags.REF_SEQ_NUM)))
+        except (KeyError, ValueError):
+            # If it was an order, that stays open until its status has been asked for.
+            self.io.warn("fix_reject", f"the broker rejected a message: {_reason(message)}")
+            return
+        if msg_type == MsgType.NEW_ORDER_SINGLE:
+            self.desk.report(Report(order_id, OrderState.REJECTED, reason=_reason(message)))
+            self._answered(order_id)
+        elif msg_type == MsgType.ORDER_CANCEL_REQUEST:
+            self.desk.cancel_rejected(order_id, _reason(message))
+        elif message.get(tags.BUSINESS_REJECT_REASON) == _UNKNOWN_ID and order_id in self._asked:
+            self._not_found(order_id)
+        else:
+            self._status_refused(order_id, message)
+
+    def _status_refused(self, order_id: str, message: FixMessage) -> None:
+        """The query stays unanswered, so the desk logs on again and does not trade meanwhile."""
+        text = f"the broker would not give the status of order {order_id}: {_reason(message)}"
+        self.io.warn("fix_status_refused", text)
+
+    def _not_found(self, order_id: str) -> None:
+        self.desk.not_found(order_id)
+        self._answered(order_id)
+
+    def _answered(self, order_id: str) -> None:
+        if self._asked.pop(order_id, None) and not self._asked:
+            self.desk.query_done()
+
+
+def _reason(message: FixMessage) -> str:
+    return plain_text(message.get(tags.TEXT)) or "no reason given"
