@@ -73,8 +73,8 @@ class Symbols:
 
     def fields(self, symbol: str) -> list[Field]:
         code, exchange = split_symbol(symbol)
-        if not exchange:
-            return [(tags.SYMBOL, code)]
+        if not (code and exchange):
+            return [(tags.SYMBOL, symbol)]
         return [(tags.SYMBOL, code), (tags.SECURITY_EXCHANGE, self._theirs.get(exchange, exchange))]
 
     def read(self, message: FixMessage) -> str:

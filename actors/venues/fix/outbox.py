@@ -22,7 +22,7 @@ class Outbox:
         body = encode_fields(fields)
         sequence = self._store.next_out
         if keep:
-            self._store.keep(msg_type, body)
+            self._store.keep(msg_type, self._io.wall_ns, body)
         else:
             self._store.next_out += 1
             self._store.save()

@@ -85,8 +85,8 @@ class Application(Protocol):
 
 
 class Session:
-    def __init__(self, io: Io, name: str, rules: SessionRules, application: Application) -> None:
-        self.store = Store(io, name)
+    def __init__(self, io: Io, store: Store, rules: SessionRules, application: Application) -> None:
+        self.store = store
         self.state = State.OFFLINE
         self._io = io
         self._rules = rules

@@ -1,10 +1,9 @@
 """What a session must remember through a restart: sequence numbers and messages to resend."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final
 
-from runtime.core.actor import Io
 from runtime.model.base import Tagged
 
 MAX_KEPT_MESSAGES: Final = 100_000
@@ -39,23 +38,25 @@ Fact = FixPosition | FixKept | FixReset
 class Store:
     """The owning actor lists FACTS among its own, and passes on `recover` and `snapshot`."""
 
-    def __init__(self, io: Io, session: str, capacity: int = MAX_KEPT_MESSAGES) -> None:
+    def __init__(
+        self, session: str, record: Callable[[Fact], None], capacity: int = MAX_KEPT_MESSAGES
+    ) -> None:
         self.session = session
         self.day = 0
         self.next_in = 1
         self.next_out = 1
         self.dropped_through = 0
-        self._io = io
+        self._record = record
         self._capacity = capacity
         self._kept: deque[FixKept] = deque()
 
     def save(self) -> None:
         """Journals the numbers. Due in every turn that changes them."""
-        self._io.record(self._position())
+        self._record(self._position())
 
-    def keep(self, msg_type: str, body: bytes) -> None:
+    def keep(self, msg_type: str, wall_ns: int, body: bytes) -> None:
         """Gives the message the next outbound number."""
-        self._apply(FixKept(self.session, self.next_out, msg_type, self._io.wall_ns, body))
+        self._apply(FixKept(self.session, self.next_out, msg_type, wall_ns, body))
 
     def reset(self) -> None:
         self._apply(FixReset(self.session))
@@ -91,7 +92,7 @@ class Store:
         yield self._position()
 
     def _apply(self, fact: Fact) -> None:
-        self._io.record(fact)
+        self._record(fact)
         self.recover(fact)
 
     def _position(self) -> FixPosition:

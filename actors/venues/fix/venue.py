@@ -19,7 +19,7 @@ from actors.venues.fix.codec import (
     plain_text,
 )
 from actors.venues.fix.session import Session, SessionRules, State
-from actors.venues.fix.store import FACTS
+from actors.venues.fix.store import FACTS, Store
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.times import EVENING, format_timestamp, trading_day
 from actors.venues.venue import SESSION, Venue
@@ -79,7 +79,7 @@ class FixVenue(Venue):
             reset_time=settings.reset_time,
             reset_on_logon=settings.reset_on_logon,
         )
-        self._session = Session(io, SESSION, rules, self)
+        self._session = Session(io, Store(SESSION, io.record), rules, self)
         self._credentials = read_credentials(config, io.name)
         self._password = str(dict(self._credentials).get(settings.password_tag, ""))
         self._account: list[Field] = [(tags.ACCOUNT, settings.account)] if settings.account else []

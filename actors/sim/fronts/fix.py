@@ -1,0 +1,215 @@
+"""The simulated exchange as a FIX 4.2 broker."""
+
+from collections.abc import Iterable, Sequence
+from typing import Final
+
+from actors.sim.exchange import Exchange
+from actors.sim.fronts.front import Front, FrontFact
+from actors.sim.record import Event, Execution, SimOrder
+from actors.venues.fix import orders, tags
+from actors.venues.fix.codec import Field, FixMessage, RejectError, check_form, plain_text
+from actors.venues.fix.connection import Connection, Doorway
+from actors.venues.fix.session import Session, SessionRules, State
+from actors.venues.fix.store import Fact, Store
+from actors.venues.fix.tags import MsgType, RejectReason
+from actors.venues.fix.times import format_timestamp, from_market_time
+from actors.venues.fix.venue import FixSettings, read_credentials
+from runtime.core.actor import MILLISECOND_NS, Io
+from runtime.core.config import Config
+from runtime.core.links import Link, LinkHandler
+from runtime.model.orders import OrderState
+from runtime.model.prices import format_scaled
+
+_MARKET_WAIT_NS: Final = 20 * MILLISECOND_NS
+_DAY_WATCH_NS: Final = 250 * MILLISECOND_NS
+_MAX_ID_LENGTH: Final = 64
+_REJECTED: Final = "8"
+_UNSUPPORTED_MESSAGE_TYPE: Final = 3
+_STATUS_CODES: Final = {
+    OrderState.PENDING: "A",
+    OrderState.WORKING: "0",
+    OrderState.FILLED: "2",
+    OrderState.CANCELLED: "4",
+    OrderState.REJECTED: _REJECTED,
+    OrderState.EXPIRED: "C",
+}
+
+
+class FixFrontFact(FrontFact, frozen=True):
+    fact: Fact
+
+
+class FixFront(Front):
+    """Expects the CompIDs and credentials of its venue's own table."""
+
+    facts = (FixFrontFact,)
+
+    def __init__(self, config: Config, venue: str, io: Io, exchange: Exchange) -> None:
+        super().__init__(config, venue, io, exchange)
+        settings = config.settings(venue, FixSettings)
+        rules = SessionRules(
+            sender=settings.target_comp_id,
+            target=settings.sender_comp_id,
+            reset_time=settings.reset_time,
+        )
+        store = Store(venue, lambda fact: io.record(FixFrontFact(venue, fact)))
+        self._session = Session(io, store, rules, self)
+        self._credentials = read_credentials(config, venue)
+        self._symbols = orders.Symbols(config.instruments, settings.exchanges)
+        self._stated_day = 0
+
+    def recover(self, fact: FrontFact) -> None:
+        if isinstance(fact, FixFrontFact):
+            self._session.store.recover(fact.fact)
+
+    def snapshot(self) -> Iterable[FrontFact]:
+        return (FixFrontFact(self.venue, fact) for fact in self._session.store.snapshot())
+
+    def accept(self, link: Link) -> LinkHandler:
+        return Doorway(self.io, link, self._admit).connection
+
+    def on_execution(self, execution: Execution) -> None:
+        order = execution.order
+        fields: list[Field] = [(tags.CL_ORD_ID, execution.cancel_id or order.id)]
+        if execution.cancel_id:
+            fields.append((tags.ORIG_CL_ORD_ID, order.id))
+        fields += (tags.EXEC_ID, execution.number), (tags.EXEC_TRANS_TYPE, orders.NEW)
+        if execution.event is Event.REPEATED:
+            fields += self._describe(order, _REJECTED)
+            fields.append((tags.ORD_REJ_REASON, orders.DUPLICATE_ORDER))
+        else:
+            fields += self._describe(order, _status_code(order))
+        if execution.event is Event.TRADED:
+            fields.append((tags.LAST_SHARES, execution.quantity))
+            fields.append((tags.LAST_PX, format_scaled(execution.price)))
+        if execution.market_time:
+            transact_time = format_timestamp(from_market_time(execution.market_time))
+            fields.append((tags.TRANSACT_TIME, transact_time))
+        self._session.send(MsgType.EXECUTION_REPORT, fields, keep=True)
+
+    # What the session reports.
+
+    def logon_fields(self) -> Sequence[Field]:
+        return [(tags.RAW_DATA, f"{orders.TRADE_DATE_PREFIX}{self._stated_day}")]
+
+    def validate(self, message: FixMessage) -> None:
+        check_form(message)
+
+    def on_logon(self, logon: FixMessage) -> None:
+        if any(logon.get(tag) != value for tag, value in self._credentials):
+            raise RejectError(None, text="wrong user name or password")
+        self._stated_day = self.exchange.trading_day
+
+    def on_caught_up(self) -> None:
+        self._watch_day()
+
+    def on_offline(self, reason: str, refused: bool) -> None:
+        self.io.cancel_timer((self.venue, "day"))
+        self.io.info("client_left", reason, venue=self.venue)
+
+    def on_fix(self, message: FixMessage) -> None:
+        if message.type == MsgType.NEW_ORDER_SINGLE:
+            # Whatever its PossDup or PossResend flag says, so that the record shows a repeat.
+            order_id = message.read(tags.CL_ORD_ID, _parse_id)
+            self.exchange.submit(self.venue, order_id, orders.read_order(message, self._symbols))
+        elif message.type == MsgType.ORDER_CANCEL_REQUEST:
+            self._cancel(message)
+        elif message.type == MsgType.ORDER_STATUS_REQUEST:
+            self._give_status(message)
+        elif message.type in (MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT):
+            self.io.warn("fix_reject", f"{self.venue}: {plain_text(message.get(tags.TEXT))}")
+        elif not message.type.isascii():
+            raise RejectError(RejectReason.INVALID_MSG_TYPE)
+        else:
+            fields: list[Field] = [
+                (tags.REF_SEQ_NUM, message.require(tags.MSG_SEQ_NUM)),
+                (tags.REF_MSG_TYPE, message.type),
+                (tags.BUSINESS_REJECT_REASON, _UNSUPPORTED_MESSAGE_TYPE),
+                (tags.TEXT, "Unsupported message type"),
+            ]
+            self._session.send(MsgType.BUSINESS_MESSAGE_REJECT, fields)
+
+    def _admit(self, connection: Connection, logon: FixMessage) -> bool:
+        """The answer to a Logon names the trading day, so it waits for the first market data."""
+        if self.exchange.trading_day:
+            return self._session.accept(connection, logon)
+
+        def try_again() -> None:
+            if not connection.link.closed and not self._admit(connection, logon):
+                connection.link.close()
+
+        self.io.set_timer(connection, _MARKET_WAIT_NS, try_again)
+        return True
+
+    def _watch_day(self) -> None:
+        if self.exchange.trading_day != self._stated_day:
+            self._session.logout("a new trading day has begun")
+        elif self._session.state is State.ACTIVE:
+            self.io.set_timer((self.venue, "day"), _DAY_WATCH_NS, self._watch_day)
+
+    def _cancel(self, message: FixMessage) -> None:
+        cancel_id = message.read(tags.CL_ORD_ID, _parse_id)
+        order_id = message.read(tags.ORIG_CL_ORD_ID, _parse_id)
+        refusal = self.exchange.cancel(self.venue, order_id, cancel_id)
+        if refusal is None:
+            return
+        order = self.exchange.order(self.venue, order_id)
+        fields: list[Field] = [
+            (tags.ORDER_ID, order.number if order else orders.NO_ORDER_ID),
+            (tags.CL_ORD_ID, cancel_id),
+            (tags.ORIG_CL_ORD_ID, order_id),
+            (tags.ORD_STATUS, _status_code(order) if order else _REJECTED),
+            (tags.CXL_REJ_RESPONSE_TO, 1),  # to a cancel request
+            (tags.CXL_REJ_REASON, 0 if order else 1),  # too late, or an unknown order
+            (tags.TEXT, refusal),
+        ]
+        self._session.send(MsgType.ORDER_CANCEL_REJECT, fields, keep=True)
+
+    def _give_status(self, message: FixMessage) -> None:
+        order_id = message.read(tags.CL_ORD_ID, _parse_id)
+        fields: list[Field] = [
+            (tags.CL_ORD_ID, order_id),
+            (tags.EXEC_ID, 0),
+            (tags.EXEC_TRANS_TYPE, orders.STATUS),
+        ]
+        if order := self.exchange.order(self.venue, order_id):
+            fields += self._describe(order, _status_code(order))
+        else:
+            fields += (
+                (tags.ORDER_ID, orders.NO_ORDER_ID),
+                (tags.EXEC_TYPE, _REJECTED),
+                (tags.ORD_STATUS, _REJECTED),
+                (tags.ORD_REJ_REASON, orders.UNKNOWN_ORDER),
+                (tags.SYMBOL, message.read(tags.SYMBOL, plain_text)),
+                (tags.SIDE, orders.SIDE_CODES[orders.read_side(message)]),
+                (tags.LEAVES_QTY, 0),
+                (tags.CUM_QTY, 0),
+                (tags.AVG_PX, 0),
+                (tags.TEXT, "unknown order"),
+            )
+        # Not kept: by the time of a resend it would be out of date.
+        self._session.send(MsgType.EXECUTION_REPORT, fields)
+
+    def _describe(self, order: SimOrder, exec_type: str) -> list[Field]:
+        fields: list[Field] = [
+            (tags.ORDER_ID, order.number),
+            (tags.EXEC_TYPE, exec_type),
+            (tags.ORD_STATUS, _status_code(order)),
+            *orders.terms_fields(order.terms, self._symbols),
+            (tags.LEAVES_QTY, order.leaves),
+            (tags.CUM_QTY, order.filled),
+            (tags.AVG_PX, format_scaled(order.average_price)),
+        ]
+        if order.reason:
+            fields.append((tags.TEXT, order.reason))
+        return fields
+
+
+def _status_code(order: SimOrder) -> str:
+    return "1" if order.state is OrderState.WORKING and order.filled else _STATUS_CODES[order.state]
+
+
+def _parse_id(text: str) -> str:
+    if len(text) > _MAX_ID_LENGTH or text != plain_text(text):
+        raise ValueError("not an id")
+    return text
