@@ -14,6 +14,8 @@ QUANTITY_SCALE: Final = 100
 ENTRY_PRICE_SCALE: Final = 100  # MDEntryPx over any other price
 NO_UPPER_LIMIT: Final = 9_999_999_999_999  # x 10^4
 RESEND_TICKS: Final = 1  # ResendType
+DEPTH: Final = 10  # levels in a snapshot
+EXCHANGE: Final = "SZ"  # as in the symbol 000001.SZ
 
 
 class MsgType(IntEnum):
