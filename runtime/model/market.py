@@ -47,11 +47,11 @@ class Book(Tagged, frozen=True):
 
     @property
     def bids(self) -> list[Level]:
-        return list(_LEVEL.iter_unpack(self.bid_depth))
+        return unpack_depth(self.bid_depth)
 
     @property
     def asks(self) -> list[Level]:
-        return list(_LEVEL.iter_unpack(self.ask_depth))
+        return unpack_depth(self.ask_depth)
 
 
 class TradePrint(Tagged, frozen=True):
@@ -68,3 +68,7 @@ MarketData = Book | TradePrint
 
 def pack_depth(levels: Sequence[Level]) -> bytes:
     return b"".join(_LEVEL.pack(price, size) for price, size in levels)
+
+
+def unpack_depth(packed: bytes) -> list[Level]:
+    return list(_LEVEL.iter_unpack(packed))
