@@ -1,0 +1,118 @@
+"""The commands that check, run, watch and stop a system."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from runtime.cli.output import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonFlag,
+    print_json,
+    print_line,
+    print_table,
+)
+from runtime.cli.progress import Progress
+from runtime.core.loader import check_config, load_config
+from runtime.model.control import SUPERVISOR, SessionState
+from runtime.supervisor.client import Client, ControlError, NotRunningError
+from runtime.supervisor.status import ActorState, ActorStatus, Status
+from runtime.supervisor.supervisor import supervise
+
+
+def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
+    """Validate the config, the instruments and the strategy classes."""
+    loaded = load_config(config)
+    with contextlib.redirect_stdout(sys.stderr):  # a strategy's file may print as it loads
+        check_config(loaded)
+    actors, instruments = list(loaded.roles()), len(loaded.instruments)
+    if as_json:
+        print_json({"ok": True, "actors": actors, "instruments": instruments})
+    else:
+        print_line(
+            f"{loaded.file} is valid. Actors: {', '.join(actors)}. Instruments: {instruments}."
+        )
+
+
+def run(
+    config: ConfigOption = DEFAULT_CONFIG,
+    parent: Annotated[
+        int | None, typer.Option(hidden=True, help="Stop when this parent process has gone.")
+    ] = None,
+) -> None:
+    """Run the system in the foreground, until Ctrl-C or `bulkhead stop`."""
+    loaded = load_config(config)
+    check_config(loaded)
+    with Progress() as progress:
+        supervise(loaded, progress.show, parent)
+
+
+def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
+    """Show every actor's state. Exits 1 if the system is not running."""
+    try:
+        report = _client(config).status()
+    except NotRunningError as error:
+        if as_json:
+            print_json({"running": False, "ready": False, "actors": []})
+        else:
+            print_line(str(error))
+        raise typer.Exit(1) from None
+    if as_json:
+        print_json({"running": True, **msgspec.structs.asdict(report)})
+        return
+    print_line(f"{'Ready' if report.ready else 'NOT READY'}; the supervisor is pid {report.pid}.")
+    print_table(
+        ["name", "kind", "pid", "state", "restarts", "MB", "detail"],
+        [
+            [one.name, one.kind, one.pid, one.state, one.restarts, one.memory_mb, _detail(one)]
+            for one in report.actors
+        ],
+    )
+
+
+def stop(config: ConfigOption = DEFAULT_CONFIG) -> None:
+    """Cancel the open orders, stop every process, and wait until they have gone."""
+    try:
+        _client(config).stop()
+    except NotRunningError:
+        print_line("Not running.")
+    else:
+        print_line("Stopped.")
+
+
+def restart(
+    name: Annotated[str, typer.Argument(help="An actor, as `bulkhead status` names it.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+) -> None:
+    """Stop one actor in order and start it again, also one that has failed."""
+    client = _client(config)
+    old_run = client.request(SUPERVISOR, "restart", name=name)
+
+    def is_settled(report: Status) -> bool:
+        actor = report.actor(name)
+        is_up = actor.state in (ActorState.RECOVERING, ActorState.READY)
+        return actor.state is ActorState.FAILED or (is_up and actor.run > old_run)
+
+    settings = client.config.supervisor
+    timeout_seconds = settings.stop_timeout_seconds + settings.start_timeout_seconds
+    actor = client.wait_until(is_settled, timeout_seconds).actor(name)
+    if actor.state is ActorState.FAILED:
+        raise ControlError(f"{name} did not start: {actor.detail}")
+    print_line(f"Restarted {name}, pid {actor.pid}.")
+
+
+def _client(config: Path) -> Client:
+    return Client(load_config(config))
+
+
+def _detail(actor: ActorStatus) -> str:
+    sessions = [
+        f"{name} is {session.state}" + (f" ({session.reason})" if session.reason else "")
+        for name, session in actor.sessions.items()
+        if session.state is not SessionState.UP
+    ]
+    return "; ".join(filter(None, [actor.detail, *sessions]))

@@ -1,0 +1,3 @@
+from runtime.core.process.child import main
+
+main()

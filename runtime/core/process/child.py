@@ -1,0 +1,111 @@
+"""The life of an actor's process. It imports little, since that is most of a restart's time."""
+
+import contextlib
+import faulthandler
+import os
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Final, NoReturn
+
+import msgspec
+
+from runtime.core.plugins import load_class
+from runtime.core.process.host import ProcessHost
+from runtime.core.process.launch import LAUNCH_SIZE, Cause, Exit, Launch
+from runtime.core.process.locks import ProcessLock
+from runtime.core.process.logs import JsonLog
+from runtime.model.errors import BulkheadError, InputError, StorageError
+
+_LOCK_TIMEOUT_SECONDS: Final = 5.0
+_MAX_EXIT_CHARACTERS: Final = 1000  # fits a pipe's buffer, so writing it never blocks
+_PR_SET_PDEATHSIG: Final = 1
+
+if sys.platform == "win32":
+    STOP_SIGNAL: Final = signal.SIGBREAK
+else:
+    STOP_SIGNAL: Final = signal.SIGTERM
+
+
+def main() -> NoReturn:
+    faulthandler.enable()
+    exit_pipe = os.dup(1)
+    os.dup2(2, 1)  # what a strategy prints goes to the supervisor's standard error
+    launch = _read_launch()
+    _die_with_supervisor(launch.supervisor_pid)
+    log = JsonLog(Path(launch.config.state), launch.name)
+    try:
+        _serve(launch, log)
+        ending = Exit(Cause.STOPPED, "stopped")
+    except BaseException as error:
+        ending = _log_failure(error, launch, log)
+    with contextlib.suppress(OSError):
+        os.write(exit_pipe, msgspec.msgpack.encode(ending))
+    _exit(0 if ending.cause is Cause.STOPPED else 1)
+
+
+def _serve(launch: Launch, log: JsonLog) -> None:
+    config = launch.config
+    # Held to the end, so two processes never write one journal, whatever became of a supervisor.
+    if not ProcessLock(Path(config.state), launch.name).acquire(_LOCK_TIMEOUT_SECONDS):
+        raise InputError(f"{config.state}: an earlier process of {launch.name} is still running")
+    actor_class = load_class(launch.class_path, config.folder)
+    host = ProcessHost(launch.name, launch.inboxes)
+    host.start(actor_class, config, launch.run, log)
+    host.loop.on_signal(STOP_SIGNAL, host.node.stop)
+    while not host.node.finished:
+        host.turn()
+    host.shut_down()
+
+
+def _read_launch() -> Launch:
+    header = sys.stdin.buffer.read(LAUNCH_SIZE.size)
+    if len(header) == LAUNCH_SIZE.size:
+        (size,) = LAUNCH_SIZE.unpack(header)
+        body = sys.stdin.buffer.read(size)
+        if len(body) == size:
+            return msgspec.msgpack.decode(body, type=Launch)
+    _exit(1)  # the supervisor died while starting us
+
+
+def _die_with_supervisor(supervisor_pid: int) -> None:
+    if sys.platform == "linux":
+        import ctypes
+
+        # The kernel does it, so it also works when this process is hung or stopped.
+        if ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL)) == 0:
+            if os.getppid() != supervisor_pid:
+                _exit(1)
+            return
+    threading.Thread(target=_exit_at_end_of_input, daemon=True).start()
+
+
+def _exit_at_end_of_input() -> None:
+    os.read(0, 1)
+    os._exit(1)
+
+
+def _log_failure(error: BaseException, launch: Launch, log: JsonLog) -> Exit:
+    fields = {}
+    if isinstance(error, BulkheadError):
+        cause = Cause.STORAGE if isinstance(error, StorageError) else Cause.INPUT
+        text = str(error)
+    else:
+        import traceback
+
+        cause = Cause.CRASH
+        text = f"{type(error).__name__}: {str(error)[:500]} (traceback in {log.path})"
+        fields["traceback"] = "".join(traceback.format_exception(error))
+    text = text.encode(errors="backslashreplace").decode()[:_MAX_EXIT_CHARACTERS]
+    header = {"wall_ns": time.time_ns(), "level": "error", "actor": launch.name, "run": launch.run}
+    log({**header, "event": "process_failed", "text": text, **fields})
+    return Exit(cause, text)
+
+
+def _exit(code: int) -> NoReturn:
+    """Leaves at once: a thread of a strategy or a vendor's library must not keep us alive."""
+    with contextlib.suppress(OSError, ValueError):
+        sys.stdout.flush()
+    os._exit(code)

@@ -1,0 +1,36 @@
+"""What the supervisor and an actor's process tell each other outside ZeroMQ, as MessagePack."""
+
+import struct
+from enum import StrEnum
+from typing import Final
+
+import msgspec
+
+from runtime.core.config import Config
+
+LAUNCH_SIZE: Final = struct.Struct("<I")  # precedes the Launch
+
+
+class Launch(msgspec.Struct, frozen=True, kw_only=True):
+    """Arrives on the process's standard input, which then stays open while the supervisor lives."""
+
+    name: str
+    run: int
+    class_path: str
+    config: Config
+    inboxes: dict[str, str]
+    supervisor_pid: int
+
+
+class Cause(StrEnum):
+    INPUT = "input"
+    STORAGE = "storage"
+    CRASH = "crash"
+    STOPPED = "stopped"  # as asked, or by a SIGTERM from elsewhere
+
+
+class Exit(msgspec.Struct, frozen=True):
+    """A process's last word. It leaves by a pipe, because the disk may be what failed."""
+
+    cause: Cause
+    text: str

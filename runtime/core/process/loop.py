@@ -1,0 +1,68 @@
+"""Waits on ZeroMQ sockets, plain sockets, signals and other threads at once."""
+
+import contextlib
+import signal
+import socket
+from collections import deque
+from collections.abc import Callable
+from typing import Final
+
+import zmq
+
+from runtime.core.actor import MILLISECOND_NS
+
+READ: Final = int(zmq.POLLIN)
+WRITE: Final = int(zmq.POLLOUT | zmq.POLLERR)  # Windows reports a failed connect as an error
+
+Callback = Callable[[], None]
+Source = zmq.Socket[bytes] | int
+
+
+class Loop:
+    def __init__(self) -> None:
+        self._poller = zmq.Poller()
+        self._watchers: dict[Source, Callback] = {}
+        self._posted: deque[Callback] = deque()
+        self._bell, self._ringer = socket.socketpair()
+        self._bell.setblocking(False)
+        self._ringer.setblocking(False)
+        self._has_signals = False
+        self.watch(self._bell.fileno(), READ, self._run_posted)
+
+    def watch(self, source: Source, events: int, callback: Callback) -> None:
+        """Replaces any earlier watch on the same source."""
+        self._poller.register(source, events)
+        self._watchers[source] = callback
+
+    def forget(self, source: Source) -> None:
+        self._poller.unregister(source)
+        del self._watchers[source]
+
+    def post(self, callback: Callback) -> None:
+        """Calls back in a later turn. This is the only method that other threads may use."""
+        self._posted.append(callback)
+        with contextlib.suppress(OSError):  # already rung, or closed
+            self._ringer.send(b"\0")
+
+    def on_signal(self, number: int, callback: Callback) -> None:
+        # Without the wakeup socket, a signal that lands on another thread would not end the wait.
+        signal.set_wakeup_fd(self._ringer.fileno(), warn_on_full_buffer=False)
+        signal.signal(number, lambda *_: self.post(callback))
+        self._has_signals = True
+
+    def wait(self, timeout_ns: int) -> list[Callback]:
+        """The callbacks of whatever is ready, for the caller to run inside a turn."""
+        timeout_ms = max(0, -(-timeout_ns // MILLISECOND_NS))
+        return [self._watchers[source] for source, _ in self._poller.poll(timeout_ms)]
+
+    def close(self) -> None:
+        if self._has_signals:
+            signal.set_wakeup_fd(-1)
+        self._bell.close()
+        self._ringer.close()
+
+    def _run_posted(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            self._bell.recv(4096)
+        for _ in range(len(self._posted)):
+            self._posted.popleft()()

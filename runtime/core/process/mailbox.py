@@ -1,0 +1,75 @@
+"""Frames between processes: one PULL inbox for each actor, and a PUSH socket to each peer."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Final
+
+import msgspec
+import zmq
+
+from runtime.core.frames import Frame
+from runtime.model.errors import InputError
+
+MAX_QUEUED_FRAMES: Final = 1000  # for each peer; later ones are dropped, and streams ask again
+MAX_FRAMES_A_TURN: Final = 256
+_RECONNECT_MS: Final = 5
+_MAX_RECONNECT_MS: Final = 40
+_LINGER_MS: Final = 100  # lets the last frames of an orderly stop out
+_DONT_WAIT: Final = int(zmq.DONTWAIT)
+
+
+class Mailbox:
+    def __init__(self, name: str, inboxes: Mapping[str, str]) -> None:
+        """`inboxes` has the ZeroMQ endpoint of every actor."""
+        self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self.losses: Counter[str] = Counter()
+        self._inboxes = inboxes
+        self._outboxes: dict[str, zmq.Socket[bytes]] = {}
+        self._encode = msgspec.msgpack.Encoder().encode
+        self._decode = msgspec.msgpack.Decoder(Frame).decode
+        self.inbox = self.bind(zmq.PULL, inboxes[name])
+
+    def bind(self, kind: int, endpoint: str) -> zmq.Socket[bytes]:
+        bound = self.context.socket(kind)
+        bound.rcvhwm = MAX_QUEUED_FRAMES
+        try:
+            bound.bind(endpoint)
+        except zmq.ZMQError as error:
+            bound.close()
+            raise InputError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno)}") from None
+        return bound
+
+    def send(self, peer: str, frame: Frame) -> None:
+        outbox = self._outboxes.get(peer)
+        if outbox is None:
+            if peer not in self._inboxes:  # a journal can name an actor that the config has lost
+                self.losses["frames_unaddressed"] += 1
+                return
+            outbox = self._outboxes[peer] = self._connect(self._inboxes[peer])
+        try:
+            outbox.send(self._encode(frame), _DONT_WAIT)
+        except zmq.Again:
+            self.losses["frames_dropped"] += 1
+
+    def receive(self) -> list[Frame]:
+        """What is waiting, up to a turn's worth."""
+        frames: list[Frame] = []
+        for _ in range(MAX_FRAMES_A_TURN):
+            try:
+                frames.append(self._decode(self.inbox.recv(_DONT_WAIT)))
+            except zmq.Again:
+                break
+            except msgspec.DecodeError:
+                self.losses["frames_unreadable"] += 1
+        return frames
+
+    def close(self) -> None:
+        self.context.destroy(linger=_LINGER_MS)
+
+    def _connect(self, endpoint: str) -> zmq.Socket[bytes]:
+        outbox = self.context.socket(zmq.PUSH)
+        outbox.sndhwm = MAX_QUEUED_FRAMES
+        outbox.reconnect_ivl = _RECONNECT_MS
+        outbox.reconnect_ivl_max = _MAX_RECONNECT_MS
+        outbox.connect(endpoint)
+        return outbox

@@ -1,0 +1,81 @@
+"""One start of one actor, as the operating system sees it."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+
+import msgspec
+import psutil
+
+from runtime.core.process.launch import LAUNCH_SIZE, Cause, Exit, Launch
+
+
+class ActorProcess:
+    def __init__(self, launch: Launch, on_exit: Callable[[Exit], None]) -> None:
+        """Call it on the main thread, whose end kills the child. `on_exit` comes on another."""
+        # The name is only there for `ps`. -P keeps the working folder off the import path.
+        command = [sys.executable, "-P", "-u", "-m", "runtime.core.process", launch.name]
+        pipe = subprocess.PIPE
+        # In a group of its own it misses Ctrl-C, so the supervisor decides the order of stopping.
+        if sys.platform == "win32":
+            flags = subprocess.CREATE_NEW_PROCESS_GROUP
+            self._popen = subprocess.Popen(command, stdin=pipe, stdout=pipe, creationflags=flags)
+        else:
+            self._popen = subprocess.Popen(command, stdin=pipe, stdout=pipe, process_group=0)
+        self.pid = self._popen.pid
+        self._usage = psutil.Process(self.pid)
+        self._watcher = threading.Thread(target=self._watch, args=(launch, on_exit), daemon=True)
+        self._watcher.start()
+
+    def memory_bytes(self) -> int:
+        try:
+            return self._usage.memory_info().rss
+        except psutil.Error:
+            return 0
+
+    def ask_to_stop(self) -> None:
+        if sys.platform == "win32":
+            self._popen.send_signal(signal.CTRL_BREAK_EVENT)
+        else:
+            self._popen.terminate()
+
+    def kill(self) -> None:
+        self._popen.kill()
+
+    def join(self, timeout_seconds: float) -> None:
+        self._watcher.join(timeout_seconds)
+
+    def _watch(self, launch: Launch, on_exit: Callable[[Exit], None]) -> None:
+        stdin, stdout = self._popen.stdin, self._popen.stdout
+        if stdin is None or stdout is None:
+            raise TypeError("the child must have been given pipes")
+        body = msgspec.msgpack.encode(launch)
+        with contextlib.suppress(OSError):  # it died before reading
+            stdin.write(LAUNCH_SIZE.pack(len(body)) + body)
+            stdin.flush()
+        code = self._popen.wait()
+        if sys.platform != "win32":
+            with contextlib.suppress(OSError):
+                os.killpg(self.pid, signal.SIGKILL)  # whatever it started
+            os.set_blocking(stdout.fileno(), False)  # something it forked may hold the pipe open
+        try:
+            ending = msgspec.msgpack.decode(stdout.read() or b"", type=Exit)
+        except msgspec.DecodeError:
+            ending = Exit(Cause.CRASH, _describe_exit(code))
+        stdout.close()
+        with contextlib.suppress(OSError):
+            stdin.close()
+        on_exit(ending)
+
+
+def _describe_exit(code: int) -> str:
+    if code >= 0:
+        return f"exited with code {code}"
+    try:
+        return f"killed by {signal.Signals(-code).name}"
+    except ValueError:
+        return f"killed by signal {-code}"

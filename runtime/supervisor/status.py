@@ -1,0 +1,48 @@
+"""What the supervisor reports about the system."""
+
+from enum import StrEnum
+
+import msgspec
+
+from runtime.core.config import Role
+from runtime.model.control import SessionState
+
+
+class ActorState(StrEnum):
+    STARTING = "starting"  # no heartbeat yet
+    RECOVERING = "recovering"  # alive, and waiting for what `detail` says
+    READY = "ready"
+    RESTARTING = "restarting"
+    FAILED = "failed"  # stays down until the operator restarts it
+    STOPPING = "stopping"
+    STOPPED = "stopped"
+
+
+class SessionStatus(msgspec.Struct, frozen=True, kw_only=True):
+    state: SessionState
+    attempt: int
+    reason: str
+
+
+class ActorStatus(msgspec.Struct, frozen=True, kw_only=True):
+    name: str
+    kind: Role
+    pid: int | None
+    state: ActorState
+    restarts: int
+    run: int
+    detail: str
+    memory_mb: int
+    sessions: dict[str, SessionStatus]
+    listeners: dict[str, str]
+    counters: dict[str, int]
+
+
+class Status(msgspec.Struct, frozen=True, kw_only=True):
+    ready: bool
+    pid: int
+    actors: list[ActorStatus]
+    counters: dict[str, int]  # the supervisor's own
+
+    def actor(self, name: str) -> ActorStatus:
+        return {actor.name: actor for actor in self.actors}[name]

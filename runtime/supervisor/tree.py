@@ -1,0 +1,251 @@
+"""Keeps a process running for every actor, and stops them in order."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Final
+
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+from runtime.core.config import Config, Role
+from runtime.core.process.launch import Cause, Exit, Launch
+from runtime.model.control import Health
+from runtime.model.errors import BulkheadError, InputError, StorageError
+from runtime.supervisor.conductor import Conductor
+from runtime.supervisor.process import ActorProcess
+from runtime.supervisor.restarts import RestartPolicy
+from runtime.supervisor.runs import RunNumbers
+from runtime.supervisor.status import ActorState
+
+CHECK_INTERVAL_NS: Final = 100 * MILLISECOND_NS
+_MEMORY_INTERVAL_NS: Final = 500 * MILLISECOND_NS
+_STOP_GRACE_SECONDS: Final = 1  # lets an actor's own deadline come first and say what was left
+# Risk cancels the open orders as it stops, so it outlives the strategies and needs the venues.
+_STOP_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE, Role.FEED}, {Role.SIM})
+
+
+@dataclass
+class Child:
+    name: str
+    role: Role
+    policy: RestartPolicy
+    process: ActorProcess | None = None
+    run: int = 0
+    restarts: int = 0
+    started_ns: int = 0
+    health: Health | None = None  # the latest of this run
+    silent_ns: int = 0
+    memory_bytes: int = 0
+    asked_to_stop: bool = False
+    kill_reason: str = ""
+    exit_reason: str = ""
+    failed: bool = False
+    retired: bool = False  # the system's stop has reached it
+
+    @property
+    def state(self) -> ActorState:
+        if self.retired:
+            return ActorState.STOPPING if self.process else ActorState.STOPPED
+        if self.failed:
+            return ActorState.FAILED
+        if not self.process or self.asked_to_stop or self.kill_reason:
+            return ActorState.RESTARTING
+        if not self.health:
+            return ActorState.STARTING
+        return ActorState.READY if self.health.ready else ActorState.RECOVERING
+
+
+def longest_stop_seconds(config: Config) -> float:
+    return len(_STOP_STAGES) * (config.supervisor.stop_timeout_seconds + _STOP_GRACE_SECONDS) + 5
+
+
+class ProcessTree:
+    """Every method but kill_all must be called within a turn of the conductor."""
+
+    def __init__(
+        self,
+        conductor: Conductor,
+        runs: RunNumbers,
+        launch: Callable[[str, int], Launch],
+        post: Callable[[Callable[[], None]], None],
+    ) -> None:
+        """`launch` takes a name and a run. `post` calls back in a later turn, from any thread."""
+        self._conductor = conductor
+        self._io = conductor.io
+        self._settings = conductor.config.supervisor
+        self._runs = runs
+        self._launch = launch
+        self._post = post
+        self._checked_ns = self._io.now_ns
+        self._was_ready = False
+        self.stopping = False
+        self.error: BulkheadError | None = None  # why the system could not start
+        self.children = {
+            name: Child(name, role, RestartPolicy(self._settings))
+            for name, role in conductor.config.roles().items()
+        }
+
+    @property
+    def ready(self) -> bool:
+        return all(child.state is ActorState.READY for child in self.children.values())
+
+    @property
+    def stopped(self) -> bool:
+        return all(child.state is ActorState.STOPPED for child in self.children.values())
+
+    def start(self) -> None:
+        run = self._runs.take()
+        for child in self.children.values():
+            self._spawn(child, run)
+        self._check_heartbeats()
+        self._check_memory()
+
+    def heard(self, name: str, health: Health) -> None:
+        child = self.children.get(name)
+        if child and child.process and health.run == child.run:
+            child.health, child.silent_ns = health, 0
+            self._was_ready = self._was_ready or self.ready
+
+    def restart(self, child: Child) -> None:
+        """The operator's restart: orderly, at once, and never counted towards a crash loop."""
+        child.policy.forgive()
+        if child.process:
+            self._ask_to_stop(child)
+        else:
+            self._restart(child)
+
+    def stop(self, reason: str) -> None:
+        if not self.stopping:
+            self.stopping = True
+            self._io.info("system_stopping", f"stopping: {reason}")
+            self._advance_stop()
+
+    def kill_all(self) -> None:
+        processes = [child.process for child in self.children.values() if child.process]
+        for process in processes:
+            process.kill()
+        for process in processes:
+            process.join(self._settings.stop_timeout_seconds)
+
+    def _spawn(self, child: Child, run: int) -> None:
+        def on_exit(ending: Exit) -> None:
+            self._post(partial(self._on_exit, child, ending))
+
+        try:
+            child.process = ActorProcess(self._launch(child.name, run), on_exit)
+        except OSError as error:
+            raise InputError(f"cannot start {child.name}: {error.strerror}") from None
+        child.run, child.started_ns, child.silent_ns = run, self._io.now_ns, 0
+        self._conductor.actor_started(child.name, run)
+        pid = child.process.pid
+        self._io.info("actor_started", f"{child.name} started, pid {pid}", name=child.name, pid=pid)
+
+    def _restart(self, child: Child) -> None:
+        self._io.cancel_timer(("restart", child.name))
+        child.failed, child.started_ns = False, self._io.now_ns
+        try:
+            self._spawn(child, self._runs.take())
+        except BulkheadError as error:
+            self._restart_later(child, str(error))
+        else:
+            child.restarts += 1
+            self._io.info("actor_restarted", name=child.name, restarts=child.restarts)
+
+    def _on_exit(self, child: Child, ending: Exit) -> None:
+        name, expected, had_started = child.name, child.asked_to_stop, child.health is not None
+        reason = child.kill_reason or ending.text
+        child.process = child.health = None
+        child.asked_to_stop, child.kill_reason, child.memory_bytes = False, "", 0
+        self._io.cancel_timer(("stop", name))
+        self._conductor.actor_down(name)
+        if expected:
+            # Until it has started, a process has nothing to finish and SIGTERM simply ends it.
+            clean = ending.cause is Cause.STOPPED or not had_started
+            self._on_stopped(child, "" if clean else reason)
+        elif ending.cause in (Cause.INPUT, Cause.STORAGE) and not self._was_ready:
+            error_type = InputError if ending.cause is Cause.INPUT else StorageError
+            self.error = self.error or error_type(reason)
+            child.retired = True
+            self.stop(f"{name} cannot start")
+        elif ending.cause is Cause.INPUT:
+            self._give_up(child, reason)
+        else:
+            self._restart_later(child, reason)
+        if self.stopping:
+            self._advance_stop()
+
+    def _on_stopped(self, child: Child, fault: str) -> None:
+        name = child.name
+        if fault:
+            self._io.warn("actor_stopped_badly", f"{name} did not stop cleanly: {fault}", name=name)
+        else:
+            self._io.info("actor_stopped", name=name)
+        if not child.retired:
+            self._restart(child)
+
+    def _restart_later(self, child: Child, reason: str) -> None:
+        child.exit_reason = reason
+        if child.retired:
+            return
+        delay_ns = child.policy.delay_ns(self._io.now_ns, self._io.now_ns - child.started_ns)
+        if delay_ns is None:
+            limit, window = self._settings.max_restarts, self._settings.restart_window_seconds
+            self._give_up(child, f"{reason}, after {limit} restarts within {window:g} s")
+            return
+        when = f"in {delay_ns / SECOND_NS:g} s" if delay_ns else "now"
+        text = f"{child.name} is down: {reason}; restarting {when}"
+        self._io.warn("actor_down", text, name=child.name, reason=reason)
+        self._io.set_timer(("restart", child.name), delay_ns, partial(self._restart, child))
+
+    def _give_up(self, child: Child, reason: str) -> None:
+        name = child.name
+        child.failed, child.exit_reason = True, reason
+        text = f"{name} is down: {reason}; it stays down until `bulkhead restart {name}`"
+        self._io.warn("actor_failed", text, name=name, reason=reason)
+
+    def _advance_stop(self) -> None:
+        for roles in _STOP_STAGES:
+            stage = [child for child in self.children.values() if child.role in roles]
+            for child in stage:
+                child.retired = True
+                self._io.cancel_timer(("restart", child.name))
+                self._ask_to_stop(child)
+            if any(child.process for child in stage):
+                return
+
+    def _ask_to_stop(self, child: Child) -> None:
+        if child.process and not child.asked_to_stop:
+            child.asked_to_stop = True
+            child.process.ask_to_stop()
+            seconds = self._settings.stop_timeout_seconds + _STOP_GRACE_SECONDS
+            kill = partial(self._kill, child, f"still running after {seconds:g} s")
+            self._io.set_timer(("stop", child.name), int(seconds * SECOND_NS), kill)
+
+    def _kill(self, child: Child, reason: str) -> None:
+        if child.process and not child.kill_reason:
+            child.kill_reason = reason
+            child.process.kill()
+
+    def _check_heartbeats(self) -> None:
+        # Time in which we ourselves were paused says nothing about the children.
+        awake_ns = min(self._io.now_ns - self._checked_ns, 2 * CHECK_INTERVAL_NS)
+        self._checked_ns = self._io.now_ns
+        for child in self.children.values():
+            child.silent_ns += awake_ns
+            if child.health:
+                seconds, fault = (
+                    self._settings.heartbeat_timeout_seconds,
+                    "hung, with no heartbeat for",
+                )
+            else:
+                seconds, fault = self._settings.start_timeout_seconds, "still starting after"
+            if child.silent_ns > seconds * SECOND_NS:
+                self._kill(child, f"{fault} {seconds:g} s")
+        self._io.set_timer("check_heartbeats", CHECK_INTERVAL_NS, self._check_heartbeats)
+
+    def _check_memory(self) -> None:
+        limit_mb = self._settings.max_memory_mb
+        for child in self.children.values():
+            child.memory_bytes = child.process.memory_bytes() if child.process else 0
+            if (used_mb := child.memory_bytes >> 20) > limit_mb:
+                self._kill(child, f"used {used_mb} MB, over max_memory_mb = {limit_mb}")
+        self._io.set_timer("check_memory", _MEMORY_INTERVAL_NS, self._check_memory)
