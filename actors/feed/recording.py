@@ -1,0 +1,189 @@
+"""Recordings: raw frames with their receive times. docs/recordings.md gives the format."""
+
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO, Final
+
+import zstandard
+
+from actors.feed.stamps import market_time, to_wall_ns
+from actors.feed.szse.wire import FRAME_OVERHEAD, MAX_BODY_BYTES, FrameSplitter, WireError
+from runtime.model.errors import InputError
+
+Progress = Callable[[int], None]  # told how many more bytes have been read
+
+MAGIC: Final = b"BULKREC\0"
+VERSION: Final = 1
+
+_FILE_HEADER: Final = struct.Struct("<8sI")  # magic, version
+_BLOCK: Final = struct.Struct("<III")  # stored bytes, plain bytes, CRC-32 of the stored bytes
+_CRC: Final = struct.Struct("<I")  # of _BLOCK, so that a damaged length is not taken for a cut
+_ENTRY: Final = struct.Struct("<qI")  # receive time, frame bytes
+_BLOCK_BYTES: Final = 256 << 10
+_MAX_BLOCK_BYTES: Final = 2 * MAX_BODY_BYTES
+
+
+class RecordingWriter:
+    """Writes through `write`, such as a file's or an Appender's, one whole block at a time."""
+
+    def __init__(self, write: Callable[[bytes], object]) -> None:
+        self._write = write
+        self._block = bytearray()
+        self._compressor = zstandard.ZstdCompressor()
+        write(_FILE_HEADER.pack(MAGIC, VERSION))
+
+    def add(self, wall_ns: int, frame: bytes) -> None:
+        if len(frame) > MAX_BODY_BYTES + FRAME_OVERHEAD:
+            raise ValueError(f"a frame of {len(frame)} bytes is too long to record")
+        self._block += _ENTRY.pack(wall_ns, len(frame))
+        self._block += frame
+        if len(self._block) >= _BLOCK_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        """Ends the block, so that all added so far can be read after a crash."""
+        if self._block:
+            self._write_block(self._compressor.compress(self._block), len(self._block))
+            self._block.clear()
+
+    def finish(self) -> None:
+        """Writes the end mark, without which the recording counts as cut short."""
+        self.flush()
+        self._write_block(b"", 0)
+
+    def _write_block(self, stored: bytes, plain_bytes: int) -> None:
+        header = _BLOCK.pack(len(stored), plain_bytes, zlib.crc32(stored))
+        self._write(header + _CRC.pack(zlib.crc32(header)) + stored)
+
+
+def read_frames(
+    path: Path, *, allow_unfinished: bool = False, on_progress: Progress | None = None
+) -> Iterator[tuple[int, bytes]]:
+    """Each frame of a recording or a file of raw frames, after its receive time (`wall_ns`).
+
+    A file that is cut short raises InputError once the cut is reached, or with `allow_unfinished`
+    just ends there. Damage always raises. Raw frames get their market time as their receive time.
+    """
+    try:
+        with open(path, "rb") as file:
+            yield from read_stream(
+                file, str(path), allow_unfinished=allow_unfinished, on_progress=on_progress
+            )
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+
+
+def read_stream(
+    file: BinaryIO,
+    name: str,
+    *,
+    allow_unfinished: bool = False,
+    on_progress: Progress | None = None,
+) -> Iterator[tuple[int, bytes]]:
+    """As read_frames, from an open file that messages call `name`."""
+    reader = _Reader(file, on_progress)
+    try:
+        head = reader.take(len(MAGIC))
+        yield from _recorded_frames(reader) if head == MAGIC else _raw_frames(reader, head)
+    except _CutShortError as cut:
+        if not allow_unfinished:
+            raise InputError(f"{name}: truncated: {cut}") from None
+    except _DamageError as damage:
+        raise InputError(f"{name}: {damage}") from None
+
+
+class _CutShortError(Exception):
+    pass
+
+
+class _DamageError(Exception):
+    pass
+
+
+class _Reader:
+    def __init__(self, file: BinaryIO, on_progress: Progress | None) -> None:
+        self.offset = 0
+        self._file = file
+        self._on_progress = on_progress
+
+    def take_up_to(self, size: int) -> bytes:
+        data = self._file.read(size)
+        self.offset += len(data)
+        if self._on_progress:
+            self._on_progress(len(data))
+        return data
+
+    def take(self, size: int) -> bytes:
+        data = self.take_up_to(size)
+        if len(data) < size:
+            raise _CutShortError(f"the file stops at byte {self.offset}, before its end mark")
+        return data
+
+
+def _recorded_frames(reader: _Reader) -> Iterator[tuple[int, bytes]]:
+    _, version = _FILE_HEADER.unpack(MAGIC + reader.take(_FILE_HEADER.size - len(MAGIC)))
+    if version != VERSION:
+        raise _DamageError(f"the recording is of version {version}; this release reads {VERSION}")
+    while True:
+        start = reader.offset
+        try:
+            block = _read_block(reader)
+            if not block:
+                break
+            yield from _entries(block)
+        except (ValueError, struct.error, zstandard.ZstdError) as error:
+            raise _DamageError(f"byte {start}: the block is damaged: {error}") from None
+    if reader.take_up_to(1):
+        raise _DamageError(f"byte {reader.offset - 1}: more data follows the end mark")
+
+
+def _read_block(reader: _Reader) -> bytes:
+    header = reader.take(_BLOCK.size)
+    if reader.take(_CRC.size) != _CRC.pack(zlib.crc32(header)):
+        raise ValueError("wrong checksum of its header")
+    stored_bytes, plain_bytes, checksum = _BLOCK.unpack(header)
+    if max(stored_bytes, plain_bytes) > _MAX_BLOCK_BYTES:
+        raise ValueError(f"it is over the limit of {_MAX_BLOCK_BYTES} bytes")
+    stored = reader.take(stored_bytes)
+    if zlib.crc32(stored) != checksum:
+        raise ValueError("wrong checksum")
+    if not stored:
+        return b""
+    if zstandard.frame_content_size(stored) != plain_bytes or not plain_bytes:
+        raise ValueError("its sizes disagree")
+    return zstandard.decompress(stored)
+
+
+def _entries(block: bytes) -> Iterator[tuple[int, bytes]]:
+    end = 0
+    while end < len(block):
+        wall_ns, size = _ENTRY.unpack_from(block, end)
+        start = end + _ENTRY.size
+        end = start + size
+        if end > len(block):
+            raise ValueError("a frame runs past its end")
+        yield wall_ns, block[start:end]
+
+
+def _raw_frames(reader: _Reader, data: bytes) -> Iterator[tuple[int, bytes]]:
+    splitter = FrameSplitter()
+    wall_ns = 0
+    while data:
+        try:
+            for frame in splitter.feed(data):
+                # A frame with no valid time of its own takes that of the one before.
+                with suppress(ValueError):
+                    wall_ns = max(wall_ns, to_wall_ns(market_time(frame)))
+                yield wall_ns, frame
+        except WireError as error:
+            if splitter.offset == 0:
+                raise _DamageError(
+                    f"neither a recording nor raw frames (byte 0: {error})"
+                ) from None
+            raise _DamageError(f"byte {splitter.offset}: {error}") from None
+        data = reader.take_up_to(_BLOCK_BYTES)
+    if splitter.pending_bytes:
+        raise _CutShortError(f"the file stops inside the frame at byte {splitter.offset}")

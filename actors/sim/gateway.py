@@ -1,0 +1,231 @@
+"""A Shenzhen market-data gateway that plays a source. It lives inside the simulator actor."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice
+from typing import ClassVar, Final
+
+from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.wire import encode
+from actors.sim.gateway_session import HIGH_WATER_BYTES, GatewaySession
+from actors.sim.history import History, Landmark
+from actors.sim.sources import Cue, Source
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
+from runtime.core.links import Link
+from runtime.model.base import Tagged
+
+MAX_CLIENTS: Final = 64
+
+_STEP_NS: Final = 5 * MILLISECOND_NS
+_MAX_STEP_FRAMES: Final = 2000
+_CHANNEL_HEARTBEAT_NS: Final = 3 * SECOND_NS
+
+
+class Bookmarked(Tagged, frozen=True):
+    source: str
+    bookmark: bytes
+
+
+class Played(Tagged, frozen=True):
+    since_bookmark: int  # frames
+    history_bytes: int
+    ticks: int
+    market_time: int
+
+
+class Gateway:
+    """Serves `source` (a RecordedMarket or a SyntheticMarket) to every feed that logs on.
+
+    The owner lists `Gateway.facts` among its own and passes them to `recover`, includes
+    `snapshot()` in its own, and at its start calls `listen` for each feed and then `start`.
+    Nothing plays until `play`, except that a market which had begun goes on after a restart.
+
+    `on_frames` gets every run of whole frames as it is played, each within one trading day.
+    During `start` after a restart it first gets the whole day so far, with `catching_up` set.
+    `on_end` is called once the source is used up, also after a restart.
+    """
+
+    facts: ClassVar[tuple[type[Tagged], ...]] = (Bookmarked, Played, Landmark)
+
+    def __init__(
+        self,
+        io: Io,
+        source: Source,
+        on_frames: Callable[[bytes], None] = lambda data: None,
+        on_end: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.ticks = 0  # played so far, over all days
+        self.market_time = 0  # the latest played, as YYYYMMDDHHMMSSsss
+        self.playing = False
+        self.ended = False
+        self.catching_up = False
+        self._io = io
+        self._source = source
+        self._on_frames = on_frames
+        self._on_end = on_end
+        self._history = History(io)
+        self._sessions: list[GatewaySession] = []
+        self._live: list[GatewaySession] = []
+        self._mark = Bookmarked("", b"")
+        self._since_bookmark = 0
+        self._cues: Iterator[Cue] = iter(())
+        self._next: Cue | None = None
+        self._origin_ns = 0  # our time at the zero of the source's clock
+
+    @property
+    def trading_day(self) -> int:
+        """0 until something has been played."""
+        return self.market_time // DAY_DIGITS
+
+    @property
+    def clients(self) -> int:
+        """How many are logged on to a live port."""
+        return sum(session.logged_on for session in self._live)
+
+    def recover(self, fact: Tagged) -> None:
+        """Passes over a fact that is not the gateway's."""
+        if isinstance(fact, Played):
+            self._since_bookmark, self._history.size = fact.since_bookmark, fact.history_bytes
+            self.ticks, self.market_time = fact.ticks, fact.market_time
+        elif isinstance(fact, Bookmarked):
+            self._mark = fact
+        elif isinstance(fact, Landmark):
+            self._history.recover(fact)
+
+    def snapshot(self) -> list[Tagged]:
+        return [self._mark, *self._history.landmarks, self._position()]
+
+    def listen(
+        self, name: str, address: str = "127.0.0.1:0", resend_address: str = "127.0.0.1:0"
+    ) -> tuple[str, str]:
+        """Opens the listeners NAME and NAME.resend, and returns their addresses."""
+        return (
+            self._io.listen(name, address, partial(self._accept, live=True)),
+            self._io.listen(f"{name}.resend", resend_address, partial(self._accept, live=False)),
+        )
+
+    def start(self) -> None:
+        resumed = self._mark.source == self._source.identity and self._since_bookmark > 0
+        if resumed and not self._history.reopen(self._history.size):
+            self._io.warn(
+                "gateway_history_lost", "the day's ticks are gone; the market starts anew"
+            )
+            resumed = False
+        if not resumed:
+            bookmark = self._source.first_bookmark(self.trading_day)
+            self.ticks = 0
+            self._set_bookmark(bookmark)
+            self._history.clear()
+            self._io.record(self._position())
+        self._cues = islice(self._source.play(self._mark.bookmark), self._since_bookmark, None)
+        self._next = next(self._cues, None)
+        self._beat()
+        if resumed:
+            self.catching_up = True
+            for stretch in self._history.stretches():
+                self._on_frames(stretch)
+            self.catching_up = False
+            self.play()
+
+    def play(self) -> None:
+        """Lets the market begin. Further calls do nothing."""
+        if not self.playing and not self.ended:
+            self.playing = True
+            self._origin_ns = self._io.now_ns - (self._next[0] if self._next else 0)
+            self._io.set_timer((self, "step"), 0, self._step)
+
+    def stop(self) -> None:
+        """Stops the market where it is. Clients stay connected."""
+        self.playing = False
+        self._io.cancel_timer((self, "step"))
+        self._history.close()
+
+    def _position(self) -> Played:
+        return Played(self._since_bookmark, self._history.size, self.ticks, self.market_time)
+
+    def _set_bookmark(self, bookmark: bytes) -> None:
+        self._mark = Bookmarked(self._source.identity, bookmark)
+        self._since_bookmark = 0
+        self._io.record(self._mark)
+
+    def _accept(self, link: Link, *, live: bool) -> GatewaySession:
+        self._sessions = [session for session in self._sessions if not session.link.closed]
+        if live:
+            session = GatewaySession(self._io, link, self._welcome)
+        else:
+            session = GatewaySession(self._io, link, lambda _: None, self._history)
+        if len(self._sessions) < MAX_CLIENTS:
+            self._sessions.append(session)
+        else:
+            session.log_out(f"{MAX_CLIENTS} clients are connected already")
+        return session
+
+    def _welcome(self, session: GatewaySession) -> None:
+        """Heartbeats come first, so that a late client knows of its gap before it sees a book."""
+        self._live = [*(other for other in self._live if other.logged_on), session]
+        snapshots = b"".join(self._history.latest_snapshots.values())
+        session.link.write(self._channel_heartbeats() + snapshots)
+
+    def _channel_heartbeats(self) -> bytes:
+        return b"".join(
+            encode(
+                MsgType.CHANNEL_HEARTBEAT,
+                ChannelNo=channel,
+                ApplLastSeqNum=seq,
+                EndOfChannel=self.ended,
+            )
+            for channel, seq in self._history.last_seqs.items()
+        )
+
+    def _beat(self) -> None:
+        self._broadcast(self._channel_heartbeats())
+        self._io.set_timer((self, "beat"), _CHANNEL_HEARTBEAT_NS, self._beat)
+
+    def _broadcast(self, data: bytes) -> None:
+        for session in self._live:
+            if data and session.logged_on:
+                session.link.write(data)
+
+    def _step(self) -> None:
+        # The market waits for a slow client, so that a run at any speed loses nothing.
+        if not any(s.logged_on and s.link.backlog_bytes > HIGH_WATER_BYTES for s in self._live):
+            self._play_due_frames()
+        if self._next is None:
+            self.playing, self.ended = False, True
+            self._history.close()
+            self._beat()
+            self._on_end()
+        elif self.playing:
+            wait_ns = self._origin_ns + self._next[0] - self._io.now_ns
+            self._io.set_timer((self, "step"), max(wait_ns, _STEP_NS), self._step)
+
+    def _play_due_frames(self) -> None:
+        elapsed_ns = self._io.now_ns - self._origin_ns
+        for count in range(_MAX_STEP_FRAMES):
+            if self._next is None or self._next[0] > elapsed_ns:
+                break
+            _, frame, bookmark = self._next
+            time = market_time(frame)
+            if time and time // DAY_DIGITS != self.trading_day:
+                if count:
+                    break  # a new day starts a turn of its own
+                self._begin_day(time)
+            if bookmark != self._mark.bookmark:
+                self._set_bookmark(bookmark)
+            self.market_time = max(self.market_time, time)
+            self.ticks += self._history.add(frame)
+            self._since_bookmark += 1
+            self._next = next(self._cues, None)
+        if data := self._history.flush():
+            self._io.record(self._position())
+            self._broadcast(data)
+            self._on_frames(data)
+
+    def _begin_day(self, time: int) -> None:
+        if self._history.last_seqs or self._history.latest_snapshots:
+            self._history.clear()
+        self.market_time = time
+        for session in self._sessions:
+            if session.resending:
+                session.log_out("the trading day has changed")

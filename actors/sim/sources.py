@@ -1,0 +1,75 @@
+"""What a gateway can play."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Final, Protocol
+
+from actors.feed.recording import read_frames
+from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.wire import frame_type
+from runtime.core.actor import SECOND_NS
+from runtime.model.errors import InputError
+
+# When it is due on the source's own clock, the frame, and the latest bookmark.
+Cue = tuple[int, bytes, bytes]
+
+MAX_IDLE_NS: Final = 3 * SECOND_NS
+
+# These belonged to the recorded session. The gateway writes its own.
+_SESSION_TYPES: Final = frozenset(
+    {
+        MsgType.LOGON,
+        MsgType.LOGOUT,
+        MsgType.HEARTBEAT,
+        MsgType.BUSINESS_REJECT,
+        MsgType.RESEND,
+        MsgType.CHANNEL_HEARTBEAT,
+    }
+)
+
+
+class Source(Protocol):
+    """The same market every time. A bookmark is a place from which it can be played again."""
+
+    identity: str  # differs between sources that cannot read each other's bookmarks
+
+    def first_bookmark(self, after_day: int) -> bytes:
+        """The beginning: on a later trading day than `after_day`, if the source can choose."""
+
+    def play(self, bookmark: bytes) -> Iterator[Cue]:
+        """From the first cue that carried this bookmark."""
+
+
+class RecordedMarket:
+    """A recording or raw frames, `speed` times as fast, or faster still to fit in `seconds`.
+
+    A pause such as lunch is first cut to three seconds. The whole file is read once here, so
+    that a bad one raises InputError before anything is played.
+    """
+
+    def __init__(self, path: Path, *, seconds: float | None = None, speed: float = 1.0) -> None:
+        self._path = path
+        frames = length_ns = 0
+        for due_ns, _ in self._without_pauses():
+            frames, length_ns = frames + 1, due_ns
+        if not frames:
+            raise InputError(f"{path}: the recording holds no market data")
+        self._speed = max(speed, length_ns / (seconds * SECOND_NS)) if seconds else speed
+        self.identity = f"recording of {frames} frames over {length_ns} ns"
+
+    def first_bookmark(self, after_day: int) -> bytes:
+        return b""
+
+    def play(self, bookmark: bytes) -> Iterator[Cue]:
+        for due_ns, frame in self._without_pauses():
+            yield int(due_ns / self._speed), frame, bookmark
+
+    def _without_pauses(self) -> Iterator[tuple[int, bytes]]:
+        due_ns = latest_ns = 0
+        for wall_ns, frame in read_frames(self._path):
+            if frame_type(frame) in _SESSION_TYPES:
+                continue
+            if wall_ns > latest_ns:
+                due_ns += min(wall_ns - latest_ns, MAX_IDLE_NS) if latest_ns else 0
+                latest_ns = wall_ns
+            yield due_ns, frame

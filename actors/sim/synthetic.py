@@ -1,0 +1,253 @@
+"""A seeded Shenzhen market whose ticks and snapshots agree, for trading at any hour."""
+
+import zlib
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from random import Random
+from typing import Final
+
+import msgspec
+
+from actors.feed.snapshots import DEPTH, LAST, LOWER_LIMIT, TICK_CHANNEL, UPPER_LIMIT, Snapshot
+from actors.feed.stamps import at_millisecond
+from actors.feed.szse.layouts import QUANTITY_SCALE
+from actors.feed.szse.wire import encode_order, encode_trade
+from actors.sim.sources import Cue
+from runtime.core.actor import MILLISECOND_NS
+from runtime.model.errors import InputError
+from runtime.model.instruments import Instrument, split_symbol
+from runtime.model.market import Level
+
+MAX_DAY_SECONDS: Final = 7200  # from the open until lunch
+
+_FIRST_DAY: Final = 20240102
+_OPEN_MS: Final = (9 * 60 + 30) * 60_000
+_NIGHT_MS: Final = 2000
+_BOOKMARK_EVERY_SECONDS: Final = 5
+_FIRST_PRICE_TICKS: Final = 1000
+_LIMIT_PERCENT: Final = 10
+_TICKS_PER_EVENT: Final = 1.4  # measured: a marketable order is followed by its trades
+_MIN_ORDERS: Final = 12  # on each side
+_MAX_ORDERS: Final = 30
+
+
+class _Order(msgspec.Struct, array_like=True):
+    seq: int
+    price: int
+    quantity: int
+
+
+class _Stock(msgspec.Struct, array_like=True):
+    security: str
+    tick: int
+    lot: int
+    previous_close: int
+    fair: int  # the price that orders gather around; it wanders
+    last: int = 0
+    trades: int = 0
+    volume: int = 0
+    value: int = 0
+    bids: list[_Order] = []  # in order of priority
+    asks: list[_Order] = []
+
+    @property
+    def reach(self) -> int:
+        """From the previous close to either price limit."""
+        return self.previous_close // self.tick * _LIMIT_PERCENT // 100 * self.tick
+
+
+class _Day(msgspec.Struct, array_like=True):
+    """The whole state of the market. Encoded, it is a bookmark."""
+
+    date: int
+    stocks: list[_Stock]
+    start_ms: int = 0  # on the source's clock
+    second: int = 0
+    seq: int = 0
+
+
+class SyntheticMarket:
+    """Plays in real time. Each day opens at 09:30, closes after `day_seconds`, and the next begins.
+
+    `ticks_per_second` is approximate, and is shared among the instruments.
+    """
+
+    def __init__(
+        self,
+        instruments: Iterable[Instrument],
+        *,
+        seed: int = 0,
+        ticks_per_second: int = 150,
+        day_seconds: int = 1800,
+    ) -> None:
+        self._instruments = sorted(instruments, key=lambda instrument: instrument.symbol)
+        if not 1 <= day_seconds <= MAX_DAY_SECONDS:
+            raise InputError(f"a synthetic day lasts from 1 to {MAX_DAY_SECONDS} seconds")
+        for instrument in self._instruments:
+            if len(split_symbol(instrument.symbol)[0].encode()) > 8:
+                raise InputError(f"{instrument.symbol}: a Shenzhen code has at most 8 characters")
+        self._seed = seed
+        self._events_per_second = max(1, round(ticks_per_second / _TICKS_PER_EVENT))
+        self._day_seconds = day_seconds
+        terms = msgspec.msgpack.encode([self._instruments, ticks_per_second, day_seconds])
+        self.identity = f"synthetic market 1, seed {seed}, terms {zlib.crc32(terms):08x}"
+
+    def first_bookmark(self, after_day: int) -> bytes:
+        stocks = []
+        for instrument in self._instruments:
+            code, price = split_symbol(instrument.symbol)[0], _FIRST_PRICE_TICKS * instrument.tick
+            stocks.append(_Stock(code, instrument.tick, instrument.lot, price, price))
+        date = _next_weekday(after_day) if after_day >= _FIRST_DAY else _FIRST_DAY
+        return msgspec.msgpack.encode(_Day(date, stocks))
+
+    def play(self, bookmark: bytes) -> Iterator[Cue]:
+        day = msgspec.msgpack.decode(bookmark, type=_Day)
+        while day.stocks:
+            if day.second % _BOOKMARK_EVERY_SECONDS == 0:
+                bookmark = msgspec.msgpack.encode(day)
+            # Seeded afresh each second, so that a bookmark need not hold the generator's state.
+            second = _Second(day, Random(f"{self._seed}/{day.date}/{day.second}"))
+            closing = day.second == self._day_seconds
+            if closing:
+                second.snapshots("E")
+            else:
+                second.trade(self._events_per_second)
+            for since_open_ms, frame in second.frames:
+                yield (day.start_ms + since_open_ms) * MILLISECOND_NS, frame, bookmark
+            day.second += 1
+            if closing:
+                day = _next_day(day)
+
+
+class _Second:
+    """Moves the market on by one second, and collects the frames that tell of it."""
+
+    def __init__(self, day: _Day, random: Random) -> None:
+        self.frames: list[tuple[int, bytes]] = []
+        self._day = day
+        self._random = random
+        self._set_clock(0)
+
+    def trade(self, events: int) -> None:
+        if self._day.second == 0:
+            self.snapshots("T")
+            for stock in self._day.stocks:
+                for _ in range(_MIN_ORDERS):
+                    self._quote(stock, buy=True)
+                    self._quote(stock, buy=False)
+        for event in range(events):
+            self._set_clock(event * 1000 // events)
+            self._act(self._random.choice(self._day.stocks))
+        self.snapshots("T")
+
+    def snapshots(self, phase: str) -> None:
+        for stock in self._day.stocks:
+            snapshot = Snapshot(
+                security=stock.security,
+                time=self._time,
+                phase=phase,
+                previous_close=stock.previous_close,
+                trades=stock.trades,
+                volume=stock.volume,
+                value=stock.value,
+                bids=_levels(stock.bids),
+                asks=_levels(stock.asks),
+                figures={
+                    LAST: (stock.last, 0),
+                    UPPER_LIMIT: (stock.previous_close + stock.reach, 0),
+                    LOWER_LIMIT: (stock.previous_close - stock.reach, 0),
+                },
+            )
+            self.frames.append((self._since_open_ms, snapshot.encode()))
+
+    def _set_clock(self, millisecond: int) -> None:
+        self._since_open_ms = self._day.second * 1000 + millisecond
+        self._time = at_millisecond(self._day.date, _OPEN_MS + self._since_open_ms)
+
+    def _act(self, stock: _Stock) -> None:
+        random = self._random
+        if random.random() < 0.02:
+            self._wander(stock)
+        buy = random.random() < 0.5
+        own, other = (stock.bids, stock.asks) if buy else (stock.asks, stock.bids)
+        roll = random.random()
+        if len(own) >= _MAX_ORDERS:
+            self._cancel(stock, buy, len(own) - 1)
+        elif len(own) < _MIN_ORDERS or roll < 0.6:
+            self._quote(stock, buy=buy)
+        elif roll < 0.8 and len(other) >= _MIN_ORDERS:
+            self._place(stock, buy, other[0].price, random.randint(1, 15))
+        else:
+            self._cancel(stock, buy, random.randrange(len(own)))
+
+    def _wander(self, stock: _Stock) -> None:
+        # The further it has strayed the likelier it turns back, so no order meets a price limit.
+        strayed = (stock.fair - stock.previous_close) / (stock.reach // 2)
+        stock.fair += stock.tick if self._random.uniform(-1, 1) > strayed else -stock.tick
+
+    def _quote(self, stock: _Stock, *, buy: bool) -> None:
+        away = min(int(self._random.expovariate(0.35)), DEPTH + 1) * stock.tick
+        price = stock.fair - away if buy else stock.fair + stock.tick + away
+        self._place(stock, buy, price, self._random.randint(1, 10))
+
+    def _place(self, stock: _Stock, buy: bool, price: int, lots: int) -> None:
+        own, other = (stock.bids, stock.asks) if buy else (stock.asks, stock.bids)
+        sign = 1 if buy else -1
+        order = _Order(self._next_seq(), price, lots * stock.lot)
+        terms = (price, order.quantity * QUANTITY_SCALE, "1" if buy else "2", self._time)
+        frame = encode_order(TICK_CHANNEL, order.seq, stock.security, *terms)
+        self.frames.append((self._since_open_ms, frame))
+        while order.quantity and other and sign * other[0].price <= sign * price:
+            resting = other[0]
+            quantity = min(order.quantity, resting.quantity)
+            bid, ask = (order, resting) if buy else (resting, order)
+            self._report(stock, bid.seq, ask.seq, resting.price, quantity, "F")
+            order.quantity -= quantity
+            resting.quantity -= quantity
+            stock.last = resting.price
+            stock.trades += 1
+            stock.volume += quantity
+            stock.value += quantity * resting.price
+            if not resting.quantity:
+                del other[0]
+        if order.quantity:
+            own.append(order)
+            own.sort(key=lambda each: -sign * each.price)
+
+    def _cancel(self, stock: _Stock, buy: bool, position: int) -> None:
+        order = (stock.bids if buy else stock.asks).pop(position)
+        bid, ask = (order.seq, 0) if buy else (0, order.seq)
+        self._report(stock, bid, ask, 0, order.quantity, "4")
+
+    def _report(
+        self, stock: _Stock, bid: int, ask: int, price: int, quantity: int, exec_type: str
+    ) -> None:
+        terms = (price, quantity * QUANTITY_SCALE, self._time, exec_type)
+        frame = encode_trade(TICK_CHANNEL, self._next_seq(), stock.security, bid, ask, *terms)
+        self.frames.append((self._since_open_ms, frame))
+
+    def _next_seq(self) -> int:
+        self._day.seq += 1
+        return self._day.seq
+
+
+def _levels(orders: list[_Order]) -> list[Level]:
+    sizes: Counter[int] = Counter()
+    for order in orders:
+        sizes[order.price] += order.quantity
+    return list(sizes.items())[:DEPTH]
+
+
+def _next_day(day: _Day) -> _Day:
+    stocks = []
+    for stock in day.stocks:
+        # The floor keeps the price limits wide enough for a full book.
+        close = max(stock.last or stock.previous_close, _FIRST_PRICE_TICKS // 2 * stock.tick)
+        stocks.append(_Stock(stock.security, stock.tick, stock.lot, close, close))
+    return _Day(_next_weekday(day.date), stocks, day.start_ms + (day.second - 1) * 1000 + _NIGHT_MS)
+
+
+def _next_weekday(day: int) -> int:
+    date = datetime.strptime(str(day), "%Y%m%d")
+    return int(f"{date + timedelta(days={4: 3, 5: 2}.get(date.weekday(), 1)):%Y%m%d}")
