@@ -97,8 +97,8 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
 
     def place(self, name: str) -> str:
         """The dotted name of an actor's table."""
-        sections = {"feeds": self.feeds, "venues": self.venues, "strategies": self.strategies}
-        return next((f"{key}.{name}" for key, tables in sections.items() if name in tables), name)
+        sections = {Role.FEED: "feeds.", Role.VENUE: "venues.", Role.STRATEGY: "strategies."}
+        return sections.get(self.roles().get(name, Role.SIM), "") + name
 
     def settings(self, name: str, settings_type: type[T]) -> T:
         """The table of a feed, a venue, risk or the simulator."""

@@ -37,11 +37,13 @@ class Resume(Envelope, frozen=True):
 
 
 class MarketBatch(Envelope, frozen=True):
-    """Market data numbered from `first`. What was skipped uses up numbers too."""
+    """Market data numbered from `first`, after `skipped` items that gave way to newer."""
 
     reader_run: int
     first: int
+    skipped: int
     items: list[MarketData]
+    refreshed: bool  # holds every newest book
 
 
 class MarketPosition(Envelope, frozen=True):

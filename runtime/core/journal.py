@@ -1,0 +1,151 @@
+"""An actor's journal: one record for each turn that changed anything."""
+
+import functools
+import operator
+from collections.abc import Iterator, Sequence
+from typing import Any, Final, Generic, TypeVar
+
+import msgspec
+
+from runtime.core.disk import Appender, Disk
+from runtime.core.segments import HEADER, Segment, frame_record, list_segments, read_segment
+from runtime.model.base import Data, Tagged
+from runtime.model.errors import InputError
+from runtime.model.messages import Message
+
+F = TypeVar("F")
+
+# A new segment starts once this much, or a snapshot's own size, has followed the snapshot.
+SEGMENT_BYTES: Final = 4 << 20
+
+
+class WriterState(Data, frozen=True):
+    """An outgoing stream, in a snapshot."""
+
+    last: int
+    unconfirmed: list[Message]
+
+
+class Record(Data, Generic[F], frozen=True):
+    wall_ns: int
+    facts: list[F]
+    positions: dict[str, tuple[int, int]] = {}  # by peer: its run, and the last number read
+    sent: dict[str, list[Message]] = {}
+    # Each start of the actor, with the last number that it had sent to each peer by then.
+    runs: list[tuple[int, dict[str, int]]] = []
+    writers: dict[str, WriterState] = {}
+
+
+class _FactsOnly(Data, frozen=True):
+    wall_ns: int
+    facts: list[msgspec.Raw]
+
+
+class _Tag(Data, frozen=True):
+    name: str
+
+
+class Journal:
+    def __init__(self, disk: Disk, actor: str, *, sync: bool) -> None:
+        self._disk = disk
+        self._sync = sync
+        self._encoder = msgspec.msgpack.Encoder()
+        segments = list_segments(disk, actor)
+        self._segment = segments[-1] if segments else Segment(actor, 0, 0)
+        self._file: Appender | None = None
+        self._room_bytes = 0
+        self.torn_bytes = 0
+
+    @property
+    def trading_day(self) -> int:
+        return self._segment.trading_day
+
+    @property
+    def needs_snapshot(self) -> bool:
+        return self._room_bytes <= 0
+
+    def recover(self, fact_types: Sequence[type[Tagged]]) -> Iterator[Record[Tagged]]:
+        """The newest snapshot and all that follows it. A torn tail is cut."""
+        if self._segment.number == 0:
+            return
+        name = self._segment.name
+        contents = read_segment(self._disk, self._segment)
+        record_type: Any = Record
+        decoder = msgspec.msgpack.Decoder(record_type[_union(fact_types)])
+        for payload in contents.records:
+            yield _decode(decoder, payload, self._disk.describe(name))
+        self.torn_bytes = contents.torn_bytes
+        if self.torn_bytes:
+            self._disk.truncate(name, contents.whole_bytes)
+        snapshot_bytes = len(contents.records[0])
+        used_bytes = contents.whole_bytes - snapshot_bytes
+        self._room_bytes = max(SEGMENT_BYTES, snapshot_bytes) - used_bytes
+        self._file = self._disk.append(name)
+
+    def append(self, record: Record[Tagged]) -> None:
+        """Stores the record, or raises StorageError."""
+        if self._file is None:
+            self.start_segment(Record(record.wall_ns, []), self.trading_day)
+            self.append(record)
+            return
+        data = frame_record(self._encoder.encode(record))
+        self._file.write(data)
+        if self._sync:
+            self._file.sync()
+        self._room_bytes -= len(data)
+
+    def start_segment(self, snapshot: Record[Tagged], trading_day: int) -> None:
+        segment = Segment(self._segment.actor, self._segment.number + 1, trading_day)
+        data = HEADER + frame_record(self._encoder.encode(snapshot))
+        self._disk.create(segment.name, data)
+        self.close()
+        self._segment, self._file = segment, self._disk.append(segment.name)
+        self._room_bytes = max(SEGMENT_BYTES, len(data))
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()
+
+
+def trading_days(disk: Disk, actor: str) -> list[int]:
+    return sorted({segment.trading_day for segment in list_segments(disk, actor)} - {0})
+
+
+def read_facts(
+    disk: Disk,
+    actor: str,
+    fact_types: Sequence[type[Tagged]],
+    trading_day: int | None = None,
+) -> Iterator[tuple[int, Any]]:
+    """Each recorded fact of these types with its wall time, for one day or for all.
+
+    It is safe while the actor runs. Snapshots only repeat what came before, so they are left out,
+    but for the one that the range begins with.
+    """
+    wanted = {fact_type.__struct_config__.tag for fact_type in fact_types}
+    records = msgspec.msgpack.Decoder(_FactsOnly)
+    tags = msgspec.msgpack.Decoder(_Tag)
+    facts = msgspec.msgpack.Decoder(_union(fact_types))
+    segments = list_segments(disk, actor)
+    if trading_day is not None:
+        segments = [segment for segment in segments if segment.trading_day == trading_day]
+    for index, segment in enumerate(segments):
+        path = disk.describe(segment.name)
+        for payload in read_segment(disk, segment).records[1 if index else 0 :]:
+            record = _decode(records, payload, path)
+            for raw in record.facts:
+                if tags.decode(raw).name in wanted:
+                    yield record.wall_ns, _decode(facts, raw, path)
+
+
+def _union(fact_types: Sequence[type[Tagged]]) -> Any:
+    return functools.reduce(operator.or_, fact_types) if fact_types else None
+
+
+def _decode(decoder: msgspec.msgpack.Decoder[F], data: memoryview | msgspec.Raw, path: str) -> F:
+    try:
+        return decoder.decode(data)
+    except msgspec.DecodeError as error:
+        raise InputError(
+            f"{path}: written by another kind of actor or a newer Bulkhead: {error}"
+        ) from None

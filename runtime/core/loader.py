@@ -1,0 +1,132 @@
+"""Reads bulkhead.toml and checks it as a whole."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, Final, Literal
+
+from runtime.core.config import (
+    RISK,
+    SIM,
+    Config,
+    Endpoints,
+    StrategySettings,
+    SupervisorSettings,
+    Table,
+)
+from runtime.core.instrument_file import read_instruments
+from runtime.core.plugins import actor_class
+from runtime.core.settings import Settings, parse_settings, suggest
+from runtime.model.control import SUPERVISOR
+from runtime.model.errors import InputError
+
+MAX_CONFIG_BYTES: Final = 4 << 20
+
+# Names become parts of file and socket names.
+_NAME: Final = re.compile(r"\w[\w-]{0,23}")
+_ADDRESS: Final = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})")
+
+
+class _File(Settings, frozen=True, kw_only=True):
+    state: str = "state"
+    instruments: str | None = None
+    durability: Literal["process", "disk"] = "process"
+    supervisor: SupervisorSettings = SupervisorSettings()
+    feeds: dict[str, Any] = {}
+    venues: dict[str, Any] = {}
+    risk: Table = {}
+    strategies: dict[str, Any] = {}
+    sim: Table | None = None
+
+
+def load_config(path: Path) -> Config:
+    """Checks all that needs no actor's code; check_config does the rest."""
+    path = Path(path).absolute()
+    file = parse_settings(_read_toml(path), _File, str(path), "")
+    _check_names(file, path)
+    feeds = _tables(file.feeds, Table, path, "feeds")
+    venues = _tables(file.venues, Table, path, "venues")
+    needs_sim = any("endpoints" not in table for table in (*feeds.values(), *venues.values()))
+    instruments = path.parent / (file.instruments or "instruments.csv")
+    return Config(
+        file=str(path),
+        state=str((path.parent / Path(file.state).expanduser()).resolve()),
+        durability=file.durability,
+        supervisor=file.supervisor,
+        instruments=(
+            read_instruments(instruments) if file.instruments or instruments.exists() else {}
+        ),
+        feeds=feeds,
+        venues=venues,
+        risk=file.risk,
+        strategies=_tables(file.strategies, StrategySettings, path, "strategies"),
+        sim={} if file.sim is None and needs_sim else file.sim,
+    )
+
+
+def check_config(config: Config) -> None:
+    """Loads every actor's class, and has it check its own table."""
+    for name, strategy in config.strategies.items():
+        if strategy.venue not in config.venues:
+            hint = suggest(strategy.venue, config.venues)
+            raise config.error(name, f"there is no venue {strategy.venue!r}{hint}")
+    # The simulator reads the other actors' tables, so their own checks speak first.
+    for name in sorted(config.roles(), key=lambda name: name == SIM):
+        found = actor_class(config, name)
+        found.check(config, name)
+        for endpoints in found.sessions(config, name).values():
+            _check_endpoints(config, name, endpoints)
+
+
+def _read_toml(path: Path) -> Table:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; `bulkhead init DIR` writes one") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_CONFIG_BYTES:
+        raise InputError(f"{path}: a config may have at most {MAX_CONFIG_BYTES:,} bytes")
+    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if utf16 else ("utf-8-sig", "gb18030"):
+        try:
+            return tomllib.loads(re.sub(r"\r+\n?", "\n", data.decode(encoding)))
+        except UnicodeError:
+            continue
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path}: {error}") from None
+    raise InputError(f"{path}: the text is neither UTF-8, UTF-16 nor GBK")
+
+
+def _tables(tables: dict[str, Any], table_type: Any, path: Path, section: str) -> dict[str, Any]:
+    return {
+        name: parse_settings(table, table_type, str(path), f"{section}.{name}")
+        for name, table in tables.items()
+    }
+
+
+def _check_names(file: _File, path: Path) -> None:
+    taken = {RISK, SIM, SUPERVISOR}
+    sections = {"feeds": file.feeds, "venues": file.venues, "strategies": file.strategies}
+    for section, tables in sections.items():
+        for name in tables:
+            place = f"{path}: [{section}.{name}]"
+            if not _NAME.fullmatch(name):
+                raise InputError(f"{place}: a name is up to 24 letters, digits, '_' and '-'")
+            # Some file systems ignore case.
+            if name.lower() in taken:
+                raise InputError(f"{place}: another actor is named {name!r}")
+            taken.add(name.lower())
+
+
+def _check_endpoints(config: Config, name: str, endpoints: Endpoints) -> None:
+    if not endpoints or not all(endpoints.values()):
+        raise config.error(name, "endpoints: each centre needs at least one address")
+    for address in (address for addresses in endpoints.values() for address in addresses):
+        if config.sim is not None and address.startswith(f"{SIM}/"):
+            continue
+        match = _ADDRESS.fullmatch(address)
+        if not match or not 0 < int(match[2]) < 65536:
+            raise config.error(name, f'endpoints: {address!r} should read "host:port"')

@@ -1,0 +1,249 @@
+"""An actor with its journal, streams and timers. Both hosts run actors only through this."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, Final
+
+from runtime.core.actor import MILLISECOND_NS, Actor
+from runtime.core.config import RISK, Config, Role
+from runtime.core.disk import Disk
+from runtime.core.frames import Frame, MarketBatch, MarketPosition, Note
+from runtime.core.journal import Journal
+from runtime.core.links import Accept, Link, LinkHandler
+from runtime.core.market_traffic import MarketPublisher, MarketReader
+from runtime.core.network import Network
+from runtime.core.order_traffic import OrderTraffic
+from runtime.core.reporting import Log, Reporting
+from runtime.core.timers import Timers
+from runtime.model.base import Tagged
+from runtime.model.control import SUPERVISOR, Control, Directive, Reply, Request
+from runtime.model.market import MarketData
+from runtime.model.messages import Message
+
+# How often streams confirm, announce and ask again.
+_TICK_NS: Final = 125 * MILLISECOND_NS
+
+
+def _order_peers(config: Config, role: Role | None) -> list[str]:
+    """All order traffic passes through risk, so a strategy has no route to a venue."""
+    if role is Role.RISK:
+        return [*config.venues, *config.strategies]
+    return [RISK] if role in (Role.STRATEGY, Role.VENUE) else []
+
+
+class Node(Reporting):
+    """The actor's Io on one side, and the steps of a turn on the other.
+
+    A turn is begin_turn, then receive and any calls on links, then end_turn. Construction opens
+    the first turn. After an exception the node must be thrown away: its journal is the truth.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        actor_class: type[Actor],
+        config: Config,
+        run: int,
+        disk: Disk,
+        network: Network,
+        log: Log,
+        now_ns: int,
+        wall_ns: int,
+    ) -> None:
+        super().__init__(name, run, log, now_ns, wall_ns)
+        self.disk = disk
+        self.finished = False
+        self._network = network
+        role = config.roles().get(name)
+        publishers = [*config.feeds, *config.venues]
+        reads_market = role in (Role.STRATEGY, Role.RISK)
+        self._orders = OrderTraffic(name, run, _order_peers(config, role))
+        self._market_in = MarketReader(name, run, publishers if reads_market else ())
+        self._market_out = (
+            MarketPublisher(name, run, config.subscribers()) if name in publishers else None
+        )
+        self._timers = Timers()
+        self._tick_due_ns = now_ns
+        self._peer_runs: dict[str, int] = {}
+        self._view: tuple[frozenset[str], frozenset[str]] | None = None
+        self._stopping = False
+        # Of the turn under way.
+        self._facts: list[Tagged] = []
+        self._notes: list[tuple[str, Control]] = []
+        self._new_links: list[Link] = []
+        self._changed_links: dict[Link, None] = {}
+
+        self._journal = Journal(disk, name, sync=config.durability == "disk")
+        self.actor = actor_class(config, self)
+        for record in self._journal.recover(actor_class.facts):
+            self._orders.recover(record)
+            for fact in record.facts:
+                self.actor.recover(fact)
+        if self._journal.torn_bytes:
+            self.warn("journal_torn", f"cut a torn tail of {self._journal.torn_bytes} bytes")
+        self._trading_day = self._journal.trading_day
+        self._orders.begin_run()
+        self.info("started", run=run)
+        self.actor.start()
+
+    # For the host.
+
+    def begin_turn(self, now_ns: int, wall_ns: int) -> None:
+        self.now_ns, self.wall_ns = now_ns, wall_ns
+
+    def receive(self, frames: Iterable[Frame]) -> None:
+        """Market data is handed over last, so that the actor meets it knowing all else."""
+        for frame in frames:
+            if frame.run < self._peer_runs.get(frame.source, 0):
+                continue  # from a process that has since been replaced
+            self._peer_runs[frame.source] = frame.run
+            if isinstance(frame, MarketBatch):
+                self._market_in.receive(frame)
+            elif isinstance(frame, Note):
+                self._on_control(frame.source, frame.control)
+            elif not isinstance(frame, MarketPosition):
+                self._orders.receive(frame, self.actor, self)
+            elif self._market_out:
+                self._market_out.receive(frame)
+        self._market_in.deliver(self.actor, self)
+
+    def stop(self) -> None:
+        if not self._stopping:
+            self._stopping = True
+            self.info("stopping")
+            self.actor.stop()
+
+    def end_turn(self) -> None:
+        self.settle()
+        self.commit()
+        self.flush()
+
+    def settle(self) -> None:
+        self._timers.run_due(self.now_ns)
+        self.actor.end_turn()
+
+    def commit(self) -> None:
+        """Journals the turn, or raises StorageError, and then nothing of it may be sent."""
+        facts, self._facts = self._facts, []
+        if record := self._orders.record(self.wall_ns, facts):
+            self._journal.append(record)
+
+    def flush(self) -> None:
+        send = self._network.send
+        self._flush_links()
+        self._orders.flush(send)
+        if self._market_out:
+            self._market_out.flush(send)
+        if self.now_ns >= self._tick_due_ns:
+            self._tick()
+        self._market_in.flush(send)
+        if self.name != SUPERVISOR and (self._alerts or self.now_ns >= self._heartbeat_due_ns):
+            self._notes += [(SUPERVISOR, report) for report in self._take_reports()]
+        if self._notes:
+            notes, self._notes = self._notes, []
+            for peer, control in notes:
+                send(peer, Note(self.name, self.run, control))
+        # Last, since it takes a while and nothing waits on it.
+        if self._journal.needs_snapshot or self._trading_day != self._journal.trading_day:
+            snapshot = self._orders.snapshot(self.wall_ns, list(self.actor.snapshot()))
+            self._journal.start_segment(snapshot, self._trading_day)
+
+    def next_deadline_ns(self) -> int:
+        """When the next turn is due if no input comes."""
+        timer_ns = self._timers.next_deadline_ns()
+        return self._tick_due_ns if timer_ns is None else min(timer_ns, self._tick_due_ns)
+
+    def close(self) -> None:
+        self._journal.close()
+
+    # For the actor: see Io.
+
+    def record(self, fact: Tagged) -> None:
+        self._facts.append(fact)
+
+    def roll_day(self, trading_day: int) -> None:
+        self._trading_day = trading_day
+
+    def send(self, peer: str, message: Message) -> None:
+        self._orders.send(peer, message)
+
+    def backlog(self, peer: str) -> int:
+        return self._orders.backlog(peer)
+
+    def publish(self, data: MarketData) -> None:
+        if self._market_out is None:
+            raise LookupError("only a feed or a venue publishes market data")
+        self._market_out.publish(data)
+
+    def tell(self, peer: str, control: Directive | Request) -> None:
+        self._notes.append((peer, control))
+
+    def reply(self, request: Request, result: Any = None, error: str = "") -> None:
+        self._notes.append((SUPERVISOR, Reply(request.id, result, error)))
+
+    def set_timer(self, key: Hashable, delay_ns: int, callback: Callable[[], None]) -> None:
+        # Never due in the turn that sets it.
+        self._timers.set(key, self.now_ns + max(delay_ns, 1), callback)
+
+    def cancel_timer(self, key: Hashable) -> None:
+        self._timers.cancel(key)
+
+    def connect(self, address: str, handler: LinkHandler) -> Link:
+        link = Link(self._on_link_change, address)
+        link.handler = handler
+        self._new_links.append(link)
+        return link
+
+    def listen(self, name: str, address: str, accept: Accept) -> str:
+        def incoming(peer_address: str) -> Link:
+            link = Link(self._on_link_change, peer_address)
+            link.handler = accept(link)
+            return link
+
+        self._listeners[name] = self._network.listen(address, incoming)
+        self._heartbeat_due_ns = self.now_ns
+        return self._listeners[name]
+
+    def finish(self) -> None:
+        self.finished = True
+
+    def _on_link_change(self, link: Link) -> None:
+        self._changed_links[link] = None
+
+    def _flush_links(self) -> None:
+        if self._changed_links:
+            changed, self._changed_links = self._changed_links, {}
+            for link in changed:
+                if data := link.take_written():
+                    self._network.write(link, data)
+                if link.closed:
+                    self._network.close(link)
+        while self._new_links:
+            link = self._new_links.pop(0)
+            if not link.closed:
+                self._network.connect(link)
+
+    def _tick(self) -> None:
+        self._tick_due_ns = self.now_ns + _TICK_NS
+        self._orders.tick(self._network.send)
+        self._orders.flush(self._network.send)
+        self._market_in.tick()
+        if self._market_out:
+            self._market_out.tick(self._network.send)
+
+    def _on_control(self, source: str, control: Control) -> None:
+        if isinstance(control, Directive):
+            if source == SUPERVISOR and control.run == self.run:
+                self._follow(control)
+        elif not isinstance(control, Request):
+            self.actor.on_control(source, control)
+        elif source == SUPERVISOR:
+            self.actor.on_request(control)
+
+    def _follow(self, directive: Directive) -> None:
+        for session, dial in directive.dials.items():
+            if not self._stopping and self._begin_attempt(session, dial.attempt):
+                self.info("dial", session=session, centre=dial.centre, address=dial.address)
+                self.actor.on_dial(session, dial.address)
+        if (directive.ready, directive.down) != self._view:
+            self._view = (directive.ready, directive.down)
+            self.actor.on_directive(directive)

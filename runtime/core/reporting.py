@@ -1,0 +1,90 @@
+"""An actor's health, counters, log and alerts."""
+
+from collections.abc import Callable
+from typing import Any, Final
+
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+from runtime.model.control import Alert, Health, SessionHealth, SessionState
+
+HEARTBEAT_NS: Final = 250 * MILLISECOND_NS
+# The log has every warning; the operator gets each kind at most this often.
+_ALERT_INTERVAL_NS: Final = SECOND_NS
+
+Log = Callable[[dict[str, Any]], None]
+
+
+class Reporting:
+    """The reporting part of Io."""
+
+    def __init__(self, name: str, run: int, log: Log, now_ns: int, wall_ns: int) -> None:
+        self.name = name
+        self.run = run
+        self.now_ns = now_ns
+        self.wall_ns = wall_ns
+        self.ready = False
+        self.counters: dict[str, int] = {}
+        self._log = log
+        self._detail = "starting"
+        self._sessions: dict[str, SessionHealth] = {}
+        self._listeners: dict[str, str] = {}
+        self._heartbeat_due_ns = now_ns
+        self._alerts: list[Alert] = []
+        self._alert_due_ns: dict[str, int] = {}
+
+    def set_ready(self, ready: bool, detail: str = "") -> None:
+        detail = "" if ready else str(detail)
+        if (ready, detail) != (self.ready, self._detail):
+            self.ready, self._detail, self._heartbeat_due_ns = ready, detail, self.now_ns
+
+    def session_up(self, session: str) -> None:
+        if self._set_session(session, SessionState.UP):
+            self.info("session_up", session=session)
+
+    def session_down(self, session: str, reason: str, *, refused: bool = False) -> None:
+        state = SessionState.REFUSED if refused else SessionState.DOWN
+        if self._set_session(session, state, reason):
+            self.warn(f"session_{state}", f"{session}: {reason}")
+
+    def count(self, counter: str, amount: int = 1) -> None:
+        self.counters[counter] = self.counters.get(counter, 0) + amount
+
+    def info(self, event: str, text: str = "", **fields: object) -> None:
+        self._write("info", event, text, fields)
+
+    def warn(self, event: str, text: str, **fields: object) -> None:
+        self._write("warning", event, text, fields)
+        if self.now_ns >= self._alert_due_ns.get(event, self.now_ns):
+            self._alert_due_ns[event] = self.now_ns + _ALERT_INTERVAL_NS
+            self._alerts.append(Alert(self.wall_ns, "warning", event, text))
+
+    def _write(self, level: str, event: str, text: str, fields: dict[str, object]) -> None:
+        self.count(event)
+        head = {"wall_ns": self.wall_ns, "level": level, "actor": self.name, "event": event}
+        self._log({**head, "text": text, **fields})
+
+    def _begin_attempt(self, session: str, attempt: int) -> bool:
+        known = self._sessions.get(session)
+        if known is not None and attempt <= known.attempt:
+            return False
+        self._sessions[session] = SessionHealth(attempt, SessionState.CONNECTING)
+        self._heartbeat_due_ns = self.now_ns
+        return True
+
+    def _set_session(self, session: str, state: SessionState, reason: str = "") -> bool:
+        known = self._sessions.get(session, SessionHealth(0, SessionState.CONNECTING))
+        if known.state in (state, SessionState.REFUSED):
+            return False
+        self._sessions[session] = SessionHealth(known.attempt, state, reason)
+        self._heartbeat_due_ns = self.now_ns
+        return True
+
+    def _take_reports(self) -> list[Alert | Health]:
+        reports: list[Alert | Health] = [*self._alerts]
+        self._alerts.clear()
+        if self.now_ns >= self._heartbeat_due_ns:
+            self._heartbeat_due_ns = self.now_ns + HEARTBEAT_NS
+            sessions, listeners = dict(self._sessions), dict(self._listeners)
+            reports.append(
+                Health(self.run, self.ready, self._detail, sessions, listeners, dict(self.counters))
+            )
+        return reports

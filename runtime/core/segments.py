@@ -1,0 +1,84 @@
+"""The journal's files: a versioned header, then checksummed records. See docs/formats.md."""
+
+import struct
+import zlib
+from typing import Final, NamedTuple
+
+from runtime.core.disk import Disk
+from runtime.model.errors import InputError
+
+VERSION: Final = 1
+
+_MAGIC: Final = b"BHJOURNAL"
+HEADER: Final = bytes([VERSION]) + _MAGIC
+_MARK: Final = b"\xb7REC"
+_RECORD_HEAD: Final = struct.Struct("<4sII")  # mark, length, CRC-32
+_SUFFIX: Final = ".journal"
+
+
+class Segment(NamedTuple):
+    """One file. Its first record is a snapshot, so a restart reads only the newest."""
+
+    actor: str
+    number: int
+    trading_day: int  # 0 until the actor has learnt it
+
+    @property
+    def name(self) -> str:
+        return f"journal/{self.actor}/{self.trading_day:08d}-{self.number:06d}{_SUFFIX}"
+
+
+class Contents(NamedTuple):
+    records: list[memoryview]
+    whole_bytes: int
+    torn_bytes: int
+
+
+def list_segments(disk: Disk, actor: str) -> list[Segment]:
+    segments = []
+    for name in disk.names(f"journal/{actor}"):
+        day, _, number = name.rpartition("/")[2].removesuffix(_SUFFIX).partition("-")
+        if name.endswith(_SUFFIX) and day.isdecimal() and number.isdecimal():
+            segments.append(Segment(actor, int(number), int(day)))
+    return sorted(segments)
+
+
+def frame_record(payload: bytes) -> bytes:
+    return _RECORD_HEAD.pack(_MARK, len(payload), zlib.crc32(payload)) + payload
+
+
+def read_segment(disk: Disk, segment: Segment) -> Contents:
+    """Bad bytes with no whole record after them are a torn tail. Anything else is damage."""
+    with disk.read(segment.name) as file:
+        data = file.read()
+    path = disk.describe(segment.name)
+    if data[1 : len(HEADER)] != _MAGIC:
+        raise InputError(f"{path}: this is not a journal")
+    if data[0] != VERSION:
+        raise InputError(f"{path}: journal version {data[0]} needs a newer Bulkhead")
+    view, offset, records = memoryview(data), len(HEADER), []
+    while (record := _record_at(view, offset)) is not None:
+        records.append(record)
+        offset += _RECORD_HEAD.size + len(record)
+    if not records or _has_record_after(data, offset):
+        raise InputError(
+            f"{path}: the record at byte {offset} is damaged; restore the file from a copy"
+        )
+    return Contents(records, offset, len(data) - offset)
+
+
+def _record_at(view: memoryview, offset: int) -> memoryview | None:
+    start = offset + _RECORD_HEAD.size
+    if start > len(view):
+        return None
+    mark, length, checksum = _RECORD_HEAD.unpack_from(view, offset)
+    payload = view[start : start + length]
+    whole = mark == _MARK and 0 < length == len(payload) and zlib.crc32(payload) == checksum
+    return payload if whole else None
+
+
+def _has_record_after(data: bytes, offset: int) -> bool:
+    while (offset := data.find(_MARK, offset + 1)) >= 0:
+        if _record_at(memoryview(data), offset) is not None:
+            return True
+    return False

@@ -1,0 +1,100 @@
+"""The virtual host's TCP: ordered, delayed, and as breakable as the real thing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from runtime.core.links import MAX_BACKLOG_BYTES, Link
+from runtime.model.errors import InputError
+
+# Has an actor do something in a turn after a delay, unless it has restarted by then.
+Deliver = Callable[[str, int, Callable[[], None]], None]
+
+
+@dataclass
+class _End:
+    owner: str
+    peer: "_End | None" = None
+    link: Link | None = None
+    stalled: bool = False
+
+
+class VirtualTcp:
+    def __init__(self, deliver: Deliver, latency_ns: int) -> None:
+        self.latency_ns = latency_ns
+        self._deliver = deliver
+        self._listeners: dict[str, tuple[str, Callable[[str], Link]]] = {}
+        self._ends: dict[Link, _End] = {}
+        self._next_port = 20_000
+
+    def listen(self, owner: str, address: str, incoming: Callable[[str], Link]) -> str:
+        if address.endswith(":0"):
+            self._next_port += 1
+            address = f"{address[:-2]}:{self._next_port}"
+        if address in self._listeners:
+            raise InputError(f"cannot listen on {address}: Address already in use")
+        self._listeners[address] = (owner, incoming)
+        return address
+
+    def connect(self, owner: str, link: Link) -> None:
+        if link.address not in self._listeners:
+            self._deliver(owner, self.latency_ns, lambda: link.lost("Connection refused"))
+            return
+        server_name, incoming = self._listeners[link.address]
+        client = self._ends[link] = _End(owner, link=link)
+        server = client.peer = _End(server_name, client)
+
+        def accept() -> None:
+            if client.peer is server:
+                server.link = incoming(f"{owner}:0")
+                self._ends[server.link] = server
+                self._deliver(owner, self.latency_ns, link.connected)
+                server.link.connected()
+
+        self._deliver(server_name, self.latency_ns, accept)
+
+    def write(self, link: Link, data: bytes) -> None:
+        end = self._ends.get(link)
+        if end is None or end.peer is None or end.peer.link is None:
+            return
+        if end.stalled:
+            link.unsent_bytes += len(data)
+            if link.unsent_bytes > MAX_BACKLOG_BYTES:
+                self._break(end, "the peer is not reading")
+            return
+        target = end.peer.link
+        self._deliver(end.peer.owner, self.latency_ns, lambda: target.received(data))
+
+    def close(self, link: Link, reason: str = "closed by the other end") -> None:
+        end = self._ends.pop(link, None)
+        if end is None or end.peer is None:
+            return
+        peer, end.peer = end.peer, None
+        peer.peer = None
+        if (other := peer.link) and not end.stalled:
+            self._ends.pop(other, None)
+            self._deliver(peer.owner, self.latency_ns, lambda: other.lost(reason))
+
+    def drop_owner(self, owner: str) -> None:
+        """The actor has died, and the operating system closes what it held."""
+        self._listeners = {key: held for key, held in self._listeners.items() if held[0] != owner}
+        for link, end in list(self._ends.items()):
+            if end.owner == owner:
+                self.close(link)
+            elif end.peer and end.peer.owner == owner and end.peer.link is None:
+                self._break(end, "Connection reset by peer")
+
+    def cut(self, owner: str) -> None:
+        """Resets the actor's connections. Bytes on their way to it are lost."""
+        for end in [end for end in self._ends.values() if end.owner == owner]:
+            self._break(end, "Connection reset by peer")
+
+    def stall(self, owner: str) -> None:
+        """The actor's connections go silent for good, with no word to either end."""
+        for end in self._ends.values():
+            if end.owner == owner and end.peer:
+                end.stalled = end.peer.stalled = True
+
+    def _break(self, end: _End, reason: str) -> None:
+        if link := end.link:
+            self.close(link, reason)
+            self._deliver(end.owner, 0, lambda: link.lost(reason))

@@ -1,0 +1,162 @@
+"""The supervisor's policy, as an actor, so that both hosts run the same one.
+
+It dials each actor's sessions, tells every actor who is ready and who is down, and carries
+operators' requests. Starting and killing processes is left to whoever hosts it.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from random import Random
+from typing import Any, Final
+
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
+from runtime.core.config import Config
+from runtime.core.plugins import actor_class
+from runtime.model.base import Tagged
+from runtime.model.control import Alert, Directive, Health, Reply, Request
+from runtime.supervisor.dialler import Dialler
+
+_REPEAT_NS: Final = SECOND_NS
+_REVIEW_NS: Final = 25 * MILLISECOND_NS
+_ALERTS_KEPT: Final = 200
+_MAX_REQUESTS: Final = 100
+
+
+class OperatorAction(Tagged, frozen=True):
+    action: str
+    actor: str = ""
+
+
+class Member:
+    """What is known of one actor."""
+
+    def __init__(self, diallers: dict[str, Dialler]) -> None:
+        self.diallers = diallers
+        self.run = 0  # while it is not running
+        self.has_died = False
+        self.health: Health | None = None
+        self.heard_ns = 0
+        self.directive: Directive | None = None
+        self.repeat_ns = 0
+
+    @property
+    def ready(self) -> bool:
+        return self.health is not None and self.health.ready
+
+
+class Conductor(Actor):
+    facts = (OperatorAction,)
+
+    def __init__(self, config: Config, io: Io) -> None:
+        super().__init__(config, io)
+        random = Random(io.run)
+        self.members = {
+            name: Member(
+                {
+                    session: Dialler(endpoints, config.supervisor, random)
+                    for session, endpoints in actor_class(config, name)
+                    .sessions(config, name)
+                    .items()
+                }
+            )
+            for name in config.roles()
+        }
+        self.alerts: deque[tuple[str, Alert]] = deque(maxlen=_ALERTS_KEPT)
+        self.on_alert: Callable[[str, Alert], None] | None = None
+        self._request_count = 0
+        self._requests: dict[int, Callable[[Reply], None]] = {}
+
+    @property
+    def ready(self) -> bool:
+        """Every actor has finished its recovery."""
+        return all(member.ready for member in self.members.values())
+
+    # For the host, within a turn.
+
+    def actor_started(self, name: str, run: int) -> None:
+        member = self.members[name]
+        member.run, member.health, member.heard_ns = run, None, self.io.now_ns
+        for dialler in member.diallers.values():
+            dialler.restart()
+
+    def actor_down(self, name: str) -> None:
+        member = self.members[name]
+        member.run, member.health, member.has_died = 0, None, True
+
+    def note_action(self, action: str, actor: str = "") -> None:
+        self.io.record(OperatorAction(action, actor))
+        self.io.info("operator_action", action, target=actor)
+
+    def request(
+        self,
+        name: str,
+        action: str,
+        arguments: dict[str, Any],
+        on_reply: Callable[[Reply], None],
+        timeout_ns: int = 10 * SECOND_NS,
+    ) -> None:
+        """`on_reply` is called exactly once, with an error if the actor does not answer."""
+        self._request_count += 1
+        number = self._request_count
+        if name not in self.members:
+            on_reply(Reply(number, error=f"there is no actor {name!r}"))
+        elif self.members[name].health is None:
+            on_reply(Reply(number, error=f"{name} is not running"))
+        elif len(self._requests) >= _MAX_REQUESTS:
+            on_reply(Reply(number, error="too many requests are waiting"))
+        else:
+            self._requests[number] = on_reply
+            self.io.tell(name, Request(number, action, arguments))
+            late = Reply(number, error=f"{name} did not answer in time")
+            self.io.set_timer(("request", number), timeout_ns, lambda: self._answer(late))
+
+    # As an actor.
+
+    def on_control(self, peer: str, control: Health | Alert | Reply) -> None:
+        member = self.members.get(peer)
+        if member is None:
+            return
+        if isinstance(control, Reply):
+            self._answer(control)
+        elif isinstance(control, Alert):
+            self.alerts.append((peer, control))
+            if self.on_alert:
+                self.on_alert(peer, control)
+        elif control.run == member.run:
+            member.health, member.heard_ns = control, self.io.now_ns
+
+    def end_turn(self) -> None:
+        ready = frozenset(name for name, member in self.members.items() if member.ready)
+        down = frozenset(
+            name for name, member in self.members.items() if member.has_died and not member.health
+        )
+        for name, member in self.members.items():
+            if member.health is None:
+                continue
+            self._dial(member, member.health)
+            dials = {key: dialler.dial for key, dialler in member.diallers.items() if dialler.dial}
+            directive = Directive(member.run, ready, down, dials)
+            if directive != member.directive or self.io.now_ns >= member.repeat_ns:
+                member.directive, member.repeat_ns = directive, self.io.now_ns + _REPEAT_NS
+                self.io.tell(name, directive)
+        if not self.ready:
+            self.io.set_timer("review", _REVIEW_NS, lambda: None)
+
+    def _dial(self, member: Member, health: Health) -> None:
+        for session, dialler in member.diallers.items():
+            dialler.observe(health.sessions.get(session), self.io.now_ns)
+            if dialler.is_due(self.io.now_ns) and (address := self._resolve(dialler.endpoint)):
+                dialler.begin(address, self.io.now_ns)
+
+    def _resolve(self, endpoint: str) -> str | None:
+        """An endpoint "ACTOR/LISTENER" has no address while that actor is down."""
+        name, slash, listener = endpoint.partition("/")
+        if not slash:
+            return endpoint
+        member = self.members.get(name)
+        return member.health.listeners.get(listener) if member and member.health else None
+
+    def _answer(self, reply: Reply) -> None:
+        self.io.cancel_timer(("request", reply.id))
+        if on_reply := self._requests.pop(reply.id, None):
+            on_reply(reply)

@@ -1,0 +1,67 @@
+"""A whole config on the virtual host, under the same conductor as real processes have."""
+
+from collections import Counter
+from typing import Final, cast
+
+from runtime.core.actor import MILLISECOND_NS, Actor
+from runtime.core.config import Config
+from runtime.core.disk import Disk
+from runtime.core.plugins import actor_class
+from runtime.core.virtual import VirtualHost
+from runtime.model.control import SUPERVISOR
+from runtime.supervisor.conductor import Conductor
+
+# About what a real process takes to start.
+_RESTART_DELAY_NS: Final = 200 * MILLISECOND_NS
+
+
+class VirtualSystem(VirtualHost):
+    """Starts every actor, and restarts any that is killed."""
+
+    def __init__(
+        self, config: Config, seed: int = 0, disk: Disk | None = None, latency_ns: int = 50_000
+    ) -> None:
+        super().__init__(config, seed, disk, latency_ns)
+        self.restarts: Counter[str] = Counter()
+        self._classes: dict[str, type[Actor]] = {SUPERVISOR: Conductor}
+        self._classes |= {name: actor_class(config, name) for name in config.roles()}
+        self._stopped: set[str] = set()
+        for name, found in self._classes.items():
+            self.start(name, found)
+
+    @property
+    def conductor(self) -> Conductor:
+        return cast(Conductor, self.node(SUPERVISOR).actor)
+
+    @property
+    def ready(self) -> bool:
+        """Every actor has finished its recovery, and the conductor knows it."""
+        return all(map(self.is_running, self._classes)) and self.conductor.ready
+
+    def stop(self, name: str) -> None:
+        """Begins an actor's orderly stop, with no restart to follow."""
+        self._stopped.add(name)
+        if self.is_running(name):
+            self.deliver(name, 0, self.node(name).stop)
+
+    def on_start(self, name: str, run: int) -> None:
+        if name != SUPERVISOR:
+            self.deliver(SUPERVISOR, 0, lambda: self.conductor.actor_started(name, run))
+
+    def on_exit(self, name: str) -> None:
+        if name == SUPERVISOR:
+            # No actor outlives its supervisor.
+            for actor in self.config.roles():
+                self.kill(actor)
+        else:
+            self.deliver(SUPERVISOR, 0, lambda: self.conductor.actor_down(name))
+        self.after(_RESTART_DELAY_NS, lambda: self._restart(name))
+
+    def _restart(self, name: str) -> None:
+        if name in self._stopped or self.is_running(name):
+            return
+        if name != SUPERVISOR and not self.is_running(SUPERVISOR):
+            self.after(MILLISECOND_NS, lambda: self._restart(name))
+            return
+        self.restarts[name] += 1
+        self.start(name, self._classes[name])
