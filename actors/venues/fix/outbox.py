@@ -43,7 +43,7 @@ class Outbox:
         for kept in self._store.kept(first, last):
             if first < kept.sequence:
                 self._fill_gap(link, first, kept.sequence)
-            self._write_again(link, kept.type, kept.sequence, kept.sent_wall_ns, kept.body)
+            self._write_again(link, kept.msg_type, kept.sequence, kept.sent_wall_ns, kept.body)
             first = kept.sequence + 1
         if first <= last:
             self._fill_gap(link, first, last + 1)

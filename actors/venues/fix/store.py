@@ -22,7 +22,7 @@ class FixKept(Tagged, frozen=True):
 
     session: str
     sequence: int
-    type: str
+    msg_type: str
     sent_wall_ns: int
     body: bytes
 
