@@ -38,7 +38,7 @@ class Exchange:
     def __init__(
         self, io: Io, instruments: Mapping[str, Instrument], ack_delay_ns: int = 0
     ) -> None:
-        self.trading_day = 0  # YYYYMMDD; 0 until the first market data
+        self.trading_day = 0  # YYYYMMDD; 0 until the first day begins
         self.market_time = 0
         self._io = io
         self._instruments = instruments
@@ -48,6 +48,7 @@ class Exchange:
         self._open: dict[Key, SimOrder] = {}
         self._ended: OrderedDict[Key, SimOrder] = OrderedDict()
         self._due_ns: OrderedDict[Key, int] = OrderedDict()  # of acknowledgements
+        self._closed = False
         self._orders = 0
         self._executions = 0
 
@@ -107,16 +108,25 @@ class Exchange:
                 self._rest(order)
         self._admit_due()
 
+    def begin_day(self, trading_day: int) -> None:
+        if trading_day and trading_day != self.trading_day:
+            if self.trading_day:
+                self._expire(list(self._open.values()))
+            self._record(Totals(trading_day, self._orders, self._executions))
+            self._io.roll_day(trading_day)
+
+    def close(self) -> None:
+        """The market has ended for good: open orders expire, and new ones are rejected."""
+        self._closed = True
+        self._expire(list(self._open.values()))
+
     def on_market(self, data: MarketData) -> None:
         matcher = self._matchers.get(data.symbol)
         if matcher is None:
             return
         self.market_time = data.market_time
         if (day := data.market_time // _DAY_DIVISOR) > self.trading_day:
-            if self.trading_day:
-                self._expire(list(self._open.values()))
-            self._record(Totals(day, self._orders, self._executions))
-            self._io.roll_day(day)
+            self.begin_day(day)
         for match in matcher.on_book(data) if isinstance(data, Book) else matcher.on_print(data):
             if match.resting:
                 self._trade(match.resting, match)
@@ -142,6 +152,8 @@ class Exchange:
         yield from map(Remembered, (*self._ended.values(), *self._open.values()))
 
     def _problem(self, terms: Terms) -> str:
+        if self._closed:
+            return "the market is closed"
         instrument = self._instruments.get(terms.symbol)
         if instrument is None:
             return "unknown symbol"

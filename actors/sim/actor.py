@@ -1,0 +1,174 @@
+"""The simulator: one market, a gateway that serves it, and an exchange that trades against it."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Final
+
+import msgspec
+
+from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.szse.market import Market, security_id
+from actors.feed.szse.wire import WireError
+from actors.sim.exchange import Exchange
+from actors.sim.fronts.fix import FixFront
+from actors.sim.fronts.front import Front, FrontFact
+from actors.sim.gateway import Gateway
+from actors.sim.sources import RecordedMarket, Source
+from actors.sim.synthetic import MAX_DAY_SECONDS, SyntheticMarket
+from runtime.core.actor import SECOND_NS, Actor, Io
+from runtime.core.config import SIM, Config, Seconds, Table
+from runtime.core.settings import Settings, suggest
+from runtime.model.base import Tagged
+from runtime.model.control import Directive, Request
+from runtime.model.market import Book
+
+# By venue kind.
+FRONTS: Final[dict[str, type[Front]]] = {"fix": FixFront}
+
+_ANY_PORT: Final = "127.0.0.1:0"
+_ADDRESS: Final = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})")
+
+
+class SimSettings(Settings, frozen=True, kw_only=True):
+    feed: str | None = None  # a recording; none means the synthetic market
+    speed: Annotated[float, msgspec.Meta(ge=0.001, le=1e9)] = 1.0
+    seconds: Seconds | None = None
+    seed: int = 0
+    ticks_per_second: Annotated[int, msgspec.Meta(gt=0, le=20_000)] = 150
+    day_seconds: Annotated[int, msgspec.Meta(gt=0, le=MAX_DAY_SECONDS)] = 1800
+    ack_delay_seconds: Annotated[float, msgspec.Meta(ge=0, le=3600)] = 0.0
+    listen: dict[str, str] = {}  # by listener
+
+
+class SimActor(Actor):
+    facts = (
+        *Exchange.facts,
+        *Gateway.facts,
+        *dict.fromkeys(fact for front in FRONTS.values() for fact in front.facts),
+    )
+
+    def __init__(self, config: Config, io: Io) -> None:
+        super().__init__(config, io)
+        self._settings = settings = config.settings(SIM, SimSettings)
+        self._source = _source(config, settings)
+        self._market = Market(config.instruments)
+        self._gateway = Gateway(io, self._source, self._on_frames, self._close)
+        self._exchange = Exchange(
+            io, config.instruments, int(settings.ack_delay_seconds * SECOND_NS)
+        )
+        self._fronts = {
+            venue: FRONTS[config.venues[venue]["kind"]](config, venue, io, self._exchange)
+            for venue in _simulated(config.venues)
+        }
+        # A recording plays once, so nobody may miss its beginning.
+        self._awaited = set(config.roles() if settings.feed else _simulated(config.feeds)) - {SIM}
+        self._caught_up_books: dict[str, Book] = {}
+        self._closed = False
+
+    @classmethod
+    def check(cls, config: Config, name: str) -> None:
+        settings = config.settings(SIM, SimSettings)
+        feeds, venues = _simulated(config.feeds), _simulated(config.venues)
+        for venue in venues:
+            if (kind := config.venues[venue]["kind"]) not in FRONTS:
+                raise config.error(venue, f"the simulator has no front for {kind!r}; set endpoints")
+        listeners = [*venues, *feeds, *(f"{feed}.resend" for feed in feeds)]
+        for listener, address in settings.listen.items():
+            if listener not in listeners:
+                hint = suggest(listener, listeners)
+                raise config.error(SIM, f"listen: {listener!r} is not simulated{hint}")
+            if not (match := _ADDRESS.fullmatch(address)) or int(match[2]) > 65_535:
+                raise config.error(SIM, f'listen: {address!r} should read "host:port"')
+        if not settings.feed and (settings.seconds or settings.speed != 1):
+            raise config.error(SIM, "speed and seconds apply to a recording; set feed too")
+        if not settings.feed and not any(map(security_id, config.instruments)):
+            raise config.error(SIM, "the synthetic market needs a .SZ symbol in the instruments")
+        _source(config, settings)
+
+    def recover(self, fact: Tagged) -> None:
+        if not isinstance(fact, FrontFact):
+            self._exchange.recover(fact)
+            self._gateway.recover(fact)
+        elif front := self._fronts.get(fact.venue):
+            front.recover(fact)
+
+    def snapshot(self) -> Iterator[Tagged]:
+        for part in (self._exchange, self._gateway, *self._fronts.values()):
+            yield from part.snapshot()
+
+    def start(self) -> None:
+        for feed in _simulated(self.config.feeds):
+            self._gateway.listen(feed, self._address(feed), self._address(f"{feed}.resend"))
+        for venue, front in self._fronts.items():
+            self.io.listen(venue, self._address(venue), front.accept)
+            front.start()
+        self._exchange.start()
+        self._gateway.start()
+        for book in self._caught_up_books.values():
+            self._exchange.on_market(book)
+        if self._settings.feed and not self._gateway.playing:
+            # A venue needs the trading day to become ready, and the recording waits for that.
+            times = (market_time(frame) for _, frame, _ in self._source.play(b""))
+            self._exchange.begin_day(next(filter(None, times), 0) // DAY_DIGITS)
+        if not self._awaited:
+            self._gateway.play()
+        self.io.set_ready(True)
+
+    def stop(self) -> None:
+        self._gateway.stop()
+        self.io.finish()
+
+    def on_directive(self, directive: Directive) -> None:
+        if self._awaited <= directive.ready and not self._closed:
+            self._gateway.play()
+
+    def on_request(self, request: Request) -> None:
+        """`market` tells how far the market has got; `close` first ends it."""
+        if request.action not in ("market", "close"):
+            super().on_request(request)
+            return
+        if request.action == "close":
+            self._close()
+        gateway = self._gateway
+        self.io.reply(
+            request,
+            {"ticks": gateway.ticks, "market_time": gateway.market_time, "closed": self._closed},
+        )
+
+    def _address(self, listener: str) -> str:
+        return self._settings.listen.get(listener, _ANY_PORT)
+
+    def _on_frames(self, frames: bytes) -> None:
+        try:
+            items = self._market.feed(frames)
+        except WireError as error:
+            self.io.warn("bad_market_data", f"the source holds a bad frame: {error}")
+            items = self._market.disconnect()
+        if self._gateway.catching_up:  # the exchange has traded on these already
+            self._caught_up_books |= {item.symbol: item for item in items if isinstance(item, Book)}
+            return
+        self._exchange.begin_day(self._gateway.trading_day)
+        for item in items:
+            self._exchange.on_market(item)
+
+    def _close(self) -> None:
+        self._closed = True
+        self._gateway.stop()
+        self._exchange.close()
+        self.io.info("market_closed", f"after {self._gateway.ticks} ticks")
+
+
+def _simulated(tables: dict[str, Table]) -> list[str]:
+    return [name for name, table in tables.items() if "endpoints" not in table]
+
+
+def _source(config: Config, settings: SimSettings) -> Source:
+    if settings.feed:
+        path = config.folder / settings.feed
+        return RecordedMarket(path, seconds=settings.seconds, speed=settings.speed)
+    return SyntheticMarket(
+        (instrument for symbol, instrument in config.instruments.items() if security_id(symbol)),
+        seed=settings.seed,
+        ticks_per_second=settings.ticks_per_second,
+        day_seconds=settings.day_seconds,
+    )
