@@ -11,7 +11,6 @@ from runtime.model.market import Level
 # The channels of everything that we generate.
 SNAPSHOT_CHANNEL: Final = 1011
 TICK_CHANNEL: Final = 2011
-DEPTH: Final = 10
 
 # MDEntryType
 LAST: Final = "2"

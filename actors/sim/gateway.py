@@ -207,7 +207,7 @@ class Gateway:
                 break
             _, frame, bookmark = self._next
             time = market_time(frame)
-            if time and time // DAY_DIGITS != self.trading_day:
+            if time and (time // DAY_DIGITS != self.trading_day or not self._since_bookmark):
                 if count:
                     break  # a new day starts a turn of its own
                 self._begin_day(time)

@@ -9,9 +9,9 @@ from typing import Final
 
 import msgspec
 
-from actors.feed.snapshots import DEPTH, LAST, LOWER_LIMIT, TICK_CHANNEL, UPPER_LIMIT, Snapshot
+from actors.feed.snapshots import LAST, LOWER_LIMIT, TICK_CHANNEL, UPPER_LIMIT, Snapshot
 from actors.feed.stamps import at_millisecond
-from actors.feed.szse.layouts import QUANTITY_SCALE
+from actors.feed.szse.layouts import DEPTH, QUANTITY_SCALE
 from actors.feed.szse.wire import encode_order, encode_trade
 from actors.sim.sources import Cue
 from runtime.core.actor import MILLISECOND_NS
