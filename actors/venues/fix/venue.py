@@ -178,9 +178,6 @@ class FixVenue(Venue):
 
     def validate(self, message: FixMessage) -> None:
         """Lenient, since rejecting a report for its form would lose the fill in it."""
-        # Some brokers quote the Logon when they refuse it, and their words are logged.
-        if self._password and message.type in (MsgType.LOGOUT, MsgType.REJECT):
-            message.values[tags.TEXT] = message.get(tags.TEXT).replace(self._password, "***")
 
     def on_logon(self, logon: FixMessage) -> None:
         _, _, in_data = logon.get(tags.RAW_DATA).partition(orders.TRADE_DATE_PREFIX)
@@ -196,7 +193,7 @@ class FixVenue(Venue):
         if self._stopping:
             self.io.finish()
         else:
-            self.desk.lost(reason, refused=refused)
+            self.desk.lost(self._without_password(reason), refused=refused)
 
     def on_fix(self, message: FixMessage) -> None:
         if message.type == MsgType.EXECUTION_REPORT:
@@ -207,7 +204,7 @@ class FixVenue(Venue):
                 raise
         elif message.type == MsgType.ORDER_CANCEL_REJECT:
             order_id = message.read(tags.ORIG_CL_ORD_ID, plain_text)
-            self.desk.cancel_rejected(order_id, _reason(message))
+            self.desk.cancel_rejected(order_id, self._reason(message))
         elif message.type in (MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT):
             self._on_reject(message)
         else:
@@ -245,7 +242,7 @@ class FixVenue(Venue):
         if code == orders.UNKNOWN_ORDER and order_id in self._asked:
             self._not_found(order_id)
         elif message.get(tags.ORIG_CL_ORD_ID) not in ("", message.get(tags.CL_ORD_ID)):
-            self.desk.cancel_rejected(order_id, _reason(message))
+            self.desk.cancel_rejected(order_id, self._reason(message))
         elif code == orders.UNKNOWN_ORDER:
             self.io.info("fix_stale_answer", order_id=order_id)
         elif code == orders.DUPLICATE_ORDER:
@@ -265,13 +262,13 @@ class FixVenue(Venue):
             msg_type, order_id = self._requests.pop(parse_count(message.get(tags.REF_SEQ_NUM)))
         except (KeyError, ValueError):
             # If it was an order, that stays open until its status has been asked for.
-            self.io.warn("fix_reject", f"the broker rejected a message: {_reason(message)}")
+            self.io.warn("fix_reject", f"the broker rejected a message: {self._reason(message)}")
             return
         if msg_type == MsgType.NEW_ORDER_SINGLE:
-            self.desk.report(Report(order_id, OrderState.REJECTED, reason=_reason(message)))
+            self.desk.report(Report(order_id, OrderState.REJECTED, reason=self._reason(message)))
             self._answered(order_id)
         elif msg_type == MsgType.ORDER_CANCEL_REQUEST:
-            self.desk.cancel_rejected(order_id, _reason(message))
+            self.desk.cancel_rejected(order_id, self._reason(message))
         elif message.get(tags.BUSINESS_REJECT_REASON) == _UNKNOWN_ID and order_id in self._asked:
             self._not_found(order_id)
         else:
@@ -279,7 +276,7 @@ class FixVenue(Venue):
 
     def _status_refused(self, order_id: str, message: FixMessage) -> None:
         """The query stays unanswered, so the desk logs on again and does not trade meanwhile."""
-        text = f"the broker would not give the status of order {order_id}: {_reason(message)}"
+        text = f"the broker would not give the status of order {order_id}: {self._reason(message)}"
         self.io.warn("fix_status_refused", text)
 
     def _not_found(self, order_id: str) -> None:
@@ -290,6 +287,9 @@ class FixVenue(Venue):
         if self._asked.pop(order_id, None) and not self._asked:
             self.desk.query_done()
 
+    def _reason(self, message: FixMessage) -> str:
+        return plain_text(self._without_password(message.get(tags.TEXT))) or "no reason given"
 
-def _reason(message: FixMessage) -> str:
-    return plain_text(message.get(tags.TEXT)) or "no reason given"
+    def _without_password(self, text: str) -> str:
+        """Some brokers quote the Logon when they refuse it, and their words are logged."""
+        return text.replace(self._password, "***") if self._password else text

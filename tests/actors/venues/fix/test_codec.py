@@ -1,0 +1,108 @@
+from datetime import datetime
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from actors.venues.fix import times
+from actors.venues.fix.codec import Decoder, OversizeError, encode_fields, frame
+from tests.support.fix import wire
+
+HEARTBEAT = wire("35=0|34=2")
+
+
+def decode(*chunks):
+    decoder = Decoder()
+    return [message.fields for chunk in chunks for message in decoder.feed(chunk)]
+
+
+def every_way(data):
+    """The same bytes whole, one at a time, and followed by half a message."""
+    whole = decode(data)
+    assert decode(*(data[i : i + 1] for i in range(len(data)))) == whole
+    assert decode(data + HEARTBEAT[:20]) == whole
+    return whole
+
+
+def test_length_and_checksum_count_gbk_bytes():
+    body = encode_fields([(35, "B"), (58, "丂億乗平仓")])  # second bytes "@", "|" and "\"
+    assert frame(body) == wire("35=B", b"58=\x81@\x83|\x81\\\xc6\xbd\xb2\xd6\x01")
+    assert every_way(frame(body)) == [[(35, "B"), (58, "丂億乗平仓")]]
+
+
+def test_text_cut_inside_a_character_does_not_swallow_the_next_field():
+    [fields] = every_way(wire("35=8", b"58=\xc6\xbd\xb2\x0114=100\x01"))
+    assert fields[-1] == (14, "100")
+
+
+def test_repeating_groups_keep_their_order():
+    [fields] = every_way(wire("35=D|78=2|79=a|80=1|79=b|80=2"))
+    assert fields[2:] == [(79, "a"), (80, "1"), (79, "b"), (80, "2")]
+
+
+@pytest.mark.parametrize("data", ["a\x01b", "a\x0158=b", "\x0110=000\x018=FIX.4.2\x01", "平\x01"])
+def test_raw_data_may_hold_anything(data):
+    [fields] = every_way(frame(encode_fields([(35, "A"), (96, data), (98, 0)])))
+    assert fields == [(35, "A"), (95, str(len(data.encode("gbk")))), (96, data), (98, "0")]
+
+
+@pytest.mark.parametrize("value", ["secret\x0138=9", "", "secret😀"])
+def test_a_value_that_fix_cannot_carry_is_refused_and_not_shown(value):
+    with pytest.raises(ValueError, match="FIX") as error:
+        encode_fields([(554, value)])
+    assert "secret" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "garbled",
+    [
+        b"noise" * 30,
+        b"8=FI",
+        HEARTBEAT[:-4] + b"999\x01",
+        HEARTBEAT[:18],
+        HEARTBEAT.replace(b"9=10", b"9=5"),
+        HEARTBEAT.replace(b"9=10", b"9=15"),
+        HEARTBEAT.replace(b"9=10", b"9=-1"),
+        wire("34=2|35=0"),
+        wire("35=0|x=1"),
+        wire("35=0|novalue"),
+        wire("35=A|95=99|96=short"),
+    ],
+)
+def test_garbled_input_is_skipped_and_the_next_message_is_read(garbled):
+    assert every_way(garbled + HEARTBEAT) == [[(35, "0"), (34, "2")]]
+
+
+def test_a_message_over_the_limit_is_refused_from_its_header_alone():
+    with pytest.raises(OversizeError, match="over the limit"):
+        decode(b"8=FIX.4.2\x019=1048577\x0135=")
+
+
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(st.binary(max_size=80), st.integers(0, 200))
+def test_any_body_is_read_or_skipped_without_losing_what_follows(noise, cut):
+    data = wire("35=B", noise + b"\x01") + HEARTBEAT
+    assert decode(data[:cut], data[cut:])[-1] == [(35, "0"), (34, "2")]
+
+
+@pytest.mark.parametrize(
+    ("china", "day"),
+    [
+        ("2019-01-02T07:00", 20190102),
+        ("2019-01-02T17:59", 20190102),
+        ("2019-01-02T21:00", 20190103),
+        ("2019-01-04T21:00", 20190107),
+        ("2019-01-05T01:00", 20190107),
+    ],
+)
+def test_the_night_session_belongs_to_the_next_weekday(china, day):
+    assert (
+        times.trading_day(int(datetime.fromisoformat(f"{china}+08:00").timestamp()) * 10**9) == day
+    )
+
+
+def test_time_stamps_are_utc_and_market_time_is_chinas():
+    assert times.to_market_time(times.parse_timestamp("20190102-01:30:00.25")) == 20190102093000250
+    assert times.format_timestamp(times.from_market_time(20190102093000250)) == (
+        "20190102-01:30:00.250"
+    )
