@@ -58,7 +58,7 @@ class Client:
                 )
             if time.monotonic() > deadline:
                 raise ControlError(
-                    f"{self.config.file}: no answer to {action!r} within {_ANSWER_TIMEOUT_SECONDS:g} s"
+                    f"{self.config.file}: the supervisor did not answer {action!r} in time"
                 )
 
         check_alive()
@@ -66,7 +66,8 @@ class Client:
             time.sleep(_POLL_SECONDS)
             check_alive()
         self._sockets.check()
-        with zmq.Context.instance().socket(zmq.REQ) as socket:
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
+        with context.socket(zmq.REQ) as socket:
             socket.linger, socket.reconnect_ivl = 0, 10
             socket.connect(self._sockets.control)
             socket.send(msgspec.msgpack.encode(Command(actor, action, arguments)))

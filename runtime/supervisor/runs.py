@@ -24,10 +24,7 @@ class RunNumbers:
         self._last = self._read()
 
     def take(self) -> int:
-        """Raises StorageError rather than give out a number that it could not store.
-
-        Actors that start together share a number, which keeps it from running ahead of the clock.
-        """
+        """Raises StorageError rather than give out a number that it could not store."""
         run = max(self._last + 1, (self._wall_ns() - _EPOCH_NS) // _STEP_NS)
         if run > MAX_RUN:
             place = self._disk.describe(_FILE)

@@ -1,15 +1,14 @@
 """Keeps a process running for every actor, and stops them in order."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Final
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.config import Config, Role
 from runtime.core.process.launch import Cause, Exit, Launch
-from runtime.model.control import Health
 from runtime.model.errors import BulkheadError, InputError, StorageError
+from runtime.supervisor.child import Child
 from runtime.supervisor.conductor import Conductor
 from runtime.supervisor.process import ActorProcess
 from runtime.supervisor.restarts import RestartPolicy
@@ -18,40 +17,9 @@ from runtime.supervisor.status import ActorState
 
 CHECK_INTERVAL_NS: Final = 100 * MILLISECOND_NS
 _MEMORY_INTERVAL_NS: Final = 500 * MILLISECOND_NS
-_STOP_GRACE_SECONDS: Final = 1  # lets an actor's own deadline come first and say what was left
+_STOP_GRACE_SECONDS: Final = 1  # an actor that gives up at the timeout can still say why
 # Risk cancels the open orders as it stops, so it outlives the strategies and needs the venues.
 _STOP_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE, Role.FEED}, {Role.SIM})
-
-
-@dataclass
-class Child:
-    name: str
-    role: Role
-    policy: RestartPolicy
-    process: ActorProcess | None = None
-    run: int = 0
-    restarts: int = 0
-    started_ns: int = 0
-    health: Health | None = None  # the latest of this run
-    silent_ns: int = 0
-    memory_bytes: int = 0
-    asked_to_stop: bool = False
-    kill_reason: str = ""
-    exit_reason: str = ""
-    failed: bool = False
-    retired: bool = False  # the system's stop has reached it
-
-    @property
-    def state(self) -> ActorState:
-        if self.retired:
-            return ActorState.STOPPING if self.process else ActorState.STOPPED
-        if self.failed:
-            return ActorState.FAILED
-        if not self.process or self.asked_to_stop or self.kill_reason:
-            return ActorState.RESTARTING
-        if not self.health:
-            return ActorState.STARTING
-        return ActorState.READY if self.health.ready else ActorState.RECOVERING
 
 
 def longest_stop_seconds(config: Config) -> float:
@@ -76,11 +44,11 @@ class ProcessTree:
         self._launch = launch
         self._post = post
         self._checked_ns = self._io.now_ns
-        self._was_ready = False
+        self.has_been_ready = False
         self.stopping = False
         self.error: BulkheadError | None = None  # why the system could not start
         self.children = {
-            name: Child(name, role, RestartPolicy(self._settings))
+            name: Child(name, role, RestartPolicy(self._settings), conductor.members[name])
             for name, role in conductor.config.roles().items()
         }
 
@@ -93,17 +61,13 @@ class ProcessTree:
         return all(child.state is ActorState.STOPPED for child in self.children.values())
 
     def start(self) -> None:
-        run = self._runs.take()
+        if self.stopping:
+            return
         for child in self.children.values():
-            self._spawn(child, run)
+            self._spawn(child)
+        self._io.info("system_started", f"starting {', '.join(self.children)}")
         self._check_heartbeats()
         self._check_memory()
-
-    def heard(self, name: str, health: Health) -> None:
-        child = self.children.get(name)
-        if child and child.process and health.run == child.run:
-            child.health, child.silent_ns = health, 0
-            self._was_ready = self._was_ready or self.ready
 
     def restart(self, child: Child) -> None:
         """The operator's restart: orderly, at once, and never counted towards a crash loop."""
@@ -126,34 +90,35 @@ class ProcessTree:
         for process in processes:
             process.join(self._settings.stop_timeout_seconds)
 
-    def _spawn(self, child: Child, run: int) -> None:
+    def _spawn(self, child: Child) -> None:
         def on_exit(ending: Exit) -> None:
             self._post(partial(self._on_exit, child, ending))
 
+        run = self._runs.take()
         try:
             child.process = ActorProcess(self._launch(child.name, run), on_exit)
         except OSError as error:
             raise InputError(f"cannot start {child.name}: {error.strerror}") from None
         child.run, child.started_ns, child.silent_ns = run, self._io.now_ns, 0
         self._conductor.actor_started(child.name, run)
-        pid = child.process.pid
-        self._io.info("actor_started", f"{child.name} started, pid {pid}", name=child.name, pid=pid)
+        self._io.info("actor_started", name=child.name, pid=child.process.pid, actor_run=run)
 
     def _restart(self, child: Child) -> None:
         self._io.cancel_timer(("restart", child.name))
         child.failed, child.started_ns = False, self._io.now_ns
         try:
-            self._spawn(child, self._runs.take())
+            self._spawn(child)
         except BulkheadError as error:
             self._restart_later(child, str(error))
         else:
             child.restarts += 1
-            self._io.info("actor_restarted", name=child.name, restarts=child.restarts)
+            text = f"restarted {child.name} (restart {child.restarts})"
+            self._io.info("actor_restarted", text, name=child.name, restarts=child.restarts)
 
     def _on_exit(self, child: Child, ending: Exit) -> None:
-        name, expected, had_started = child.name, child.asked_to_stop, child.health is not None
+        name, expected, had_started = child.name, child.asked_to_stop, bool(child.member.health)
         reason = child.kill_reason or ending.text
-        child.process = child.health = None
+        child.process, child.exit_reason = None, ""
         child.asked_to_stop, child.kill_reason, child.memory_bytes = False, "", 0
         self._io.cancel_timer(("stop", name))
         self._conductor.actor_down(name)
@@ -161,7 +126,7 @@ class ProcessTree:
             # Until it has started, a process has nothing to finish and SIGTERM simply ends it.
             clean = ending.cause is Cause.STOPPED or not had_started
             self._on_stopped(child, "" if clean else reason)
-        elif ending.cause in (Cause.INPUT, Cause.STORAGE) and not self._was_ready:
+        elif ending.cause in (Cause.INPUT, Cause.STORAGE) and not self.has_been_ready:
             error_type = InputError if ending.cause is Cause.INPUT else StorageError
             self.error = self.error or error_type(reason)
             child.retired = True
@@ -230,8 +195,11 @@ class ProcessTree:
         awake_ns = min(self._io.now_ns - self._checked_ns, 2 * CHECK_INTERVAL_NS)
         self._checked_ns = self._io.now_ns
         for child in self.children.values():
-            child.silent_ns += awake_ns
-            if child.health:
+            if child.heard_ns == child.member.heard_ns:
+                child.silent_ns += awake_ns
+            else:
+                child.heard_ns, child.silent_ns = child.member.heard_ns, 0
+            if child.member.health:
                 seconds, fault = (
                     self._settings.heartbeat_timeout_seconds,
                     "hung, with no heartbeat for",

@@ -4,6 +4,7 @@ import contextlib
 import faulthandler
 import os
 import signal
+import struct
 import sys
 import threading
 import time
@@ -52,8 +53,8 @@ def _serve(launch: Launch, log: JsonLog) -> None:
     if not ProcessLock(Path(config.state), launch.name).acquire(_LOCK_TIMEOUT_SECONDS):
         raise InputError(f"{config.state}: an earlier process of {launch.name} is still running")
     actor_class = load_class(launch.class_path, config.folder)
-    host = ProcessHost(launch.name, launch.inboxes)
-    host.start(actor_class, config, launch.run, log)
+    host = ProcessHost(launch.name, config, launch.inboxes)
+    host.start(actor_class, launch.run, log)
     host.loop.on_signal(STOP_SIGNAL, host.node.stop)
     while not host.node.finished:
         host.turn()
@@ -62,12 +63,11 @@ def _serve(launch: Launch, log: JsonLog) -> None:
 
 def _read_launch() -> Launch:
     header = sys.stdin.buffer.read(LAUNCH_SIZE.size)
-    if len(header) == LAUNCH_SIZE.size:
+    try:
         (size,) = LAUNCH_SIZE.unpack(header)
-        body = sys.stdin.buffer.read(size)
-        if len(body) == size:
-            return msgspec.msgpack.decode(body, type=Launch)
-    _exit(1)  # the supervisor died while starting us
+        return msgspec.msgpack.decode(sys.stdin.buffer.read(size), type=Launch)
+    except (struct.error, msgspec.DecodeError):
+        sys.exit("the supervisor ended while starting this process")
 
 
 def _die_with_supervisor(supervisor_pid: int) -> None:
@@ -99,7 +99,7 @@ def _log_failure(error: BaseException, launch: Launch, log: JsonLog) -> Exit:
         text = f"{type(error).__name__}: {str(error)[:500]} (traceback in {log.path})"
         fields["traceback"] = "".join(traceback.format_exception(error))
     text = text.encode(errors="backslashreplace").decode()[:_MAX_EXIT_CHARACTERS]
-    header = {"wall_ns": time.time_ns(), "level": "error", "actor": launch.name, "run": launch.run}
+    header = {"wall_ns": time.time_ns(), "level": "error", "actor": launch.name}
     log({**header, "event": "process_failed", "text": text, **fields})
     return Exit(cause, text)
 

@@ -3,9 +3,8 @@
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Final
 
-from runtime.core.actor import SECOND_NS, Actor
+from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.disk import FolderDisk
 from runtime.core.frames import Frame
@@ -14,15 +13,16 @@ from runtime.core.node import Node
 from runtime.core.process.loop import READ, Loop
 from runtime.core.process.mailbox import Mailbox
 from runtime.core.process.tcp import Tcp
-
-_MAX_WAIT_NS: Final = SECOND_NS // 2
+from runtime.core.reporting import Log
+from runtime.model.errors import InputError
 
 
 class ProcessHost:
     node: Node
 
-    def __init__(self, name: str, inboxes: Mapping[str, str]) -> None:
+    def __init__(self, name: str, config: Config, inboxes: Mapping[str, str]) -> None:
         self._name = name
+        self._config = config
         self.mailbox = Mailbox(name, inboxes)
         self.loop = Loop()
         self._tcp = Tcp(self.loop)
@@ -31,10 +31,10 @@ class ProcessHost:
     def start(
         self,
         actor_class: type[Actor],
-        config: Config,
         run: int,
-        log: Callable[[dict[str, Any]], None],
+        log: Log,
     ) -> None:
+        config = self._config
         disk = FolderDisk(Path(config.state))
         self.node = Node(
             self._name,
@@ -49,13 +49,10 @@ class ProcessHost:
         )
         self.node.end_turn()
 
-    def turn(self) -> None:
+    def turn(self, after_input: Callable[[], None] | None = None) -> None:
         """Waits for input or a timer, then hands over all that is waiting as one turn."""
         node = self.node
-        wait_ns = _MAX_WAIT_NS
-        if (deadline_ns := node.next_deadline_ns()) is not None:
-            wait_ns = min(wait_ns, deadline_ns - time.monotonic_ns())
-        ready = self.loop.wait(wait_ns)
+        ready = self.loop.wait(node.next_deadline_ns() - time.monotonic_ns())
         now_ns = time.monotonic_ns()
         node.begin_turn(now_ns, time.time_ns())
         for callback in ready:
@@ -64,6 +61,8 @@ class ProcessHost:
             self._tcp.end_lingering(now_ns)
         if self.mailbox.losses or self._tcp.turned_away:
             self._count_losses()
+        if after_input:
+            after_input()
         node.end_turn()
 
     def shut_down(self) -> None:
@@ -75,7 +74,10 @@ class ProcessHost:
         self.mailbox.send(peer, frame)
 
     def listen(self, address: str, incoming: Callable[[str], Link]) -> str:
-        return self._tcp.listen(address, incoming)
+        try:
+            return self._tcp.listen(address, incoming)
+        except InputError as error:
+            raise self._config.error(self._name, str(error)) from None
 
     def connect(self, link: Link) -> None:
         self._tcp.connect(link)
@@ -91,8 +93,8 @@ class ProcessHost:
 
     def _count_losses(self) -> None:
         for counter, amount in self.mailbox.losses.items():
-            self.node.actor.io.count(counter, amount)
+            self.node.count(counter, amount)
         self.mailbox.losses.clear()
         if self._tcp.turned_away:
-            self.node.actor.io.count("connections_turned_away", self._tcp.turned_away)
+            self.node.count("connections_turned_away", self._tcp.turned_away)
             self._tcp.turned_away = 0

@@ -36,7 +36,7 @@ class Mailbox:
             bound.bind(endpoint)
         except zmq.ZMQError as error:
             bound.close()
-            raise InputError(f"cannot listen on {endpoint}: {zmq.strerror(error.errno)}") from None
+            raise InputError(f"cannot listen on {endpoint}: {error.strerror}") from None
         return bound
 
     def send(self, peer: str, frame: Frame) -> None:

@@ -1,0 +1,61 @@
+"""What the supervisor knows of one actor across its restarts."""
+
+from dataclasses import dataclass
+
+from runtime.core.config import Role
+from runtime.supervisor.conductor import Member
+from runtime.supervisor.process import ActorProcess
+from runtime.supervisor.restarts import RestartPolicy
+from runtime.supervisor.status import ActorState, ActorStatus, SessionStatus
+
+
+@dataclass
+class Child:
+    name: str
+    role: Role
+    policy: RestartPolicy
+    member: Member
+    process: ActorProcess | None = None
+    run: int = 0
+    restarts: int = 0
+    started_ns: int = 0
+    heard_ns: int = 0
+    silent_ns: int = 0
+    memory_bytes: int = 0
+    asked_to_stop: bool = False
+    kill_reason: str = ""
+    exit_reason: str = ""
+    failed: bool = False
+    retired: bool = False  # the system's stop has reached it
+
+    @property
+    def state(self) -> ActorState:
+        if self.retired:
+            return ActorState.STOPPING if self.process else ActorState.STOPPED
+        if self.failed:
+            return ActorState.FAILED
+        if not self.process or self.asked_to_stop or self.kill_reason:
+            return ActorState.RESTARTING
+        if not self.member.health:
+            return ActorState.STARTING
+        return ActorState.READY if self.member.health.ready else ActorState.RECOVERING
+
+    def status(self) -> ActorStatus:
+        health = self.member.health
+        sessions = health.sessions if health else {}
+        return ActorStatus(
+            name=self.name,
+            kind=self.role,
+            pid=self.process.pid if self.process else None,
+            state=self.state,
+            restarts=self.restarts,
+            run=self.run,
+            detail=health.detail if health else self.exit_reason,
+            memory_mb=self.memory_bytes >> 20,
+            sessions={
+                name: SessionStatus(state=one.state, attempt=one.attempt, reason=one.reason)
+                for name, one in sessions.items()
+            },
+            listeners=health.listeners if health else {},
+            counters=health.counters if health else {},
+        )

@@ -1,0 +1,179 @@
+"""The supervisor's process: hosts the conductor, the process tree and the control socket."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, Final, cast
+
+import psutil
+import zmq
+
+from runtime.core.actor import SECOND_NS
+from runtime.core.config import Config
+from runtime.core.disk import FolderDisk
+from runtime.core.plugins import actor_class_path
+from runtime.core.process.host import ProcessHost
+from runtime.core.process.launch import Launch
+from runtime.core.process.locks import ProcessLock
+from runtime.core.process.logs import JsonLog
+from runtime.core.settings import suggest
+from runtime.model.control import SUPERVISOR, Alert
+from runtime.model.errors import InputError
+from runtime.supervisor.conductor import Conductor
+from runtime.supervisor.control import Answer, Command, ControlServer, Respond
+from runtime.supervisor.runs import RunNumbers
+from runtime.supervisor.sockets import SocketFolder
+from runtime.supervisor.status import Status
+from runtime.supervisor.tree import ProcessTree, longest_stop_seconds
+
+_LOCK_TIMEOUT_SECONDS: Final = 0.3  # for a supervisor that was killed a moment ago
+_REQUEST_TIMEOUT_NS: Final = 8 * SECOND_NS  # under the client's, so its message names the actor
+_SHOWN_EVENTS: Final = frozenset(
+    {"system_started", "system_ready", "actor_restarted", "system_stopping", "system_stopped"}
+)
+
+
+def supervise(config: Config, show: Callable[[str], None], parent_pid: int | None = None) -> None:
+    """Runs the system until it is stopped. `show` gets each line that the operator should see."""
+    state = Path(config.state)
+    lock = ProcessLock(state, SUPERVISOR)
+    if not lock.acquire(_LOCK_TIMEOUT_SECONDS):
+        raise InputError(
+            f"{state}: another `bulkhead run` is already using this state folder;"
+            " `bulkhead stop` ends it"
+        )
+    with contextlib.ExitStack() as cleanup:
+        cleanup.callback(lock.release)
+        sockets = SocketFolder(config)
+        sockets.create()
+        cleanup.callback(sockets.remove)
+        log = JsonLog(state, SUPERVISOR)
+        cleanup.callback(log.close)
+        host = ProcessHost(SUPERVISOR, config, sockets.inboxes())
+        cleanup.callback(host.shut_down)
+        _Supervisor(config, sockets, host, log, show, parent_pid).run()
+
+
+class _Supervisor:
+    def __init__(
+        self,
+        config: Config,
+        sockets: SocketFolder,
+        host: ProcessHost,
+        log: JsonLog,
+        show: Callable[[str], None],
+        parent_pid: int | None,
+    ) -> None:
+        self._config = config
+        self._host = host
+        self._log = log
+        self._show = show
+        self._parent_pid = parent_pid
+        self._inboxes = sockets.inboxes()
+        self._class_paths = {name: actor_class_path(config, name) for name in config.roles()}
+        self._ready = False
+        runs = RunNumbers(FolderDisk(Path(config.state)))
+        host.start(Conductor, runs.take(), self._on_log_entry)
+        self._conductor = cast(Conductor, host.node.actor)
+        self._conductor.on_alert = self._on_alert
+        self._tree = ProcessTree(self._conductor, runs, self._launch, host.loop.post)
+        ControlServer(host.mailbox.bind(zmq.ROUTER, sockets.control), host.loop, self._on_command)
+
+    def run(self) -> None:
+        for number in _stop_signals():
+            self._host.loop.on_signal(number, partial(self._tree.stop, number.name))
+        self._host.loop.post(self._tree.start)
+        try:
+            while not self._tree.stopped:
+                self._host.turn(self._review)
+        finally:
+            self._tree.kill_all()
+        if self._tree.error:
+            raise self._tree.error
+
+    def _review(self) -> None:
+        io, tree = self._conductor.io, self._tree
+        if tree.ready and not self._ready:
+            tree.has_been_ready = True
+            io.info("system_ready", "ready")
+        self._ready = tree.ready
+        if self._parent_pid and not _is_parent(self._parent_pid):
+            tree.stop("the process that started it has gone")
+        if tree.stopped:
+            io.info("system_stopped", "stopped")
+
+    def _launch(self, name: str, run: int) -> Launch:
+        return Launch(
+            name=name,
+            run=run,
+            class_path=self._class_paths[name],
+            config=self._config,
+            inboxes=self._inboxes,
+            supervisor_pid=os.getpid(),
+        )
+
+    def _on_log_entry(self, entry: dict[str, Any]) -> None:
+        self._log(entry)
+        if entry["level"] != "info":
+            self._show(f"{entry['level']}: {entry['text']}")
+        elif entry["event"] in _SHOWN_EVENTS:
+            self._show(entry["text"])
+
+    def _on_alert(self, name: str, alert: Alert) -> None:
+        self._show(f"{alert.level}: {name}: {alert.text or alert.event}")
+
+    def _on_command(self, command: Command, respond: Respond) -> None:
+        if command.actor != SUPERVISOR:
+            self._conductor.request(
+                command.actor,
+                command.action,
+                command.arguments,
+                lambda reply: respond(Answer(reply.result, reply.error)),
+                _REQUEST_TIMEOUT_NS,
+            )
+        elif command.action == "status":
+            respond(Answer(self._status()))
+        elif command.action == "restart":
+            respond(self._restart(str(command.arguments.get("name"))))
+        elif command.action == "stop":
+            self._conductor.note_action("stop")
+            self._tree.stop("asked by the operator")
+            respond(Answer(longest_stop_seconds(self._config)))
+        else:
+            respond(Answer(error=f"the supervisor cannot do {command.action!r}"))
+
+    def _restart(self, name: str) -> Answer:
+        """Answers with the run that is being replaced."""
+        children = self._tree.children
+        if name not in children:
+            hint = suggest(name, children) or f"; the actors are {', '.join(children)}"
+            return Answer(error=f"{self._config.file}: there is no actor {name!r}{hint}")
+        if self._tree.stopping:
+            return Answer(error="the system is stopping")
+        old_run = children[name].run
+        self._conductor.note_action("restart", name)
+        self._tree.restart(children[name])
+        return Answer(old_run)
+
+    def _status(self) -> Status:
+        return Status(
+            ready=self._tree.ready,
+            pid=os.getpid(),
+            actors=[child.status() for child in self._tree.children.values()],
+            counters=dict(self._host.node.counters),
+        )
+
+
+def _stop_signals() -> list[signal.Signals]:
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        numbers.append(signal.SIGHUP)
+    return numbers
+
+
+def _is_parent(pid: int) -> bool:
+    return psutil.pid_exists(pid) if sys.platform == "win32" else os.getppid() == pid
