@@ -22,7 +22,10 @@ MAX_HELD_TICKS = 100_000
 
 cdef object TradePrint = market.TradePrint
 cdef size_t MAX_BODY_BYTES = wire.MAX_BODY_BYTES
-cdef int64_t DAY = 1_000_000_000  # market time over this is the date
+
+
+cdef enum:
+    DAY = 1_000_000_000  # market time over this is the date
 
 
 def security_id(symbol):

@@ -1,0 +1,50 @@
+#!/usr/bin/env python3
+"""Runs one benchmark beside its reference. Each module of scripts/benchmarks is one."""
+
+import argparse
+import importlib
+import json
+import os
+import pkgutil
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import benchmarks
+
+VENV = Path(__file__).resolve().parents[1] / ".venv"
+
+
+def main() -> int:
+    names = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=[name for name in names if not name.startswith("_")])
+    parser.add_argument("--json", action="store_true", help="print one JSON document")
+    parser.add_argument("--runs", type=int, default=7, help="each figure is the median of these")
+    parser.add_argument("--feed", type=Path, help="a recording, in place of the real 2019 day")
+    arguments = parser.parse_args()
+    if arguments.runs < 1:
+        parser.error("--runs must be at least 1")
+
+    from runtime.model.errors import BulkheadError  # only importable once in the environment
+
+    try:
+        module = importlib.import_module(f"benchmarks.{arguments.name}")
+        result: benchmarks.Result = module.run(benchmarks.Options(arguments.runs, arguments.feed))
+    except BulkheadError as error:
+        print(error, file=sys.stderr)
+        return 2
+    if arguments.json:
+        print(json.dumps({"name": arguments.name, **asdict(result), "ratio": result.ratio}))
+    else:
+        print(f"ours       {result.ours:>14,.0f} {result.unit}")
+        print(f"reference  {result.reference:>14,.0f} {result.unit} ({result.reference_name})")
+        print(f"ratio      {result.ratio:>14,.2f}")
+    return 0
+
+
+if __name__ == "__main__":
+    if sys.prefix == sys.base_prefix and (VENV / "pyvenv.cfg").exists():
+        python = str(VENV / "bin" / "python")
+        os.execv(python, [python, *sys.argv])
+    sys.exit(main())
