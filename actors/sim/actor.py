@@ -93,8 +93,10 @@ class SimActor(Actor):
             front.recover(fact)
 
     def snapshot(self) -> Iterator[Tagged]:
-        for part in (self._exchange, self._gateway, *self._fronts.values()):
-            yield from part.snapshot()
+        yield from self._exchange.snapshot()
+        yield from self._gateway.snapshot()
+        for front in self._fronts.values():
+            yield from front.snapshot()
 
     def start(self) -> None:
         for feed in _simulated(self.config.feeds):

@@ -1,0 +1,83 @@
+from itertools import islice
+
+import pytest
+
+from actors.feed.recording import RecordingWriter
+from actors.sim.actor import SimActor
+from actors.sim.synthetic import SyntheticMarket
+from runtime.model.errors import InputError
+from runtime.model.instruments import Instrument, InstrumentKind
+from tests.support.harness import Rig, make_config
+
+STOCK = Instrument("000001.SZ", InstrumentKind.STOCK, 100, 100)
+
+
+def config(sim, kind="fix", instruments=(STOCK,)):
+    return make_config(
+        instruments={instrument.symbol: instrument for instrument in instruments},
+        feeds={"szse": {"kind": "szse"}},
+        venues={"broker": {"kind": kind}, "real": {"kind": "fix", "endpoints": {}}},
+        sim=sim,
+    )
+
+
+def market_after(rig, seconds):
+    rig.advance(seconds)
+    return rig.request("market").result
+
+
+def test_it_listens_for_each_feed_and_venue_that_has_no_endpoints():
+    assert set(Rig(SimActor, "sim", config({})).health.listeners) == {
+        "szse",
+        "szse.resend",
+        "broker",
+    }
+
+
+def test_the_synthetic_market_waits_for_the_feed_and_goes_on_after_a_kill():
+    rig = Rig(SimActor, "sim", config({}))
+    assert market_after(rig, 1)["ticks"] == 0
+    rig.direct(ready=["szse"])
+    ticks = market_after(rig, 1)["ticks"]
+    rig.restart()
+    assert 0 < ticks < market_after(rig, 1)["ticks"]
+
+
+def test_a_closed_market_stays_closed_whoever_becomes_ready():
+    rig = Rig(SimActor, "sim", config({}))
+    rig.request("close")
+    rig.direct(ready=["szse"])
+    assert market_after(rig, 1) == {"ticks": 0, "market_time": 0, "closed": True}
+
+
+def test_a_recording_waits_for_every_actor_and_closes_at_its_end(tmp_path):
+    source = SyntheticMarket([STOCK])
+    with (tmp_path / "day.rec").open("wb") as file:
+        writer = RecordingWriter(file.write)
+        for due_ns, frame, _ in islice(source.play(source.first_bookmark(0)), 500):
+            writer.add(due_ns + 1, frame)
+        writer.finish()
+    rig = Rig(SimActor, "sim", config({"feed": str(tmp_path / "day.rec"), "seconds": 1}))
+    rig.direct(ready=["szse", "broker", "real"])
+    assert market_after(rig, 2)["ticks"] == 0
+    rig.direct(ready=["szse", "broker", "real", "risk"])
+    market = market_after(rig, 1.1)
+    assert market["closed"]
+    assert market["ticks"] > 490
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        (config({"sead": 1}), "did you mean 'seed'"),
+        (config({"feed": "none.rec"}), "none.rec: cannot read"),
+        (config({"speed": 5}), "apply to a recording"),
+        (config({"listen": {"real": "127.0.0.1:0"}}), "'real' is not simulated"),
+        (config({"listen": {"broker": "9000"}}), "host:port"),
+        (config({}, kind="other"), "no front for 'other'"),
+        (config({}, instruments=()), "needs a .SZ symbol"),
+    ],
+)
+def test_a_bad_table_is_refused_with_the_cause(bad, message):
+    with pytest.raises(InputError, match=message):
+        SimActor.check(bad, "sim")
