@@ -54,9 +54,12 @@ prepare_environment() {
         return
     fi
     need_compiler
-    echo "Installing Bulkhead and compiling its Cython modules" >&2
-    (cd "$root" && "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
-        --editable ".${extra:+[$extra]}") >&2 || fail "the install failed; pip's message is above"
+    echo "Installing Bulkhead and compiling its Cython modules; this takes about a minute" >&2
+    if ! (cd "$root" && "$venv/bin/python" -m pip install --editable ".${extra:+[$extra]}") \
+        >"$venv/install.log" 2>&1; then
+        tail -n 30 "$venv/install.log" >&2
+        fail "the install failed; pip's whole output is in $venv/install.log"
+    fi
     echo "$project" >"$venv/.done-install"
     echo "$project" >"$venv/.done-install$extra"
     echo "$sources" >"$venv/.done-build"
