@@ -145,10 +145,10 @@ def _answer(history: History, channel: int, first: int, last: int) -> Iterator[b
         for ticks in history.ticks(channel, first, min(end, newest)):
             sent += len(ticks)
             yield b"".join(ticks)
-    if sent > end - first:
-        status = ResendStatus.COMPLETE
+    if sent:
+        status = ResendStatus.COMPLETE if sent > end - first else ResendStatus.PARTIAL
     else:
-        status = ResendStatus.PARTIAL if sent else ResendStatus.UNAVAILABLE
+        status = ResendStatus.UNAVAILABLE
     yield encode(
         MsgType.RESEND,
         ResendType=RESEND_TICKS,
