@@ -27,6 +27,7 @@ from runtime.model.messages import (
     Reconciled,
     Report,
     Submit,
+    TradingDay,
     VenueDown,
     VenueUp,
 )
@@ -86,11 +87,17 @@ class Desk:
 
     # What the protocol tells the desk.
 
+    def begin_day(self, trading_day: int) -> None:
+        """Call as soon as the venue names the day, before passing on any of its reports."""
+        if trading_day != self._trading_day:
+            self._trading_day = trading_day
+            self._io.send(RISK, TradingDay(self._io.name, trading_day))
+            self._io.roll_day(trading_day)
+
     def logged_in(self, trading_day: int) -> None:
         """Call once logged in and caught up on the venue's replay, and when the day changes."""
-        self._trading_day = trading_day
+        self.begin_day(trading_day)
         self._io.session_up(self._session)
-        self._io.roll_day(trading_day)
         self._begin_agreement()
 
     def lost(self, reason: str, *, refused: bool = False) -> None:
@@ -218,7 +225,8 @@ class Desk:
         self._due_ns.clear()
         self._held_cancels.clear()
         self._enter(Stage.AWAITING_LEDGER)
-        self._io.send(RISK, VenueUp(self._token, self._trading_day))
+        self._io.send(RISK, TradingDay(self._io.name, self._trading_day))
+        self._io.send(RISK, VenueUp(self._token))
 
     def _reconcile(self, orders: Sequence[Order]) -> None:
         if self._stage is not Stage.AWAITING_LEDGER:

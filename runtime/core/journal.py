@@ -115,21 +115,20 @@ def read_facts(
     disk: Disk,
     actor: str,
     fact_types: Sequence[type[Tagged]],
-    trading_day: int | None = None,
+    from_day: int = 0,
 ) -> Iterator[tuple[int, Any]]:
-    """Each recorded fact of these types with its wall time, for one day or for all.
+    """Each recorded fact of these types with its wall time, oldest first.
 
     It is safe while the actor runs. Snapshots only repeat what came before, so they are left out,
-    but for the one that the range begins with.
+    but for the first. A day begins within a turn, so reading starts one file before `from_day`.
     """
     wanted = {fact_type.__struct_config__.tag for fact_type in fact_types}
     records = msgspec.msgpack.Decoder(_FactsOnly)
     tags = msgspec.msgpack.Decoder(_Tag)
     facts = msgspec.msgpack.Decoder(_union(fact_types))
     segments = list_segments(disk, actor)
-    if trading_day is not None:
-        segments = [segment for segment in segments if segment.trading_day == trading_day]
-    for index, segment in enumerate(segments):
+    earlier = sum(segment.trading_day < from_day for segment in segments)
+    for index, segment in enumerate(segments[max(earlier - 1, 0) :]):
         path = disk.describe(segment.name)
         for payload in read_segment(disk, segment).records[1 if index else 0 :]:
             record = _decode(records, payload, path)

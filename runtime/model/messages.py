@@ -10,9 +10,14 @@ from runtime.model.orders import Denial, Fill, Order, OrderState, Position, Term
 
 
 class Hello(Tagged, frozen=True):
-    """Strategy to risk, or risk to venue: I have started, or lost my place. Bring me up to date."""
+    """I have started, or lost my place, so let us agree afresh.
+
+    Risk answers a strategy's with Synced. To risk's, a strategy answers with its own and a venue
+    with VenueUp.
+    """
 
     run: int
+    serial: int = 1  # counts from 1 in each run
 
 
 class NewOrder(Tagged, frozen=True):
@@ -36,7 +41,7 @@ class CancelOrder(Tagged, frozen=True):
 class Synced(Tagged, frozen=True):
     """Risk to strategy: all that it missed has been sent, and it may trade under this token."""
 
-    run: int  # of the Hello that this answers
+    answers: Hello
     token: str
     orders: tuple[Order, ...]
     positions: tuple[Position, ...]
@@ -64,11 +69,17 @@ class AccountState(Tagged, frozen=True):
     reason: str = ""
 
 
+class TradingDay(Tagged, frozen=True):
+    """Venue to risk to strategy. It precedes the day's reports, whose fill ids start again."""
+
+    venue: str
+    day: int  # YYYYMMDD
+
+
 class VenueUp(Tagged, frozen=True):
     """Venue to risk: logged in, with the venue's replay passed on. Say what you hold open."""
 
     token: str
-    trading_day: int  # YYYYMMDD
 
 
 class Reconcile(Tagged, frozen=True):
@@ -130,6 +141,7 @@ Message = (
     | OrderUpdate
     | FillUpdate
     | AccountState
+    | TradingDay
     | VenueUp
     | Reconcile
     | Reconciled

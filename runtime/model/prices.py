@@ -6,6 +6,9 @@ from typing import Final
 SCALE: Final = 10_000
 # Far above any real price or sum, and inside the 64 bits that messages carry.
 MAX_SCALED: Final = 10**18
+_FLOAT_NOISE: Final = 1e-14
+# Below this, the noise is far smaller than the fourth decimal place.
+_MAX_EXACT_FLOAT: Final = 1e8
 
 Number = int | float | str | Decimal
 
@@ -13,8 +16,13 @@ Number = int | float | str | Decimal
 def to_scaled(value: Number) -> int:
     """Converts currency units exactly, or raises ValueError. Nothing is ever rounded.
 
-    A float is read as the decimal that it prints as, so 0.1 is exact and 0.1 + 0.2 is not.
+    A float cannot hold most decimals, so one that is off only in its last few bits, as 0.1 + 0.2
+    is, stands for the decimal that it approximates.
     """
+    if isinstance(value, float) and abs(value) < _MAX_EXACT_FLOAT:
+        nearest = round(value * SCALE)
+        if abs(value * SCALE - nearest) <= abs(nearest) * _FLOAT_NOISE:
+            return nearest
     try:
         units = Decimal(str(value))
     except InvalidOperation:

@@ -1,0 +1,57 @@
+"""Whether it is safe to trade at all: recovery is complete, and the market is in sight."""
+
+from runtime.core.config import Config
+from runtime.model.control import Directive
+from runtime.model.market import Book
+from runtime.model.orders import Denial
+
+
+class VenueLine:
+    """Where risk stands with one venue actor."""
+
+    def __init__(self) -> None:
+        self.offered_token = ""
+        self.token = ""  # set once reconciled
+        self.reason = "recovery is not complete"
+
+    def close(self, reason: str, offered_token: str = "") -> None:
+        self.offered_token, self.token, self.reason = offered_token, "", reason
+
+
+class Gate:
+    def __init__(self, config: Config) -> None:
+        self.lines = {venue: VenueLine() for venue in config.venues}
+        self.books: dict[str, Book] = {}
+        self.stopping = False
+        self._sources: dict[str, str] = {}
+        self._ready_actors: frozenset[str] = frozenset()
+
+    def see(self, source: str, book: Book) -> None:
+        self.books[book.symbol] = book
+        self._sources[book.symbol] = source
+
+    def follow(self, directive: Directive) -> None:
+        self._ready_actors = directive.ready
+        # A feed that dies cannot say that its books are out of date.
+        for symbol, source in self._sources.items():
+            if source in directive.down:
+                self.books.pop(symbol, None)
+
+    def obstacle(self, venue: str) -> str:
+        """Why the venue takes no new orders; empty if it does."""
+        line = self.lines[venue]
+        if self.stopping:
+            return "the system is stopping"
+        if not line.token:
+            return line.reason
+        return "" if venue in self._ready_actors else "the venue actor is not ready"
+
+    def check(self, venue: str, symbol: str) -> Denial | None:
+        if obstacle := self.obstacle(venue):
+            return Denial("not_ready", f"{venue}: {obstacle}")
+        book = self.books.get(symbol)
+        if book is None:
+            return Denial("no_market_data", f"there is no book for {symbol}")
+        if book.stale or self._sources[symbol] not in self._ready_actors:
+            return Denial("stale_book", f"the book of {symbol} may be out of date")
+        return None

@@ -1,0 +1,1 @@
+"""Short strategies to start from."""
