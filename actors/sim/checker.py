@@ -1,7 +1,7 @@
 """Holds our journals against the simulated exchange's own record, one promise at a time.
 
 It does its own arithmetic and reads the limits straight from the config, so that a mistake in the
-ledger cannot hide itself. The run must be at rest: a report still on its way counts as a difference.
+ledger cannot hide itself. The run must be at rest: a report on its way counts as a difference.
 """
 
 from collections import Counter
@@ -14,7 +14,7 @@ from actors.venues.desk import VenueSettings
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config
 from runtime.core.disk import Disk
-from runtime.model.orders import Order, OrderState, Side
+from runtime.model.orders import OrderState, Side
 
 # How long news may take between two processes on a busy machine.
 TRANSIT_NS: Final = SECOND_NS
@@ -113,6 +113,12 @@ def _miscounted(evidence: Evidence) -> Iterator[str]:
     booked: Counter[str] = Counter()
     for fill in evidence.fills:
         booked[fill.order_id] += fill.quantity
+    # A fill worked out from a status report has only a rounded average price to go by.
+    rounding = {
+        fill.order_id: 2 * traded[fill.order_id]
+        for fill in evidence.fills
+        if fill.id.startswith("inferred:")
+    }
     for order_id in dict.fromkeys([*evidence.orders, *traded, *booked]):
         order = evidence.orders.get(order_id)
         filled = order.filled if order else 0
@@ -121,16 +127,11 @@ def _miscounted(evidence: Evidence) -> Iterator[str]:
                 f"order {order_id} shows {filled} filled and its fills add up to "
                 f"{booked[order_id]}, but the exchange traded {traded[order_id]}"
             )
-        elif order and abs(order.filled_value - value[order_id]) > _rounding(order):
+        elif order and abs(order.filled_value - value[order_id]) > rounding.get(order_id, 0):
             yield f"order {order_id} was filled at other prices than the exchange's"
     for (account, symbol), (ours, theirs) in positions(evidence).items():
         if ours != theirs:
             yield f"{account} holds {ours} of {symbol} here and {theirs} at the exchange"
-
-
-def _rounding(order: Order) -> int:
-    """A fill worked out from a status report has only a rounded average price to go by."""
-    return 2 * order.inferred_through
 
 
 def _over_limit(config: Config, evidence: Evidence) -> Iterator[str]:

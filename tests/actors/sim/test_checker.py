@@ -1,0 +1,141 @@
+"""A clean run is spoilt in one way at a time, and the checker must name the broken promise."""
+
+import dataclasses
+
+import pytest
+from msgspec.structs import replace
+
+from actors.sim import checker
+from actors.sim.evidence import gather
+from actors.sim.project import init
+from actors.sim.record import Event, Execution, Received, SimOrder
+from runtime.core.actor import SECOND_NS
+from runtime.core.loader import load_config
+from runtime.model.control import Request
+from runtime.model.orders import OrderState, Side, Terms
+from runtime.supervisor.virtual import VirtualSystem
+
+
+@pytest.fixture(scope="module")
+def system(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("project")
+    init(folder)
+    system = VirtualSystem(load_config(folder / "bulkhead.toml"))
+    system.run_for(20)
+    system.deliver("sim", 0, lambda: system.node("sim").actor.on_request(Request(0, "close")))
+    system.run_for(1)
+    return system
+
+
+@pytest.fixture(scope="module")
+def clean(system):
+    return gather(system.config, system.disk, system.log)
+
+
+@pytest.fixture
+def judge(system, clean):
+    def spoilt(risk=None, **changes):
+        config = replace(system.config, risk=risk or system.config.risk)
+        return "\n".join(checker.judge(config, dataclasses.replace(clean, **changes)))
+
+    return spoilt
+
+
+@pytest.fixture
+def filled(clean):
+    return next(order for order in clean.orders.values() if order.state is OrderState.FILLED)
+
+
+def test_a_run_that_traded_cleanly_has_no_violation(system, clean):
+    assert len(clean.fills) > 3
+    assert checker.check(system.config, system.disk, system.log) == []
+    assert checker.count_events(clean)["market_closed"] == 1
+
+
+@pytest.mark.parametrize("refused", [True, False])
+def test_an_order_received_twice_is_found(judge, clean, refused):
+    at, first = clean.exchange[0]
+    again = Received(first.order, repeated=refused)
+    assert "promise 1" in judge(exchange=[*clean.exchange, (at, again)])
+
+
+def test_a_reused_id_is_found(judge, clean):
+    assert "promise 1" in judge(submits=[*clean.submits, clean.submits[0]])
+
+
+def test_an_order_missing_from_the_ledger_is_found(judge, clean, filled):
+    orders = {id: order for id, order in clean.orders.items() if id != filled.id}
+    assert f"order {filled.id} is missing from the ledger" in judge(orders=orders)
+
+
+@pytest.mark.parametrize("state", [OrderState.WORKING, OrderState.EXPIRED, OrderState.DENIED])
+def test_an_order_in_another_state_than_the_exchanges_is_found(judge, clean, filled, state):
+    assert "promise 2" in judge(orders={**clean.orders, filled.id: replace(filled, state=state)})
+
+
+def test_an_open_order_that_never_arrived_is_found(judge, clean, filled):
+    lost = replace(filled, id="lost", state=OrderState.PENDING, filled=0, filled_value=0)
+    assert "the exchange never saw it" in judge(orders={**clean.orders, "lost": lost})
+
+
+def test_a_doubled_or_missing_fill_is_found(judge, clean):
+    assert "promise 3" in judge(fills=[*clean.fills, clean.fills[0]])
+    assert "promise 3" in judge(fills=clean.fills[1:])
+
+
+def test_a_wrong_price_is_found(judge, clean, filled):
+    wrong = replace(filled, filled_value=filled.filled_value + 100)
+    assert "other prices" in judge(orders={**clean.orders, filled.id: wrong})
+
+
+def test_a_wrong_position_is_found(judge, clean):
+    positions = [replace(each, quantity=each.quantity + 100) for each in clean.positions]
+    assert "broker holds" in judge(positions=positions)
+
+
+def test_an_order_that_went_round_risk_is_found(judge, clean):
+    assert "risk never passed" in judge(submits=clean.submits[1:])
+
+
+@pytest.mark.parametrize(
+    ("rule", "highest"),
+    [("max_order_volume", 700), ("max_position", 800), ("max_account_position", 1400)],
+)
+def test_each_limit_is_found_passed_by_one_share(judge, rule, highest):
+    """A: 300 bought and 500 working make 800; the sell of 700 nets nothing off. B: 600 short."""
+    first = SimOrder("broker", "1", 1, Terms("A", Side.BUY, 300, 100))
+    facts = [
+        Received(first),
+        Execution(1, Event.TRADED, replace(first, state=OrderState.FILLED, filled=300), 0, 300),
+        Received(SimOrder("broker", "2", 2, Terms("A", Side.SELL, 700, 200))),
+        Received(SimOrder("broker", "3", 3, Terms("A", Side.BUY, 500, 100))),
+        Received(SimOrder("broker", "4", 4, Terms("B", Side.SELL, 600, 100))),
+        Received(SimOrder("other", "5", 5, Terms("A", Side.BUY, 700, 100))),
+    ]
+    exchange = [(0, fact) for fact in facts]
+    assert rule not in judge({rule: highest}, exchange=exchange)
+    assert f"reached {highest}, and {rule}" in judge({rule: highest - 1}, exchange=exchange)
+
+
+def test_a_self_trade_is_found(judge, clean):
+    own = replace(checker.trades(clean)[0], counterparty="broker")
+    assert "promise 5" in judge(exchange=[*clean.exchange, (0, own)])
+
+
+def test_an_order_before_reconciliation_is_found(judge, clean):
+    late = {key: at + 10 * SECOND_NS for key, at in clean.reconciled.items()}
+    assert "had been reconciled" in judge(reconciled=late)
+    assert "had been reconciled" in judge(reconciled={})
+
+
+def test_an_order_during_a_gap_is_found_and_one_after_it_is_not(judge, clean):
+    start_ns = clean.submits[0][0]
+    opened = {"wall_ns": start_ns - 5 * SECOND_NS, "actor": "szse", "event": "gap_opened"}
+    closed = {**opened, "event": "gap_closed"}
+    assert "open gap" in judge(log=[opened])
+    assert "open gap" in judge(log=[opened, {**closed, "wall_ns": start_ns + 1}])
+    assert judge(log=[opened, {**closed, "wall_ns": start_ns}]) == ""
+
+
+def test_an_order_sent_late_is_found(judge, clean):
+    assert "s old" in judge(exchange=[(at + 3 * SECOND_NS, fact) for at, fact in clean.exchange])
