@@ -239,7 +239,7 @@ def _amount(row: Row, column: str, least: int = 0) -> int:
 
 
 def _code(row: Row, column: str, codes: Mapping[str, T]) -> T:
-    text = row.text(column).upper()
+    text = row.text(column).upper().removesuffix(".0")
     if text not in codes:
         raise row.error(f"{column}: {text[:40]!r} is not one of {', '.join(filter(None, codes))}")
     return codes[text]
@@ -261,7 +261,7 @@ def _security(text: str) -> str:
 
 @lru_cache(maxsize=16)
 def _day(text: str) -> int:
-    if parts := _DATE.fullmatch(text):
+    if parts := _DATE.fullmatch(text.removesuffix(".0")):
         year, month, day = (int(part) for part in parts.groups() if part)
         digits = year * 10_000 + month * 100 + day
         to_wall_ns(digits * DAY_DIGITS)  # refuses a day that the calendar lacks
@@ -270,7 +270,7 @@ def _day(text: str) -> int:
 
 
 def _clock(text: str) -> int:
-    digits = text
+    digits = text.removesuffix(".0")
     if not text.isdecimal() and (parts := _CLOCK.fullmatch(text)):
         digits = f"{parts[1]}{parts[2]}{parts[3]}{parts[4] or '':0<3}"
     # With fewer than eight digits it may be HHMMSS, which would read as just after midnight.

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -86,6 +87,11 @@ def test_a_folder_that_went_through_a_spreadsheet_imports_the_same(tmp_path):
     folder = write_folder(tmp_path / "saved", resave, "gbk")
     for english, chinese in zip(FILES, ("逐笔委托.csv", "逐笔成交.CSV", "行情.csv"), strict=True):
         (folder / english).rename(folder / chinese)
+    assert imported_frames(folder) == imported_frames(write_folder(tmp_path / "clean"))
+
+
+def test_whole_numbers_saved_as_floats_import_the_same(tmp_path):
+    folder = write_folder(tmp_path / "floats", lambda text: re.sub(r"(,\d+)\b", r"\1.0", text))
     assert imported_frames(folder) == imported_frames(write_folder(tmp_path / "clean"))
 
 
