@@ -82,3 +82,14 @@ def test_a_bad_feed_file_gives_one_message(environment, tmp_path, content):
     result = run(environment, "demo", "--feed", tmp_path / "day.rec")
     assert (result.returncode, result.stdout) == (2, "")
     assert re.fullmatch(r"error: .*day\.rec: .*\n", result.stderr)
+
+
+def test_a_violation_is_shown_and_fails_the_demo(environment):
+    program = (
+        "from actors.sim import checker; checker.judge = lambda *_: ['a planted fault'];"
+        "from runtime.cli.main import main; main(['demo', '--seconds', '1'])"
+    )
+    command = [sys.executable, "-c", program]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert result.returncode == 1
+    assert result.stdout.endswith("VIOLATION of a planted fault\n")
