@@ -1,4 +1,4 @@
-"""`orders`, `fills` and `positions`. They read the journal, so they work on a stopped system too."""
+"""`orders`, `fills` and `positions`. They read the journal, so the system may be stopped."""
 
 from collections.abc import Sequence
 from pathlib import Path
