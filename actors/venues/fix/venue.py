@@ -84,7 +84,7 @@ class FixVenue(Venue):
         self._password = str(dict(self._credentials).get(settings.password_tag, ""))
         self._account: list[Field] = [(tags.ACCOUNT, settings.account)] if settings.account else []
         self._symbols = orders.Symbols(config.instruments, settings.exchanges)
-        self._stated_day = 0
+        self._day = 0
         self._stopping = False
         self._cancels_sent = 0
         # The type and order of recent requests, because a Reject names only a sequence number.
@@ -182,10 +182,11 @@ class FixVenue(Venue):
     def on_logon(self, logon: FixMessage) -> None:
         _, _, in_data = logon.get(tags.RAW_DATA).partition(orders.TRADE_DATE_PREFIX)
         day = logon.get(tags.TRADE_DATE) or in_data
-        self._stated_day = int(day) if _DAY.fullmatch(day) else 0
+        self._day = int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns)
+        self.desk.begin_day(self._day)
 
     def on_caught_up(self) -> None:
-        self.desk.logged_in(self._stated_day or trading_day(self.io.wall_ns))
+        self.desk.logged_in(self._day)
         if self._asked:  # a gap fill may have stood in for the questions or their answers
             self.query_orders(list(self._asked.values()))
 
