@@ -34,6 +34,7 @@ class Record(Data, Generic[F], frozen=True):
     # Each start of the actor, with the last number that it had sent to each peer by then.
     runs: list[tuple[int, dict[str, int]]] = []
     writers: dict[str, WriterState] = {}
+    new_day: int = 0  # the trading day that this turn began, in case its file never gets made
 
 
 class _FactsOnly(Data, frozen=True):
@@ -102,6 +103,14 @@ class Journal:
         self._segment, self._file = segment, self._disk.append(segment.name)
         self._room_bytes = max(SEGMENT_BYTES, len(data))
 
+    def abandon_segment(self) -> None:
+        """Goes on after a failed write, in a file with an empty snapshot: so only without state.
+
+        The old file may end in half a record, which another record after it would make damage.
+        """
+        self.close()
+        self._file, self._room_bytes = None, SEGMENT_BYTES
+
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
@@ -127,7 +136,9 @@ def read_facts(
     tags = msgspec.msgpack.Decoder(_Tag)
     facts = msgspec.msgpack.Decoder(_union(fact_types))
     segments = list_segments(disk, actor)
-    earlier = sum(segment.trading_day < from_day for segment in segments)
+    # Days need not rise: a recording of any date can be played.
+    wanted_files = (i for i, segment in enumerate(segments) if segment.trading_day >= from_day)
+    earlier = next(wanted_files, len(segments))
     for index, segment in enumerate(segments[max(earlier - 1, 0) :]):
         path = disk.describe(segment.name)
         for payload in read_segment(disk, segment).records[1 if index else 0 :]:

@@ -132,6 +132,7 @@ class MarketReader:
             inlet.needs_refresh = inlet.must_speak = True
             return
         lost = batch.first - inlet.number - 1 if batch.run == inlet.writer_run else 0
+        inlet.needs_refresh |= batch.run != inlet.writer_run  # its first frame may have been lost
         inlet.writer_run, inlet.number = batch.run, batch.first + len(batch.items) - 1
         inlet.needs_refresh = (inlet.needs_refresh or lost > 0) and not batch.refreshed
         inlet.must_speak |= (

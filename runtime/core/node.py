@@ -16,6 +16,7 @@ from runtime.core.reporting import Log, Reporting
 from runtime.core.timers import Timers
 from runtime.model.base import Tagged
 from runtime.model.control import SUPERVISOR, Control, Directive, Reply, Request
+from runtime.model.errors import StorageError
 from runtime.model.market import MarketData
 from runtime.model.messages import Message
 
@@ -74,13 +75,15 @@ class Node(Reporting):
 
         self._journal = Journal(disk, name, sync=config.durability == "disk")
         self.actor = actor_class(config, self)
+        trading_day = self._journal.trading_day
         for record in self._journal.recover(actor_class.facts):
+            trading_day = record.new_day or trading_day
             self._orders.recover(record)
             for fact in record.facts:
                 self.actor.recover(fact)
         if self._journal.torn_bytes:
             self.warn("journal_torn", f"cut a torn tail of {self._journal.torn_bytes} bytes")
-        self._trading_day = self._journal.trading_day
+        self._trading_day = trading_day
         self._orders.begin_run()
         self.info("started", run=run)
         self.actor.start()
@@ -119,13 +122,21 @@ class Node(Reporting):
 
     def settle(self) -> None:
         self._timers.run_due(self.now_ns)
+        if self.name == SUPERVISOR:
+            alerts, self._alerts = self._alerts, []
+            for alert in alerts:
+                self.actor.on_control(SUPERVISOR, alert)
         self.actor.end_turn()
 
     def commit(self) -> None:
         """Journals the turn, or raises StorageError, and then nothing of it may be sent."""
         facts, self._facts = self._facts, []
-        if record := self._orders.record(self.wall_ns, facts):
-            self._journal.append(record)
+        new_day = self._trading_day if self._trading_day != self._journal.trading_day else 0
+        if record := self._orders.record(self.wall_ns, facts, new_day):
+            try:
+                self._journal.append(record)
+            except StorageError as error:
+                self._on_storage_error(error)
 
     def flush(self) -> None:
         send = self._network.send
@@ -145,7 +156,10 @@ class Node(Reporting):
         # Last, since it takes a while and nothing waits on it.
         if self._journal.needs_snapshot or self._trading_day != self._journal.trading_day:
             snapshot = self._orders.snapshot(self.wall_ns, list(self.actor.snapshot()))
-            self._journal.start_segment(snapshot, self._trading_day)
+            try:
+                self._journal.start_segment(snapshot, self._trading_day)
+            except StorageError as error:
+                self._on_storage_error(error)
 
     def next_deadline_ns(self) -> int:
         """When the next turn is due if no input comes."""
@@ -205,6 +219,15 @@ class Node(Reporting):
 
     def finish(self) -> None:
         self.finished = True
+
+    def _on_storage_error(self, error: StorageError) -> None:
+        # The supervisor recovers nothing from its journal, and must live to stop the others.
+        if self.name != SUPERVISOR:
+            raise error
+        self._journal.abandon_segment()
+        self.warn(
+            "journal_failed", f"an operator's action may be missing from the journal: {error}"
+        )
 
     def _on_link_change(self, link: Link) -> None:
         self._changed_links[link] = None

@@ -19,6 +19,7 @@ class OrderTraffic:
         self._writers = {peer: StreamWriter(name, run) for peer in peers}
         self._readers = {peer: StreamReader(name, run) for peer in self._writers}
         self._runs: list[tuple[int, dict[str, int]]] = []
+        self._breaks: dict[str, Resume] = {}
         # Of the turn under way.
         self._new_runs: list[tuple[int, dict[str, int]]] = []
         self._positions: dict[str, tuple[int, int]] = {}
@@ -70,18 +71,20 @@ class OrderTraffic:
                     _report_break(peer, actor, io)
         elif frame.resend:
             starts = [(run, lasts.get(peer, 0)) for run, lasts in self._runs]
-            repeated = self._resumes.get(peer)
             resume = self._resumes[peer] = self._writers[peer].resume(frame, starts)
-            if resume.broken and resume != repeated:
+            if resume.broken and resume != self._breaks.get(peer):  # a reader may ask many times
+                self._breaks[peer] = resume
                 _report_break(peer, actor, io)
         else:
             self._writers[peer].confirm(frame)
 
-    def record(self, wall_ns: int, facts: list[Tagged]) -> Record[Tagged] | None:
+    def record(self, wall_ns: int, facts: list[Tagged], new_day: int) -> Record[Tagged] | None:
         """The turn's journal record, if it needs one."""
-        if not (facts or self._positions or self._sent or self._new_runs):
+        if not (facts or self._positions or self._sent or self._new_runs or new_day):
             return None
-        record = Record(wall_ns, facts, self._positions, self._sent, self._new_runs)
+        record = Record(
+            wall_ns, facts, self._positions, self._sent, self._new_runs, new_day=new_day
+        )
         for peer, messages in self._sent.items():
             self._writers[peer].append(messages)
         self._positions, self._new_runs = {}, []

@@ -30,6 +30,7 @@ class StreamWriter:
         self.last = 0
         self.unconfirmed: deque[Message] = deque(maxlen=MAX_UNCONFIRMED)
         self._last_at_tick = 0
+        self._reader_follows = False
 
     def append(self, messages: Sequence[Message]) -> None:
         self.unconfirmed.extend(messages)
@@ -41,6 +42,7 @@ class StreamWriter:
 
     def confirm(self, position: Position) -> None:
         if position.writer_run == self._run:
+            self._reader_follows = True
             for _ in range(min(position.number, self.last) - self._forgotten):
                 self.unconfirmed.popleft()
 
@@ -63,9 +65,12 @@ class StreamWriter:
         ]
 
     def tick(self) -> Batch | None:
-        """An idle stream announces its end until that is confirmed, so a lost tail shows."""
+        """An idle stream announces its end until that is confirmed, so a lost tail shows.
+
+        So does a new run with nothing to say, whose journal may have lost what the reader has.
+        """
         idle, self._last_at_tick = self.last == self._last_at_tick, self.last
-        return self.batch([]) if idle and self.unconfirmed else None
+        return self.batch([]) if idle and (self.unconfirmed or not self._reader_follows) else None
 
     @property
     def _forgotten(self) -> int:
@@ -102,6 +107,9 @@ class StreamReader:
         """Returns whether it answered our present position, which may then have changed."""
         asked = (resume.reader_run, resume.asked_run, resume.asked_number)
         if asked != (self._run, self.writer_run, self.number):
+            # Steady traffic overtakes every answer, and a reader that asks confirms nothing.
+            if asked[:2] == (self._run, resume.run) and not resume.broken:
+                self.asking = False
             return False
         self.writer_run, self.number, self.asking = resume.run, resume.number, False
         self._confirmed = -1

@@ -1,6 +1,6 @@
 """Prices and money as scaled integers, and exact conversion to and from currency units."""
 
-from decimal import Decimal, InvalidOperation
+from decimal import Context, Decimal, InvalidOperation
 from typing import Final
 
 SCALE: Final = 10_000
@@ -9,6 +9,8 @@ MAX_SCALED: Final = 10**18
 _FLOAT_NOISE: Final = 1e-14
 # Below this, the noise is far smaller than the fourth decimal place.
 _MAX_EXACT_FLOAT: Final = 1e8
+# Our own, since a strategy may lower the precision of the thread's.
+_CONTEXT: Final = Context(prec=28, traps=[])
 
 Number = int | float | str | Decimal
 
@@ -31,8 +33,8 @@ def to_scaled(value: Number) -> int:
         raise ValueError(f"{value} is not a finite number")
     if units.copy_abs() >= MAX_SCALED // SCALE:
         raise ValueError(f"{value} is too large")
-    scaled = int(units.scaleb(4))
-    if Decimal(scaled).scaleb(-4) != units:
+    scaled = int(units.scaleb(4, _CONTEXT))
+    if Decimal(scaled).scaleb(-4, _CONTEXT) != units:
         raise ValueError(f"{value} has more than four decimal places")
     return scaled
 

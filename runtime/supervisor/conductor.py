@@ -13,7 +13,7 @@ from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.core.plugins import actor_class
 from runtime.model.base import Tagged
-from runtime.model.control import Alert, Directive, Health, Reply, Request
+from runtime.model.control import SUPERVISOR, Alert, Directive, Health, Reply, Request
 from runtime.supervisor.dialler import Dialler
 
 _REPEAT_NS: Final = SECOND_NS
@@ -34,6 +34,7 @@ class Member:
         self.diallers = diallers
         self.run = 0  # while it is not running
         self.has_died = False
+        self.restart_asked = False  # by an operator
         self.health: Health | None = None
         self.heard_ns = 0
         self.directive: Directive | None = None
@@ -77,7 +78,8 @@ class Conductor(Actor):
         member = self.members[name]
         member.run, member.health, member.heard_ns = run, None, self.io.now_ns
         for dialler in member.diallers.values():
-            dialler.restart()
+            dialler.restart(by_operator=member.restart_asked)
+        member.restart_asked = False
 
     def actor_down(self, name: str) -> None:
         member = self.members[name]
@@ -114,7 +116,7 @@ class Conductor(Actor):
 
     def on_control(self, peer: str, control: Health | Alert | Reply) -> None:
         member = self.members.get(peer)
-        if member is None:
+        if member is None and peer != SUPERVISOR:
             return
         if isinstance(control, Reply):
             self._answer(control)
@@ -122,7 +124,7 @@ class Conductor(Actor):
             self.alerts.append((peer, control))
             if self.on_alert:
                 self.on_alert(peer, control)
-        elif control.run == member.run:
+        elif member and control.run == member.run:
             member.health, member.heard_ns = control, self.io.now_ns
 
     def end_turn(self) -> None:

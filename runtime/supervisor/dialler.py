@@ -42,11 +42,13 @@ class Dialler:
         self.dial = Dial(self._attempts, self._centres[self._centre][0], address)
         self._dialled_ns, self._up_since_ns, self._retry_ns = now_ns, None, None
 
-    def restart(self) -> None:
+    def restart(self, *, by_operator: bool = False) -> None:
         """The actor has restarted, which is no fault of the endpoint's.
 
-        A refusal stands, or a crash loop could lock the account.
+        A refusal stands, or a crash loop could lock the account, unless an operator asked.
         """
+        if by_operator:
+            self.refused = ""
         self.dial, self._retry_ns = None, 0
 
     def observe(self, health: SessionHealth | None, now_ns: int) -> None:
