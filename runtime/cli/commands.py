@@ -75,13 +75,17 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> 
 
 
 def stop(config: ConfigOption = DEFAULT_CONFIG) -> None:
-    """Cancel the open orders, stop every process, and wait until they have gone."""
+    """Cancel the open orders, stop every process, and wait. Exits 1 if that was not clean."""
     try:
-        _client(config).stop()
+        faults = _client(config).stop()
     except NotRunningError:
         print_line("Not running.")
-    else:
-        print_line("Stopped.")
+        return
+    print_line("Stopped, but not cleanly:" if faults else "Stopped.")
+    for fault in faults:
+        print_line(f"  {fault}")
+    if faults:
+        raise typer.Exit(1)
 
 
 def restart(

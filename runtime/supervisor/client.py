@@ -49,7 +49,10 @@ class Client:
 
     def request(self, actor: str, action: str, /, **arguments: Any) -> Any:
         """The actor's result, as plain data. Raises ControlError with its refusal."""
-        deadline = time.monotonic() + _ANSWER_TIMEOUT_SECONDS
+        return self._ask(Command(actor, action, arguments), _ANSWER_TIMEOUT_SECONDS)
+
+    def _ask(self, command: Command, timeout_seconds: float) -> Any:
+        deadline = time.monotonic() + timeout_seconds
 
         def check_alive() -> None:
             if not self.is_running():
@@ -58,7 +61,7 @@ class Client:
                 )
             if time.monotonic() > deadline:
                 raise ControlError(
-                    f"{self.config.file}: the supervisor did not answer {action!r} in time"
+                    f"{self.config.file}: the supervisor did not answer {command.action!r} in time"
                 )
 
         check_alive()
@@ -70,9 +73,11 @@ class Client:
         with context.socket(zmq.REQ) as socket:
             socket.linger, socket.reconnect_ivl = 0, 10
             socket.connect(self._sockets.control)
-            socket.send(msgspec.msgpack.encode(Command(actor, action, arguments)))
+            socket.send(msgspec.msgpack.encode(command))
             while not socket.poll(200):
-                check_alive()
+                # The answer to a stop comes just as the supervisor ends.
+                if self.is_running() or not socket.poll(200):
+                    check_alive()
             answer = msgspec.msgpack.decode(socket.recv(), type=Answer)
         if answer.error:
             raise ControlError(answer.error)
@@ -90,16 +95,21 @@ class Client:
             time.sleep(_POLL_SECONDS)
         return status
 
-    def stop(self) -> None:
-        """Stops the system in order, and returns once every process has gone."""
-        timeout_seconds = self.request(SUPERVISOR, "stop")
+    def stop(self) -> list[str]:
+        """Stops the system in order. Once every process has gone, returns what went wrong."""
+        timeout_seconds = self.request(SUPERVISOR, "longest_stop_seconds")
         deadline = time.monotonic() + timeout_seconds
+        try:
+            faults: list[str] = self._ask(Command(SUPERVISOR, "stop"), timeout_seconds)
+        except NotRunningError:
+            return ["the supervisor ended without an answer, so orders may still be open"]
         while self.is_running():
             if time.monotonic() > deadline:
                 raise ControlError(
                     f"{self.config.file}: still stopping after {timeout_seconds:g} s"
                 )
             time.sleep(_POLL_SECONDS)
+        return faults
 
 
 @contextlib.contextmanager

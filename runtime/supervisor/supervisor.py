@@ -76,6 +76,7 @@ class _Supervisor:
         self._inboxes = sockets.inboxes()
         self._class_paths = {name: actor_class_path(config, name) for name in config.roles()}
         self._ready = False
+        self._awaiting_stop: list[Respond] = []
         runs = RunNumbers(FolderDisk(Path(config.state)))
         host.start(Conductor, runs.take(), self._on_log_entry)
         self._conductor = cast(Conductor, host.node.actor)
@@ -92,6 +93,8 @@ class _Supervisor:
                 self._host.turn(self._review)
         finally:
             self._tree.kill_all()
+        for respond in self._awaiting_stop:
+            respond(Answer(self._tree.stop_faults))
         if self._tree.error:
             raise self._tree.error
 
@@ -124,7 +127,10 @@ class _Supervisor:
             self._show(entry["text"])
 
     def _on_alert(self, name: str, alert: Alert) -> None:
-        self._show(f"{alert.level}: {name}: {alert.text or alert.event}")
+        if name != SUPERVISOR:  # our own were shown as they were logged
+            self._show(f"{alert.level}: {name}: {alert.text or alert.event}")
+        if self._tree.stopping and alert.event == "orders_left_open":
+            self._tree.stop_faults.append(f"{name}: {alert.text}")
 
     def _on_command(self, command: Command, respond: Respond) -> None:
         if command.actor != SUPERVISOR:
@@ -142,6 +148,8 @@ class _Supervisor:
         elif command.action == "stop":
             self._conductor.note_action("stop")
             self._tree.stop("asked by the operator")
+            self._awaiting_stop.append(respond)
+        elif command.action == "longest_stop_seconds":
             respond(Answer(longest_stop_seconds(self._config)))
         else:
             respond(Answer(error=f"the supervisor cannot do {command.action!r}"))

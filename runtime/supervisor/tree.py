@@ -46,6 +46,7 @@ class ProcessTree:
         self._checked_ns = self._io.now_ns
         self.has_been_ready = False
         self.stopping = False
+        self.stop_faults: list[str] = []
         self.error: BulkheadError | None = None  # why the system could not start
         self.children = {
             name: Child(name, role, RestartPolicy(self._settings), conductor.members[name])
@@ -72,6 +73,7 @@ class ProcessTree:
     def restart(self, child: Child) -> None:
         """The operator's restart: orderly, at once, and never counted towards a crash loop."""
         child.policy.forgive()
+        child.member.restart_asked = True
         if child.process:
             self._ask_to_stop(child)
         else:
@@ -141,11 +143,17 @@ class ProcessTree:
     def _on_stopped(self, child: Child, fault: str) -> None:
         name = child.name
         if fault:
-            self._io.warn("actor_stopped_badly", f"{name} did not stop cleanly: {fault}", name=name)
+            self._stopped_badly(child, fault)
         else:
             self._io.info("actor_stopped", name=name)
         if not child.retired:
             self._restart(child)
+
+    def _stopped_badly(self, child: Child, fault: str) -> None:
+        text = f"{child.name} did not stop cleanly: {fault}"
+        self._io.warn("actor_stopped_badly", text, name=child.name)
+        if self.stopping:
+            self.stop_faults.append(text)
 
     def _restart_later(self, child: Child, reason: str) -> None:
         child.exit_reason = reason
@@ -171,6 +179,9 @@ class ProcessTree:
         for roles in _STOP_STAGES:
             stage = [child for child in self.children.values() if child.role in roles]
             for child in stage:
+                missed = self.has_been_ready and not (child.retired or child.member.health)
+                if missed and child.role is Role.RISK:
+                    self._stopped_badly(child, "it was down, so no open order was cancelled")
                 child.retired = True
                 self._io.cancel_timer(("restart", child.name))
                 self._ask_to_stop(child)
