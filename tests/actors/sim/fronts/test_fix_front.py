@@ -8,7 +8,7 @@ from actors.sim.fronts.fix import FixFront, FixFrontFact
 from actors.sim.record import Received
 from runtime.core.actor import Actor
 from runtime.model.market import Book, Phase, pack_depth
-from runtime.model.messages import Cancel, CancelRejected, VenueUp
+from runtime.model.messages import Cancel, CancelRejected, TradingDay, VenueUp
 from runtime.model.orders import Fill, OrderState
 from tests.support.fix import wire
 from tests.support.fix_client import BUY, Client, FixRig, fix_config
@@ -113,7 +113,7 @@ def test_with_a_loss_in_each_direction_the_fill_arrives_and_the_order_is_not_res
     elif sim_restart == "snapshot":
         pair.sim.restart_from_snapshot()
     pair.connect()
-    assert [type(message) for message in pair.client.told()[-2:]] == [Fill, VenueUp]
+    assert [type(message) for message in pair.client.told()[-3:]] == [Fill, TradingDay, VenueUp]
     pair.client.reconcile(filled, lost)
     pair.pump()
     [fill] = pair.client.told(Fill)
@@ -140,7 +140,10 @@ def test_the_logon_waits_for_the_markets_day_and_a_new_day_brings_a_new_logon():
         pair.pump()
     assert pair.client.session == ("down", "logged out: a new trading day has begun")
     pair.connect()
-    assert [up.trading_day for up in pair.client.told(VenueUp)] == [20180903, 20180904]
+    assert list(dict.fromkeys(told.day for told in pair.client.told(TradingDay))) == [
+        20180903,
+        20180904,
+    ]
 
 
 def test_both_sides_start_from_one_after_the_daily_reset(pair):

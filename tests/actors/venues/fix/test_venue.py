@@ -6,7 +6,7 @@ import pytest
 from actors.venues.fix.store import FixKept, FixPosition, FixReset, Store
 from actors.venues.fix.venue import FixVenue
 from runtime.model.errors import InputError
-from runtime.model.messages import Cancel, CancelRejected, Reconcile, Report, VenueUp
+from runtime.model.messages import Cancel, CancelRejected, Reconcile, Report, TradingDay, VenueUp
 from runtime.model.orders import Fill, Offset, OrderState, Side, Terms
 from tests.support.fix import fields_of, split_messages, stamp, wire
 from tests.support.fix_client import BUY, Client, fix_config
@@ -149,7 +149,12 @@ def test_a_gap_fill_past_the_range_asked_for_completes_recovery():
     broker.say("35=4|43=Y|123=Y|36=9", 2)
     assert broker.client.told(VenueUp) == []
     broker.say(f"35=0|112={broker.hear()[-1][112]}", 9)
-    assert [type(message) for message in broker.client.told()[-3:]] == [Report, Fill, VenueUp]
+    assert [type(message) for message in broker.client.told()[-4:]] == [
+        Report,
+        Fill,
+        TradingDay,
+        VenueUp,
+    ]
 
 
 def test_a_resend_that_never_comes_ends_the_connection(broker):
@@ -188,7 +193,7 @@ def test_a_new_day_logs_out_and_asks_for_a_reset_until_it_is_granted(broker):
     broker.sequence = 0
     logon = broker.log_on(extra="|141=Y")
     assert (logon[34], logon[141]) == ("1", "Y")
-    assert broker.client.told(VenueUp)[-1].trading_day == 20190103
+    assert broker.client.told(TradingDay)[-1].day == 20190103
 
 
 def test_a_refused_logon_is_final_and_the_password_is_kept_nowhere(monkeypatch):
