@@ -37,9 +37,10 @@ def _milliseconds_without_trading(client: Client, name: str) -> float:
     evidence = gather(client.config, FolderDisk(Path(client.config.state)))
     starts = (e for e in evidence.log if (e["actor"], e["event"]) == (name, "started"))
     back_ns: int = max(entry["wall_ns"] for entry in starts)
+    fresh = {order.id for order in evidence.orders.values() if order.created_wall_ns > back_ns}
     arrivals = (
         at
         for at, fact in evidence.exchange
-        if isinstance(fact, Received) and evidence.orders[fact.order.id].created_wall_ns > back_ns
+        if isinstance(fact, Received) and fact.order.id in fresh
     )
     return (min(arrivals) - killed_ns) / 1e6
