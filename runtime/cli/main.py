@@ -1,4 +1,7 @@
-"""The `bulkhead` command. Every subcommand comes from a `bulkhead.commands` entry point."""
+"""The `bulkhead` command. Every subcommand comes from a `bulkhead.commands` entry point.
+
+An entry point named `feed.serve` is the command `bulkhead feed serve`.
+"""
 
 import io
 import sys
@@ -19,13 +22,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Chinese text in an ASCII locale
     try:
-        _build_app(arguments[0] if arguments else "")(arguments, prog_name="bulkhead")
+        _build_app(arguments)(arguments, prog_name="bulkhead")
     except BulkheadError as error:
         print_error(f"error: {error}")
         sys.exit(BAD_INPUT)
 
 
-def _build_app(wanted: str) -> typer.Typer:
+def _build_app(arguments: list[str]) -> typer.Typer:
     """Imports only the wanted command, or all of them when they must be listed."""
     app = typer.Typer(
         no_args_is_help=True,
@@ -34,24 +37,43 @@ def _build_app(wanted: str) -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_bulkhead)
-    commands = {point.name: point for point in entry_points(group="bulkhead.commands")}
-    if wanted in commands:
-        _add(app, commands[wanted])
-        return app
-    for name in sorted(commands):
+    points = {point.name: point for point in entry_points(group="bulkhead.commands")}
+    groups: dict[str, typer.Typer] = {}
+    for name in (".".join(arguments[:2]), *arguments[:1]):
+        if name in points and not _members(points, name):
+            _add(app, groups, points, name)
+            return app
+    first = arguments[0] if arguments else ""
+    members = _members(points, first)
+    for name in sorted({first, *members} & points.keys() if members else points):
         try:
-            _add(app, commands[name])
+            _add(app, groups, points, name)
         except (ImportError, AttributeError) as error:  # a broken plugin must not hide the rest
             print_error(f"warning: the command {name!r} cannot be loaded: {error}")
     return app
 
 
-def _add(app: typer.Typer, point: EntryPoint) -> None:
-    command = point.load()
+def _members(points: dict[str, EntryPoint], group: str) -> list[str]:
+    return sorted(name for name in points if name.startswith(f"{group}."))
+
+
+def _add(
+    app: typer.Typer, groups: dict[str, typer.Typer], points: dict[str, EntryPoint], name: str
+) -> None:
+    command = points[name].load()
+    full = name
+    group, _, member = name.partition(".")
+    if member:
+        if group not in groups:
+            names = ", ".join(each.partition(".")[2] for each in _members(points, group))
+            groups[group] = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+            app.add_typer(groups[group], name=group, help=f"{group.capitalize()} tools: {names}.")
+        app, name = groups[group], member
     if isinstance(command, typer.Typer):
-        app.add_typer(command, name=point.name)
+        groups[full] = command  # so that other packages can add to it
+        app.add_typer(command, name=name)
     else:
-        app.command(point.name)(command)
+        app.command(name)(command)
 
 
 def _bulkhead() -> None:
