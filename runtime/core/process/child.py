@@ -56,9 +56,11 @@ def _serve(launch: Launch, log: JsonLog) -> None:
     host = ProcessHost(launch.name, config, launch.inboxes)
     host.start(actor_class, launch.run, log)
     host.loop.on_signal(STOP_SIGNAL, host.node.stop)
-    while not host.node.finished:
-        host.turn()
-    host.shut_down()
+    try:
+        while not host.node.finished:
+            host.turn()
+    finally:
+        host.shut_down()  # lets out what earlier turns sent, such as a reply or an alert
 
 
 def _read_launch() -> Launch:
