@@ -75,7 +75,8 @@ class Probe(Actor):
         self.io.set_timer("spin", 0, forever)
 
     def grow(self, megabytes):
-        self.ballast = b"x" * (megabytes << 20)
+        # After the reply, since the supervisor may kill us half way.
+        self.io.set_timer("grow", 0, lambda: setattr(self, "ballast", b"x" * (megabytes << 20)))
 
     def fork(self):
         self.helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"])
