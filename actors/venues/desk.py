@@ -18,6 +18,7 @@ from msgspec.structs import replace
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
 from runtime.core.config import RISK, ConnectorSettings, Seconds
+from runtime.model.accounts import AccountNews
 from runtime.model.messages import (
     Cancel,
     CancelRejected,
@@ -31,7 +32,7 @@ from runtime.model.messages import (
     VenueDown,
     VenueUp,
 )
-from runtime.model.orders import OPEN_STATES, Fill, Order, OrderState
+from runtime.model.orders import OPEN_STATES, Feature, Fill, Order, OrderState
 
 _WATCH_INTERVAL_NS: Final = 250 * MILLISECOND_NS
 
@@ -47,9 +48,14 @@ class Wire(Protocol):
     @property
     def cancel_needs_venue_id(self) -> bool: ...
 
+    @property
+    def features(self) -> frozenset[Feature]: ...
+
     def disconnect(self) -> None: ...
 
     def send_order(self, order: Order) -> None: ...
+
+    def send_quote(self, bid: Order, ask: Order) -> None: ...
 
     def send_cancel(self, order: Order) -> None: ...
 
@@ -80,6 +86,14 @@ class Desk:
         self._due_ns: dict[str, int] = {}
         self._query_due_ns: int | None = None
         self._query_token: str | None = None  # set while the query is a reconciliation's
+
+    @property
+    def online(self) -> bool:
+        return self._stage is not Stage.OFFLINE
+
+    @property
+    def reconciling(self) -> bool:
+        return self._stage is Stage.RECONCILING
 
     def order(self, order_id: str) -> Order | None:
         """An open order, for protocols whose reports do not repeat its terms."""
@@ -126,6 +140,10 @@ class Desk:
     def fill(self, fill: Fill) -> None:
         """Pass on every fill, replayed or not. Where one message is both, report comes first."""
         self._io.send(RISK, fill)
+
+    def inform(self, news: AccountNews) -> None:
+        """Funds, positions, instruments and the broker's limits, where the protocol has them."""
+        self._io.send(RISK, news)
 
     def cancel_rejected(self, order_id: str, reason: str) -> None:
         self._io.send(RISK, CancelRejected(order_id, reason))
@@ -176,29 +194,39 @@ class Desk:
 
     def _submit(self, submit: Submit) -> None:
         order = submit.order
+        sides = (order, submit.ask) if submit.ask else (order,)
         if submit.token != self._token:
             # An earlier run may have sent it, so only the venue can say. Risk still holds it open,
             # which puts it into the reconciliation that gave or will give the new token.
             self._io.info("order_fenced", order_id=order.id)
             return
         if self._stage is not Stage.READY:
-            self._end_unsent(order, OrderState.EXPIRED, "the session went down before it was sent")
+            self._end_unsent(sides, OrderState.EXPIRED, "the session went down before it was sent")
             return
         # Only the wall clock is shared between hosts. If it jumps, either way, the order expires.
         if abs(self._io.wall_ns - order.created_wall_ns) > self._max_age_ns:
-            self._end_unsent(order, OrderState.EXPIRED, "it waited past its maximum age")
+            self._end_unsent(sides, OrderState.EXPIRED, "it waited past its maximum age")
             return
-        self._open[order.id] = order
-        self._expect_answer(order.id)
+        needs = order.terms.features | {Feature.QUOTE} if submit.ask else order.terms.features
+        if lacking := needs - self._wire.features:
+            self._end_unsent(sides, OrderState.DENIED, f"{self._io.name} has no {min(lacking)}")
+            return
+        for side in sides:
+            self._open[side.id] = side
+            self._expect_answer(side.id)
         try:
-            self._wire.send_order(order)
+            if submit.ask:
+                self._wire.send_quote(order, submit.ask)
+            else:
+                self._wire.send_order(order)
         except ValueError as error:
-            self._forget(order.id)
-            self._end_unsent(order, OrderState.DENIED, str(error))
+            self._end_unsent(sides, OrderState.DENIED, str(error))
 
-    def _end_unsent(self, order: Order, state: OrderState, reason: str) -> None:
-        self._io.info("order_not_sent", reason, order_id=order.id)
-        self._io.send(RISK, Report(order.id, state, reason=reason))
+    def _end_unsent(self, orders: Sequence[Order], state: OrderState, reason: str) -> None:
+        for order in orders:
+            self._forget(order.id)
+            self._io.info("order_not_sent", reason, order_id=order.id)
+            self._io.send(RISK, Report(order.id, state, reason=reason))
 
     def _cancel(self, order: Order) -> None:
         if self._stage is not Stage.READY:

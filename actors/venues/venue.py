@@ -1,14 +1,17 @@
 """The base of every venue. A subclass speaks one protocol; the desk does the recovery."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Final
 
 from actors.venues.desk import Desk, VenueSettings
+from actors.venues.queries import OperatorCall, Queries, Query, QueryKind
 from runtime.core.actor import Actor, Io
 from runtime.core.config import Config, Endpoints, simulated
+from runtime.model.base import Tagged
+from runtime.model.control import Request
 from runtime.model.messages import Message
-from runtime.model.orders import Order
+from runtime.model.orders import Feature, Order
 
 SESSION: Final = "trade"
 
@@ -20,13 +23,19 @@ class Venue(Actor, ABC):
     orders are the ledger's, and come to the desk after every login.
     """
 
+    # A subclass that adds its own keeps these.
+    facts: ClassVar[tuple[type[Tagged], ...]] = (OperatorCall,)
     settings_type: ClassVar[type[VenueSettings]] = VenueSettings
     # Whether a cancel must wait until the venue has given the order an id.
     cancel_needs_venue_id: ClassVar[bool] = False
+    # Beyond limit orders for the day. The desk denies an order that needs any other.
+    features: frozenset[Feature] = frozenset()
+    query_kinds: Mapping[str, QueryKind] = {}
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
         self.desk = Desk(self, io, SESSION, config.settings(io.name, self.settings_type))
+        self._queries = Queries(io, self.run_query)
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
@@ -48,6 +57,10 @@ class Venue(Actor, ABC):
     def send_order(self, order: Order) -> None:
         """Sends it once. Raises ValueError, before any write, if the protocol cannot carry it."""
 
+    def send_quote(self, bid: Order, ask: Order) -> None:
+        """As send_order. A cancel of either side may end both."""
+        raise ValueError(f"{self.io.name} has no {Feature.QUOTE}")
+
     @abstractmethod
     def send_cancel(self, order: Order) -> None: ...
 
@@ -59,16 +72,27 @@ class Venue(Actor, ABC):
         that they show, call `desk.query_done`. The desk has one query out at a time.
         """
 
+    def run_query(self, query: Query) -> None:
+        """One of `query_kinds`, from an operator. Raises ValueError if an argument is wrong."""
+        raise ValueError("this venue answers no queries")
+
     def start(self) -> None:
         self.desk.start()
 
     def on_dial(self, session: str, address: str) -> None:
         self.disconnect()
+        self._queries.fail_all("the connection was lost before the answer came")
         self.desk.dialling(address)
         self.connect(address)
 
     def on_message(self, peer: str, message: Message) -> None:
         self.desk.on_message(message)
+
+    def on_request(self, request: Request) -> None:
+        if request.action == "query":
+            self._queries.ask(request, self.query_kinds, self.desk.online)
+        else:
+            super().on_request(request)
 
     def on_stream_break(self, peer: str) -> None:
         self.desk.agree_again()

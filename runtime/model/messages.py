@@ -5,6 +5,7 @@ token is never acted on, so a message that outlived a crash or a login cannot be
 second order.
 """
 
+from runtime.model.accounts import AccountNews
 from runtime.model.base import Tagged
 from runtime.model.orders import Denial, Fill, Order, OrderState, Position, Terms
 
@@ -106,6 +107,8 @@ class Submit(Tagged, frozen=True):
 
     token: str
     order: Order
+    # Makes a two-sided quote, of which `order` is the bid. Each side is reported under its own id.
+    ask: Order | None = None
 
 
 class Cancel(Tagged, frozen=True):
@@ -151,4 +154,5 @@ Message = (
     | Report
     | Fill
     | CancelRejected
+    | AccountNews
 )

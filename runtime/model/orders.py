@@ -24,6 +24,9 @@ class OrderType(StrEnum):
     MARKET = "market"
     STOP = "stop"
     STOP_LIMIT = "stop_limit"
+    # Of long options, so the side is SELL. The request stays open until the day is settled.
+    EXERCISE = "exercise"
+    ABANDON = "abandon"
 
 
 class TimeInForce(StrEnum):
@@ -62,6 +65,23 @@ class OrderState(StrEnum):
 OPEN_STATES: Final = frozenset({OrderState.PENDING, OrderState.WORKING, OrderState.UNKNOWN})
 
 
+class Feature(StrEnum):
+    """What an order may need, and a venue may lack."""
+
+    MARKET = "market orders"
+    STOP = "stop orders"
+    IOC = "IOC orders"
+    FOK = "FOK orders"
+    QUOTE = "two-sided quotes"
+    COMBINATION = "combination orders"
+    EXERCISE = "exercise requests"
+
+
+class Leg(Data, frozen=True):
+    symbol: str
+    side: Side
+
+
 class Terms(Data, frozen=True):
     """What an order asks for."""
 
@@ -74,6 +94,24 @@ class Terms(Data, frozen=True):
     offset: Offset = Offset.NONE
     hedge: Hedge = Hedge.SPECULATION
     stop_price: int = 0
+    # A combination trades each leg for its quantity, at a net price that may be 0 or less. Its
+    # symbol and side are the first leg's. Each leg has fills; the first leg's count as the order's.
+    legs: tuple[Leg, ...] = ()
+
+    @property
+    def features(self) -> set[Feature]:
+        needs = (_TYPE_FEATURES.get(self.type), _TIME_FEATURES.get(self.time_in_force))
+        return {need for need in (*needs, Feature.COMBINATION if self.legs else None) if need}
+
+
+_TYPE_FEATURES: Final = {
+    OrderType.MARKET: Feature.MARKET,
+    OrderType.STOP: Feature.STOP,
+    OrderType.STOP_LIMIT: Feature.STOP,
+    OrderType.EXERCISE: Feature.EXERCISE,
+    OrderType.ABANDON: Feature.EXERCISE,
+}
+_TIME_FEATURES: Final = {TimeInForce.IOC: Feature.IOC, TimeInForce.FOK: Feature.FOK}
 
 
 class Denial(Data, frozen=True):

@@ -27,7 +27,7 @@ from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.base import Tagged
 from runtime.model.messages import Report
-from runtime.model.orders import Order, OrderState
+from runtime.model.orders import Feature, Order, OrderState
 
 Name = Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,64}\Z")]
 
@@ -67,7 +67,8 @@ def read_credentials(config: Config, name: str) -> list[Field]:
 
 class FixVenue(Venue):
     settings_type = FixSettings
-    facts = FACTS
+    facts = (*Venue.facts, *FACTS)
+    features = frozenset({Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK})
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)

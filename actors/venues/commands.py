@@ -1,0 +1,58 @@
+"""`bulkhead query`."""
+
+from typing import Annotated
+
+import typer
+
+from actors.venues.queries import is_secret
+from runtime.cli.output import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonFlag,
+    print_json,
+    print_line,
+    print_table,
+)
+from runtime.core.config import Config
+from runtime.core.loader import load_config
+from runtime.core.settings import suggest
+from runtime.model.errors import InputError
+from runtime.supervisor.client import Client
+
+
+def query(
+    venue: Annotated[str, typer.Argument(help="A venue's name in the config.")],
+    what: Annotated[str, typer.Argument(help="Such as positions. Leave it out for a list.")] = "",
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME=VALUE]...", help="A password is env:NAME or file:PATH."),
+    ] = None,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Needed where money moves or nothing can be undone.")
+    ] = False,
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_json: JsonFlag = False,
+) -> None:
+    """Ask the broker, through a running venue's session, and print the answer."""
+    loaded = load_config(config)
+    if venue not in loaded.venues:
+        hint = suggest(venue, loaded.venues)
+        raise InputError(f"{loaded.file}: there is no venue {venue!r}{hint}")
+    named = dict(_argument(loaded, venue, text) for text in arguments or ())
+    rows = Client(loaded).request(venue, "query", what=what, arguments=named, confirmed=confirm)
+    if as_json:
+        print_json(rows)
+    elif not rows:
+        print_line("The answer has no rows.")
+    elif len(rows) == 1 and what:
+        print_table(["field", "value"], rows[0].items())
+    else:
+        columns = list(dict.fromkeys(name for row in rows for name in row))
+        print_table(columns, [[row.get(name) for name in columns] for row in rows])
+
+
+def _argument(config: Config, venue: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError("each argument of a query should read NAME=VALUE")
+    return name, config.secret(venue, name, value) if is_secret(name) else value

@@ -1,0 +1,133 @@
+"""An operator's questions and instructions to a venue, in one form for every protocol."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Final
+
+from runtime.core.actor import SECOND_NS, Io
+from runtime.core.settings import suggest
+from runtime.model.base import Tagged
+from runtime.model.control import Request
+
+MAX_ROWS: Final = 50_000
+MAX_WAITING: Final = 16
+_TIMEOUT_NS: Final = 7 * SECOND_NS  # under the supervisor's, so that the message names the query
+_SECRET_WORDS: Final = ("password", "passwd", "pwd", "authcode", "secret")
+
+Row = Mapping[str, str | int | float | None]
+
+
+@dataclass(frozen=True)
+class QueryKind:
+    """Use the names orders, fills, positions, funds and instruments where the protocol has them."""
+
+    summary: str
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    needs_confirmation: bool = False  # it moves money, or cannot be undone
+
+
+class OperatorCall(Tagged, frozen=True):
+    what: str
+    arguments: dict[str, str]  # with secrets masked
+
+
+class Query:
+    """One question on its way. The protocol adds rows, and then calls `done` or `fail`."""
+
+    def __init__(self, what: str, arguments: dict[str, str], end: Callable[["Query"], None]):
+        self.what = what
+        self.arguments = arguments
+        self.rows: list[Row] = []
+        self.error = ""
+        self.ended = False
+        self._end = end
+
+    def add(self, row: Row) -> None:
+        if len(self.rows) >= MAX_ROWS:
+            self.fail(f"the answer has over {MAX_ROWS:,} rows; narrow the query")
+        elif not self.ended:
+            self.rows.append(masked(row))
+
+    def done(self) -> None:
+        if not self.ended:
+            self.ended = True
+            self._end(self)
+
+    def fail(self, reason: str) -> None:
+        if not self.ended:
+            self.error = reason
+            for name, value in self.arguments.items():
+                if value and is_secret(name):  # a venue may quote the request
+                    self.error = self.error.replace(value, "***")
+            self.done()
+
+
+class Queries:
+    """Checks, journals and times the queries of one venue."""
+
+    def __init__(self, io: Io, run: Callable[[Query], None]) -> None:
+        self._io = io
+        self._run = run
+        self._waiting: dict[Query, Request] = {}
+
+    def ask(self, request: Request, kinds: Mapping[str, QueryKind], online: bool) -> None:
+        what = str(request.arguments.get("what", ""))
+        given = request.arguments.get("arguments", {})
+        arguments = {str(name): str(value) for name, value in given.items()}
+        if not what:
+            self._io.reply(request, [_describe(name, kind) for name, kind in kinds.items()])
+        elif what not in kinds:
+            hint = suggest(what, kinds) or f"; it has {', '.join(kinds) or 'none'}"
+            self._io.reply(request, error=f"{self._io.name} has no query {what!r}{hint}")
+        elif problem := self._problem(kinds[what], arguments, request, online):
+            self._io.reply(request, error=f"{self._io.name}: {what}: {problem}")
+        else:
+            self._begin(Query(what, arguments, self._end), request)
+
+    def fail_all(self, reason: str) -> None:
+        for query in list(self._waiting):
+            query.fail(reason)
+
+    def _problem(
+        self, kind: QueryKind, arguments: dict[str, str], request: Request, online: bool
+    ) -> str:
+        known = (*kind.required, *kind.optional)
+        if unknown := [name for name in arguments if name not in known]:
+            return f"unknown argument {unknown[0]!r}{suggest(unknown[0], known)}"
+        if missing := [name for name in kind.required if name not in arguments]:
+            return f"give {missing[0]}=VALUE"
+        if kind.needs_confirmation and request.arguments.get("confirmed") is not True:
+            return "this moves money or cannot be undone; add --confirm"
+        if len(self._waiting) >= MAX_WAITING:
+            return f"{MAX_WAITING} queries are waiting already"
+        return "" if online else "the session is not logged in"
+
+    def _begin(self, query: Query, request: Request) -> None:
+        self._io.record(OperatorCall(query.what, masked(query.arguments)))
+        self._io.info("operator_query", query.what, arguments=masked(query.arguments))
+        self._waiting[query] = request
+        late = "no answer in time; an instruction may still have been carried out"
+        self._io.set_timer(query, _TIMEOUT_NS, lambda: query.fail(late))
+        try:
+            self._run(query)
+        except ValueError as error:
+            query.fail(str(error))
+
+    def _end(self, query: Query) -> None:
+        self._io.cancel_timer(query)
+        error = query.error and f"{self._io.name}: {query.what}: {query.error}"
+        self._io.reply(self._waiting.pop(query), None if error else query.rows, error)
+
+
+def is_secret(name: str) -> bool:
+    return any(word in name.lower().replace("_", "") for word in _SECRET_WORDS)
+
+
+def masked(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: "***" if value and is_secret(name) else value for name, value in fields.items()}
+
+
+def _describe(name: str, kind: QueryKind) -> Row:
+    arguments = [*kind.required, *(f"[{optional}]" for optional in kind.optional)]
+    return {"query": name, "arguments": " ".join(arguments), "summary": kind.summary}
