@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Final, Protocol
 
 from runtime.core.config import Config, Endpoints
 from runtime.core.disk import Disk
-from runtime.core.links import Accept, Link, LinkHandler
+from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
 from runtime.model.base import Tagged
 from runtime.model.control import Alert, Directive, Health, Reply, Request
 from runtime.model.market import MarketData
@@ -62,6 +62,12 @@ class Io(Protocol):
         """Binds now, or raises InputError. Port 0 picks a free one. Returns the bound address.
 
         An endpoint "ACTOR/NAME" reaches this listener wherever it is bound.
+        """
+
+    def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
+        """As listen, for datagrams to an IPv4 "host:port".
+
+        A multicast group is joined on the interface that has the address `interface`.
         """
 
     def session_up(self, session: str) -> None:

@@ -70,3 +70,5 @@ class Link:
 
 # Gives the handler for a connection that has come in. Its on_connected follows at once.
 Accept = Callable[[Link], LinkHandler]
+# Takes the datagrams of one turn. Any may have been lost, repeated or reordered.
+OnDatagrams = Callable[[list[bytes]], None]

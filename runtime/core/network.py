@@ -1,10 +1,10 @@
-"""What a host gives a node: frames to other actors, and TCP."""
+"""What a host gives a node: frames to other actors, TCP and UDP."""
 
 from collections.abc import Callable
 from typing import Protocol
 
 from runtime.core.frames import Frame
-from runtime.core.links import Link
+from runtime.core.links import Link, OnDatagrams
 
 
 class Network(Protocol):
@@ -19,6 +19,9 @@ class Network(Protocol):
         For each connection, in a turn, the host calls `incoming` with the peer's address and then
         the new link's `connected`.
         """
+
+    def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
+        """Binds, or raises InputError, and returns the bound address. Calls back in a turn."""
 
     def connect(self, link: Link) -> None:
         """Starts connecting to `link.address`; `link.connected` or `link.lost` follows."""

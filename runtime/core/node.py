@@ -8,7 +8,7 @@ from runtime.core.config import RISK, Config, Role
 from runtime.core.disk import Disk
 from runtime.core.frames import Frame, MarketBatch, MarketPosition, Note
 from runtime.core.journal import Journal
-from runtime.core.links import Accept, Link, LinkHandler
+from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
 from runtime.core.market_traffic import MarketPublisher, MarketReader
 from runtime.core.network import Network
 from runtime.core.order_traffic import OrderTraffic
@@ -216,6 +216,9 @@ class Node(Reporting):
         self._listeners[name] = self._network.listen(address, incoming)
         self._heartbeat_due_ns = self.now_ns
         return self._listeners[name]
+
+    def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
+        return self._network.listen_udp(address, interface, handler)
 
     def finish(self) -> None:
         self.finished = True

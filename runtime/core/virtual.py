@@ -11,9 +11,9 @@ from runtime.core.actor import SECOND_NS, Actor
 from runtime.core.config import Config
 from runtime.core.disk import Disk, MemoryDisk
 from runtime.core.frames import Frame
-from runtime.core.links import Link
+from runtime.core.links import Link, OnDatagrams
 from runtime.core.node import Node
-from runtime.core.virtual_network import VirtualTcp
+from runtime.core.virtual_network import VirtualTcp, VirtualUdp
 from runtime.model.errors import StorageError
 
 # 2026-01-05 09:30 in China. Any fixed time would do.
@@ -51,6 +51,9 @@ class _Seat:
     def listen(self, address: str, incoming: Callable[[str], Link]) -> str:
         return self.host.tcp.listen(self.name, address, incoming)
 
+    def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
+        return self.host.udp.listen(self.name, address, handler)
+
     def connect(self, link: Link) -> None:
         self.host.tcp.connect(self.name, link)
 
@@ -73,6 +76,7 @@ class VirtualHost:
         self.now_ns = 0
         self.wall_offset_ns = _START_WALL_NS
         self.tcp = VirtualTcp(self.deliver, latency_ns)
+        self.udp = VirtualUdp(self.deliver, latency_ns)
         self.log: deque[dict[str, Any]] = deque(maxlen=_LOG_KEPT)
         # Faults.
         self.frame_loss = 0.0
@@ -112,6 +116,7 @@ class VirtualHost:
             if hasattr(seat, "node"):
                 seat.node.close()
             self.tcp.drop_owner(name)
+            self.udp.drop_owner(name)
             self.on_exit(name)
 
     def pause(self, name: str, duration_ns: int) -> None:

@@ -1,9 +1,10 @@
-"""The virtual host's TCP: ordered, delayed, and as breakable as the real thing."""
+"""The virtual host's TCP and UDP: delayed, and as breakable as the real thing."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from runtime.core.links import MAX_BACKLOG_BYTES, Link
+from runtime.core.links import MAX_BACKLOG_BYTES, Link, OnDatagrams
 from runtime.model.errors import InputError
 
 # Has an actor do something in a turn after a delay, unless it has restarted by then.
@@ -16,6 +17,27 @@ class _End:
     peer: "_End | None" = None
     link: Link | None = None
     stalled: bool = False
+
+
+class VirtualUdp:
+    """Every address acts as a multicast group. Loss and disorder are up to the sender."""
+
+    def __init__(self, deliver: Deliver, latency_ns: int) -> None:
+        self._deliver = deliver
+        self._latency_ns = latency_ns
+        self._members: list[tuple[str, str, OnDatagrams]] = []
+
+    def listen(self, owner: str, address: str, handler: OnDatagrams) -> str:
+        self._members.append((owner, address, handler))
+        return address
+
+    def send(self, address: str, datagram: bytes) -> None:
+        for owner, joined, handler in self._members:
+            if joined == address:
+                self._deliver(owner, self._latency_ns, partial(handler, [datagram]))
+
+    def drop_owner(self, owner: str) -> None:
+        self._members = [member for member in self._members if member[0] != owner]
 
 
 class VirtualTcp:

@@ -86,6 +86,7 @@ class Rig:
         """As after SIGKILL: only the journal is left."""
         self.run += 1
         self.wires, self.health, self._listeners = {}, None, {}
+        self.udp_handlers = {}
         self.node = _RecordingNode(
             self, self.name, self.actor_class, self.config, self.run, self.disk, self,
             self.log.append, self.now_ns, self.wall_ns,
@@ -168,6 +169,10 @@ class Rig:
     def listen(self, address, incoming):
         address = f"127.0.0.1:{20_000 + len(self._listeners)}"
         self._listeners[address] = incoming
+        return address
+
+    def listen_udp(self, address, interface, handler):
+        self.udp_handlers[address] = handler
         return address
 
     def connect(self, link):

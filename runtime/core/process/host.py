@@ -8,11 +8,12 @@ from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.disk import FolderDisk
 from runtime.core.frames import Frame
-from runtime.core.links import Link
+from runtime.core.links import Link, OnDatagrams
 from runtime.core.node import Node
 from runtime.core.process.loop import READ, Loop
 from runtime.core.process.mailbox import Mailbox
 from runtime.core.process.tcp import Tcp
+from runtime.core.process.udp import Udp
 from runtime.core.reporting import Log
 from runtime.model.errors import InputError
 
@@ -26,6 +27,7 @@ class ProcessHost:
         self.mailbox = Mailbox(name, inboxes)
         self.loop = Loop()
         self._tcp = Tcp(self.loop)
+        self._udp = Udp(self.loop)
         self.loop.watch(self.mailbox.inbox, READ, self._read_inbox)
 
     def start(
@@ -67,6 +69,7 @@ class ProcessHost:
 
     def shut_down(self) -> None:
         self._tcp.close_all()
+        self._udp.close_all()
         self.mailbox.close()
         self.loop.close()
 
@@ -76,6 +79,12 @@ class ProcessHost:
     def listen(self, address: str, incoming: Callable[[str], Link]) -> str:
         try:
             return self._tcp.listen(address, incoming)
+        except InputError as error:
+            raise self._config.error(self._name, str(error)) from None
+
+    def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
+        try:
+            return self._udp.listen(address, interface, handler)
         except InputError as error:
             raise self._config.error(self._name, str(error)) from None
 
