@@ -3,14 +3,14 @@
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, Final
+from typing import BinaryIO, Final, NamedTuple
 
 import zstandard
 
 from actors.feed.stamps import market_time, to_wall_ns
-from actors.feed.szse.wire import FRAME_OVERHEAD, MAX_BODY_BYTES, FrameSplitter, WireError
+from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, MAX_BODY_BYTES, FrameSplitter, WireError
 from runtime.model.errors import InputError
 
 Progress = Callable[[int], None]  # told how many more bytes have been read
@@ -21,25 +21,36 @@ VERSION: Final = 1
 _FILE_HEADER: Final = struct.Struct("<8sI")  # magic, version
 _BLOCK: Final = struct.Struct("<III")  # stored bytes, plain bytes, CRC-32 of the stored bytes
 _CRC: Final = struct.Struct("<I")  # of _BLOCK, so that a damaged length is not taken for a cut
-_ENTRY: Final = struct.Struct("<qI")  # receive time, frame bytes
+_ENTRY: Final = struct.Struct("<qI")  # receive time, bytes of whole frames
 _BLOCK_BYTES: Final = 256 << 10
 _MAX_BLOCK_BYTES: Final = 2 * MAX_BODY_BYTES
+_MAX_ENTRY_BYTES: Final = _MAX_BLOCK_BYTES - 4 * _BLOCK_BYTES  # zstd may make a block longer
+_ZSTD_LEVEL: Final = 1
+
+
+class Block(NamedTuple):
+    start: int  # offsets in the file
+    end: int
+    entries: list[tuple[int, bytes]]  # a receive time, and the whole frames that came at it
 
 
 class RecordingWriter:
     """Writes through `write`, such as a file's or an Appender's, one whole block at a time."""
 
-    def __init__(self, write: Callable[[bytes], object]) -> None:
+    def __init__(self, write: Callable[[bytes], object], *, appending: bool = False) -> None:
+        """When `appending`, the file must end with a whole block that is not the end mark."""
         self._write = write
         self._block = bytearray()
-        self._compressor = zstandard.ZstdCompressor()
-        write(_FILE_HEADER.pack(MAGIC, VERSION))
+        self._compressor = zstandard.ZstdCompressor(_ZSTD_LEVEL)
+        if not appending:
+            write(_FILE_HEADER.pack(MAGIC, VERSION))
 
-    def add(self, wall_ns: int, frame: bytes) -> None:
-        if len(frame) > MAX_BODY_BYTES + FRAME_OVERHEAD:
-            raise ValueError(f"a frame of {len(frame)} bytes is too long to record")
-        self._block += _ENTRY.pack(wall_ns, len(frame))
-        self._block += frame
+    def add(self, wall_ns: int, frames: bytes) -> None:
+        """Takes one whole frame, or several that came at the same time."""
+        if len(frames) > _MAX_ENTRY_BYTES:
+            raise ValueError(f"{len(frames)} bytes are too many to record at once")
+        self._block += _ENTRY.pack(wall_ns, len(frames))
+        self._block += frames
         if len(self._block) >= _BLOCK_BYTES:
             self.flush()
 
@@ -85,9 +96,35 @@ def read_stream(
 ) -> Iterator[tuple[int, bytes]]:
     """As read_frames, from an open file that messages call `name`."""
     reader = _Reader(file, on_progress)
-    try:
+    with _reporting(name, allow_unfinished):
         head = reader.take(len(MAGIC))
         yield from _recorded_frames(reader) if head == MAGIC else _raw_frames(reader, head)
+
+
+def read_blocks(file: BinaryIO, name: str) -> Iterator[Block]:
+    """The whole blocks of a recording that may be unfinished, with no work for each frame."""
+    reader = _Reader(file, None)
+    with _reporting(name, allow_unfinished=True):
+        if reader.take(len(MAGIC)) != MAGIC:
+            raise _DamageError("byte 0: not a recording")
+        yield from _blocks(reader)
+
+
+def split_frames(frames: bytes) -> Iterator[bytes]:
+    """Cuts a run of whole frames by their lengths alone."""
+    end = 0
+    while end < len(frames):
+        start = end
+        end += HEADER.unpack_from(frames, start)[1] + FRAME_OVERHEAD
+        if end > len(frames):
+            raise ValueError("a frame runs past the end of its entry")
+        yield frames[start:end]
+
+
+@contextmanager
+def _reporting(name: str, allow_unfinished: bool) -> Iterator[None]:
+    try:
+        yield
     except _CutShortError as cut:
         if not allow_unfinished:
             raise InputError(f"{name}: truncated: {cut}") from None
@@ -123,19 +160,33 @@ class _Reader:
         return data
 
 
+@contextmanager
+def _in_block(start: int) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, struct.error, zstandard.ZstdError) as error:
+        raise _DamageError(f"byte {start}: the block is damaged: {error}") from None
+
+
 def _recorded_frames(reader: _Reader) -> Iterator[tuple[int, bytes]]:
+    for block in _blocks(reader):
+        with _in_block(block.start):
+            for wall_ns, frames in block.entries:
+                for frame in split_frames(frames):
+                    yield wall_ns, frame
+
+
+def _blocks(reader: _Reader) -> Iterator[Block]:
     _, version = _FILE_HEADER.unpack(MAGIC + reader.take(_FILE_HEADER.size - len(MAGIC)))
     if version != VERSION:
         raise _DamageError(f"the recording is of version {version}; this release reads {VERSION}")
     while True:
         start = reader.offset
-        try:
-            block = _read_block(reader)
-            if not block:
-                break
-            yield from _entries(block)
-        except (ValueError, struct.error, zstandard.ZstdError) as error:
-            raise _DamageError(f"byte {start}: the block is damaged: {error}") from None
+        with _in_block(start):
+            entries = list(_entries(_read_block(reader)))
+        if not entries:
+            break
+        yield Block(start, reader.offset, entries)
     if reader.take_up_to(1):
         raise _DamageError(f"byte {reader.offset - 1}: more data follows the end mark")
 
@@ -164,7 +215,7 @@ def _entries(block: bytes) -> Iterator[tuple[int, bytes]]:
         start = end + _ENTRY.size
         end = start + size
         if end > len(block):
-            raise ValueError("a frame runs past its end")
+            raise ValueError("an entry runs past its end")
         yield wall_ns, block[start:end]
 
 
