@@ -56,6 +56,25 @@ class Book:
         """Data is missing, so this may not be the market. New orders are denied meanwhile."""
         return self._book.stale
 
+    @property
+    def from_snapshot(self) -> bool:
+        """This is the exchange's periodic snapshot, so it may be some seconds old."""
+        return self._book.from_snapshot
+
+    @property
+    def auction_price(self) -> float | None:
+        """The price at which a call auction would match now."""
+        return self._book.auction_price / SCALE or None
+
+    @property
+    def auction_volume(self) -> int:
+        return self._book.auction_volume
+
+    @property
+    def auction_surplus(self) -> int:
+        """What the auction would leave unmatched: above 0 of bids, below 0 of asks."""
+        return self._book.auction_surplus
+
     def __repr__(self) -> str:
         return f"Book({self.symbol!r}, bid={self.bid}, ask={self.ask}, stale={self.stale})"
 

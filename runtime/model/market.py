@@ -44,6 +44,10 @@ class Book(Tagged, frozen=True):
     previous_close: int = 0
     upper_limit: int = 0
     lower_limit: int = 0
+    from_snapshot: bool = False  # the exchange's periodic picture, not built tick by tick
+    auction_price: int = 0  # at which a call auction would match now
+    auction_volume: int = 0
+    auction_surplus: int = 0  # left unmatched: above 0 of bids, below 0 of asks
 
     @property
     def bids(self) -> list[Level]:
