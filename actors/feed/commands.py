@@ -1,56 +1,74 @@
-"""The `bulkhead feed` commands."""
+"""The commands `bulkhead feed import` and `bulkhead feed verify`."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
+import msgspec
 import typer
-from rich.console import Console
-from rich.progress import Progress as ProgressBars
 
-from actors.feed.importing import import_source, source_bytes
-from actors.feed.recording import Progress, read_frames
+from actors.feed.importing import CsvOptions, cells, find_files, import_source
+from actors.feed.importing.columns import MAX_SCALE, ColumnMap, read_column_map
+from actors.feed.recording import read_frames
 from actors.feed.szse.wire import WireError
 from actors.feed.verify import verify
 from runtime.cli.output import JsonFlag, print_error, print_json, print_line
+from runtime.cli.progress import progress_bar
 from runtime.model.errors import InputError
 
-app = typer.Typer(help="Import and check market data.", no_args_is_help=True)
+T = TypeVar("T")
 
 
-@app.command("import")
 def import_command(
-    source: Annotated[Path, typer.Argument(help="A vendor's CSV folder: one security, one day.")],
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="SOURCE...", help="Files or folders, all of one format."),
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The recording to write.")],
+    columns: Annotated[
+        Path | None,
+        typer.Option(metavar="MAP.toml", help="CSV: headers and codes that are not known."),
+    ] = None,
+    symbol: Annotated[str, typer.Option(help="CSV: the security, if no column has it.")] = "",
+    date: Annotated[str, typer.Option(help="CSV: the day, if no column has it.")] = "",
+    price_scale: Annotated[
+        int | None, typer.Option(min=1, max=MAX_SCALE, help="CSV: what it writes for one yuan.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Convert a vendor's CSV folder to a recording."""
-    with _progress("Importing", source_bytes(source)) as advance:
-        imported = import_source(source, output, advance)
-    if imported.unknown_references:
-        print_error(
-            f"warning: {source}: {imported.unknown_references:,} references name an order that is"
-            " missing or used up, so books rebuilt from this recording may be wrong"
-        )
+    """Convert vendor CSV, pcap, pcapng or raw frames to a recording."""
+    column_map = read_column_map(columns) if columns else ColumnMap()
+    if price_scale:
+        column_map = msgspec.structs.replace(column_map, price_scale=price_scale)
+    options = CsvOptions(
+        column_map=column_map,
+        security=_option("--symbol", symbol, cells.security) if symbol else "",
+        day=_option("--date", date, cells.day) if date else 0,
+    )
+    files = find_files(sources)
+    with progress_bar("Importing", sum(map(os.path.getsize, files))) as advance:
+        imported = import_source(files, output, advance, options)
+    for warning in imported.warnings:
+        print_error(f"warning: {warning}")
+    if more := imported.warning_count - len(imported.warnings):
+        print_error(f"warning: and {more:,} more")
     if as_json:
         print_json({"output": str(output), **asdict(imported)})
     else:
-        print_line(
-            f"{output}: {imported.ticks:,} ticks and {imported.snapshots:,} snapshots"
-            f" of {imported.symbol} on {imported.trading_day}"
-        )
+        day = f" on {imported.trading_day}" if imported.trading_day else ""
+        print_line(f"{output}: {imported.ticks:,} ticks and {imported.snapshots:,} snapshots{day}")
 
 
-@app.command("verify")
 def verify_command(
     file: Annotated[Path, typer.Argument(help="A recording, or raw frames.")],
     as_json: JsonFlag = False,
 ) -> None:
     """Rebuild books from ticks and hold them against the snapshots. Exits 1 on a mismatch."""
-    with _progress("Verifying", os.path.getsize(file) if os.path.isfile(file) else None) as advance:
+    with progress_bar(
+        "Verifying", os.path.getsize(file) if os.path.isfile(file) else None
+    ) as advance:
         try:
             result = verify(frame for _, frame in read_frames(file, on_progress=advance))
         except WireError as error:
@@ -73,9 +91,8 @@ def verify_command(
         raise typer.Exit(1)
 
 
-@contextmanager
-def _progress(title: str, total_bytes: int | None) -> Iterator[Progress]:
-    console = Console(stderr=True)
-    with ProgressBars(console=console, transient=True, disable=not console.is_terminal) as bars:
-        task = bars.add_task(title, total=total_bytes)
-        yield lambda read_bytes: bars.advance(task, read_bytes)
+def _option(name: str, text: str, convert: Callable[[str], T]) -> T:
+    try:
+        return convert(text)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -29,7 +29,7 @@ class Snapshot:
 
     security: str
     time: int
-    phase: str  # the first letter of TradingPhaseCode
+    phase: str  # TradingPhaseCode, or its first letter
     previous_close: int
     trades: int
     volume: int
@@ -53,7 +53,7 @@ class Snapshot:
             MDStreamID="010",
             SecurityID=self.security,
             SecurityIDSource=SHENZHEN,
-            TradingPhaseCode=f"{self.phase}0",
+            TradingPhaseCode=self.phase.ljust(2, "0"),
             PrevClosePx=self.previous_close,
             NumTrades=self.trades,
             TotalVolumeTrade=self.volume * QUANTITY_SCALE,

@@ -3,9 +3,10 @@
 import struct
 from datetime import datetime, timedelta, timezone
 from functools import lru_cache
+from itertools import takewhile
 from typing import Final
 
-from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.layouts import LAYOUTS, SNAPSHOT_TYPES, TICK_TYPES, Layout, MsgType
 from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, frame_type
 
 # A market time is trading_day * DAY_DIGITS + HHMMSSsss.
@@ -13,9 +14,15 @@ DAY_DIGITS: Final = 10**9
 
 _CHINA: Final = timezone(timedelta(hours=8))
 _TICK: Final = struct.Struct(">I4xHq")  # MsgType, ChannelNo, ApplSeqNum
-_TICK_TYPES: Final = frozenset({MsgType.ORDER, MsgType.TRADE})
-_TIME_OFFSETS: Final[dict[int, int]] = {MsgType.SNAPSHOT: 0, MsgType.ORDER: 42, MsgType.TRADE: 58}
 _SNAPSHOT_SECURITY: Final = slice(HEADER.size + 13, HEADER.size + 25)
+
+
+def _time_offset(layout: Layout) -> int:
+    before = takewhile(lambda name: name not in ("OrigTime", "TransactTime"), layout)
+    return sum(kind.size for kind in map(layout.get, before) if isinstance(kind, struct.Struct))
+
+
+_TIME_OFFSETS: Final = {kind: _time_offset(LAYOUTS[kind]) for kind in TICK_TYPES | SNAPSHOT_TYPES}
 
 
 def tick_number(frame: bytes) -> tuple[int, int] | None:
@@ -23,7 +30,7 @@ def tick_number(frame: bytes) -> tuple[int, int] | None:
     if len(frame) < _TICK.size:
         return None
     msg_type, channel, seq = _TICK.unpack_from(frame)
-    return (channel, seq) if msg_type in _TICK_TYPES else None
+    return (channel, seq) if msg_type in TICK_TYPES else None
 
 
 def snapshot_security(frame: bytes) -> bytes | None:

@@ -1,4 +1,4 @@
-"""The lines that `bulkhead run` prints."""
+"""Progress on the terminal: the lines that `bulkhead run` prints, and bars for long work."""
 
 import contextlib
 import os
@@ -6,6 +6,7 @@ import queue
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
 from typing import Final, Self
 
 from runtime.cli.output import plain
@@ -44,3 +45,18 @@ class Progress:
             # Unbuffered, as a thread stuck inside sys.stdout would hang the interpreter's exit.
             with contextlib.suppress(OSError):
                 os.write(1, line.encode(encoding, "backslashreplace"))
+
+
+@contextlib.contextmanager
+def progress_bar(title: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Gives a function that advances a bar on stderr. Only a terminal shows it."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich import console, progress
+
+    with progress.Progress(
+        console=console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bars:
+        task = bars.add_task(title, total=total)
+        yield lambda amount: bars.advance(task, amount)

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO, Final, TextIO, TypeVar
 
@@ -21,6 +21,7 @@ Columns = Mapping[str, Sequence[str]]
 
 MAX_LINE_CHARACTERS: Final = 100_000
 MAX_HEADER_LINE: Final = 50
+MAX_TEXT_LINES: Final = 1000
 
 _SEPARATORS: Final = ",;\t|"
 _BYTE_ORDER_MARKS: Final = {
@@ -31,7 +32,16 @@ _BYTE_ORDER_MARKS: Final = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_POINT_GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _WHOLE: Final = re.compile(r"([-+]?\d{1,19})(\.0*)?")
+
+
+class HeaderError(InputError):
+    """No line has every required column. `missing` is what the nearest line lacks."""
+
+    def __init__(self, message: str, missing: list[str]) -> None:
+        super().__init__(message)
+        self.missing = missing
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +65,17 @@ class Row:
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self._header.path}: line {self.line}: {cause}")
+
+    @property
+    def width(self) -> int:
+        return len(self._cells)
+
+    def has(self, column: str) -> bool:
+        """Whether the header has this optional column."""
+        return column in self._header.positions
+
+    def lacks_cells(self) -> bool:
+        return self.width <= max(self._header.positions.values())
 
     def text(self, column: str) -> str:
         """The trimmed cell. It is empty for an optional column that the file lacks."""
@@ -81,16 +102,24 @@ class Row:
 
     def scaled(self, column: str) -> int:
         """A cell in currency units, as a scaled integer."""
-        return self.parse(column, lambda text: to_scaled(self._plain_number(text)))
+        return self.number(column, to_scaled)
+
+    def number(self, column: str, convert: Callable[[str], T]) -> T:
+        """As parse, with the number first given a decimal point and no thousands marks."""
+        return self.parse(column, lambda text: convert(self._plain_number(text)))
 
     def _to_integer(self, text: str) -> int:
         # An exponent is refused: a spreadsheet that writes one has already dropped digits.
+        if self._header.separator == ";" and _POINT_GROUPED.fullmatch(text):
+            raise ValueError(f"the point in {text!r} may mark thousands or decimals; remove it")
         if whole := _WHOLE.fullmatch(self._plain_number(text)):
             return int(whole[1])
         raise ValueError(f"{text[:40]!r} is not a whole number written in full")
 
     def _plain_number(self, text: str) -> str:
         text = unicodedata.normalize("NFKC", text)
+        if "," not in text:
+            return text
         if not _GROUPED.fullmatch(text):
             return text.replace(",", ".")
         if self._header.separator == ";" and text.count(",") == 1 and "." not in text:
@@ -103,19 +132,21 @@ def read_table(
     columns: Columns,
     *,
     optional: Collection[str] = (),
+    ranked: bool = False,
     on_progress: Callable[[int], None] | None = None,
 ) -> Iterator[Row]:
     """The rows under the first line that has every required column. Other columns are ignored.
 
-    Headers match whatever their case, spaces, hyphens and underscores. `on_progress` is told,
-    now and then, how many more bytes have been read.
+    Headers match whatever their case, spaces, hyphens and underscores. Two headers for one column
+    are refused, unless `ranked`: then only those listed count, and the first listed wins.
+    `on_progress` is told, now and then, how many more bytes have been read.
     """
     try:
         with path.open("rb") as file:
             encoding = _detect_encoding(file)
             text = io.TextIOWrapper(file, encoding, errors="replace")
             lines = _lines(path, text)
-            header = _find_header(path, lines, columns, optional)
+            header = _find_header(path, lines, columns, optional, ranked)
             reported = 0
             for row in _rows(header, lines):
                 yield row
@@ -126,6 +157,19 @@ def read_table(
                 on_progress(file.tell() - reported)
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+
+
+def read_text(path: Path) -> str:
+    """A small file in any encoding that a table may have."""
+    try:
+        with path.open("rb") as file:
+            text = io.TextIOWrapper(file, _detect_encoding(file), errors="replace")
+            lines = list(islice(_lines(path, text), MAX_TEXT_LINES + 1))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+    if len(lines) > MAX_TEXT_LINES:
+        raise InputError(f"{path}: over {MAX_TEXT_LINES:,} lines long")
+    return "".join(lines)
 
 
 def _detect_encoding(file: BinaryIO) -> str:
@@ -170,20 +214,29 @@ def _key(header: str) -> str:
 
 
 def _find_header(
-    path: Path, lines: Iterator[str], columns: Columns, optional: Collection[str]
+    path: Path, lines: Iterator[str], columns: Columns, optional: Collection[str], ranked: bool
 ) -> _Header:
-    names = {_key(alias): name for name, aliases in columns.items() for alias in (name, *aliases)}
+    keys = {
+        name: dict.fromkeys(map(_key, aliases if ranked else (name, *aliases)))
+        for name, aliases in columns.items()
+    }
     required = [name for name in columns if name not in optional]
     nearest_line, nearest_missing = 0, required
     for number, line in enumerate(islice(lines, MAX_HEADER_LINE), start=1):
         for separator in _SEPARATORS:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            found = [names.get(_key(cell)) for cell in cells]
+            places: dict[str, list[int]] = {}
+            for position, cell in enumerate(cells):
+                places.setdefault(_key(cell), []).append(position)
+            found = {}
+            for name in columns:
+                if matches := [places[key] for key in keys[name] if key in places]:
+                    found[name] = matches[0] if ranked else list(chain(*matches))
             missing = [name for name in required if name not in found]
             if not missing:
-                if twice := next((name for name in columns if found.count(name) > 1), None):
+                if twice := next((name for name in found if len(found[name]) > 1), None):
                     raise InputError(f"{path}: line {number}: the column {twice} appears twice")
-                positions = {name: position for position, name in enumerate(found) if name}
+                positions = {name: position for name, (position,) in found.items()}
                 return _Header(path, number, separator, cells, positions)
             if len(missing) < len(nearest_missing):
                 nearest_line, nearest_missing = number, missing
@@ -191,8 +244,10 @@ def _find_header(
         f"{name} ({columns[name][0]})" if columns[name] else name for name in nearest_missing[:8]
     )
     if nearest_line:
-        raise InputError(f"{path}: line {nearest_line}: the header has no column {wanted}")
-    raise InputError(f"{path}: no header line with the columns {wanted}")
+        raise HeaderError(
+            f"{path}: line {nearest_line}: the header has no column {wanted}", nearest_missing
+        )
+    raise HeaderError(f"{path}: no header line with the columns {wanted}", nearest_missing)
 
 
 def _rows(header: _Header, lines: Iterator[str]) -> Iterator[Row]:

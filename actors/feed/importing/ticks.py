@@ -1,9 +1,10 @@
-"""Ticks as a vendor numbers them. Prices are scaled and quantities are shares."""
+"""What a vendor's rows hold, as the vendor numbers it. Prices are scaled; quantities are shares."""
 
-from typing import NamedTuple
+import msgspec
 
 
-class Order(NamedTuple):
+class Order(msgspec.Struct, frozen=True, array_like=True, gc=False, tag=0):
+    security: str
     seq: int
     time: int
     price: int
@@ -12,9 +13,10 @@ class Order(NamedTuple):
     order_type: str
 
 
-class Execution(NamedTuple):
+class Execution(msgspec.Struct, frozen=True, array_like=True, gc=False, tag=1):
     """A trade or a cancel. `bid` and `offer` are the numbers of its orders, or 0."""
 
+    security: str
     seq: int
     time: int
     price: int
@@ -22,6 +24,15 @@ class Execution(NamedTuple):
     bid: int
     offer: int
     is_trade: bool
+
+
+class Quote(msgspec.Struct, frozen=True, array_like=True, gc=False, tag=2):
+    """A snapshot's frame, with what it takes to place it among the ticks."""
+
+    security: str
+    time: int
+    trades: int | None
+    frame: bytes
 
 
 Tick = Order | Execution
