@@ -1,5 +1,6 @@
 """The config as every actor sees it. Each kind of actor gives its own table a type."""
 
+import re
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, TypeVar
@@ -110,6 +111,12 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
 
     def error(self, name: str, cause: str) -> InputError:
         return InputError(f"{self.file}: [{self.place(name)}]: {cause}")
+
+
+def port_of(address: str) -> int | None:
+    """None unless the address reads "host:port". A listener's port may be 0."""
+    match = re.fullmatch(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})", address)
+    return int(match[2]) if match and int(match[2]) < 1 << 16 else None
 
 
 def simulated(listener: str) -> Endpoints:

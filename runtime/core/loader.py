@@ -14,6 +14,7 @@ from runtime.core.config import (
     StrategySettings,
     SupervisorSettings,
     Table,
+    port_of,
 )
 from runtime.core.instrument_file import read_instruments
 from runtime.core.plugins import actor_class
@@ -25,7 +26,6 @@ MAX_CONFIG_BYTES: Final = 4 << 20
 
 # Names become parts of file and socket names.
 _NAME: Final = re.compile(r"\w[\w-]{0,23}")
-_ADDRESS: Final = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})")
 
 
 class _File(Settings, frozen=True, kw_only=True):
@@ -127,6 +127,5 @@ def _check_endpoints(config: Config, name: str, endpoints: Endpoints) -> None:
     for address in (address for addresses in endpoints.values() for address in addresses):
         if config.sim is not None and address.startswith(f"{SIM}/"):
             continue
-        match = _ADDRESS.fullmatch(address)
-        if not match or not 0 < int(match[2]) < 65536:
+        if not port_of(address):
             raise config.error(name, f'endpoints: {address!r} should read "host:port"')
