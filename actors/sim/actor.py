@@ -1,6 +1,5 @@
 """The simulator: one market, a gateway that serves it, and an exchange that trades against it."""
 
-import re
 from collections.abc import Iterator
 from typing import Annotated, Final
 
@@ -12,21 +11,21 @@ from actors.feed.szse.wire import WireError
 from actors.sim.exchange import Exchange
 from actors.sim.fronts.fix import FixFront
 from actors.sim.fronts.front import Front, FrontFact
-from actors.sim.gateway import Gateway
-from actors.sim.sources import RecordedMarket, Source
-from actors.sim.synthetic import MAX_DAY_SECONDS, SyntheticMarket
+from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
+from actors.sim.market.gateway import Gateway
+from actors.sim.market.outlet import ANY_PORT
+from actors.sim.market.sources import RecordedMarket, Source
+from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
 from runtime.core.actor import SECOND_NS, Actor, Io
-from runtime.core.config import SIM, Config, Seconds, Table
-from runtime.core.settings import Settings, suggest
+from runtime.core.config import SIM, Config, Seconds, Table, port_of
+from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
+from runtime.model.errors import InputError
 from runtime.model.market import Book
 
 # By venue kind.
 FRONTS: Final[dict[str, type[Front]]] = {"fix": FixFront}
-
-_ANY_PORT: Final = "127.0.0.1:0"
-_ADDRESS: Final = re.compile(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})")
 
 
 class SimSettings(Settings, frozen=True, kw_only=True):
@@ -38,6 +37,15 @@ class SimSettings(Settings, frozen=True, kw_only=True):
     day_seconds: Annotated[int, msgspec.Meta(gt=0, le=MAX_DAY_SECONDS)] = 1800
     ack_delay_seconds: Annotated[float, msgspec.Meta(ge=0, le=3600)] = 0.0
     listen: dict[str, str] = {}  # by listener
+    faults: Faults = Faults()
+
+
+class FaultChange(Settings, frozen=True, kw_only=True):
+    """The arguments of the request `faults`."""
+
+    gateway: str | None = None  # none means all
+    rates: Faults | None = None  # in place of the present ones, until a restart
+    inject: list[str] = []  # each strikes once
 
 
 class SimActor(Actor):
@@ -68,16 +76,16 @@ class SimActor(Actor):
     @classmethod
     def check(cls, config: Config, name: str) -> None:
         settings = config.settings(SIM, SimSettings)
-        feeds, venues = _simulated(config.feeds), _simulated(config.venues)
+        gateways, venues = _gateways(config), _simulated(config.venues)
         for venue in venues:
             if (kind := config.venues[venue]["kind"]) not in FRONTS:
                 raise config.error(venue, f"the simulator has no front for {kind!r}; set endpoints")
-        listeners = [*venues, *feeds, *(f"{feed}.resend" for feed in feeds)]
+        listeners = [*venues, *gateways, *(f"{gateway}.resend" for gateway in gateways)]
         for listener, address in settings.listen.items():
             if listener not in listeners:
                 hint = suggest(listener, listeners)
                 raise config.error(SIM, f"listen: {listener!r} is not simulated{hint}")
-            if not (match := _ADDRESS.fullmatch(address)) or int(match[2]) > 65_535:
+            if port_of(address) is None:
                 raise config.error(SIM, f'listen: {address!r} should read "host:port"')
         if not settings.feed and (settings.seconds or settings.speed != 1):
             raise config.error(SIM, "speed and seconds apply to a recording; set feed too")
@@ -99,8 +107,12 @@ class SimActor(Actor):
             yield from front.snapshot()
 
     def start(self) -> None:
-        for feed in _simulated(self.config.feeds):
-            self._gateway.listen(feed, self._address(feed), self._address(f"{feed}.resend"))
+        settings = self._settings
+        for name, feed in _gateways(self.config).items():
+            reference = self.config.feeds[feed].get("password", "")
+            password = self.config.secret(feed, "password", reference)
+            outlet = self._gateway.outlet(name, settings.faults, settings.seed, password)
+            outlet.listen(name, self._address(name), self._address(f"{name}.resend"))
         for venue, front in self._fronts.items():
             self.io.listen(venue, self._address(venue), front.accept)
             front.start()
@@ -126,6 +138,12 @@ class SimActor(Actor):
 
     def on_request(self, request: Request) -> None:
         """`market` tells how far the market has got; `close` first ends it."""
+        if request.action == "faults":
+            try:
+                self.io.reply(request, self._change_faults(request))
+            except InputError as error:
+                self.io.reply(request, error=str(error))
+            return
         if request.action not in ("market", "close"):
             super().on_request(request)
             return
@@ -137,8 +155,26 @@ class SimActor(Actor):
             {"ticks": gateway.ticks, "market_time": gateway.market_time, "closed": self._closed},
         )
 
+    def _change_faults(self, request: Request) -> dict[str, dict[str, int]]:
+        """Returns how often each fault has struck, by gateway."""
+        change = parse_settings(request.arguments, FaultChange, "faults", "")
+        outlets = self._gateway.outlets
+        if change.gateway is not None and change.gateway not in outlets:
+            hint = suggest(change.gateway, outlets)
+            raise InputError(f"faults: there is no gateway {change.gateway!r}{hint}")
+        for fault in change.inject:
+            if fault not in (known := LIVE_FAULTS + RESEND_FAULTS):
+                raise InputError(f"faults: there is no fault {fault!r}{suggest(fault, known)}")
+        for outlet in outlets.values() if change.gateway is None else [outlets[change.gateway]]:
+            outlet.dice.forced.update(change.inject)
+            if change.rates is not None:
+                outlet.set_faults(change.rates)
+        if change.inject or change.rates is not None:
+            self.io.info("gateway_faults", str(request.arguments))
+        return {name: dict(outlet.dice.struck) for name, outlet in outlets.items()}
+
     def _address(self, listener: str) -> str:
-        return self._settings.listen.get(listener, _ANY_PORT)
+        return self._settings.listen.get(listener, ANY_PORT)
 
     def _on_frames(self, frames: bytes) -> None:
         try:
@@ -162,6 +198,13 @@ class SimActor(Actor):
 
 def _simulated(tables: dict[str, Table]) -> list[str]:
     return [name for name, table in tables.items() if "endpoints" not in table]
+
+
+def _gateways(config: Config) -> dict[str, str]:
+    """The feed that each simulated gateway serves, by the name of its live listener."""
+    feeds = _simulated(config.feeds)
+    backups = {f"{feed}.backup": feed for feed in feeds if config.feeds[feed].get("redundant")}
+    return {feed: feed for feed in feeds} | backups
 
 
 def _source(config: Config, settings: SimSettings) -> Source:

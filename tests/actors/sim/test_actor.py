@@ -4,7 +4,7 @@ import pytest
 
 from actors.feed.recording import RecordingWriter
 from actors.sim.actor import SimActor
-from actors.sim.synthetic import SyntheticMarket
+from actors.sim.market.synthetic import SyntheticMarket
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument, InstrumentKind
 from tests.support.harness import Rig, make_config

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Final, Protocol
 
-from actors.feed.recording import read_frames
+from actors.feed.recording import Progress, read_frames
 from actors.feed.szse.layouts import MsgType
 from actors.feed.szse.wire import frame_type
 from runtime.core.actor import SECOND_NS
@@ -47,8 +47,16 @@ class RecordedMarket:
     that a bad one raises InputError before anything is played.
     """
 
-    def __init__(self, path: Path, *, seconds: float | None = None, speed: float = 1.0) -> None:
+    def __init__(
+        self,
+        path: Path,
+        *,
+        seconds: float | None = None,
+        speed: float = 1.0,
+        on_progress: Progress | None = None,
+    ) -> None:
         self._path = path
+        self._on_progress = on_progress
         frames = length_ns = 0
         for due_ns, _ in self._without_pauses():
             frames, length_ns = frames + 1, due_ns
@@ -66,7 +74,7 @@ class RecordedMarket:
 
     def _without_pauses(self) -> Iterator[tuple[int, bytes]]:
         due_ns = latest_ns = 0
-        for wall_ns, frame in read_frames(self._path):
+        for wall_ns, frame in read_frames(self._path, on_progress=self._on_progress):
             if frame_type(frame) in _SESSION_TYPES:
                 continue
             if wall_ns > latest_ns:

@@ -1,16 +1,21 @@
 """What the gateway has played today, kept on disk for resends and restarts."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Final
 
 from actors.feed.stamps import snapshot_security, tick_number
-from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER
-from runtime.core.actor import Io
+from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, encode, frame_type
+from actors.sim.market.io import GatewayIo
 from runtime.core.disk import Appender
 from runtime.model.base import Tagged
 
 _FORMAT: Final = b"BULKHEAD PLAYED FRAMES 1\n"
 _STRETCH_BYTES: Final = 256 << 10
+_NEWS_ID: Final = slice(HEADER.size + 10, HEADER.size + 18)
+
+Place = tuple[int, int]  # offset, size
 
 
 class Landmark(Tagged, frozen=True):
@@ -18,19 +23,23 @@ class Landmark(Tagged, frozen=True):
 
     offset: int
     last_seqs: dict[int, int]
+    news: dict[str, Place] = {}  # the announcements since the landmark before, by NewsID
 
 
 class History:
     """Raw frames in one file. The journal says how much of it counts."""
 
-    def __init__(self, io: Io) -> None:
+    def __init__(self, io: GatewayIo) -> None:
         self._io = io
         self._name = f"gateway/{io.name}.frames"
         self._file: Appender | None = None
         self._unwritten: list[bytes] = []
         self.size = len(_FORMAT)
         self.last_seqs: dict[int, int] = {}
-        self.latest_snapshots: dict[bytes, bytes] = {}
+        self.ended = False
+        self._snapshots: dict[bytes, bytes] = {}
+        self._news: dict[str, Place] = {}  # since the last landmark
+        self._rewound = False
         self.landmarks = [Landmark(self.size, {})]
 
     def clear(self) -> None:
@@ -38,7 +47,8 @@ class History:
         self._unwritten.clear()
         self.size = len(_FORMAT)
         self.last_seqs = {}
-        self.latest_snapshots = {}
+        self._snapshots = {}
+        self._news = {}
         self.landmarks = [Landmark(self.size, {})]
         self._io.record(self.landmarks[0])
         self._io.disk.create(self._name, _FORMAT)
@@ -57,24 +67,38 @@ class History:
         except FileNotFoundError:
             return False
         self._io.disk.truncate(self._name, size)
-        self.size = size
         # Two stretches back, so that the newest snapshots are found as well.
-        start = self.landmarks[-2:][0]
-        self.last_seqs = dict(start.last_seqs)
-        for stretch in self.stretches(start.offset):
-            for frame in _split(stretch):
-                self._index(frame)
+        offset, self.size = self.landmarks[-2:][0].offset, size
+        self.last_seqs = dict(self.landmarks[-1].last_seqs)
+        for stretch in self.stretches(offset):
+            for frame in split(stretch):
+                self._index(frame, offset)
+                offset += len(frame)
         return True
 
     def add(self, frame: bytes) -> bool:
         """Says whether the frame is a tick. It reaches the file with the next flush."""
         self._unwritten.append(frame)
+        is_tick = self._index(frame, self.size)
         self.size += len(frame)
-        is_tick = self._index(frame)
         if self.size - self.landmarks[-1].offset >= _STRETCH_BYTES:
-            self.landmarks.append(Landmark(self.size, dict(self.last_seqs)))
-            self._io.record(self.landmarks[-1])
+            self._add_landmark()
         return is_tick
+
+    def rewind(self) -> None:
+        """Hides all that was added, for `reveal` to bring back without reading each frame."""
+        if self.size > self.landmarks[-1].offset:
+            self._add_landmark()
+        self.size, self.last_seqs, self._rewound = len(_FORMAT), {}, True
+
+    def reveal(self) -> bytes:
+        """The next stretch after a rewind, or nothing at the end."""
+        passed = bisect_right(self.landmarks, self.size, key=lambda mark: mark.offset)
+        if passed == len(self.landmarks):
+            return b""
+        start, mark = self.size, self.landmarks[passed]
+        self.size, self.last_seqs = mark.offset, mark.last_seqs
+        return self._read(start, self.size - start)
 
     def flush(self) -> bytes:
         """Writes and returns what was added since the last flush."""
@@ -94,10 +118,7 @@ class History:
         """Runs of whole frames, from a landmark's offset up to the present size."""
         ends = [mark.offset for mark in self.landmarks if start < mark.offset < self.size]
         for end in [*ends, self.size]:
-            with self._io.disk.read(self._name) as file:
-                file.seek(start)
-                stretch = file.read(end - start)
-            yield stretch
+            yield self._read(start, end - start)
             start = end
 
     def ticks(self, channel: int, first: int, last: int) -> Iterator[list[bytes]]:
@@ -109,7 +130,7 @@ class History:
         for stretch in self.stretches(start):
             found = [
                 frame
-                for frame in _split(stretch)
+                for frame in split(stretch)
                 if (number := tick_number(frame)) and low <= number <= high
             ]
             yield found
@@ -117,16 +138,59 @@ class History:
             if wanted <= 0:
                 return
 
-    def _index(self, frame: bytes) -> bool:
+    def channel_heartbeats(self) -> bytes:
+        return b"".join(
+            encode(
+                MsgType.CHANNEL_HEARTBEAT,
+                ChannelNo=channel,
+                ApplLastSeqNum=seq,
+                EndOfChannel=self.ended,
+            )
+            for channel, seq in self.last_seqs.items()
+        )
+
+    def snapshots(self) -> bytes:
+        """The newest of each security. After a rewind there are none until the end."""
+        hidden = self._rewound and self.size < self.landmarks[-1].offset
+        return b"" if hidden else b"".join(self._snapshots.values())
+
+    def news_ids(self) -> list[str]:
+        return list(self._played_news())
+
+    def announcement(self, news_id: str) -> bytes:
+        """Nothing if it has not been played."""
+        place = self._played_news().get(news_id)
+        return self._read(*place) if place else b""
+
+    def _played_news(self) -> dict[str, Place]:
+        played = [mark.news for mark in self.landmarks if mark.news and mark.offset <= self.size]
+        return {key: place for news in [*played, self._news] for key, place in news.items()}
+
+    def _add_landmark(self) -> None:
+        self.landmarks.append(Landmark(self.size, dict(self.last_seqs), self._news))
+        self._news = {}
+        self._io.record(self.landmarks[-1])
+
+    def _read(self, offset: int, size: int) -> bytes:
+        with self._io.disk.read(self._name) as file:
+            file.seek(offset)
+            return file.read(size)
+
+    def _index(self, frame: bytes, offset: int) -> bool:
         if number := tick_number(frame):
             channel, seq = number
             self.last_seqs[channel] = max(seq, self.last_seqs.get(channel, 0))
         elif security := snapshot_security(frame):
-            self.latest_snapshots[security] = frame
+            self._snapshots[frame[:4] + security] = frame
+        elif frame_type(frame) == MsgType.ANNOUNCEMENT and (
+            news_id := frame[_NEWS_ID].rstrip(b" \0").decode(errors="replace")
+        ):
+            self._news[news_id] = offset, len(frame)
         return number is not None
 
 
-def _split(stretch: bytes) -> Iterator[bytes]:
+def split(stretch: bytes) -> Iterator[bytes]:
+    """Cuts a run of whole frames that have been checked before."""
     start = 0
     while start < len(stretch):
         end = start + HEADER.unpack_from(stretch, start)[1] + FRAME_OVERHEAD

@@ -4,7 +4,7 @@ import pytest
 
 from actors.feed.szse.market import Market
 from actors.feed.verify import verify
-from actors.sim.synthetic import SyntheticMarket
+from actors.sim.market.synthetic import SyntheticMarket
 from runtime.core.actor import SECOND_NS
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.market import Book, Phase, TradePrint

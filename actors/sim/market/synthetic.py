@@ -1,5 +1,6 @@
 """A seeded Shenzhen market whose ticks and snapshots agree, for trading at any hour."""
 
+import sys
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -13,7 +14,7 @@ from actors.feed.snapshots import LAST, LOWER_LIMIT, TICK_CHANNEL, UPPER_LIMIT, 
 from actors.feed.stamps import at_millisecond
 from actors.feed.szse.layouts import DEPTH, QUANTITY_SCALE
 from actors.feed.szse.wire import encode_order, encode_trade
-from actors.sim.sources import Cue
+from actors.sim.market.sources import Cue
 from runtime.core.actor import MILLISECOND_NS
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument, split_symbol
@@ -43,6 +44,7 @@ class _Stock(msgspec.Struct, array_like=True):
     tick: int
     lot: int
     previous_close: int
+    channel: int
     fair: int  # the price that orders gather around; it wanders
     last: int = 0
     trades: int = 0
@@ -64,13 +66,15 @@ class _Day(msgspec.Struct, array_like=True):
     stocks: list[_Stock]
     start_ms: int = 0  # on the source's clock
     second: int = 0
-    seq: int = 0
+    seqs: dict[int, int] = {}  # by channel
+    ticks: int = 0
 
 
 class SyntheticMarket:
     """Plays in real time. Each day opens at 09:30, closes after `day_seconds`, and the next begins.
 
-    `ticks_per_second` is approximate, and is shared among the instruments.
+    `ticks_per_second` is approximate, and is shared among the instruments. With `ticks`, the market
+    closes for good after exactly that many.
     """
 
     def __init__(
@@ -80,6 +84,9 @@ class SyntheticMarket:
         seed: int = 0,
         ticks_per_second: int = 150,
         day_seconds: int = 1800,
+        channels: int = 1,
+        snapshot_seconds: int = 1,
+        ticks: int = sys.maxsize,
     ) -> None:
         self._instruments = sorted(instruments, key=lambda instrument: instrument.symbol)
         if not 1 <= day_seconds <= MAX_DAY_SECONDS:
@@ -90,14 +97,19 @@ class SyntheticMarket:
         self._seed = seed
         self._events_per_second = max(1, round(ticks_per_second / _TICKS_PER_EVENT))
         self._day_seconds = day_seconds
-        terms = msgspec.msgpack.encode([self._instruments, ticks_per_second, day_seconds])
-        self.identity = f"synthetic market 1, seed {seed}, terms {zlib.crc32(terms):08x}"
+        self._channels = channels
+        self._snapshot_seconds = snapshot_seconds
+        self._ticks = ticks
+        shape = [ticks_per_second, day_seconds, channels, snapshot_seconds, ticks]
+        terms = msgspec.msgpack.encode([self._instruments, *shape])
+        self.identity = f"synthetic market 2, seed {seed}, terms {zlib.crc32(terms):08x}"
 
     def first_bookmark(self, after_day: int) -> bytes:
         stocks = []
-        for instrument in self._instruments:
+        for number, instrument in enumerate(self._instruments):
+            channel = TICK_CHANNEL + number % self._channels
             code, price = split_symbol(instrument.symbol)[0], _FIRST_PRICE_TICKS * instrument.tick
-            stocks.append(_Stock(code, instrument.tick, instrument.lot, price, price))
+            stocks.append(_Stock(code, instrument.tick, instrument.lot, price, channel, price))
         date = _next_weekday(after_day) if after_day >= _FIRST_DAY else _FIRST_DAY
         return msgspec.msgpack.encode(_Day(date, stocks))
 
@@ -107,15 +119,19 @@ class SyntheticMarket:
             if day.second % _BOOKMARK_EVERY_SECONDS == 0:
                 bookmark = msgspec.msgpack.encode(day)
             # Seeded afresh each second, so that a bookmark need not hold the generator's state.
-            second = _Second(day, Random(f"{self._seed}/{day.date}/{day.second}"))
-            closing = day.second == self._day_seconds
+            second = _Second(day, Random(f"{self._seed}/{day.date}/{day.second}"), self._ticks)
+            closing = day.second == self._day_seconds or day.ticks == self._ticks
             if closing:
                 second.snapshots("E")
             else:
                 second.trade(self._events_per_second)
+                if day.second % self._snapshot_seconds == 0:
+                    second.snapshots("T")
             for since_open_ms, frame in second.frames:
                 yield (day.start_ms + since_open_ms) * MILLISECOND_NS, frame, bookmark
             day.second += 1
+            if closing and day.ticks == self._ticks:
+                return
             if closing:
                 day = _next_day(day)
 
@@ -123,7 +139,8 @@ class SyntheticMarket:
 class _Second:
     """Moves the market on by one second, and collects the frames that tell of it."""
 
-    def __init__(self, day: _Day, random: Random) -> None:
+    def __init__(self, day: _Day, random: Random, max_ticks: int) -> None:
+        self._max_ticks = max_ticks
         self.frames: list[tuple[int, bytes]] = []
         self._day = day
         self._random = random
@@ -137,9 +154,10 @@ class _Second:
                     self._quote(stock, buy=True)
                     self._quote(stock, buy=False)
         for event in range(events):
+            if self._day.ticks == self._max_ticks:
+                break
             self._set_clock(event * 1000 // events)
             self._act(self._random.choice(self._day.stocks))
-        self.snapshots("T")
 
     def snapshots(self, phase: str) -> None:
         for stock in self._day.stocks:
@@ -194,9 +212,14 @@ class _Second:
     def _place(self, stock: _Stock, buy: bool, price: int, lots: int) -> None:
         own, other = (stock.bids, stock.asks) if buy else (stock.asks, stock.bids)
         sign = 1 if buy else -1
-        order = _Order(self._next_seq(), price, lots * stock.lot)
+        spare_ticks = self._max_ticks - self._day.ticks
+        if not spare_ticks:
+            return
+        if spare_ticks <= len(other) and sign * other[0].price <= sign * price:
+            price = other[0].price - sign * stock.tick  # its trades might not fit
+        order = _Order(self._next_seq(stock), price, lots * stock.lot)
         terms = (price, order.quantity * QUANTITY_SCALE, "1" if buy else "2", self._time)
-        frame = encode_order(TICK_CHANNEL, order.seq, stock.security, *terms)
+        frame = encode_order(stock.channel, order.seq, stock.security, *terms)
         self.frames.append((self._since_open_ms, frame))
         while order.quantity and other and sign * other[0].price <= sign * price:
             resting = other[0]
@@ -224,12 +247,14 @@ class _Second:
         self, stock: _Stock, bid: int, ask: int, price: int, quantity: int, exec_type: str
     ) -> None:
         terms = (price, quantity * QUANTITY_SCALE, self._time, exec_type)
-        frame = encode_trade(TICK_CHANNEL, self._next_seq(), stock.security, bid, ask, *terms)
+        frame = encode_trade(stock.channel, self._next_seq(stock), stock.security, bid, ask, *terms)
         self.frames.append((self._since_open_ms, frame))
 
-    def _next_seq(self) -> int:
-        self._day.seq += 1
-        return self._day.seq
+    def _next_seq(self, stock: _Stock) -> int:
+        day = self._day
+        day.ticks += 1
+        seq = day.seqs[stock.channel] = day.seqs.get(stock.channel, 0) + 1
+        return seq
 
 
 def _levels(orders: list[_Order]) -> list[Level]:
@@ -244,7 +269,7 @@ def _next_day(day: _Day) -> _Day:
     for stock in day.stocks:
         # The floor keeps the price limits wide enough for a full book.
         close = max(stock.last or stock.previous_close, _FIRST_PRICE_TICKS // 2 * stock.tick)
-        stocks.append(_Stock(stock.security, stock.tick, stock.lot, close, close))
+        stocks.append(_Stock(stock.security, stock.tick, stock.lot, close, stock.channel, close))
     return _Day(_next_weekday(day.date), stocks, day.start_ms + (day.second - 1) * 1000 + _NIGHT_MS)
 
 

@@ -5,9 +5,9 @@ from actors.feed.stamps import market_time, tick_number
 from actors.feed.szse.layouts import MsgType, ResendStatus, SessionStatus
 from actors.feed.szse.wire import FrameSplitter, decode, encode, encode_order
 from actors.feed.verify import verify
-from actors.sim.gateway import Gateway
-from actors.sim.sources import RecordedMarket
-from actors.sim.synthetic import SyntheticMarket
+from actors.sim.market.gateway import Gateway
+from actors.sim.market.sources import RecordedMarket
+from actors.sim.market.synthetic import SyntheticMarket
 from runtime.core.actor import SECOND_NS, Actor
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument, InstrumentKind
@@ -27,7 +27,7 @@ class Owner(Actor):
         self.recover, self.snapshot = self.gateway.recover, self.gateway.snapshot
 
     def start(self):
-        self.gateway.listen("szse")
+        self.gateway.outlet("szse").listen("szse")
         self.gateway.start()
 
 

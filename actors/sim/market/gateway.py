@@ -1,21 +1,17 @@
-"""A Shenzhen market-data gateway that plays a source. It lives inside the simulator actor."""
+"""A Shenzhen market-data gateway that plays a source. It serves the simulator and `feed serve`."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import ClassVar, Final
 
 from actors.feed.stamps import DAY_DIGITS, market_time
-from actors.feed.szse.layouts import MsgType
-from actors.feed.szse.wire import encode
-from actors.sim.gateway_session import HIGH_WATER_BYTES, GatewaySession
-from actors.sim.history import History, Landmark
-from actors.sim.sources import Cue, Source
-from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
-from runtime.core.links import Link
+from actors.sim.market.faults import Dice, Faults
+from actors.sim.market.history import History, Landmark
+from actors.sim.market.io import GatewayIo
+from actors.sim.market.outlet import Outlet
+from actors.sim.market.sources import Cue, Source
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.model.base import Tagged
-
-MAX_CLIENTS: Final = 64
 
 _STEP_NS: Final = 5 * MILLISECOND_NS
 _MAX_STEP_FRAMES: Final = 2000
@@ -38,7 +34,7 @@ class Gateway:
     """Serves `source` (a RecordedMarket or a SyntheticMarket) to every feed that logs on.
 
     The owner lists `Gateway.facts` among its own and passes them to `recover`, includes
-    `snapshot()` in its own, and at its start calls `listen` for each feed and then `start`.
+    `snapshot()` in its own, and at its start opens an `outlet` for each feed and then `start`.
     Nothing plays until `play`, except that a market which had begun goes on after a restart.
 
     `on_frames` gets every run of whole frames as it is played, each within one trading day.
@@ -50,7 +46,7 @@ class Gateway:
 
     def __init__(
         self,
-        io: Io,
+        io: GatewayIo,
         source: Source,
         on_frames: Callable[[bytes], None] = lambda data: None,
         on_end: Callable[[], None] = lambda: None,
@@ -58,20 +54,23 @@ class Gateway:
         self.ticks = 0  # played so far, over all days
         self.market_time = 0  # the latest played, as YYYYMMDDHHMMSSsss
         self.playing = False
-        self.ended = False
+        self.outlets: dict[str, Outlet] = {}
         self.catching_up = False
         self._io = io
         self._source = source
         self._on_frames = on_frames
         self._on_end = on_end
         self._history = History(io)
-        self._sessions: list[GatewaySession] = []
-        self._live: list[GatewaySession] = []
         self._mark = Bookmarked("", b"")
         self._since_bookmark = 0
         self._cues: Iterator[Cue] = iter(())
         self._next: Cue | None = None
+        self._preloaded = False
         self._origin_ns = 0  # our time at the zero of the source's clock
+
+    @property
+    def ended(self) -> bool:
+        return self._history.ended
 
     @property
     def trading_day(self) -> int:
@@ -81,7 +80,7 @@ class Gateway:
     @property
     def clients(self) -> int:
         """How many are logged on to a live port."""
-        return sum(session.logged_on for session in self._live)
+        return sum(len(outlet.clients) for outlet in self.outlets.values())
 
     def recover(self, fact: Tagged) -> None:
         """Passes over a fact that is not the gateway's."""
@@ -96,14 +95,13 @@ class Gateway:
     def snapshot(self) -> list[Tagged]:
         return [self._mark, *self._history.landmarks, self._position()]
 
-    def listen(
-        self, name: str, address: str = "127.0.0.1:0", resend_address: str = "127.0.0.1:0"
-    ) -> tuple[str, str]:
-        """Opens the listeners NAME and NAME.resend, and returns their addresses."""
-        return (
-            self._io.listen(name, address, partial(self._accept, live=True)),
-            self._io.listen(f"{name}.resend", resend_address, partial(self._accept, live=False)),
-        )
+    def outlet(
+        self, name: str, faults: Faults | None = None, seed: int = 0, password: str = ""
+    ) -> Outlet:
+        """One more pair of ports for the same market. An empty password lets anyone in."""
+        dice = Dice(self._io, faults or Faults(), f"{seed}/{name}")
+        self.outlets[name] = Outlet(self._io, self._history, dice, password)
+        return self.outlets[name]
 
     def start(self) -> None:
         resumed = self._mark.source == self._source.identity and self._since_bookmark > 0
@@ -128,12 +126,32 @@ class Gateway:
             self.catching_up = False
             self.play()
 
+    def preload(self) -> bool:
+        """After `start`: reads the whole source now, to play it as fast as the clients read.
+
+        Playing then touches no single frame. `ticks` is the total at once, and `on_frames` is
+        not called. The source must end. False if it runs into another trading day.
+        """
+        history = self._history
+        for count, (_, frame, _) in enumerate(chain(filter(None, [self._next]), self._cues)):
+            time = market_time(frame)
+            self.market_time = self.market_time or time
+            if time // DAY_DIGITS > self.trading_day:
+                return False
+            self.ticks += history.add(frame)
+            if count % _MAX_STEP_FRAMES == 0:
+                history.flush()
+        history.flush()
+        history.rewind()
+        self._next, self._preloaded = None, True
+        return True
+
     def play(self) -> None:
         """Lets the market begin. Further calls do nothing."""
         if not self.playing and not self.ended:
             self.playing = True
             self._origin_ns = self._io.now_ns - (self._next[0] if self._next else 0)
-            self._io.set_timer((self, "step"), 0, self._step)
+            self._io.set_timer((self, "step"), 0, self._rush if self._preloaded else self._step)
 
     def stop(self) -> None:
         """Stops the market where it is. Clients stay connected."""
@@ -149,53 +167,40 @@ class Gateway:
         self._since_bookmark = 0
         self._io.record(self._mark)
 
-    def _accept(self, link: Link, *, live: bool) -> GatewaySession:
-        self._sessions = [session for session in self._sessions if not session.link.closed]
-        if live:
-            session = GatewaySession(self._io, link, self._welcome)
-        else:
-            session = GatewaySession(self._io, link, lambda _: None, self._history)
-        if len(self._sessions) < MAX_CLIENTS:
-            self._sessions.append(session)
-        else:
-            session.log_out(f"{MAX_CLIENTS} clients are connected already")
-        return session
-
-    def _welcome(self, session: GatewaySession) -> None:
-        """Heartbeats come first, so that a late client knows of its gap before it sees a book."""
-        self._live = [*(other for other in self._live if other.logged_on), session]
-        snapshots = b"".join(self._history.latest_snapshots.values())
-        session.link.write(self._channel_heartbeats() + snapshots)
-
-    def _channel_heartbeats(self) -> bytes:
-        return b"".join(
-            encode(
-                MsgType.CHANNEL_HEARTBEAT,
-                ChannelNo=channel,
-                ApplLastSeqNum=seq,
-                EndOfChannel=self.ended,
-            )
-            for channel, seq in self._history.last_seqs.items()
-        )
-
     def _beat(self) -> None:
-        self._broadcast(self._channel_heartbeats())
+        heartbeats = self._history.channel_heartbeats()
+        for outlet in self.outlets.values():
+            outlet.beat(heartbeats)
         self._io.set_timer((self, "beat"), _CHANNEL_HEARTBEAT_NS, self._beat)
 
     def _broadcast(self, data: bytes) -> None:
-        for session in self._live:
-            if data and session.logged_on:
-                session.link.write(data)
+        for outlet in self.outlets.values():
+            outlet.send(data)
+
+    def _congested(self) -> bool:
+        """The market waits for a slow client, so that a run at any speed loses nothing."""
+        return any(outlet.congested for outlet in self.outlets.values())
+
+    def _end(self) -> None:
+        self.playing, self._history.ended = False, True
+        self._history.close()
+        self._beat()
+        self._on_end()
+
+    def _rush(self) -> None:
+        if not self.clients or self._congested():
+            self._io.set_timer((self, "step"), MILLISECOND_NS, self._rush)
+        elif stretch := self._history.reveal():
+            self._broadcast(stretch)
+            self._io.set_timer((self, "step"), 0, self._rush)
+        else:
+            self._end()
 
     def _step(self) -> None:
-        # The market waits for a slow client, so that a run at any speed loses nothing.
-        if not any(s.logged_on and s.link.backlog_bytes > HIGH_WATER_BYTES for s in self._live):
+        if not self._congested():
             self._play_due_frames()
         if self._next is None:
-            self.playing, self.ended = False, True
-            self._history.close()
-            self._beat()
-            self._on_end()
+            self._end()
         elif self.playing:
             wait_ns = self._origin_ns + self._next[0] - self._io.now_ns
             self._io.set_timer((self, "step"), max(wait_ns, _STEP_NS), self._step)
@@ -223,9 +228,8 @@ class Gateway:
             self._on_frames(data)
 
     def _begin_day(self, time: int) -> None:
-        if self._history.last_seqs or self._history.latest_snapshots:
+        if self.trading_day and self.trading_day != time // DAY_DIGITS:
             self._history.clear()
         self.market_time = time
-        for session in self._sessions:
-            if session.resending:
-                session.log_out("the trading day has changed")
+        for outlet in self.outlets.values():
+            outlet.abandon_resends("the trading day has changed")

@@ -1,24 +1,24 @@
 """One client's connection to the simulated gateway: logon, heartbeats and resends."""
 
+import hmac
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Final
 
-from actors.feed.szse.layouts import (
-    PROTOCOL_VERSION,
-    RESEND_TICKS,
-    MsgType,
-    ResendStatus,
-    SessionStatus,
-)
+from actors.feed.szse.layouts import PROTOCOL_VERSION, MsgType, SessionStatus
 from actors.feed.szse.wire import Fields, FrameSplitter, WireError, decode, encode
-from actors.sim.history import History
-from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
+from actors.sim.market import resends
+from actors.sim.market.faults import Dice
+from actors.sim.market.history import History
+from actors.sim.market.io import GatewayIo
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.links import Link
 
 # Above this much unsent data, the gateway waits for the client.
 HIGH_WATER_BYTES: Final = 1 << 20
 MAX_WAITING_RESENDS: Final = 256
+# A stall that holds back more than this ends in a disconnect.
+MAX_STALLED_BYTES: Final = 16 << 20
 
 _LOGON_TIMEOUT_NS: Final = 10 * SECOND_NS
 _MAX_SILENT_INTERVALS: Final = 3
@@ -29,16 +29,21 @@ class GatewaySession:
 
     def __init__(
         self,
-        io: Io,
+        io: GatewayIo,
         link: Link,
+        dice: Dice,
+        password: str,
         on_logon: Callable[["GatewaySession"], None],
-        history: History | None = None,
+        history: History | None,
     ) -> None:
         self.link = link
         self.logged_on = False
         self._io = io
+        self._dice = dice
+        self._password = password
+        self._stalled: bytearray | None = None
         self._on_logon = on_logon
-        self._history = history
+        self.history = history
         self._splitter = FrameSplitter()
         self._interval_ns = 0
         self._heard_ns = io.now_ns
@@ -59,29 +64,56 @@ class GatewaySession:
     def on_closed(self, reason: str) -> None:
         self.logged_on = False
         self._resends.clear()
-        self._io.cancel_timer((self, "beat"))
-        self._io.cancel_timer((self, "resend"))
+        self._stalled = None
+        for timer in ("beat", "resend", "stall"):
+            self._io.cancel_timer((self, timer))
+
+    def write(self, data: bytes) -> None:
+        if self._stalled is None:
+            self.link.write(data)
+        elif len(self._stalled) + len(data) > MAX_STALLED_BYTES:
+            self.cut()
+        else:
+            self._stalled += data
+
+    def stall(self, duration_ns: int) -> None:
+        """Says nothing for that long, and then all that it held back."""
+        if self._stalled is None:
+            self._stalled = bytearray()
+            self._io.set_timer((self, "stall"), duration_ns, self._end_stall)
+
+    def cut(self) -> None:
+        """Closes without a logout."""
+        self.link.close()
+        self.on_closed("")
 
     def log_out(self, text: str, status: SessionStatus = SessionStatus.OTHER) -> None:
         self._io.info("gateway_logout", text)
         self.link.write(encode(MsgType.LOGOUT, SessionStatus=status, Text=text))
-        self.link.close()
-        self.on_closed(text)
+        self.cut()
 
     @property
     def resending(self) -> bool:
         return bool(self._resends)
 
+    def _end_stall(self) -> None:
+        held, self._stalled = self._stalled, None
+        self.write(bytes(held or b""))
+
     def _on_message(self, msg_type: int, fields: Fields) -> None:
         if not self.logged_on:
-            if msg_type == MsgType.LOGON and fields["HeartBtInt"] > 0:
-                self._log_on(fields["HeartBtInt"])
-            else:
+            if msg_type != MsgType.LOGON or fields["HeartBtInt"] <= 0:
                 self.log_out("expected a logon with a HeartBtInt", SessionStatus.INVALID_MESSAGE)
+            elif self._password and not hmac.compare_digest(
+                fields["Password"].encode(), self._password.rstrip(" ").encode()
+            ):
+                self.log_out("wrong password", SessionStatus.BAD_CREDENTIALS)
+            else:
+                self._log_on(fields["HeartBtInt"])
         elif msg_type == MsgType.LOGOUT:
             self.log_out("the client logged out", SessionStatus.LOGOUT_COMPLETE)
-        elif msg_type == MsgType.RESEND and self._history:
-            self._on_resend(self._history, fields)
+        elif msg_type == MsgType.RESEND and self.history:
+            self._on_resend(self.history, fields)
         elif msg_type != MsgType.HEARTBEAT:
             self._reject(msg_type, "not served on this port")
 
@@ -103,23 +135,20 @@ class GatewaySession:
         if self._io.now_ns - self._heard_ns > _MAX_SILENT_INTERVALS * self._interval_ns:
             self.log_out("the client is silent")
         else:
-            self.link.write(encode(MsgType.HEARTBEAT))
             self._io.set_timer((self, "beat"), self._interval_ns, self._beat)
+            self.write(encode(MsgType.HEARTBEAT))
 
     def _reject(self, msg_type: int, text: str) -> None:
-        self.link.write(
-            encode(MsgType.BUSINESS_REJECT, RefMsgType=msg_type, BusinessRejectText=text)
-        )
+        self.write(encode(MsgType.BUSINESS_REJECT, RefMsgType=msg_type, BusinessRejectText=text))
 
     def _on_resend(self, history: History, request: Fields) -> None:
-        first, last = request["ApplBegSeqNum"], request["ApplEndSeqNum"]
-        if request["ResendType"] != RESEND_TICKS or first < 1 or (last and last < first):
-            self._reject(MsgType.RESEND, "expected a range of ticks")
+        if not resends.is_valid(request):
+            self._reject(MsgType.RESEND, "expected a range of ticks or an announcement")
         elif len(self._resends) >= MAX_WAITING_RESENDS:
             self._reject(MsgType.RESEND, "too many requests are waiting")
         else:
             self._io.count("gateway_resends")
-            self._resends.append(_answer(history, request["ChannelNo"], first, last))
+            self._resends.append(resends.answer(history, self._dice, request))
             if len(self._resends) == 1:
                 self._resend_some()
 
@@ -135,25 +164,3 @@ class GatewaySession:
         if self._resends:
             delay_ns = 2 * MILLISECOND_NS if blocked else 0
             self._io.set_timer((self, "resend"), delay_ns, self._resend_some)
-
-
-def _answer(history: History, channel: int, first: int, last: int) -> Iterator[bytes]:
-    newest = history.last_seqs.get(channel, 0)
-    end = last or newest
-    sent = 0
-    if first <= newest:
-        for ticks in history.ticks(channel, first, min(end, newest)):
-            sent += len(ticks)
-            yield b"".join(ticks)
-    if sent:
-        status = ResendStatus.COMPLETE if sent > end - first else ResendStatus.PARTIAL
-    else:
-        status = ResendStatus.UNAVAILABLE
-    yield encode(
-        MsgType.RESEND,
-        ResendType=RESEND_TICKS,
-        ChannelNo=channel,
-        ApplBegSeqNum=first,
-        ApplEndSeqNum=last,
-        ResendStatus=status,
-    )
