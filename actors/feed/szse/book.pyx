@@ -1,4 +1,5 @@
 # cython: cdivision=True
+# distutils: extra_compile_args = -O3
 """One security's order-by-order book. It does no matching: the exchange's ticks say what traded."""
 
 cimport cython
@@ -7,7 +8,8 @@ from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memmove
 
-from actors.feed.szse.decoding cimport ORDER, QUANTITY_SCALE, Tick
+from actors.feed.szse.decoding cimport Tick
+from actors.feed.szse.history cimport history_add
 from actors.feed.szse.table cimport (
     Slot,
     table_add,
@@ -25,18 +27,19 @@ cdef class OrderBook:
 
     def __dealloc__(self):
         table_close(&self.orders)
+        PyMem_Free(self.history.changes)
         PyMem_Free(self.ladders[BID].levels)
         PyMem_Free(self.ladders[ASK].levels)
 
     cdef int apply(self, const Tick* tick) except -1:
-        cdef bint is_trade = tick.msg_type != ORDER and tick.kind == c"F"
+        cdef bint is_trade = not tick.is_order and tick.kind == c"F"
         if not is_trade:
             # An aggressive order's fills come before anything else of its security.
             self.in_call = self.crossed()
             self.market_order = 0
         if tick.quantity <= 0:
             self.faults += 1
-        elif tick.msg_type == ORDER:
+        elif tick.is_order:
             self._add(tick)
         elif is_trade:
             self._fill(BID, tick.bid_seq, tick)
@@ -69,14 +72,20 @@ cdef class OrderBook:
         cdef Level* level
         for index in range(count):
             level = &ladder.levels[ladder.count - 1 - index]
-            _write_little_endian(out + index * 16, _signed(side, level.rank))
-            _write_little_endian(out + index * 16 + 8, level.quantity // QUANTITY_SCALE)
+            write_level(out + index * 16, _signed(side, level.rank), level.quantity)
         return packed
 
     def overlap(self, int side):
         cdef Ladder* ladder = &self.ladders[side]
         cdef int64_t worst = _signed(side, self.best(1 - side))
         return self.depth(side, ladder.count - _position(ladder, worst) if worst else 0)
+
+    cdef int _move(self, int side, int64_t price, int64_t quantity) except -1:
+        """Adds to a level, or takes from it. An order with no price is on no level."""
+        if price == 0:
+            return 0
+        history_add(&self.history, _signed(side, price), quantity, self.trades)
+        return _change(&self.ladders[side], _signed(side, price), quantity)
 
     cdef int _add(self, const Tick* tick) except -1:
         cdef int side = BID if tick.side == c"1" else ASK
@@ -93,17 +102,18 @@ cdef class OrderBook:
         else:
             self.faults += 1
         table_add(&self.orders, _key(side, tick.seq), price, tick.quantity)
-        return _change(&self.ladders[side], _signed(side, price), tick.quantity)
+        return self._move(side, price, tick.quantity)
 
     cdef int _fill(self, int side, int64_t seq, const Tick* tick) except -1:
         cdef Slot* order = table_find(&self.orders, _key(side, seq))
         if order == NULL or tick.price <= 0:
             self.faults += 1
+            self.unknown_orders += order == NULL
             return 0
         if order.key == self.market_order or order.value == 0:
             # What a market order leaves rests at the price of its fill.
-            _change(&self.ladders[side], _signed(side, order.value), -order.amount)
-            _change(&self.ladders[side], _signed(side, tick.price), order.amount)
+            self._move(side, order.value, -order.amount)
+            self._move(side, tick.price, order.amount)
             order.value = tick.price
         self.faults += tick.quantity > order.amount
         return self._reduce(side, order, min(tick.quantity, order.amount))
@@ -112,12 +122,13 @@ cdef class OrderBook:
         cdef Slot* order = table_find(&self.orders, _key(side, seq))
         if order == NULL:
             self.faults += 1
+            self.unknown_orders += 1
             return 0
         self.faults += quantity != order.amount  # the exchange has no partial cancel
         return self._reduce(side, order, order.amount)
 
     cdef int _reduce(self, int side, Slot* order, int64_t quantity) except -1:
-        _change(&self.ladders[side], _signed(side, order.value), -quantity)
+        self._move(side, order.value, -quantity)
         order.amount -= quantity
         if order.amount == 0:
             if order.key == self.market_order:
@@ -135,12 +146,6 @@ cdef inline int64_t _signed(int side, int64_t price) noexcept:
     return price if side == BID else -price
 
 
-cdef inline void _write_little_endian(uint8_t* out, uint64_t value) noexcept:
-    cdef int index
-    for index in range(8):
-        out[index] = <uint8_t>(value >> (8 * index))
-
-
 cdef inline Py_ssize_t _position(const Ladder* ladder, int64_t rank) noexcept:
     """The index of the worst level that is at least this good."""
     cdef Py_ssize_t half, low = 0, size = ladder.count
@@ -154,9 +159,6 @@ cdef inline Py_ssize_t _position(const Ladder* ladder, int64_t rank) noexcept:
 
 
 cdef int _change(Ladder* ladder, int64_t rank, int64_t quantity) except -1:
-    """Adds to a level, or takes from it. An order with no price is on no level."""
-    if rank == 0:
-        return 0
     cdef Py_ssize_t index = _position(ladder, rank)
     cdef Level* level
     if index < ladder.count and ladder.levels[index].rank == rank:

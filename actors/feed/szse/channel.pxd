@@ -1,7 +1,5 @@
 cimport cython
-from libc.stdint cimport int64_t
-
-from actors.feed.szse.decoding cimport Tick
+from libc.stdint cimport int64_t, uint8_t
 
 
 @cython.final
@@ -10,11 +8,13 @@ cdef class Channel:
     cdef int64_t highest  # the highest number known to exist
     cdef int64_t last_missing
     cdef int64_t first_live  # what came before is history
+    cdef int64_t time  # of the last tick applied
+    cdef int64_t marked  # the number in the last heartbeat recorded
+    cdef bint abandoned  # ticks are lost for good, so no gap is waited for
     cdef bint current  # the live connection has shown where the channel stands
     cdef bint stale  # as the books last heard
-    cdef dict held  # early ticks by number
+    cdef dict held  # the frames of early ticks, by number
 
     cdef void hear(self, int64_t last, int64_t following) noexcept
     cdef void miss(self, int64_t last) noexcept
-    cdef bint hold(self, const Tick* tick, bint has_room) except -1
-    cdef bint release(self, Tick* tick) except -1
+    cdef bint hold(self, int64_t seq, const uint8_t* frame, bint has_room) except -1

@@ -1,17 +1,16 @@
 """One channel's run of tick numbers: how far it is applied, what is missing, what came early."""
 
 cimport cython
-from cpython.bytes cimport PyBytes_AS_STRING
-from libc.stdint cimport INT64_MAX, int64_t
-from libc.string cimport memcpy
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t
 
-from actors.feed.szse.decoding cimport Tick
+from actors.feed.szse.decoding cimport frame_bytes
 
 
 @cython.final
 cdef class Channel:
     def __cinit__(self):
         self.first_live = INT64_MAX
+        self.marked = -1
         self.stale = True
         self.held = {}
 
@@ -27,22 +26,14 @@ cdef class Channel:
         if last > self.highest:
             self.highest = self.last_missing = last
 
-    cdef bint hold(self, const Tick* tick, bint has_room) except -1:
+    cdef bint hold(self, int64_t seq, const uint8_t* frame, bint has_room) except -1:
         """Keeps an early tick, or with no room leaves it to be resent. True if it took room."""
-        self.miss(tick.seq - 1)
-        self.highest = max(self.highest, tick.seq)
-        if tick.seq in self.held:
+        self.miss(seq - 1)
+        self.highest = max(self.highest, seq)
+        if seq in self.held:
             return False
         if has_room:
-            self.held[tick.seq] = (<const char*>tick)[:sizeof(Tick)]
+            self.held[seq] = frame[:frame_bytes(frame)]
         else:
-            self.last_missing = max(self.last_missing, tick.seq)
+            self.last_missing = max(self.last_missing, seq)
         return has_room
-
-    cdef bint release(self, Tick* tick) except -1:
-        """Gives the next tick in order, if it is held."""
-        packed = self.held.pop(self.applied + 1, None)
-        if packed is None:
-            return False
-        memcpy(tick, PyBytes_AS_STRING(packed), sizeof(Tick))
-        return True

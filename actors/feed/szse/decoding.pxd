@@ -1,4 +1,4 @@
-"""Reads ticks and snapshots straight from wire bytes. The offsets follow layouts.py."""
+"""Reads ticks straight from wire bytes. The offsets follow layouts.py."""
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
@@ -7,20 +7,8 @@ from libc.string cimport memcpy
 cdef enum:
     HEADER_BYTES = 8
     CHECKSUM_BYTES = 4
-    ORDER_BYTES = 51
-    TRADE_BYTES = 66
     CHANNEL_HEARTBEAT_BYTES = 12
-    SNAPSHOT_BYTES = 69  # before its entries
-    ENTRY_BYTES = 32  # before its queue of orders
     QUANTITY_SCALE = 100
-    ENTRY_PRICE_SCALE = 100
-
-
-cdef enum:
-    SNAPSHOT = 300111
-    TRADE = 300191
-    ORDER = 300192
-    CHANNEL_HEARTBEAT = 390095
 
 
 cdef struct Tick:
@@ -31,22 +19,11 @@ cdef struct Tick:
     int64_t bid_seq
     int64_t offer_seq
     uint64_t security  # the eight characters, as they lie in memory
-    uint32_t msg_type
     uint16_t channel
     uint8_t side
     uint8_t kind  # OrdType or ExecType
-
-
-cdef struct Snapshot:
-    int64_t time
-    int64_t previous_close
-    int64_t last
-    int64_t volume  # x 100
-    int64_t upper_limit
-    int64_t lower_limit
-    uint8_t phase
-    bint suspended
-    bint active  # it shows an order or a trade
+    bint is_order
+    bint in_book  # of a market that matches orders, as against negotiation or lending
 
 
 cdef inline uint16_t read_u16(const uint8_t* at) noexcept:
@@ -75,18 +52,41 @@ cdef inline uint8_t checksum(const uint8_t* at, size_t size) noexcept:
     return total
 
 
-cdef inline bint is_tick(uint32_t msg_type) noexcept:
-    """Every 300x91 and 300x92 takes a number in its channel, whatever its market."""
-    return 300_000 < msg_type < 301_000 and 91 <= msg_type % 100 <= 92
+cdef inline size_t tick_bytes(uint32_t msg_type) noexcept:
+    """The length of a tick's body, or 0 if this is no tick that we know."""
+    if msg_type == 300192 or msg_type == 300292:
+        return 51
+    if msg_type == 300191 or msg_type == 300291 or msg_type == 300591 or msg_type == 300791:
+        return 66
+    if msg_type == 300391:
+        return 69
+    if msg_type == 300392:
+        return 377
+    if msg_type == 300491:
+        return 95
+    if msg_type == 300492:
+        return 407
+    if msg_type == 300592:
+        return 100
+    return 53 if msg_type == 300792 else 0
 
 
-cdef inline bint read_tick(
-    Tick* tick, uint32_t msg_type, const uint8_t* body, size_t size
-) noexcept:
-    """False if the body is too short."""
-    if msg_type % 100 == 92:
-        if size < ORDER_BYTES:
-            return False
+cdef inline bint is_future_tick(uint32_t msg_type, size_t size) noexcept:
+    """Every 300x91 and 300x92 takes a number in its channel, so a new one must not open a gap."""
+    return 300_000 < msg_type < 301_000 and (
+        msg_type % 100 == 91 and size >= 66 or msg_type % 100 == 92 and size >= 50
+    )
+
+
+cdef inline void read_tick(Tick* tick, const uint8_t* frame) noexcept:
+    """The frame is whole, and long enough for its type."""
+    cdef uint32_t msg_type = read_u32(frame)
+    cdef const uint8_t* body = frame + HEADER_BYTES
+    tick.is_order = msg_type % 2 == 0
+    tick.in_book = 300_100 < msg_type < 300_300
+    tick.channel = read_u16(body)
+    tick.seq = read_i64(body + 2)
+    if tick.is_order:
         tick.security = read_security(body + 13)
         tick.price = read_i64(body + 25)
         tick.quantity = read_i64(body + 33)
@@ -94,8 +94,6 @@ cdef inline bint read_tick(
         tick.time = read_i64(body + 42)
         tick.kind = body[50]
     else:
-        if size < TRADE_BYTES:
-            return False
         tick.bid_seq = read_i64(body + 13)
         tick.offer_seq = read_i64(body + 21)
         tick.security = read_security(body + 29)
@@ -103,37 +101,7 @@ cdef inline bint read_tick(
         tick.quantity = read_i64(body + 49)
         tick.kind = body[57]
         tick.time = read_i64(body + 58)
-    tick.msg_type = msg_type
-    tick.channel = read_u16(body)
-    tick.seq = read_i64(body + 2)
-    return True
 
 
-cdef inline bint read_snapshot(Snapshot* snapshot, const uint8_t* body, size_t size) noexcept:
-    """The body has at least SNAPSHOT_BYTES. False if its entries overrun it."""
-    cdef uint64_t offset = SNAPSHOT_BYTES
-    cdef const uint8_t* entry
-    cdef int64_t price
-    cdef uint32_t _
-    snapshot.time = read_i64(body)
-    snapshot.phase = body[25]
-    snapshot.suspended = body[26] == c"1"
-    snapshot.previous_close = read_i64(body + 33)
-    snapshot.active = read_i64(body + 41) > 0
-    snapshot.volume = read_i64(body + 49)
-    snapshot.last = snapshot.upper_limit = snapshot.lower_limit = 0
-    for _ in range(read_u32(body + 65)):
-        if offset + ENTRY_BYTES > size:
-            return False
-        entry = body + offset
-        price = read_i64(entry + 2) // ENTRY_PRICE_SCALE
-        if entry[0] == c"0" or entry[0] == c"1":
-            snapshot.active |= price > 0
-        elif entry[0] == c"2":
-            snapshot.last = price
-        elif entry[0] == c"x" and entry[1] == c"e":
-            snapshot.upper_limit = price
-        elif entry[0] == c"x" and entry[1] == c"f":
-            snapshot.lower_limit = price
-        offset += ENTRY_BYTES + 8 * <uint64_t>read_u32(entry + 28)
-    return offset <= size
+cdef inline size_t frame_bytes(const uint8_t* frame) noexcept:
+    return HEADER_BYTES + <size_t>read_u32(frame + 4) + CHECKSUM_BYTES

@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t
 
 from actors.feed.szse.book cimport OrderBook
 from actors.feed.szse.channel cimport Channel
-from actors.feed.szse.decoding cimport Snapshot
+from actors.feed.szse.check cimport Claim
+from actors.feed.szse.snapshot cimport Snapshot
 
 
 @cython.final
@@ -13,9 +14,20 @@ cdef class Listing:
     cdef Channel channel  # None until its first tick
     cdef Snapshot snapshot  # zeroes until the first
     cdef int64_t tick_time
+    cdef Claim claim  # of the oldest snapshot not yet judged
+    cdef bint from_snapshot  # for the rest of the day
+    cdef bint vouched  # the snapshot came after the last loss of data
     cdef bint changed
     cdef object shown  # the last Book given out
 
-    cdef int clear(self) except -1
-    cdef object show(self, bint connected)
+    cdef int clear(self, bint from_snapshot) except -1
+    cdef int fall_back(self) except -1
+    cdef int check(self) noexcept
+    cdef object show(self, bint connected, bint ticks_lost)
+    cdef object _show_snapshot(self)
+    cdef object _phase(self)
+    cdef object _publish(
+        self, int64_t time, int64_t bid, int64_t ask, bytes bids, bytes asks, int64_t last,
+        int64_t volume, bint stale, bint from_snapshot
+    )
     cdef bint _is_stale(self, bint connected) noexcept

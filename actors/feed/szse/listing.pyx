@@ -2,11 +2,14 @@
 """One subscribed symbol: what its book and its snapshots allow a strategy to be shown."""
 
 cimport cython
-from libc.stdint cimport int64_t
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
-from actors.feed.szse.book cimport ASK, BID, OrderBook
-from actors.feed.szse.decoding cimport QUANTITY_SCALE, Snapshot
+from actors.feed.szse.book cimport ASK, BID, OrderBook, write_level
+from actors.feed.szse.check cimport AGREES, DIFFERS, UNDECIDED, Claim, judge, read_claim
+from actors.feed.szse.decoding cimport QUANTITY_SCALE
+from actors.feed.szse.snapshot cimport DEPTH, Side, Snapshot, is_call
 
 from msgspec.structs import replace
 
@@ -15,7 +18,6 @@ from runtime.model import market
 
 cdef object Book = market.Book
 cdef object Phase = market.Phase
-cdef Py_ssize_t DEPTH = layouts.DEPTH
 cdef int64_t NO_UPPER_LIMIT = layouts.NO_UPPER_LIMIT
 cdef object UNKNOWN = Phase.UNKNOWN
 cdef dict PHASES = {
@@ -33,48 +35,123 @@ cdef dict PHASES = {
 
 @cython.final
 cdef class Listing:
-    def __cinit__(self, str symbol):
+    def __cinit__(self, str symbol, bint from_snapshot):
         self.symbol = symbol
-        self.clear()
+        self.clear(from_snapshot)
 
-    cdef int clear(self) except -1:
+    cdef int clear(self, bint from_snapshot) except -1:
         self.book = OrderBook()
         self.channel = None
-        self.tick_time = 0
+        self.tick_time = self.claim.time = 0
+        self.from_snapshot = from_snapshot
+        self.vouched = False
         memset(&self.snapshot, 0, sizeof(Snapshot))
         return 0
 
-    cdef object show(self, bint connected):
-        """The Book to publish now, or None."""
+    cdef int fall_back(self) except -1:
+        """The ticks no longer give the book."""
+        self.from_snapshot = True
+        self.vouched &= self.snapshot.time > self.channel.time
+        self.book = OrderBook()
+        return 0
+
+    cdef int check(self) noexcept:
+        """Judges the book by the new snapshot, and by an earlier one that was ahead of the ticks.
+
+        After DIFFERS, `claim` is of the snapshot that differs.
+        """
+        cdef Claim claim
+        cdef int verdict = UNDECIDED
+        if self.claim.time:
+            verdict = judge(&self.claim, self.book, self.channel.time)
+            if verdict == DIFFERS:
+                return verdict
+            if verdict != UNDECIDED:
+                self.claim.time = 0
+        if not read_claim(&claim, &self.snapshot):
+            return verdict
+        cdef int newest = judge(&claim, self.book, self.channel.time)
+        if newest == AGREES:
+            self.claim.time = 0
+        elif newest == DIFFERS or (newest == UNDECIDED and not self.claim.time):
+            self.claim = claim
+        return newest if newest == AGREES or newest == DIFFERS else verdict
+
+    cdef object show(self, bint connected, bint ticks_lost):
+        """The Book to publish now, or None. `ticks_lost` is true if any channel was given up."""
         cdef OrderBook book = self.book
         cdef Snapshot* snapshot = &self.snapshot
-        cdef bint stale = self._is_stale(connected)
-        # Nothing in a call auction's book can be traded against, so it shows no levels.
-        cdef bint in_call = book.in_call or snapshot.phase == c"O" or snapshot.phase == c"C"
-        phase = Phase.HALTED if snapshot.suspended else PHASES.get(snapshot.phase, UNKNOWN)
+        if self.from_snapshot or (
+            self.channel is None and (snapshot.tickless or (ticks_lost and snapshot.time))
+        ):
+            return self._show_snapshot()
 
+        cdef bint stale = self._is_stale(connected)
+        cdef bint in_call = book.in_call or is_call(snapshot)
         if not in_call and (book.market_order or book.crossed()):
             # Fills are on their way. Only a warning cannot wait for them, and it keeps old levels.
-            shown = self.shown
+            shown, phase = self.shown, self._phase()
             if shown is None or (phase is shown.phase and (shown.stale or not stale)):
                 return None
             self.shown = replace(shown, phase=phase, stale=stale or shown.stale)
             return self.shown
 
-        self.shown = Book(
-            self.symbol,
+        return self._publish(
             max(self.tick_time, snapshot.time),
             0 if in_call else book.best(BID),
             0 if in_call else book.best(ASK),
             book.depth(BID, 0 if in_call else DEPTH),
             book.depth(ASK, 0 if in_call else DEPTH),
             book.last if book.trades else snapshot.last,
-            (book.volume if book.trades else snapshot.volume) // QUANTITY_SCALE,
-            phase,
+            book.volume if book.trades else snapshot.volume,
+            stale,
+            False,
+        )
+
+    cdef object _show_snapshot(self):
+        cdef Snapshot* snapshot = &self.snapshot
+        cdef int bids = snapshot.sides[BID].count, asks = snapshot.sides[ASK].count
+        cdef int64_t bid = snapshot.sides[BID].prices[0], ask = snapshot.sides[ASK].prices[0]
+        if is_call(snapshot) or (bids and asks and bid >= ask):
+            bids = asks = 0
+        return self._publish(
+            max(self.tick_time, snapshot.time),
+            bid if bids else 0,
+            ask if asks else 0,
+            _depth(&snapshot.sides[BID], bids),
+            _depth(&snapshot.sides[ASK], asks),
+            snapshot.last,
+            snapshot.volume,
+            not self.vouched,
+            True,
+        )
+
+    cdef object _phase(self):
+        return Phase.HALTED if self.snapshot.suspended else PHASES.get(self.snapshot.phase, UNKNOWN)
+
+    cdef object _publish(
+        self, int64_t time, int64_t bid, int64_t ask, bytes bids, bytes asks, int64_t last,
+        int64_t volume, bint stale, bint from_snapshot
+    ):
+        cdef Snapshot* snapshot = &self.snapshot
+        self.shown = Book(
+            self.symbol,
+            time,
+            bid,
+            ask,
+            bids,
+            asks,
+            last,
+            volume // QUANTITY_SCALE,
+            self._phase(),
             stale,
             snapshot.previous_close,
             snapshot.upper_limit if snapshot.upper_limit < NO_UPPER_LIMIT else 0,
             max(snapshot.lower_limit, 0),
+            from_snapshot,
+            snapshot.auction_price,
+            snapshot.auction_volume // QUANTITY_SCALE,
+            snapshot.auction_surplus // QUANTITY_SCALE,
         )
         return self.shown
 
@@ -83,3 +160,12 @@ cdef class Listing:
             # With no tick yet, the empty book is right only if a snapshot agrees.
             return not connected or self.snapshot.time == 0 or self.snapshot.active
         return self.channel.stale or self.book.faults > 0
+
+
+cdef bytes _depth(const Side* side, int count):
+    cdef bytes packed = PyBytes_FromStringAndSize(NULL, count * 16)
+    cdef uint8_t* out = <uint8_t*>PyBytes_AS_STRING(packed)
+    cdef int index
+    for index in range(count):
+        write_level(out + index * 16, side.prices[index], side.sizes[index])
+    return packed

@@ -5,27 +5,61 @@
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memset
 
 from actors.feed.szse cimport decoding
 from actors.feed.szse.channel cimport Channel
-from actors.feed.szse.decoding cimport CHECKSUM_BYTES, HEADER_BYTES, Snapshot, Tick, read_u32
+from actors.feed.szse.check cimport AGREES, DIFFERS
+from actors.feed.szse.decoding cimport CHECKSUM_BYTES, HEADER_BYTES, Tick, read_u16, read_u32
 from actors.feed.szse.listing cimport Listing
+from actors.feed.szse.snapshot cimport SNAPSHOT_BYTES, Snapshot, is_snapshot, read_snapshot
 from actors.feed.szse.table cimport Slot, Table, table_add, table_close, table_find, table_open
+from actors.feed.szse.tape cimport Tape
 
 from actors.feed.szse import wire
-from actors.feed.szse.layouts import EXCHANGE, LAYOUTS
+from actors.feed.szse.layouts import EXCHANGE
 from actors.feed.szse.wire import WireError
 from runtime.model import market
 from runtime.model.instruments import split_symbol
 
 MAX_HELD_TICKS = 100_000
+MAX_SOURCES = SOURCES
 
 cdef object TradePrint = market.TradePrint
 cdef size_t MAX_BODY_BYTES = wire.MAX_BODY_BYTES
+cdef tuple CHECKSUMS = tuple([total.to_bytes(4) for total in range(256)])
 
 
 cdef enum:
     DAY = 1_000_000_000  # market time over this is the date
+    SOURCES = 8
+    MAX_HELD_BYTES = 1024  # of one early tick
+    MAX_LISTINGS = 50_000
+
+
+cdef enum:
+    ANNOUNCEMENT = 390012
+    SECURITY_STATUS = 390013
+    MARKET_STATUS = 390019
+    CHANNEL_STATISTICS = 390090
+    CHANNEL_HEARTBEAT = 390095
+
+
+cdef enum:  # what a channel's number means to us
+    UNKNOWN_CHANNEL
+    OTHER_CHANNEL
+    OUR_CHANNEL
+
+
+# Channel 0 is that of data converted from files which name none.
+cdef tuple KNOWN_CHANNELS = (
+    (0, 2), (10, 12), (1010, 1079), (2010, 2079), (3000, 3021), (4000, 4019), (5001, 5001)
+)
+# Logon, logout, heartbeat, business reject, user report and resend.
+cdef frozenset SESSION_TYPES = frozenset((1, 2, 3, 8, 390093, 390094))
+cdef dict NOTICE_BYTES = {
+    ANNOUNCEMENT: 158, SECURITY_STATUS: 34, MARKET_STATUS: 69, CHANNEL_STATISTICS: 14
+}
 
 
 def security_id(symbol):
@@ -38,10 +72,18 @@ cdef struct Counts:
     int64_t ticks
     int64_t snapshots
     int64_t duplicate_ticks
+    int64_t duplicate_snapshots
     int64_t overflowed_ticks
+    int64_t lost_ticks
+    int64_t checked_snapshots
+    int64_t diverged_books
     int64_t faulty_ticks
     int64_t outdated_messages
+    int64_t other_channel_messages
     int64_t unknown_messages
+    int64_t unknown_channel_messages
+    int64_t unknown_entries
+    int64_t extended_messages
 
 
 @cython.final
@@ -51,7 +93,14 @@ cdef class Market:
     cdef Counts counts
     cdef object on_tick
     cdef bint follows_all
-    cdef bint connected
+    cdef bint snapshots_only
+    cdef bint ticks_lost  # some channel was given up today
+    cdef uint8_t routes[1 << 16]  # by channel
+    cdef unsigned live  # a bit for each source
+    cdef int source  # of the bytes in hand
+    cdef bint resent
+    cdef int64_t source_days[SOURCES]  # the date that each one last gave
+    cdef Tape tape
     cdef Py_ssize_t room  # for early ticks, over all channels
     cdef Table listing_index  # by SecurityID
     cdef list listings
@@ -59,19 +108,30 @@ cdef class Market:
     cdef Channel recent_channel
     cdef uint16_t recent_number
     cdef dict unsettled  # by channel: the listing whose market order may be incomplete
-    cdef bytearray live_tail  # the start of a frame that the next read completes
-    cdef bytearray resent_tail
+    cdef list tails  # by connection: the start of a frame that the next read completes
+    cdef list divergences
     cdef list changed
     cdef list output
 
-    def __cinit__(self, symbols, *, on_tick=None, max_held_ticks=MAX_HELD_TICKS):
+    def __cinit__(
+        self, symbols, *, channels=None, bint snapshots_only=False, bint record=False,
+        on_tick=None, max_held_ticks=MAX_HELD_TICKS
+    ):
         table_open(&self.listing_index, 16)
         self.on_tick = on_tick
         self.follows_all = symbols is None
         self.room = max_held_ticks
         self.control, self.listings, self.changed, self.output = [], [], [], []
         self.channels, self.unsettled = {}, {}
-        self.live_tail, self.resent_tail = bytearray(), bytearray()
+        self.snapshots_only = snapshots_only
+        self.tape = Tape(record)
+        self.tails = [bytearray() for _ in range(2 * SOURCES)]
+        self.divergences = []
+        for first, last in KNOWN_CHANNELS:
+            for number in range(first, last + 1):
+                self.routes[<uint16_t>number] = OUR_CHANNEL if channels is None else OTHER_CHANNEL
+        for number in channels or ():
+            self.routes[<uint16_t>number] = OUR_CHANNEL
         for security in dict.fromkeys(map(security_id, symbols or ())):
             if security:
                 self._list(decoding.read_security(<bytes>security))
@@ -79,48 +139,101 @@ cdef class Market:
     def __dealloc__(self):
         table_close(&self.listing_index)
 
-    def feed(self, bytes data not None, bint resent=False):
-        cdef bytearray tail = self.resent_tail if resent else self.live_tail
+    def feed(self, bytes data not None, int source=0, *, bint resent=False):
+        cdef bytearray tail = self._begin(source, resent)
         cdef size_t used
-        if self.control:
-            self.control = []
-        self.connected |= not resent
         if tail:
             tail += data
-            used = self._split(<const uint8_t*>PyByteArray_AS_STRING(tail), len(tail), resent)
+            used = self._split(<const uint8_t*>PyByteArray_AS_STRING(tail), len(tail))
             del tail[:used]
         else:
-            used = self._split(data, len(data), resent)
+            used = self._split(data, len(data))
             if used < <size_t>len(data):
                 tail += data[used:]
         return self._flush()
 
-    def disconnect(self, bint resent=False):
-        cdef Channel channel
-        if resent:
-            self.resent_tail.clear()
-        else:
-            self.live_tail.clear()
-            self.connected = False
-            for channel in self.channels.values():
-                channel.current = False
-            self._touch_shown()
+    def feed_messages(self, bytes data not None, int source):
+        cdef const uint8_t* at = data
+        cdef size_t size, left = len(data)
+        cdef bytes frame
+        self._begin(source, False)
+        while left:
+            if left < HEADER_BYTES or left - HEADER_BYTES < read_u32(at + 4):
+                raise WireError("a message is cut short")
+            size = HEADER_BYTES + <size_t>read_u32(at + 4)
+            frame = at[:size] + CHECKSUMS[decoding.checksum(at, size)]
+            self._split(frame, len(frame))
+            at += size
+            left -= size
         return self._flush()
+
+    def disconnect(self, int source=0, *, bint resent=False):
+        cdef Channel channel
+        cdef Listing listing
+        self._tail(source, resent).clear()
+        if not resent:
+            self.live &= ~(1U << source)
+            self.source_days[source] = 0
+            if not self.live:
+                for channel in self.channels.values():
+                    channel.current = False
+                for listing in self.listings:
+                    listing.vouched = False
+                self._touch_shown()
+        return self._flush()
+
+    def give_up(self, uint16_t number):
+        cdef Channel channel = self._channel(number)
+        cdef Listing listing
+        channel.abandoned = self.ticks_lost = True
+        for listing in self.listings:
+            if listing.channel is channel and not listing.from_snapshot:
+                listing.fall_back()
+                self._touch(listing)
+            elif listing.channel is None and listing.snapshot.time:
+                self._touch(listing)
+        for seq in sorted(channel.held):
+            self._release(channel, channel.held.pop(seq))
+        return self._flush()
+
+    def positions(self):
+        cdef Channel channel
+        return {number: channel.applied for number, channel in self.channels.items()}
+
+    def take_recorded(self):
+        return self.tape.take()
+
+    def take_divergences(self):
+        divergences, self.divergences = self.divergences, []
+        return divergences
 
     def gaps(self):
         cdef Channel channel
         return {
             number: (channel.applied + 1, channel.last_missing)
             for number, channel in self.channels.items()
-            if channel.applied < channel.highest
+            if channel.applied < channel.highest and not channel.abandoned
         }
 
     def take_counts(self):
         cdef dict counts = self.counts
-        self.counts = Counts(0, 0, 0, 0, 0, 0, 0)
+        memset(&self.counts, 0, sizeof(Counts))
         return {name: count for name, count in counts.items() if count}
 
-    cdef Py_ssize_t _split(self, const uint8_t* data, size_t size, bint resent) except -1:
+    cdef bytearray _tail(self, int source, bint resent):
+        if not 0 <= source < SOURCES:
+            raise ValueError(f"source {source} is not from 0 to {MAX_SOURCES - 1}")
+        return self.tails[2 * source + resent]
+
+    cdef bytearray _begin(self, int source, bint resent):
+        cdef bytearray tail = self._tail(source, resent)
+        if self.control:
+            self.control = []
+        self.source, self.resent = source, resent
+        self.live |= (not resent) << source
+        return tail
+
+    cdef Py_ssize_t _split(self, const uint8_t* data, size_t size) except -1:
         """Handles every whole frame, and returns how many bytes they took."""
         cdef size_t length, end, used = 0
         cdef const uint8_t* frame
@@ -134,36 +247,71 @@ cdef class Market:
                 break
             if decoding.checksum(frame, end) != read_u32(frame + end):
                 raise WireError("wrong checksum")
-            if not self._on_frame(frame, length, resent):
+            if not self._on_frame(frame, length):
                 raise WireError(f"message {read_u32(frame)} is too short for its fields")
             used += end + CHECKSUM_BYTES
         return used
 
-    cdef bint _on_frame(self, const uint8_t* frame, size_t length, bint resent) except -1:
+    cdef bint _on_frame(self, const uint8_t* frame, size_t length) except -1:
         """False if the body is too short."""
         cdef uint32_t msg_type = read_u32(frame)
         cdef const uint8_t* body = frame + HEADER_BYTES
-        cdef Tick tick
-        if decoding.is_tick(msg_type):
-            if not decoding.read_tick(&tick, msg_type, body, length):
-                return False
-            if self._is_today(tick.time):
-                self._sequence(&tick, resent)
-        elif msg_type == decoding.SNAPSHOT:
-            return length >= decoding.SNAPSHOT_BYTES and self._on_snapshot(body, length)
-        elif msg_type == decoding.CHANNEL_HEARTBEAT:
+        cdef size_t expected = decoding.tick_bytes(msg_type)
+        if expected:
+            if length != expected:
+                # A bond quote had no MinQty before document 1.14.
+                if length < expected - (8 if msg_type == 300392 else 0):
+                    return False
+                self.counts.extended_messages += length > expected
+            self._on_tick(frame)
+        elif is_snapshot(msg_type):
+            return length >= SNAPSHOT_BYTES and self._on_snapshot(frame, length)
+        elif msg_type == CHANNEL_HEARTBEAT:
             if length < decoding.CHANNEL_HEARTBEAT_BYTES:
                 return False
-            self._on_heartbeat(decoding.read_u16(body), decoding.read_i64(body + 2), resent)
-        elif msg_type in LAYOUTS:
-            self.control.append(frame[:HEADER_BYTES + length + CHECKSUM_BYTES])
+            self.counts.extended_messages += length > decoding.CHANNEL_HEARTBEAT_BYTES
+            self._on_heartbeat(frame, read_u16(body), decoding.read_i64(body + 2))
+        elif msg_type in SESSION_TYPES:
+            self.control.append(frame[:decoding.frame_bytes(frame)])
+        elif msg_type in NOTICE_BYTES:
+            if length < <size_t>NOTICE_BYTES[msg_type]:
+                return False
+            self._on_notice(frame, msg_type)
         else:
             self.counts.unknown_messages += 1
+            if decoding.is_future_tick(msg_type, length):
+                self._on_tick(frame)
+            elif not self.resent and not self.live & ((1U << self.source) - 1):
+                self.tape.add(frame)  # copies cannot be told apart, so one source's are kept
         return True
+
+    cdef int _on_notice(self, const uint8_t* frame, uint32_t msg_type) except -1:
+        cdef const uint8_t* body = frame + HEADER_BYTES
+        cdef uint64_t subject = read_u16(body + 8)
+        if msg_type == MARKET_STATUS:
+            subject = decoding.read_security(body + 10) * 31 + decoding.read_security(body + 18)
+        elif msg_type != CHANNEL_STATISTICS:
+            subject = decoding.read_security(body + 10)  # or NewsID
+        if self.tape.recording and self.tape.is_new(frame, subject, self.source):
+            self.tape.add(frame)
+        if msg_type == ANNOUNCEMENT or msg_type == MARKET_STATUS:
+            self.control.append(frame[:decoding.frame_bytes(frame)])
+        return 0
+
+    cdef inline bint _is_ours(self, uint16_t number) noexcept:
+        if self.routes[number] == OUR_CHANNEL:
+            return True
+        if self.routes[number] == OTHER_CHANNEL:
+            self.counts.other_channel_messages += 1
+        else:
+            self.counts.unknown_channel_messages += 1
+        return False
 
     cdef inline bint _is_today(self, int64_t time) except -1:
         """A later date starts a new trading day."""
         cdef int64_t day = time // DAY
+        if not self.resent:
+            self.source_days[self.source] = day
         if day < self.day:
             self.counts.outdated_messages += 1
             return False
@@ -181,8 +329,10 @@ cdef class Market:
         self.channels.clear()
         self.unsettled.clear()
         self.recent_channel = None
+        self.ticks_lost = False
+        self.tape.forget()
         for listing in self.listings:
-            listing.clear()
+            listing.clear(self.snapshots_only)
         return self._touch_shown()
 
     cdef inline Channel _channel(self, uint16_t number):
@@ -191,50 +341,89 @@ cdef class Market:
             self.recent_channel = self.channels.get(number)
             if self.recent_channel is None:
                 self.recent_channel = self.channels[number] = Channel()
+                self.recent_channel.abandoned = self.snapshots_only
         return self.recent_channel
 
-    cdef int _sequence(self, Tick* tick, bint resent) except -1:
+    cdef inline int _on_tick(self, const uint8_t* frame) except -1:
+        cdef Tick tick
+        cdef bint has_room
+        decoding.read_tick(&tick, frame)
+        if not self._is_ours(tick.channel) or not self._is_today(tick.time):
+            return 0
         cdef Channel channel = self._channel(tick.channel)
-        if not resent:
+        if not self.resent:
             channel.hear(tick.seq, tick.seq)
         if tick.seq <= channel.applied:
             self.counts.duplicate_ticks += 1
-        elif tick.seq - 1 > channel.applied:
-            self.counts.overflowed_ticks += self.room == 0
-            self.room -= channel.hold(tick, self.room > 0)
+        elif tick.seq - 1 > channel.applied and not channel.abandoned:
+            has_room = self.room > 0 and decoding.frame_bytes(frame) <= MAX_HELD_BYTES
+            self.counts.overflowed_ticks += not has_room
+            self.room -= channel.hold(tick.seq, frame, has_room)
         else:
-            self._apply(channel, tick)
-            while channel.applied < channel.highest and channel.release(tick):
-                self.room += 1
-                self._apply(channel, tick)
+            self._apply(channel, &tick, frame)
+            while channel.applied < channel.highest and channel.applied + 1 in channel.held:
+                self._release(channel, channel.held.pop(channel.applied + 1))
             channel.highest = max(channel.highest, channel.applied)
         return 0
 
-    cdef int _apply(self, Channel channel, const Tick* tick) except -1:
-        channel.applied = tick.seq
+    cdef int _release(self, Channel channel, bytes frame) except -1:
+        cdef Tick tick
+        self.room += 1
+        decoding.read_tick(&tick, frame)
+        return self._apply(channel, &tick, frame)
+
+    cdef int _apply(self, Channel channel, const Tick* tick, const uint8_t* frame) except -1:
+        self.counts.lost_ticks += tick.seq - 1 - channel.applied
         self.counts.ticks += 1
+        channel.applied = tick.seq
+        channel.time = tick.time
+        if self.tape.recording:
+            self.tape.add(frame)
         if self.unsettled:
             self._settle(tick.channel, tick.time)
-        if tick.msg_type != decoding.ORDER and tick.msg_type != decoding.TRADE:
+        if not tick.in_book:
             return 0
         cdef Listing listing = self._listing(tick.security)
         if listing is None:
             return 0
-        cdef int64_t faults = listing.book.faults, trades = listing.book.trades
+        if listing.channel is not channel:
+            listing.channel = channel
+            if channel.abandoned and not listing.from_snapshot:
+                listing.from_snapshot = True
+                self._touch(listing)
+        if not listing.from_snapshot:
+            self._build(listing, tick)
+        # The trades of a rebuild are old news, and were perhaps published before a restart.
+        if tick.kind == c"F" and not tick.is_order and tick.seq >= channel.first_live:
+            if tick.price > 0 and tick.quantity > 0:
+                shares = tick.quantity // decoding.QUANTITY_SCALE
+                self.output.append(TradePrint(listing.symbol, tick.time, tick.price, shares))
+        return 0
+
+    cdef inline int _build(self, Listing listing, const Tick* tick) except -1:
+        cdef int64_t faults = listing.book.faults
         listing.book.apply(tick)
-        self.counts.faulty_ticks += listing.book.faults > faults
-        listing.channel = channel
         listing.tick_time = tick.time
         self._touch(listing)
         if listing.book.market_order and self.unsettled.get(tick.channel) is not listing:
             self._settle(tick.channel, INT64_MAX)
             self.unsettled[tick.channel] = listing
-        # The trades of a rebuild are old news, and were perhaps published before a restart.
-        if listing.book.trades > trades and tick.seq >= channel.first_live:
-            shares = tick.quantity // decoding.QUANTITY_SCALE
-            self.output.append(TradePrint(listing.symbol, tick.time, tick.price, shares))
         if self.on_tick is not None:
             self.on_tick(listing.symbol, tick.seq, listing.book)
+        if listing.book.faults > faults:
+            self.counts.faulty_ticks += 1
+            self._diverge(listing, f"tick {tick.seq} of channel {tick.channel} contradicts it")
+        return 0
+
+    cdef int _diverge(self, Listing listing, str cause) except -1:
+        if self.on_tick is None:
+            listing.fall_back()
+            self.counts.diverged_books += 1
+            if len(self.divergences) < MAX_LISTINGS:
+                self.divergences.append(
+                    f"the book of {listing.symbol} comes from snapshots for the rest of the day, "
+                    f"because {cause}"
+                )
         return 0
 
     cdef int _settle(self, uint16_t number, int64_t time) except -1:
@@ -247,37 +436,77 @@ cdef class Market:
                 self._touch(listing)
         return 0
 
-    cdef int _on_heartbeat(self, uint16_t number, int64_t last, bint resent) except -1:
+    cdef int _on_heartbeat(self, const uint8_t* frame, uint16_t number, int64_t last) except -1:
+        # It bears no date, and a slower source may still be numbering yesterday's ticks.
+        if not self._is_ours(number) or 0 < self.source_days[self.source] < self.day:
+            return 0
         cdef Channel channel = self._channel(number)
-        if not resent:
+        if not self.resent:
             channel.hear(last, min(last, INT64_MAX - 1) + 1)
         channel.miss(last)
         if channel.applied == last:
             self._settle(number, INT64_MAX)
+            if channel.marked != last:
+                channel.marked = last
+                self.tape.add(frame)
         return 0
 
-    cdef bint _on_snapshot(self, const uint8_t* body, size_t length) except -1:
+    cdef bint _on_snapshot(self, const uint8_t* frame, size_t length) except -1:
+        cdef const uint8_t* body = frame + HEADER_BYTES
+        cdef uint64_t security = decoding.read_security(body + 13)
         cdef Snapshot snapshot
-        self.counts.snapshots += 1
-        cdef Listing listing = self._listing(decoding.read_security(body + 13))
-        if listing is None:
+        if not self._is_ours(read_u16(body + 8)):
             return True
-        if not decoding.read_snapshot(&snapshot, body, length):
+        cdef Listing listing = self._listing(security)
+        if listing is None and not self.tape.recording:
+            self.counts.snapshots += 1
+            return True
+        if not read_snapshot(&snapshot, read_u32(frame), body, length):
             return False
-        if self._is_today(snapshot.time):
+        self.counts.unknown_entries += snapshot.unknown_entries
+        self.counts.extended_messages += snapshot.extended
+        if not self._is_today(snapshot.time):
+            return True
+        cdef bint is_new = self.tape.is_new(frame, security, self.source)
+        if is_new:
+            self.counts.snapshots += 1
+            self.tape.add(frame)
+        else:
+            self.counts.duplicate_snapshots += 1
+        # A security's after-hours snapshots run beside those of its main market.
+        if listing is None or (snapshot.after_hours and listing.snapshot.time
+                               and not listing.snapshot.after_hours):
+            return True
+        if is_new:
             listing.snapshot = snapshot
-            self._touch(listing)
+            if listing.channel is not None and not listing.from_snapshot:
+                self._check(listing)
+        elif listing.vouched or snapshot.time != listing.snapshot.time:
+            return True
+        listing.vouched = self.live and (
+            not listing.from_snapshot or snapshot.time >= listing.tick_time
+        )
+        self._touch(listing)
         return True
+
+    cdef int _check(self, Listing listing) except -1:
+        cdef int verdict = listing.check()
+        self.counts.checked_snapshots += verdict == AGREES or verdict == DIFFERS
+        if verdict == DIFFERS:
+            self._diverge(listing, f"it differs from the snapshot of {listing.claim.time}")
+        return 0
 
     cdef inline Listing _listing(self, uint64_t security):
         cdef Slot* slot = table_find(&self.listing_index, security)
         if slot != NULL:
             return <Listing>self.listings[slot.value]
-        return self._list(security) if self.follows_all and security else None
+        if self.follows_all and security and len(self.listings) < MAX_LISTINGS:
+            return self._list(security)
+        return None
 
     cdef Listing _list(self, uint64_t security):
         code = (<const char*>&security)[:8].decode("ascii", "replace").rstrip(" \0")
-        cdef Listing listing = Listing(f"{code}.{EXCHANGE}")
+        cdef Listing listing = Listing(f"{code}.{EXCHANGE}", self.snapshots_only)
         self.listings.append(listing)
         table_add(&self.listing_index, security, len(self.listings) - 1, 0)
         return listing
@@ -301,14 +530,14 @@ cdef class Market:
         cdef bint stale
         for channel in self.channels.values():
             stale = channel.applied < channel.highest or not channel.current
-            if stale != channel.stale:
+            if stale != channel.stale and not channel.abandoned:
                 channel.stale = stale
                 for listing in self.listings:
                     if listing.channel is channel:
                         self._touch(listing)
         for listing in self.changed:
             listing.changed = False
-            book = listing.show(self.connected)
+            book = listing.show(self.live != 0, self.ticks_lost)
             if book is not None:
                 self.output.append(book)
         self.changed.clear()

@@ -122,7 +122,9 @@ def test_joining_late_rebuilds_the_book_without_repeating_old_trades():
     market = Market([SYMBOL])
     assert market.feed(snapshot(bids=[(999, 100)]))[0].stale
     market.feed(channel_heartbeat(5))
-    [book] = market.feed(OPENING + order(4, BUY, 1001, 100) + trade(5, 4, 2, 1001, 100), True)
+    [book] = market.feed(
+        OPENING + order(4, BUY, 1001, 100) + trade(5, 4, 2, 1001, 100), resent=True
+    )
     assert (book.stale, levels(book)) == (False, ([(999, 100)], [(1002, 100)]))
 
 

@@ -1,0 +1,156 @@
+"""Reads all kinds of snapshot straight from wire bytes. The offsets follow layouts.py."""
+
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
+
+from actors.feed.szse.decoding cimport read_i64, read_u32
+
+
+cdef enum:
+    SNAPSHOT_BYTES = 69  # before its entries
+    ENTRY_PRICE_SCALE = 100
+    DEPTH = 10
+
+
+cdef enum:
+    AUCTION_MARKET = 300111
+    BONDS = 300211
+    AFTER_HOURS_BLOCK = 300611
+    AFTER_HOURS_FIXED = 303711
+    HONG_KONG = 306311
+    INDEX = 309011
+    STATISTICS = 309111
+    FUND_VALUE = 309211
+
+
+cdef struct Side:
+    int64_t prices[DEPTH]  # best first
+    int64_t sizes[DEPTH]
+    int count
+
+
+cdef struct Snapshot:  # quantities are x 100, as on the wire
+    int64_t time
+    int64_t previous_close
+    int64_t last
+    int64_t trades
+    int64_t volume
+    int64_t upper_limit
+    int64_t lower_limit
+    int64_t auction_price
+    int64_t auction_volume
+    int64_t auction_surplus
+    Side sides[2]
+    uint32_t unknown_entries
+    uint8_t phase
+    bint suspended
+    bint active  # it shows an order or a trade
+    bint tickless  # of a market whose ticks cannot be counted on
+    bint checkable  # a bond's NumTrades includes trades made outside the book
+    bint after_hours
+    bint extended  # bytes follow the fields we know
+
+
+cdef inline bint is_snapshot(uint32_t msg_type) noexcept:
+    return msg_type in (
+        AUCTION_MARKET, BONDS, AFTER_HOURS_BLOCK, AFTER_HOURS_FIXED, HONG_KONG, INDEX, STATISTICS,
+        FUND_VALUE,
+    )
+
+
+cdef inline bint is_call(const Snapshot* snapshot) noexcept:
+    """In a call auction or a halt nothing can be traded against, so a book shows no levels."""
+    return snapshot.suspended or snapshot.phase in (c"O", c"C", c"H", c"V")
+
+
+cdef inline bint read_snapshot(
+    Snapshot* snapshot, uint32_t msg_type, const uint8_t* body, size_t size
+) noexcept:
+    """The body has at least SNAPSHOT_BYTES. False if its groups overrun it."""
+    cdef uint64_t offset = SNAPSHOT_BYTES, width = _entry_bytes(msg_type)
+    cdef uint32_t _
+    memset(snapshot, 0, sizeof(Snapshot))
+    snapshot.time = read_i64(body)
+    snapshot.phase = body[25]
+    snapshot.suspended = body[26] == c"1"
+    snapshot.previous_close = read_i64(body + 33)
+    snapshot.trades = read_i64(body + 41)
+    snapshot.volume = read_i64(body + 49)
+    snapshot.checkable = msg_type == AUCTION_MARKET
+    snapshot.after_hours = msg_type == AFTER_HOURS_BLOCK or msg_type == AFTER_HOURS_FIXED
+    # MDStreamID 030 is bond distribution, and 040 options.
+    snapshot.tickless = width != 32 or body[11] == c"3" or body[11] == c"4"
+    for _ in range(read_u32(body + 65) if width else 0):
+        if offset + width > size:
+            return False
+        _read_entry(snapshot, msg_type, body + offset, width)
+        offset += width + (8 * <uint64_t>read_u32(body + offset + 28) if width == 32 else 0)
+    if msg_type == BONDS or msg_type == HONG_KONG:
+        if offset + 4 > size:
+            return False
+        if msg_type == BONDS:
+            offset += 4 + 9 * <uint64_t>read_u32(body + offset) + 16
+        else:
+            offset += 4 + 16 * <uint64_t>read_u32(body + offset)
+    snapshot.extended = offset < size
+    snapshot.active = snapshot.trades > 0 or snapshot.sides[0].count or snapshot.sides[1].count
+    if snapshot.sides[0].prices[0] == snapshot.sides[1].prices[0] and not snapshot.after_hours:
+        snapshot.auction_price = snapshot.sides[0].prices[0]
+        snapshot.auction_volume = snapshot.sides[0].sizes[0]
+    if not snapshot.auction_price:
+        snapshot.auction_surplus = 0
+    return offset <= size
+
+
+cdef inline size_t _entry_bytes(uint32_t msg_type) noexcept:
+    if msg_type == AUCTION_MARKET or msg_type == BONDS:
+        return 32  # before its queue of orders
+    if msg_type == HONG_KONG:
+        return 20
+    if msg_type == AFTER_HOURS_BLOCK or msg_type == AFTER_HOURS_FIXED:
+        return 18
+    return 0 if msg_type == STATISTICS else 10
+
+
+@cython.cdivision(True)
+cdef inline void _read_entry(
+    Snapshot* snapshot, uint32_t msg_type, const uint8_t* entry, size_t width
+) noexcept:
+    cdef int64_t price = read_i64(entry + 2) // <int64_t>ENTRY_PRICE_SCALE
+    cdef uint8_t kind = entry[0], detail = entry[1]
+    if kind == c"x":
+        if detail == c"e":
+            snapshot.upper_limit = price
+        elif detail == c"f":
+            snapshot.lower_limit = price
+        elif detail == c"8" and msg_type == FUND_VALUE:
+            snapshot.last = price
+        elif not (c"1" <= detail <= c"9" or c"a" <= detail <= c"n" or c"r" <= detail <= c"x"):
+            snapshot.unknown_entries += 1
+    elif detail != c" " and detail != 0:
+        snapshot.unknown_entries += 1
+    elif (kind == c"0" or kind == c"1") and width > 10:
+        _read_level(snapshot, kind == c"1", price, read_i64(entry + 10))
+    elif kind == c"2" or (kind == c"3" and msg_type == INDEX):
+        snapshot.last = price
+    elif kind not in (c"4", c"5", c"7", c"8", c"9"):
+        snapshot.unknown_entries += 1
+
+
+cdef inline void _read_level(Snapshot* snapshot, bint is_ask, int64_t price, int64_t size) noexcept:
+    cdef Side* side = &snapshot.sides[is_ask]
+    cdef int index = side.count
+    if snapshot.after_hours and price > 0:
+        snapshot.last = price  # the one price at which that market trades
+    if size <= 0:
+        return
+    if price == 0:
+        snapshot.auction_surplus = -size if is_ask else size
+    elif price > 0 and index < DEPTH:
+        # Levels come best first, but nothing promises it.
+        while index and (side.prices[index - 1] > price) == is_ask:
+            side.prices[index], side.sizes[index] = side.prices[index - 1], side.sizes[index - 1]
+            index -= 1
+        side.prices[index], side.sizes[index] = price, size
+        side.count += 1
