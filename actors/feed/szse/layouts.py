@@ -10,6 +10,7 @@ from typing import Final
 
 PROTOCOL_VERSION: Final = "1.02"
 SHENZHEN: Final = "102"  # SecurityIDSource
+HONG_KONG: Final = "103"
 QUANTITY_SCALE: Final = 100
 ENTRY_PRICE_SCALE: Final = 100  # MDEntryPx over any other price
 NO_UPPER_LIMIT: Final = 9_999_999_999_999  # x 10^4

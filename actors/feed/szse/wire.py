@@ -52,6 +52,14 @@ def frame_type(frame: bytes) -> int:
     return int.from_bytes(frame[: U32.size])
 
 
+def check_frame(frame: bytes) -> None:
+    """Raises WireError unless this is exactly one frame, with the right checksum."""
+    if len(frame) < FRAME_OVERHEAD or len(frame) - FRAME_OVERHEAD != HEADER.unpack_from(frame)[1]:
+        raise WireError("wrong BodyLength")
+    if sum(frame[: -U32.size]) % 256 != int.from_bytes(frame[-U32.size :]):
+        raise WireError("wrong checksum")
+
+
 class FrameSplitter:
     """Cuts a byte stream into whole frames and checks each one's length and checksum."""
 
@@ -79,8 +87,7 @@ class FrameSplitter:
             if len(buffer) < size:
                 return
             frame = bytes(buffer[:size])
-            if _seal(frame[: -U32.size]) != frame:
-                raise WireError("wrong checksum")
+            check_frame(frame)
             del buffer[:size]
             self.offset += size
             yield frame
