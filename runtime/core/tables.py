@@ -32,6 +32,7 @@ _BYTE_ORDER_MARKS: Final = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+_SPACE_GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 _POINT_GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _WHOLE: Final = re.compile(r"([-+]?\d{1,19})(\.0*)?")
 
@@ -118,6 +119,8 @@ class Row:
 
     def _plain_number(self, text: str) -> str:
         text = unicodedata.normalize("NFKC", text)
+        if " " in text and _SPACE_GROUPED.fullmatch(text):
+            return text.replace(" ", "").replace(",", ".")
         if "," not in text:
             return text
         if not _GROUPED.fullmatch(text):

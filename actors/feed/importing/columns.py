@@ -171,6 +171,8 @@ def read_column_map(path: Path) -> ColumnMap:
     for kind in KINDS:
         known = {*kind.required, *kind.optional}
         for name, header in column_map.headers(kind).items():
+            if not header.strip():
+                raise InputError(f"{path}: [{kind.name}]: the header of {name} is empty")
             if f"{name}_1" in known and "{n}" not in header:
                 raise InputError(f"{path}: [{kind.name}]: {name} needs {{n}} for the level")
             if name not in known and f"{name}_1" not in known:

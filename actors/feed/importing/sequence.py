@@ -5,7 +5,7 @@ from itertools import groupby
 from operator import attrgetter, itemgetter
 from typing import IO, Final, TypeVar
 
-from actors.feed.importing.columns import ORDERS, TRADES
+from actors.feed.importing.columns import ORDERS, QUEUES, TRADES
 from actors.feed.importing.report import Imported
 from actors.feed.importing.sorting import Sorter
 from actors.feed.importing.ticks import Execution, Order, Quote, Tick
@@ -37,6 +37,7 @@ def vendor_frames(
     securities = set()
     day = 0
     for index, file in enumerate(files):
+        row = None
         for row, item in file.read(on_progress):
             day = day or item.time // DAY_DIGITS
             if item.time // DAY_DIGITS != day:
@@ -48,6 +49,8 @@ def vendor_frames(
                 quotes.add(item)
             else:
                 ticks.add((item, index, row.line))
+        if not row and file.kind is not QUEUES:
+            report.warn(f"{file.path}: the file has no rows")
 
     timed = Sorter[tuple[int, Tick | Quote]](scratch, tuple[int, Tick | Quote], itemgetter(0))
     for own_ticks, own_quotes in zip(

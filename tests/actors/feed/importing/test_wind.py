@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from actors.feed.importing import import_source, wind
+from actors.feed.importing import import_source, sorting
 from actors.feed.recording import read_frames
 from actors.feed.szse.layouts import MsgType
 from actors.feed.szse.wire import decode
@@ -105,12 +105,12 @@ def test_a_reference_to_an_unseen_order_is_counted_and_names_no_other_order(tmp_
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("1,B,0,100", "1,X,0,100", "orders.csv: line 4: side: 'X' is not one of B, S"),
+        ("1,B,0,100", "1,X,0,100", "orders.csv: line 4: side: 'X' is not one of B, 1"),
         ("100100,300", "10.01,300", "orders.csv: line 2: price: '10.01' is not a whole number"),
         ("100100,300", "100100,-3", "orders.csv: line 2: quantity: -3 is out of range"),
         ("93005000", "96105000", "trades.csv: line 3: time: '96105000' is not a time"),
         ("93005000", "93005", "trades.csv: line 3: time: '93005' is not a time"),
-        ("20240102,93005000", "20240103,93005000", "line 3: 300750 on 20240103 follows"),
+        ("20240102,93005000", "20240103,93005000", "line 3: 20240103 follows 20240102"),
         ("20240102", "20240231", "line 2: date: day is out of range"),
         ("300750.SZ", "600000.SH", "'600000.SH' is not a Shenzhen security"),
         (",96,", ",95,", "trades.csv: line 2: another tick has the number 95 too"),
@@ -127,19 +127,34 @@ def test_a_bad_folder_is_refused_and_leaves_the_output_as_it_was(tmp_path, old, 
     assert sorted(tmp_path.iterdir()) == [folder, output]
 
 
-def test_rows_too_far_out_of_order_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(wind, "MAX_DISORDER_ROWS", 1)
-    folder = write_folder(tmp_path, lambda text: text.replace("93004000,95,", "93004000,3,"))
-    with pytest.raises(InputError, match=r"line 4: .* out of order; sort by number"):
-        import_source(folder, tmp_path / "day.rec")
+def test_rows_in_any_order_import_the_same_when_they_do_not_fit_in_memory(tmp_path, monkeypatch):
+    def reverse(text):
+        header, *rows = text.splitlines()
+        return "\n".join([header, *reversed(rows)])
+
+    clean = imported_frames(write_folder(tmp_path / "clean"))
+    monkeypatch.setattr(sorting, "RUN_ITEMS", 2)
+    assert imported_frames(write_folder(tmp_path / "reversed", reverse)) == clean
+
+
+def test_securities_that_share_files_and_tick_numbers_keep_their_own_books(tmp_path):
+    def add_a_security(text):
+        rows = text.split("\r\n", 1)[1]
+        return text + rows.replace("300750", "000002").replace("100100", "100200")
+
+    frames = imported_frames(write_folder(tmp_path, add_a_security))
+    result = verify(frames)
+    assert (result.ok, result.ticks, result.matched) == (True, 10, 6)
+    times = [fields["TransactTime"] for _, fields in map(decode, frames) if "ApplSeqNum" in fields]
+    assert times == sorted(times)
 
 
 @pytest.mark.parametrize(
     ("source", "output", "message"),
     [
         ("none", "day.rec", "none: cannot read"),
-        (".", "day.rec", "there is no orders.csv or 逐笔委托.csv"),
-        ("day/orders.csv", "day.rec", "expected a folder"),
+        (".", "day.rec", "holds no .csv"),
+        ("day/orders.csv", "day.rec", "without the file of trades"),
         ("day", "day/orders.csv", "would replace one of the source's files"),
         ("day", "day", "must be an ordinary file"),
         ("day", "none/day.rec", "day.rec: cannot write"),
