@@ -1,105 +1,167 @@
 """The feed actor for the Shenzhen Stock Exchange's Binary market data gateway.
 
-It journals nothing: after a restart the first tick shows a gap from 1, and a resend fills it.
+It journals nothing. After a restart it reads its own recording, and a resend supplies the rest.
 """
 
 from typing import Final
 
-from actors.feed.szse.layouts import MsgType
-from actors.feed.szse.market import Market
+from actors.feed.szse.announcements import Announcements
+from actors.feed.szse.intake import Intake
+from actors.feed.szse.layouts import RESEND_ANNOUNCEMENT
+from actors.feed.szse.multicast import Group
+from actors.feed.szse.rebuild import Rebuild
+from actors.feed.szse.recorder import Recorder
 from actors.feed.szse.repair import GapRepair
-from actors.feed.szse.session import LIVE, RESEND, Session
-from actors.feed.szse.settings import SzseSettings
-from actors.feed.szse.wire import Fields, encode
+from actors.feed.szse.session import Session
+from actors.feed.szse.settings import SzseSettings, check_channels, ports, read_password
+from actors.feed.szse.silence import ChannelWatch
+from actors.feed.szse.wire import Fields
 from runtime.core.actor import SECOND_NS, Actor, Io
-from runtime.core.config import Config, Endpoints, simulated
+from runtime.core.config import Config, Endpoints
 
-_HIGHEST_PORT: Final = 65_535
-# Counters whose first rise the operator must hear of.
-_WARNINGS: Final = {
-    "faulty_ticks": "a tick contradicts its book, which stays stale for the rest of the day",
-    "outdated_messages": "the gateway sends data of an earlier trading day, which is ignored",
-}
+_DATED_COUNTERS: Final = ("ticks", "snapshots", "duplicate_ticks", "duplicate_snapshots")
 
 
 class SzseFeed(Actor):
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
-        settings = config.settings(io.name, SzseSettings)
-        self._market = Market(config.subscribers())
-        common = (io, settings, _password(config, io.name), self._market)
-        self._live = Session(LIVE, *common, self._report_readiness)
-        self._resend = Session(RESEND, *common, self._on_resend_change, self._on_resend_status)
-        timeout_ns = int(settings.resend_timeout_seconds * SECOND_NS)
-        self._repair = GapRepair(io, self._market, self._resend, timeout_ns)
+        settings = self._settings = config.settings(io.name, SzseSettings)
+        password = read_password(config, io.name)
+        self._recorder = Recorder(io)
+        self._watch = ChannelWatch(settings.channel_timeout_seconds)
+        intake = self._intake = Intake(
+            io, settings, config.subscribers(), self._recorder, self._watch, self._on_announcement
+        )
+        self._sessions = {
+            port.name: Session(port, io, settings, password, intake, self)
+            for port in ports(config, io.name)
+        }
+        self._groups = [
+            Group(address, source, io, settings, intake, self._report_readiness)
+            for source, address in enumerate(settings.multicast)
+        ]
+        resend = [session for session in self._sessions.values() if session.port.resends]
+        live = [session for session in self._sessions.values() if not session.port.resends]
+        self._sources: list[Session | Group] = [*live, *self._groups]
+        self._repair = GapRepair(io, settings, intake, resend)
+        self._announcements = Announcements(io, settings, resend)
+        self._rebuild: Rebuild | None = None
+        self._put_off_dials: dict[str, str] = {}
+        self._day_is_recalled = False  # it comes from the recording, and no gateway has agreed yet
+        self._is_live = False
         self._day = 0
-        self._warnings = dict(_WARNINGS)
+        self._warned_of_old_data = False
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
-        cls.sessions(config, name)
-        _password(config, name)
+        ports(config, name)
+        read_password(config, name)
+        check_channels(config, name)
 
     @classmethod
     def sessions(cls, config: Config, name: str) -> dict[str, Endpoints]:
-        settings = config.settings(name, SzseSettings)
-        live = simulated(name) if settings.endpoints is None else settings.endpoints
-        try:
-            resend = settings.resend_endpoints or {
-                centre: list(map(_resend_address, addresses)) for centre, addresses in live.items()
-            }
-        except ValueError as error:
-            raise config.error(name, f"{error}; set resend_endpoints") from None
-        return {LIVE: live, RESEND: resend}
+        return {port.name: port.endpoints for port in ports(config, name)}
 
     def start(self) -> None:
-        self._report_readiness()
+        if self._settings.record and (name := self._recorder.todays_file()):
+            self._rebuild = Rebuild(self.io, self._intake, self._recorder, name, self._go_live)
+            self.io.set_ready(False, "rebuilding the books from the recording")
+        else:
+            self._go_live()
 
     def stop(self) -> None:
-        self._live.log_out()
-        self._resend.log_out()
+        if self._rebuild:
+            self._rebuild.cancel()
+        for session in self._sessions.values():
+            session.log_out()
+        self._recorder.finish()
         self.io.finish()
 
     def on_dial(self, session: str, address: str) -> None:
-        (self._live if session == LIVE else self._resend).dial(address)
+        if self._rebuild:
+            self._put_off_dials[session] = address
+        else:
+            self._sessions[session].dial(address)
 
     def end_turn(self) -> None:
-        if self._market.day != self._day:
-            self._day = self._market.day
-            self._warnings = dict(_WARNINGS)
-            self.io.info("trading_day", f"market data is of {self._day}")
-        for counter, amount in self._market.take_counts().items():
-            self.io.count(counter, amount)
-            if warning := self._warnings.pop(counter, None):
-                self.io.warn("bad_market_data", warning)
-        self._repair.review()
+        if self._rebuild:
+            return
+        market = self._intake.market
+        if market.day != self._day:
+            self._begin_day(market.day)
+        for divergence in market.take_divergences():
+            self.io.warn("book_diverged", divergence)
+        if counts := market.take_counts():
+            self._on_counts(counts)
+        self._repair.review(is_live=self._is_live)
+        if self._repair.idle:  # a large announcement must not hold up missing ticks
+            self._announcements.review()
+
+    def on_session_change(self, session: Session) -> None:
+        self._repair.on_session_change(session)
+        if session.up:
+            self._announcements.catch_up()
+        self._report_readiness()
+
+    def on_resend_status(self, session: Session, fields: Fields) -> None:
+        if fields["ResendType"] == RESEND_ANNOUNCEMENT:
+            self._announcements.on_status(fields)
+        else:
+            self._repair.on_status(session, fields)
+
+    def _on_announcement(self, fields: Fields, news: bool) -> None:
+        self._announcements.on_announcement(fields, news=news)
+
+    def _go_live(self) -> None:
+        self._rebuild = None
+        self._day_is_recalled = self._intake.market.day > 0
+        for group in self._groups:
+            group.join()
+        for session, address in self._put_off_dials.items():
+            self.on_dial(session, address)
+        self._report_readiness()
+        self._watch_channels()
 
     def _report_readiness(self) -> None:
-        logged_on = self._live.logged_on
-        self.io.set_ready(logged_on, "" if logged_on else "waiting for the gateway's logon")
+        self._is_live = any(source.up for source in self._sources)
+        awaited = "multicast data" if self._groups else "the gateway's logon"
+        self.io.set_ready(self._is_live, f"waiting for {awaited}")
 
-    def _on_resend_change(self) -> None:
-        self._repair.forget_request()
+    def _begin_day(self, day: int) -> None:
+        if self._day:
+            self._announcements.begin_day()
+            self._watch.begin_day()
+        self._day = day
+        self._warned_of_old_data = False
+        if day:
+            self.io.info("trading_day", f"market data is of {day}")
 
-    def _on_resend_status(self, fields: Fields) -> None:
-        self._repair.on_status(fields)
+    def _on_counts(self, counts: dict[str, int]) -> None:
+        for counter, amount in counts.items():
+            self.io.count(counter, amount)
+        if "outdated_messages" not in counts:
+            self._day_is_recalled &= counts.keys().isdisjoint(_DATED_COUNTERS)
+        elif self._day_is_recalled:
+            self._day_is_recalled = False
+            inputs: list[Session | Group] = [*self._sessions.values(), *self._groups]
+            for source in inputs:
+                source.fail("the gateway is on an earlier trading day than the recording")
+            self._intake.start_afresh()
+        elif not self._warned_of_old_data:
+            self._warned_of_old_data = True
+            text = "the gateway sends data of an earlier trading day, which is ignored"
+            self.io.warn("bad_market_data", text)
 
-
-def _password(config: Config, name: str) -> str:
-    password = config.secret(name, "password", config.settings(name, SzseSettings).password)
-    try:
-        encode(MsgType.LOGON, Password=password)
-    except UnicodeError:  # its own message would quote the password
-        raise config.error(name, "the password is not UTF-8 text") from None
-    except ValueError as error:
-        raise config.error(name, str(error)) from None
-    return password
-
-
-def _resend_address(address: str) -> str:
-    if "/" in address:  # the simulator's listener
-        return f"{address}.{RESEND}"
-    host, _, port = address.rpartition(":")
-    if not port.isdecimal() or int(port) >= _HIGHEST_PORT:
-        raise ValueError(f"no resend port follows from {address!r}")
-    return f"{host}:{int(port) + 1}"
+    def _watch_channels(self) -> None:
+        self.io.set_timer(self._watch, SECOND_NS, self._watch_channels)
+        positions = self._intake.market.positions()
+        excused = self._intake.market.gaps() if self._is_live else positions
+        silent = self._watch.pass_second(positions, excused)
+        for channel in silent:
+            text = f"channel {channel} has gone silent; its books are stale until it is heard"
+            self.io.warn("channel_silent", text, channel=channel)
+        if silent:
+            # New connections may cure it, and each channel must then show where it stands.
+            for source in self._sources:
+                if source.up:
+                    source.fail(f"channel {silent[0]} has gone silent")

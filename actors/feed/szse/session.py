@@ -1,18 +1,13 @@
-"""One connection to the gateway: logon, heartbeats and logout. Both ports speak the same."""
+"""One connection to a gateway: logon, heartbeats and logout. Both ports speak the same."""
 
-from collections.abc import Callable
-from typing import Final
+from typing import Final, Protocol
 
+from actors.feed.szse.intake import Intake
 from actors.feed.szse.layouts import PROTOCOL_VERSION, MsgType, SessionStatus
-from actors.feed.szse.market import Market
-from actors.feed.szse.settings import SzseSettings
-from actors.feed.szse.wire import Fields, WireError, decode, encode
+from actors.feed.szse.settings import Port, SzseSettings
+from actors.feed.szse.wire import Fields, WireError, encode
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.links import Link
-from runtime.model.market import MarketData
-
-LIVE: Final = "live"
-RESEND: Final = "resend"
 
 # Trying again with the same password could only lock the account.
 _REFUSALS: Final = frozenset(
@@ -20,25 +15,28 @@ _REFUSALS: Final = frozenset(
 )
 
 
-class Session:
-    """Passes what it reads through the market and publishes what comes out."""
+class SessionOwner(Protocol):
+    def on_session_change(self, session: "Session") -> None:
+        """It has logged on, or has ended."""
 
+    def on_resend_status(self, session: "Session", fields: Fields) -> None: ...
+
+
+class Session:
     def __init__(
         self,
-        name: str,
+        port: Port,
         io: Io,
         settings: SzseSettings,
         password: str,
-        market: Market,
-        on_change: Callable[[], None],
-        on_resend_status: Callable[[Fields], None] | None = None,
+        intake: Intake,
+        owner: SessionOwner,
     ) -> None:
-        self.logged_on = False
-        self._name = name
+        self.port = port
+        self.up = False  # logged on
         self._io = io
-        self._market = market
-        self._on_change = on_change
-        self._on_resend_status = on_resend_status
+        self._intake = intake
+        self._owner = owner
         self._heartbeat_ns = settings.heartbeat_seconds * SECOND_NS
         self._silence_ns = int(settings.silence_seconds * SECOND_NS)
         self._logon = encode(
@@ -63,13 +61,13 @@ class Session:
             self._sent_ns = self._io.now_ns
 
     def log_out(self) -> None:
-        if self.logged_on:
+        if self.up:
             self.send(encode(MsgType.LOGOUT, SessionStatus=SessionStatus.LOGOUT_COMPLETE))
         self._close()
 
     def fail(self, reason: str, *, refused: bool = False) -> None:
         self._close()
-        self._io.session_down(self._name, reason, refused=refused)
+        self._io.session_down(self.port.name, reason, refused=refused)
 
     def on_connected(self) -> None:
         self._heard_ns = self._io.now_ns
@@ -79,22 +77,21 @@ class Session:
     def on_bytes(self, data: bytes) -> None:
         self._heard_ns = self._io.now_ns
         try:
-            self._publish(self._market.feed(data, self._name == RESEND))
-            for frame in self._market.control:
+            for message in self._intake.feed(data, self.port.source, resent=self.port.resends):
                 if self._link:
-                    self._on_control(*decode(frame))
+                    self._on_control(*message)
         except WireError as error:
-            self._io.warn("bad_frame", f"dropped the {self._name} connection: {error}")
+            self._io.warn("bad_frame", f"dropped the {self.port.name} connection: {error}")
             self.fail(str(error))
 
     def on_closed(self, reason: str) -> None:
         self.fail(reason)
 
     def _on_control(self, msg_type: int, fields: Fields) -> None:
-        if msg_type == MsgType.LOGON and not self.logged_on:
-            self.logged_on = True
-            self._io.session_up(self._name)
-            self._on_change()
+        if msg_type == MsgType.LOGON and not self.up:
+            self.up = True
+            self._io.session_up(self.port.name)
+            self._owner.on_session_change(self)
         elif msg_type == MsgType.LOGOUT:
             status, text = fields["SessionStatus"], fields["Text"]
             self.log_out()
@@ -103,8 +100,8 @@ class Session:
         elif msg_type == MsgType.BUSINESS_REJECT:
             text = f"the gateway rejected a {fields['RefMsgType']}: {fields['BusinessRejectText']}"
             self._io.warn("request_rejected", text)
-        elif msg_type == MsgType.RESEND and self._on_resend_status:
-            self._on_resend_status(fields)
+        elif msg_type == MsgType.RESEND:
+            self._owner.on_resend_status(self, fields)
 
     def _keep_alive(self) -> None:
         now_ns = self._io.now_ns
@@ -120,12 +117,7 @@ class Session:
         if self._link:
             self._link.close()
             self._link = None
-            self.logged_on = False
+            self.up = False
             self._io.cancel_timer(self)
-            self._publish(self._market.disconnect(self._name == RESEND))
-            self._on_change()
-
-    def _publish(self, updates: list[MarketData]) -> None:
-        publish = self._io.publish
-        for update in updates:
-            publish(update)
+            self._intake.disconnect(self.port.source, resent=self.port.resends)
+            self._owner.on_session_change(self)

@@ -36,6 +36,15 @@ def test_a_stored_recording_of_version_1_still_reads():
     assert list(read_frames(Path(__file__).parent / "samples" / "version_1.rec")) == FRAMES
 
 
+def test_frames_that_came_together_share_an_entry_and_read_one_by_one():
+    file = io.BytesIO()
+    writer = RecordingWriter(file.write)
+    frames = [frame for _, frame in FRAMES]
+    writer.add(OPEN_NS, b"".join(frames))
+    writer.finish()
+    assert read(file.getvalue()) == [(OPEN_NS, frame) for frame in frames]
+
+
 def test_a_long_recording_is_written_and_read_a_block_at_a_time():
     file = io.BytesIO()
     writer = RecordingWriter(file.write)

@@ -3,45 +3,12 @@ import pytest
 from actors.feed.szse.actor import SzseFeed
 from actors.feed.szse.layouts import MsgType, ResendStatus, SessionStatus
 from actors.feed.szse.repair import MAX_REQUEST_TICKS
-from actors.feed.szse.wire import FrameSplitter, decode, encode
-from runtime.core.config import StrategySettings
+from actors.feed.szse.wire import encode
 from runtime.model.control import SessionState
 from runtime.model.errors import InputError
-from tests.support.harness import Rig, make_config
-from tests.support.szse import BUY, CHANNEL, SYMBOL, TIME, channel_heartbeat, order
-
-
-def config(**table):
-    maker = StrategySettings(class_path="maker.py:Maker", venue="broker", symbols=[SYMBOL])
-    return make_config(feeds={"szse": {"kind": "szse", **table}}, strategies={"maker": maker})
-
-
-def bids(*numbers):
-    return b"".join(order(seq, BUY, 999, 1) for seq in numbers)
-
-
-def received(wire):
-    return [decode(frame) for frame in FrameSplitter().feed(wire.take())]
-
-
-def requests(wire):
-    resends = [fields for msg_type, fields in received(wire) if msg_type == MsgType.RESEND]
-    return [(fields["ApplBegSeqNum"], fields["ApplEndSeqNum"]) for fields in resends]
-
-
-def status(value=ResendStatus.COMPLETE):
-    return encode(MsgType.RESEND, ResendType=1, ChannelNo=CHANNEL, ResendStatus=value)
-
-
-def log_on(rig, session):
-    wire = rig.dial(session)
-    wire.send(encode(MsgType.LOGON))
-    return wire
-
-
-def top(rig):
-    book = rig.published[-1]
-    return book.bids[0][1], book.stale
+from tests.support.harness import Rig
+from tests.support.szse import BUY, TIME, channel_heartbeat, order
+from tests.support.szse_gateway import bids, config, log_on, received, requests, status, top
 
 
 @pytest.fixture
@@ -132,7 +99,7 @@ def test_a_slow_resend_that_makes_progress_is_left_to_finish(rig, live, resend):
     assert (resend.closed, top(rig)) == (False, (5, False))
 
 
-def test_a_restart_rebuilds_the_book_from_tick_one(rig, live):
+def test_a_restart_with_nothing_recorded_rebuilds_the_book_from_tick_one(rig, live):
     live.send(bids(1, 2))
     rig.restart()
     log_on(rig, "live").send(bids(3))

@@ -1,0 +1,141 @@
+import io
+
+import pytest
+
+from actors.feed.recording import read_stream
+from actors.feed.stamps import tick_number
+from actors.feed.szse.rebuild import BLOCKS_PER_TURN
+from runtime.model.market import TradePrint
+from tests.support.szse import SELL, TIME, channel_heartbeat, order, trade
+from tests.support.szse_gateway import alerts, bids, feed_rig, log_on, requests, status, top
+
+FILE = "recordings/szse/20190102.rec"
+DAY = 10**9
+
+
+@pytest.fixture
+def rig():
+    return feed_rig()
+
+
+def recorded(rig, name=FILE, **options):
+    frames = read_stream(io.BytesIO(rig.disk.files[name]), name, **options)
+    return [number[1] for _, frame in frames if (number := tick_number(frame))]
+
+
+def record(rig, *parts):
+    """Each part becomes a block."""
+    live = log_on(rig, "live")
+    for part in parts:
+        live.send(part)
+        rig.advance(0.25)
+    return live
+
+
+def restart(rig):
+    rig.restart()
+    rig.published.clear()
+    rig.advance(0.1)
+    return log_on(rig, "live"), log_on(rig, "resend")
+
+
+def stop(rig):
+    with rig.turn() as actor:
+        actor.stop()
+
+
+def test_ticks_are_recorded_once_and_in_order_soon_after_they_come(rig):
+    record(rig, bids(1, 1, 3, 2))
+    assert recorded(rig, allow_unfinished=True) == [1, 2, 3]
+
+
+def test_recording_can_be_turned_off():
+    rig = feed_rig(record=False)
+    record(rig, bids(1))
+    assert rig.disk.names("recordings/szse") == []
+
+
+@pytest.mark.parametrize("ending", ["killed", "torn", "stopped"])
+def test_a_restart_asks_only_for_what_its_recording_lacks_and_extends_it(rig, ending):
+    record(rig, bids(1, 2) + order(3, SELL, 999, 1) + trade(4, 1, 3, 999, 1), bids(5))
+    if ending == "torn":
+        del rig.disk.files[FILE][-9:]
+    elif ending == "stopped":
+        stop(rig)
+    live, resend = restart(rig)
+    live.send(bids(7))
+    assert requests(resend) == [(5 if ending == "torn" else 6, 6)]
+    assert all(book.stale for book in rig.published)
+    resend.send(bids(5, 6) + status())
+    assert (top(rig), alerts(rig)) == ((4, False), [])
+    assert not any(isinstance(item, TradePrint) for item in rig.published)
+    stop(rig)
+    assert recorded(rig) == [1, 2, 3, 4, 5, 6, 7]
+
+
+def test_a_long_rebuild_takes_many_turns_and_dials_afterwards(rig):
+    last = 3 * BLOCKS_PER_TURN
+    record(rig, *map(bids, range(1, last + 1)))
+    rig.restart()
+    with rig.turn() as actor:
+        actor.on_dial("live", "127.0.0.1:1")
+    turns = 0
+    while not rig.wires:
+        assert "rebuilding" in rig.health.detail
+        rig.advance(1e-9)
+        turns += 1
+    assert turns > 2
+    log_on(rig, "live").send(channel_heartbeat(last))
+    assert top(rig) == (last, False)
+
+
+def test_a_damaged_recording_is_named_kept_and_made_up_for(rig):
+    live = record(rig, bids(1))
+    offset = len(rig.disk.files[FILE])
+    live.send(bids(2))
+    stop(rig)
+    rig.disk.files[FILE][offset + 20] ^= 1
+    damaged = bytes(rig.disk.files[FILE])
+    live, resend = restart(rig)
+    assert f"{FILE}: byte {offset}: " in rig.events("recording_damaged")[0]["text"]
+    live.send(bids(3))
+    assert requests(resend) == [(1, 2)]
+    resend.send(bids(1, 2) + status())
+    stop(rig)
+    assert recorded(rig, "recordings/szse/20190102_002.rec") == [1, 2, 3]
+    assert rig.disk.files[FILE] == damaged
+
+
+def test_a_full_disk_stops_the_recording_and_not_the_feed(rig):
+    live = record(rig, bids(1))
+    rig.disk.full = True
+    for seq in (2, 3):
+        live.send(bids(seq))
+        rig.advance(1)
+    assert (top(rig), alerts(rig)) == ((3, False), ["recording_stopped"])
+    rig.disk.full = False
+    live, resend = restart(rig)
+    live.send(bids(4))
+    assert requests(resend) == [(2, 3)]
+
+
+def test_each_trading_day_has_its_own_file(rig):
+    record(rig, bids(1), bids(2) + bids(1, time=TIME + DAY))
+    stop(rig)
+    assert (recorded(rig), recorded(rig, "recordings/szse/20190103.rec")) == ([1, 2], [1])
+
+
+def test_yesterdays_recording_is_not_read(rig):
+    record(rig, bids(1))
+    rig.wall_offset_ns += 23 * 3600 * 10**9
+    restart(rig)
+    assert rig.events("rebuilt") == []
+
+
+def test_a_gateway_that_plays_an_earlier_day_wins_over_the_recording(rig):
+    record(rig, bids(1, 2, 3, time=TIME + DAY))
+    live, _ = restart(rig)
+    live.send(bids(1))
+    assert live.closed
+    log_on(rig, "live").send(bids(1))
+    assert top(rig) == (1, False)
