@@ -1,11 +1,17 @@
+import socket
 import struct
+import time
 import zlib
 
 import pytest
+from msgspec.structs import replace
 
+from actors.feed.recording import read_frames
 from actors.feed.szse.actor import SzseFeed
 from actors.feed.szse.multicast import MAX_PLAIN_BYTES
+from runtime.core.process.host import ProcessHost
 from runtime.core.virtual import VirtualHost
+from runtime.model.control import SUPERVISOR
 from tests.support.szse import CHANNEL
 from tests.support.szse_gateway import alerts, bids, config, feed_rig, log_on, requests, status, top
 
@@ -88,3 +94,27 @@ def test_the_virtual_host_delivers_datagrams_to_the_present_run_only():
     host.run_for(1)
     assert host.node("szse").counters["ticks"] == 2
     assert "duplicate_ticks" not in host.node("szse").counters
+
+
+def test_the_process_host_reads_a_real_group_on_loopback(tmp_path):
+    loopback, (group, _) = "127.0.0.1", GROUP.split(":")
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.bind((loopback, 0))
+        port = sender.getsockname()[1]  # free on the group's address too
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(loopback))
+        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 0)
+        settings = replace(config(multicast=[f"{group}:{port}"]), state=str(tmp_path))
+        names = ("szse", "maker", "risk", SUPERVISOR)
+        host = ProcessHost("szse", settings, {name: f"inproc://{port}-{name}" for name in names})
+        try:
+            host.start(SzseFeed, 1, lambda entry: None)
+            sender.sendto(packet(1, 2, flag=APPLICATION | ZLIB), (group, port))
+            deadline = time.monotonic() + 10
+            while "ticks" not in host.node.counters and time.monotonic() < deadline:
+                host.turn()
+            host.node.stop()
+            host.node.close()
+        finally:
+            host.shut_down()
+    frames = [frame for _, frame in read_frames(tmp_path / "recordings/szse/20190102.rec")]
+    assert frames == [bids(1), bids(2)]

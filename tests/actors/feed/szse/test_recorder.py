@@ -4,10 +4,14 @@ import pytest
 
 from actors.feed.recording import read_stream
 from actors.feed.stamps import tick_number
+from actors.feed.szse.layouts import ResendStatus
 from actors.feed.szse.rebuild import BLOCKS_PER_TURN
+from runtime.core.loader import load_config
 from runtime.model.market import TradePrint
+from runtime.supervisor.virtual import VirtualSystem
 from tests.support.szse import SELL, TIME, channel_heartbeat, order, trade
 from tests.support.szse_gateway import alerts, bids, feed_rig, log_on, requests, status, top
+from tests.support.trading import busy_config, violations_at_close
 
 FILE = "recordings/szse/20190102.rec"
 DAY = 10**9
@@ -139,3 +143,34 @@ def test_a_gateway_that_plays_an_earlier_day_wins_over_the_recording(rig):
     assert live.closed
     log_on(rig, "live").send(bids(1))
     assert top(rig) == (1, False)
+
+
+@pytest.mark.parametrize("redundant", ["false", "true"])
+def test_a_day_of_kills_and_cuts_leaves_one_recording_with_every_tick(tmp_path, redundant):
+    path = busy_config(tmp_path)
+    path.write_text(path.read_text().replace("'szse'\n", f"'szse'\nredundant = {redundant}\n"))
+    system = VirtualSystem(load_config(path), seed=1)
+    for fault in (system.kill, system.tcp.cut, system.kill):
+        assert system.run_until(lambda: system.ready)
+        system.run_for(0.7)
+        fault("szse")
+        system.run_for(0.7)
+    assert violations_at_close(system) == []
+    [name] = system.disk.names("recordings/szse")
+    numbers = recorded(system, name, allow_unfinished=True)
+    counters = system.node("szse").counters
+    assert counters["replayed_ticks"] > 0
+    assert numbers == list(range(1, counters["replayed_ticks"] + counters["ticks"] + 1))
+
+
+def test_a_restart_asks_again_for_a_gap_that_was_given_up(rig):
+    resend = log_on(rig, "resend")
+    record(rig, bids(1, 3))
+    resend.send(status(ResendStatus.NO_PERMISSION))
+    stop(rig)
+    live, resend = restart(rig)
+    live.send(bids(4))
+    assert requests(resend) == [(2, 2)]
+    resend.send(bids(2) + status())
+    stop(rig)
+    assert (top(rig), recorded(rig)) == ((4, False), [1, 3, 2, 3, 4])
