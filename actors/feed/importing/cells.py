@@ -13,6 +13,8 @@ _YEAR_FIRST: Final = re.compile(r"(\d{4})(?:(\d\d)(\d\d)|[-/.年](\d\d?)[-/.月]
 _YEAR_LAST: Final = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)")
 _MIDNIGHT: Final = re.compile(r"(?:[ T]0?0:00(?::00(?:\.0+)?)?|\.0)$")
 _DATE_AND_CLOCK: Final = re.compile(r"(\d{8})(\d{9})|(\d[^ T:]{5,})(?:T| +)(.+)")
+_GROUPED: Final = re.compile(r"\d{2,3}([,.\s])\d{3}\1\d{3}")
+_DATE_WITH_EXPONENT: Final = re.compile(r"(\d)\.(\d{7})E\+?0?7", re.I)
 _CLOCK: Final = re.compile(
     r"(上午|下午)? ?(\d\d?):(\d\d):(\d\d)(?:[.,:](\d{1,3})\d*)?(?: ?([AP]M))?(?:\+08:?00)?", re.I
 )
@@ -36,7 +38,7 @@ def check_market(text: str) -> None:
 @lru_cache(maxsize=16)
 def day(text: str, expected: int = 0) -> int:
     """A date with the year last may have its day or its month first, so it must be `expected`."""
-    date = _MIDNIGHT.sub("", text)
+    date = _MIDNIGHT.sub("", _digits(text))
     if parts := _YEAR_FIRST.fullmatch(date):
         year, month, day_of_month = (int(part) for part in parts.groups() if part)
         digits = year * 10_000 + month * 100 + day_of_month
@@ -68,8 +70,17 @@ def moment(text: str, expected_day: int = 0) -> tuple[int, int]:
     return 0, _clock(text)
 
 
+def _digits(text: str) -> str:
+    """Undoes a spreadsheet's formatting of a date or time that it took for a number."""
+    if grouped := _GROUPED.fullmatch(text):
+        return text.replace(grouped[1], "")
+    if parts := _DATE_WITH_EXPONENT.fullmatch(text):
+        return parts[1] + parts[2]
+    return text
+
+
 def _clock(text: str) -> int:
-    digits = text.removesuffix(".0").replace(",", "")
+    digits = _digits(text).removesuffix(".0")
     if not text.isdecimal() and (parts := _CLOCK.fullmatch(text)):
         hour = int(parts[2])
         if half := parts[1] or parts[6]:
