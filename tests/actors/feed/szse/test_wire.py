@@ -8,23 +8,13 @@ from actors.feed.szse.wire import (
     FrameSplitter,
     WireError,
     decode,
-    encode,
     encode_order,
     encode_trade,
 )
 from runtime.model.market import Book, Phase, TradePrint, pack_depth
+from tests.support.frames import frame, number
 
 TIME = 20190102_093000_120
-
-
-def number(value, size=8):
-    return value.to_bytes(size, "big", signed=True)
-
-
-def frame(msg_type, *fields):
-    body = b"".join(fields)
-    message = number(msg_type, 4) + number(len(body), 4) + body
-    return message + number(sum(message) % 256, 4)
 
 
 def order_frame(seq, side, shares, extra=b""):
@@ -54,31 +44,6 @@ SNAPSHOT = frame(
     entry(b"xe", 19800000),
     entry(b"xf", 16200000),
 )
-LOGON = frame(1, b"ME".ljust(20), b"GW".ljust(20), number(3, 4), b"pw".ljust(16), b"1.02".ljust(32))
-RESEND = frame(390094, b"\x01\x07\xdb", number(5), number(9), b" " * 8, b"\x02", b"late".ljust(16))
-CASES = [
-    (ORDER, 51, {"ChannelNo": 2011, "Price": 186400, "OrderQty": 30000, "OrdType": "2"}),
-    (TRADE, 66, {"BidApplSeqNum": 1, "OfferApplSeqNum": 2, "LastQty": 10000, "ExecType": "F"}),
-    (SNAPSHOT, 69 + 4 * 32 + 16, {"PrevClosePx": 180000, "NumTrades": 1, "OrigTime": TIME}),
-    (LOGON, 92, {"SenderCompID": "ME", "HeartBtInt": 3, "Password": "pw"}),
-    (frame(2, number(5, 4), b"no".ljust(200)), 204, {"SessionStatus": 5, "Text": "no"}),
-    (frame(3), 0, {}),
-    (RESEND, 44, {"ApplBegSeqNum": 5, "ApplEndSeqNum": 9, "ResendStatus": 2}),
-    (frame(390095, b"\x07\xdb", number(9), b"\0\1"), 12, {"ApplLastSeqNum": 9, "EndOfChannel": 1}),
-    (
-        frame(8, number(4), number(390094, 4), b"id".ljust(10), b"\0\7", b"bad".ljust(50)),
-        74,
-        {"RefMsgType": 390094, "BusinessRejectReason": 7, "BusinessRejectText": "bad"},
-    ),
-]
-
-
-@pytest.mark.parametrize(("data", "body_bytes", "expected"), CASES, ids=range(len(CASES)))
-def test_a_message_decodes_and_encodes_to_the_same_bytes(data, body_bytes, expected):
-    msg_type, fields = decode(data)
-    assert len(data) == body_bytes + 12
-    assert expected.items() <= fields.items()
-    assert encode(msg_type, **fields) == data
 
 
 def test_the_fast_encoders_give_the_same_bytes():
@@ -101,7 +66,13 @@ def test_a_stream_reads_the_same_however_it_is_cut(size):
         *("000001.SZ", TIME, 186400, 0, pack_depth([(186400, 200)]), b"", 186400, 100),
         *(Phase.CONTINUOUS, False, 180000, 198000, 162000),
     )
-    assert market.take_counts() == {"ticks": 3, "snapshots": 1, "unknown_messages": 1}
+    assert market.take_counts() == {
+        "ticks": 3,
+        "snapshots": 1,
+        "unknown_messages": 1,
+        "unknown_entries": 1,
+        "extended_messages": 1,
+    }
 
 
 @pytest.mark.parametrize(
