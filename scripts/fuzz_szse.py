@@ -19,12 +19,13 @@ import time
 import tracemalloc
 from collections import Counter
 from pathlib import Path
-from typing import Final
+from typing import Final, NamedTuple
 
 from fuzz_inputs import CODES, Streams
 
 from actors.feed.szse import market as compiled
-from actors.feed.szse.wire import WireError
+from actors.feed.szse.layouts import U32
+from actors.feed.szse.wire import FrameSplitter, WireError
 from runtime.model.market import Book, MarketData
 
 ROOT: Final = Path(__file__).resolve().parent.parent
@@ -48,15 +49,27 @@ class FaultError(Exception):
     pass
 
 
+class Read(NamedTuple):
+    data: bytes
+    is_multicast: bool
+
+
 def run_case(seed: int, totals: Counter[str]) -> None:
     rng = random.Random(seed)
     frames = Streams(rng, rng.choice((0, 0.02, 0.1, 0.5))).frames(rng.choice((5, 50, 400)))
     reads = _cut(rng, frames)
-    input_bytes = sum(map(len, reads))
-    symbols = rng.choice((None, [f"{code}.SZ" for code in CODES[:3]]))
+    input_bytes = sum(len(read.data) for read in reads)
     tracemalloc.start()
     try:
-        market = compiled.Market(symbols, max_held_ticks=rng.choice((0, 3, 100_000)))
+        market = compiled.Market(
+            rng.choice((None, [f"{code}.SZ" for code in CODES[:3]])),
+            channels=rng.choice((None, None, None, (0, 1011, 2011, 0xFFFF))),
+            snapshots_only=rng.random() < 0.1,
+            record=rng.random() < 0.5,
+            # With a callback, a book goes on after a fault rather than falling back to snapshots.
+            on_tick=rng.choice((None, lambda *_: None)),
+            max_held_ticks=rng.choice((0, 3, 100_000)),
+        )
         _play(rng, market, reads, totals)
         _, peak_bytes = tracemalloc.get_traced_memory()
     finally:
@@ -67,33 +80,49 @@ def run_case(seed: int, totals: Counter[str]) -> None:
     totals.update(cases=1, frames=len(frames), reads=len(reads), bytes=input_bytes)
 
 
-def _cut(rng: random.Random, frames: list[bytes]) -> list[bytes]:
+def _cut(rng: random.Random, frames: list[bytes]) -> list[Read]:
     """Many reads end with a frame, so that reading past the frame leaves the buffer."""
     reads = []
     while frames:
         count = rng.choice((1, 1, 1, 3, 20))
-        data, frames = b"".join(frames[:count]), frames[count:]
+        is_multicast = rng.random() < 0.1
+        data = b"".join(frame[: -U32.size] if is_multicast else frame for frame in frames[:count])
+        frames = frames[count:]
         at = rng.randrange(len(data))
-        reads += [data[:at], data[at:]] if rng.random() < 0.2 else [data]
+        parts = [data[:at], data[at:]] if rng.random() < 0.15 else [data]
+        reads += [Read(part, is_multicast) for part in parts]
+        if is_multicast and len(parts) > 1:  # the cut packets are refused, so send it whole too
+            reads.append(Read(data, is_multicast))
     return reads
 
 
 def _play(
-    rng: random.Random, market: compiled.Market, reads: list[bytes], totals: Counter[str]
+    rng: random.Random, market: compiled.Market, reads: list[Read], totals: Counter[str]
 ) -> None:
-    resent = False
-    for data in reads:
+    source, resent = 0, False
+    for data, is_multicast in reads:
         try:
-            _check(market.feed(data, resent), totals)
+            if is_multicast:
+                _check(market.feed_messages(data, 2), totals)
+            else:
+                _check(market.feed(data, source, resent=resent), totals)
         except WireError:
             totals["refused"] += 1
-            _check(market.disconnect(resent), totals)
+            _check(market.disconnect(source, resent=resent), totals)
         if rng.random() < 0.03:
-            _check(market.disconnect(resent), totals)
-            resent = rng.random() < 0.3
-        for first, last in market.gaps().values():
+            _check(market.disconnect(source, resent=resent), totals)
+            source, resent = rng.choice((0, 1, compiled.MAX_SOURCES - 1)), rng.random() < 0.3
+        for channel, (first, last) in market.gaps().items():
             if not 1 <= first <= last:
                 raise FaultError(f"a gap from {first} to {last}")
+            if rng.random() < 0.02:
+                _check(market.give_up(channel), totals)
+        market.take_divergences()
+        # Whatever came in, what is recorded must be whole frames.
+        splitter = FrameSplitter()
+        totals["recorded_frames"] += sum(1 for _ in splitter.feed(market.take_recorded()))
+        if splitter.pending_bytes:
+            raise FaultError("part of a frame was recorded")
 
 
 def _check(updates: list[MarketData], totals: Counter[str]) -> None:
