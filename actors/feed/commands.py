@@ -83,10 +83,14 @@ def verify_command(
             f"{file}: {result.ticks:,} ticks; {result.matched:,} of {result.snapshots:,}"
             " snapshots matched"
         )
-        if not passed:
-            print_line("First mismatches:")
-        for mismatch in result.mismatches:
-            print_line(f"  {mismatch}")
+        for title, findings in (
+            ("Not checked", result.unchecked),
+            ("First mismatches", result.mismatches),
+        ):
+            if findings:
+                print_line(f"{title}:")
+            for finding in findings:
+                print_line(f"  {finding}")
     if not passed:
         raise typer.Exit(1)
 

@@ -12,7 +12,15 @@ from typing import Final, NamedTuple
 
 from actors.feed.szse.auction import indicative_match
 from actors.feed.szse.book import OrderBook
-from actors.feed.szse.layouts import DEPTH, ENTRY_PRICE_SCALE, EXCHANGE, QUANTITY_SCALE, MsgType
+from actors.feed.szse.layouts import (
+    DEPTH,
+    ENTRY_PRICE_SCALE,
+    EXCHANGE,
+    QUANTITY_SCALE,
+    SNAPSHOT_TYPES,
+    TICK_TYPES,
+    MsgType,
+)
 from actors.feed.szse.market import Market
 from actors.feed.szse.wire import Fields, decode, frame_type
 from runtime.model.market import Level, pack_depth, unpack_depth
@@ -26,6 +34,7 @@ MAX_WAITING: Final = 10_000
 _BID: Final = 0
 _ASK: Final = 1
 _STOCK_CODES: Final = ("00", "20", "30")  # priced in 0.01; funds and bonds in 0.001
+_OPENING_MATCH: Final = 92_500_000  # by this time of day, orders already rest
 
 Depth = tuple[bytes, bytes]
 _EMPTY: Final[Depth] = (b"", b"")
@@ -38,6 +47,7 @@ class VerifyResult:
     matched: int = 0
     faults: int = 0  # ticks that contradict their book, and gaps that never closed
     mismatches: list[str] = field(default_factory=list)  # the first few, of snapshots and faults
+    unchecked: list[str] = field(default_factory=list)  # what the file does not allow, and why
 
     @property
     def ok(self) -> bool:
@@ -65,7 +75,8 @@ def verify(frames: Iterable[bytes]) -> VerifyResult:
     """Takes whole frames in the order received. Raises WireError on a damaged one."""
     result = VerifyResult()
     checks: dict[str, _Check] = {}
-    day = 0
+    day = other_snapshots = 0
+    starts_late: bool | None = None
 
     def check_of(symbol: str) -> _Check:
         nonlocal day
@@ -78,17 +89,31 @@ def verify(frames: Iterable[bytes]) -> VerifyResult:
 
     def finish_checks() -> None:
         while checks:
-            checks.popitem()[1].finish()
+            checks.pop(next(iter(checks))).finish(bool(starts_late))
 
     market = Market(None, on_tick=lambda symbol, seq, book: check_of(symbol).on_tick(seq, book))
     for frame in frames:
         market.feed(frame)
-        if frame_type(frame) == MsgType.SNAPSHOT:
+        msg_type = frame_type(frame)
+        if msg_type == MsgType.SNAPSHOT:
             _, fields = decode(frame)
             check_of(f"{fields['SecurityID']}.{EXCHANGE}").on_snapshot(_read_snapshot(fields))
+        elif msg_type in SNAPSHOT_TYPES:
+            other_snapshots += 1
+        elif starts_late is None and msg_type in TICK_TYPES:
+            starts_late = decode(frame)[1]["TransactTime"] % 10**9 >= _OPENING_MATCH
+    if other_snapshots:
+        result.unchecked.append(
+            f"{other_snapshots:,} snapshots of bonds, indices or other markets are not compared"
+        )
     for channel, (first, _) in market.gaps().items():
         result.faults += 1
-        _describe(result, f"channel {channel} lacks tick {first}, so no later one was applied")
+        if first == 1:
+            cause = "does not start at tick 1, so none of its books could be rebuilt"
+            _describe(result.unchecked, f"channel {channel} {cause}")
+        else:
+            cause = f"lacks tick {first}, so no later one was applied"
+            _describe(result.mismatches, f"channel {channel} {cause}")
     finish_checks()
     result.ticks = market.take_counts().get("ticks", 0)
     return result
@@ -102,15 +127,21 @@ class _Check:
         self._tick = 100 if symbol.startswith(_STOCK_CODES) else 10
         self._result = result
         self._faults = 0
+        self._unknown_orders = 0
+        self._has_ticks = False
+        self._unmatched = 0
+        self._mismatches: list[str] = []
         self._states = deque([_State()])
         self._waiting: deque[_Snapshot] = deque()
         self._tried = 0  # states that the first waiting snapshot does not equal
 
     def on_tick(self, seq: int, book: OrderBook) -> None:
+        self._has_ticks = True
         if book.faults > self._faults:
-            self._faults = book.faults
+            self._faults, self._unknown_orders = book.faults, book.unknown_orders
             self._result.faults += 1
-            _describe(self._result, f"{self._symbol}: tick {seq} does not fit the orders before it")
+            cause = f"tick {seq} does not fit the orders before it"
+            _describe(self._mismatches, f"{self._symbol}: {cause}")
         if crossed := book.crossed():
             depth = book.overlap(_BID), book.overlap(_ASK)
         else:
@@ -128,10 +159,24 @@ class _Check:
             self._give_up()
         self._compare()
 
-    def finish(self) -> None:
+    def finish(self, starts_late: bool) -> None:
         while self._waiting:
             self._give_up()
             self._compare()
+        if not self._has_ticks:
+            cause = "there are no ticks to rebuild its book from"
+        elif starts_late and self._unknown_orders:
+            cause = (
+                f"the ticks start after the opening auction and refer {self._unknown_orders:,}"
+                " times to orders that the file lacks"
+            )
+        else:
+            for mismatch in self._mismatches:
+                _describe(self._result.mismatches, mismatch)
+            return
+        if self._unmatched or self._unknown_orders:
+            summary = f"{self._symbol}: {cause}, so {self._unmatched:,} snapshots are unchecked"
+            _describe(self._result.unchecked, summary)
 
     def _compare(self) -> None:
         states = self._states
@@ -173,9 +218,10 @@ class _Check:
     def _give_up(self) -> None:
         snapshot = self._waiting.popleft()
         self._tried = 0
-        if len(self._result.mismatches) < MAX_MISMATCHES:
+        self._unmatched += 1
+        if len(self._mismatches) < MAX_MISMATCHES:
             cause = self._nearest_difference(snapshot)
-            _describe(self._result, f"{self._symbol} at {snapshot.time}: {cause}")
+            _describe(self._mismatches, f"{self._symbol} at {snapshot.time}: {cause}")
 
     def _nearest_difference(self, snapshot: _Snapshot) -> str:
         candidates = (
@@ -215,6 +261,6 @@ def _format(level: Level | None) -> str:
     return f"{level[1]} at {format_scaled(level[0])}" if level else "empty"
 
 
-def _describe(result: VerifyResult, mismatch: str) -> None:
-    if len(result.mismatches) < MAX_MISMATCHES:
-        result.mismatches.append(mismatch)
+def _describe(findings: list[str], finding: str) -> None:
+    if len(findings) < MAX_MISMATCHES:
+        findings.append(finding)

@@ -9,6 +9,10 @@ class OrderBook:
     def faults(self) -> int:
         """Ticks that contradicted the book, such as a fill of an order that is not in it."""
 
+    @property
+    def unknown_orders(self) -> int:
+        """References to an order that is not in the book."""
+
     def crossed(self) -> bool: ...
     def depth(self, side: int, limit: int) -> bytes: ...
     def overlap(self, side: int) -> bytes:

@@ -20,6 +20,10 @@ from actors.feed.szse.table cimport (
 )
 
 
+cdef enum:
+    NEAR_LEVELS = 16  # of the best price, where a search looks first
+
+
 @cython.final
 cdef class OrderBook:
     def __cinit__(self):
@@ -151,6 +155,8 @@ cdef inline Py_ssize_t _position(const Ladder* ladder, int64_t rank) noexcept:
     cdef Py_ssize_t half, low = 0, size = ladder.count
     if size == 0:
         return 0
+    if size > NEAR_LEVELS and ladder.levels[size - NEAR_LEVELS].rank <= rank:
+        low, size = size - NEAR_LEVELS, NEAR_LEVELS
     while size > 1:  # written so that it compiles without a branch to mispredict
         half = size >> 1
         low += half if ladder.levels[low + half - 1].rank < rank else 0

@@ -45,11 +45,20 @@ cdef inline uint64_t read_security(const uint8_t* at) noexcept:
 
 
 cdef inline uint8_t checksum(const uint8_t* at, size_t size) noexcept:
-    cdef uint8_t total = 0
+    """A short frame is added eight bytes at a time, in four lanes."""
+    cdef uint64_t word, lanes = 0
     cdef size_t index
-    for index in range(size):
+    cdef uint8_t total = 0
+    if size > 128:  # the compiler's vector loop wins
+        for index in range(size):
+            total += at[index]
+        return total
+    for index in range(size >> 3):
+        memcpy(&word, at + 8 * index, 8)
+        lanes += (word & 0x00FF00FF00FF00FFULL) + (word >> 8 & 0x00FF00FF00FF00FFULL)
+    for index in range(size & ~<size_t>7, size):
         total += at[index]
-    return total
+    return total + <uint8_t>(lanes * 0x0001000100010001ULL >> 48)
 
 
 cdef inline size_t tick_bytes(uint32_t msg_type) noexcept:

@@ -112,6 +112,9 @@ cdef class Market:
     cdef list divergences
     cdef list changed
     cdef list output
+    cdef Tick printed
+    cdef object printed_time
+    cdef object printed_price
 
     def __cinit__(
         self, symbols, *, channels=None, bint snapshots_only=False, bint record=False,
@@ -351,7 +354,7 @@ cdef class Market:
         if not self._is_ours(tick.channel) or not self._is_today(tick.time):
             return 0
         cdef Channel channel = self._channel(tick.channel)
-        if not self.resent:
+        if not self.resent and not (channel.current and channel.first_live <= tick.seq):
             channel.hear(tick.seq, tick.seq)
         if tick.seq <= channel.applied:
             self.counts.duplicate_ticks += 1
@@ -396,8 +399,19 @@ cdef class Market:
         # The trades of a rebuild are old news, and were perhaps published before a restart.
         if tick.kind == c"F" and not tick.is_order and tick.seq >= channel.first_live:
             if tick.price > 0 and tick.quantity > 0:
-                shares = tick.quantity // decoding.QUANTITY_SCALE
-                self.output.append(TradePrint(listing.symbol, tick.time, tick.price, shares))
+                self._print(listing, tick)
+        return 0
+
+    cdef inline int _print(self, Listing listing, const Tick* tick) except -1:
+        # Fills come in runs of one time and price, which can share their Python integers.
+        if tick.time != self.printed.time or self.printed_time is None:
+            self.printed.time, self.printed_time = tick.time, tick.time
+        if tick.price != self.printed.price:
+            self.printed.price, self.printed_price = tick.price, tick.price
+        shares = tick.quantity // decoding.QUANTITY_SCALE
+        self.output.append(
+            TradePrint(listing.symbol, self.printed_time, self.printed_price, shares)
+        )
         return 0
 
     cdef inline int _build(self, Listing listing, const Tick* tick) except -1:

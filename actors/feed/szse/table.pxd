@@ -1,4 +1,4 @@
-"""A hash table of 24-byte slots with linear probing. At 5/8 full it doubles."""
+"""A hash table of 24-byte slots with linear probing. At half full it doubles."""
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport int64_t, uint64_t
@@ -53,12 +53,14 @@ cdef inline Slot* table_find(const Table* table, uint64_t key) noexcept:
 cdef inline int table_add(Table* table, uint64_t key, int64_t value, int64_t amount) except -1:
     """The key must be absent and not 0."""
     cdef Table old = table[0]
-    cdef size_t index
-    if old.count * 8 > old.mask * 5:
+    cdef size_t index, kept = 0
+    if old.count * 2 > old.mask:
         table_open(table, (old.mask + 1) * 2)
-        for index in range(old.mask + 1):
-            if old.slots[index].key != 0:
-                _probe(table, old.slots[index].key)[0] = old.slots[index]
+        for index in range(old.mask + 1):  # gathered first, with no branch to mispredict
+            old.slots[kept] = old.slots[index]
+            kept += old.slots[index].key != 0
+        for index in range(kept):
+            _probe(table, old.slots[index].key)[0] = old.slots[index]
         table_close(&old)
     _probe(table, key)[0] = Slot(key, value, amount)
     table.count = old.count + 1

@@ -29,12 +29,16 @@ def test_every_snapshot_of_a_real_day_is_reproduced(day):
     assert result.matched == result.snapshots >= snapshots
 
 
-def test_one_changed_quantity_in_a_real_day_is_found(day):
-    frames = list(day[0])
+def with_changed_quantity(frames):
+    frames = list(frames)
     index = [i for i, frame in enumerate(frames) if frame_type(frame) == MsgType.ORDER][10_000]
     _, fields = decode(frames[index])
     frames[index] = encode(MsgType.ORDER, **fields | {"OrderQty": fields["OrderQty"] + 10_000})
-    result = verify(frames)
+    return frames
+
+
+def test_one_changed_quantity_in_a_real_day_is_found(day):
+    result = verify(with_changed_quantity(day[0]))
     assert result.matched < result.snapshots
     assert result.mismatches
     assert not result.ok
@@ -46,6 +50,47 @@ def test_a_real_day_never_shows_a_crossed_book_and_is_not_stale_once_ticks_flow(
     assert not any(0 < book.ask <= book.bid for book in books)
     assert not any(book.stale for book in books[10:])
     assert sum(0 < book.bid < book.ask for book in books) > day[1] / 2
+
+
+def test_the_running_check_raises_no_false_alarm_on_a_real_day(day):
+    market = Market([SYMBOL])
+    market.feed(b"".join(day[0]))
+    assert market.take_divergences() == []
+    assert market.take_counts()["checked_snapshots"] > 0.95 * day[2]
+
+
+def test_the_running_check_finds_one_changed_quantity_in_a_real_day(day):
+    market = Market([SYMBOL])
+    *_, book = market.feed(b"".join(with_changed_quantity(day[0])))
+    [divergence] = market.take_divergences()
+    assert "differs from the snapshot" in divergence
+    assert (book.from_snapshot, book.stale) == (True, False)
+
+
+def test_a_real_day_cut_to_start_late_is_usable_but_cannot_be_verified(day):
+    frames = day[0][len(day[0]) // 2 :]
+    result = verify(frames)
+    assert (result.ok, result.mismatches) == (False, [])
+    assert "does not start at tick 1" in result.unchecked[0]
+    market, whole = Market([SYMBOL]), Market([SYMBOL])
+    market.feed(b"".join(frames[:100]))
+    market.give_up(*market.gaps())
+    *_, book = market.feed(b"".join(frames[100:]))
+    *_, expected = whole.feed(b"".join(day[0]))
+    assert (book.stale, book.bids, book.asks) == (False, expected.bids, expected.asks)
+
+
+def test_snapshots_without_ticks_are_unchecked_and_not_mismatched():
+    result = verify([bid(100), encode(MsgType.INDEX_SNAPSHOT)])
+    assert (result.ok, result.mismatches) == (False, [])
+    assert "indices" in result.unchecked[0]
+    assert "no ticks" in result.unchecked[1]
+
+
+def test_ticks_that_start_after_the_opening_auction_say_so():
+    result = verify([cancel(1, 77, 0, 100), bid(100)])
+    assert (result.ok, result.mismatches) == (False, [])
+    assert "after the opening auction" in result.unchecked[0]
 
 
 TICKS = [order(1, BUY, 999, 100), order(2, BUY, 999, 50), cancel(3, 1, 0, 100)]

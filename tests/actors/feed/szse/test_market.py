@@ -4,6 +4,7 @@ from collections import Counter
 import pytest
 
 from actors.feed.szse.market import Market
+from actors.feed.szse.wire import decode
 from runtime.model.market import Book, Phase, TradePrint
 from tests.support.szse import (
     BUY,
@@ -139,9 +140,13 @@ def test_a_new_day_starts_from_empty_books_and_tick_one(market):
     [cancel(4, 77, 0, 100), cancel(4, 1, 0, 50), trade(4, 1, 2, 999, 101), order(4, "G", 999, 1)],
     ids=["unknown order", "partial cancel", "overfill", "unknown side"],
 )
-def test_a_tick_that_contradicts_the_book_makes_it_stale(market, tick):
+def test_a_tick_that_contradicts_the_book_makes_it_stale_until_a_snapshot(market, tick):
     assert market.feed(tick)[-1].stale
     assert market.take_counts()["faulty_ticks"] == 1
+    [book] = market.feed(snapshot(bids=[(998, 7)], time=TIME + 3000))
+    assert (book.stale, book.from_snapshot, levels(book)) == (False, True, ([(998, 7)], []))
+    [cause] = market.take_divergences()
+    assert "tick 4 of channel 2011" in cause
 
 
 class NaiveExchange:
@@ -227,5 +232,18 @@ def test_lost_doubled_and_shuffled_ticks_end_in_the_same_book(exchange):
     market.feed(channel_heartbeat(len(frames)))
     for first, last in market.gaps().values():
         market.feed(b"".join(frames[first - 1 : last]), resent=True)
-    [book] = market.feed(snapshot())
+    [book] = market.feed(snapshot("B0"))
     assert (book.stale, levels(book)) == (False, exchange.depths[len(frames)])
+
+
+@pytest.mark.parametrize("lag", [-40, 0, 40])
+def test_snapshots_of_a_naive_model_agree_whether_they_lead_or_trail(exchange, lag):
+    market, trades, due = Market([SYMBOL]), 0, {}
+    for count, frame in enumerate(exchange.frames, 1):
+        trades += decode(frame)[1].get("ExecType") == "F"
+        if count in exchange.depths and count % 50 == 0:
+            due[count + lag] = snapshot("T0", *exchange.depths[count], trades, time=TIME + count)
+    for count, frame in enumerate(exchange.frames, 1):
+        market.feed(frame + due.get(count, b""))
+    assert market.take_divergences() == []
+    assert market.take_counts()["checked_snapshots"] >= len(due) - 2 > 20
