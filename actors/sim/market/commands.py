@@ -3,23 +3,19 @@
 import math
 import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Final
 
 import typer
-from rich.console import Console
-from rich.progress import Progress as ProgressBars
 
-from actors.feed.recording import Progress
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
 from actors.sim.market.gateway import Gateway
 from actors.sim.market.generate import MAX_SYMBOLS, MAX_TICKS, write_market
 from actors.sim.market.server import Server
 from actors.sim.market.sources import RecordedMarket
 from runtime.cli.output import JsonFlag, print_json, print_line
-from runtime.cli.progress import Progress as Printer
+from runtime.cli.progress import Progress, progress_bar
 from runtime.core.config import port_of
 from runtime.core.secrets import read_secret
 from runtime.core.settings import parse_settings
@@ -50,7 +46,7 @@ def serve(
     secret = read_secret(password, Path.cwd(), "--password")
     with (
         tempfile.TemporaryDirectory(prefix="bulkhead-serve-") as folder,
-        Printer() as printer,
+        Progress() as printer,
         closing(Server(Path(folder), printer.show)) as server,
     ):
 
@@ -65,7 +61,7 @@ def serve(
 
         passes = 1 if factor else 2
         size = passes * os.path.getsize(file) if os.path.isfile(file) else None
-        with _progress("Reading", size) as advance:
+        with progress_bar("Reading", size) as advance:
             source = RecordedMarket(file, speed=factor or 1, on_progress=advance)
             gateway = Gateway(server, source, on_end=show_end)
             outlet = gateway.outlet("serve", faults, seed, secret)
@@ -88,7 +84,7 @@ def generate(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a whole synthetic market, with ticks and snapshots that agree, as a recording."""
-    with _progress("Generating", ticks) as advance:
+    with progress_bar("Generating", ticks) as advance:
         snapshots = write_market(output, symbols, ticks, seed, advance)
     if as_json:
         counts = {"symbols": symbols, "ticks": ticks, "snapshots": snapshots}
@@ -129,11 +125,3 @@ def _addresses(live: str, resend: str) -> tuple[str, str]:
     if port_of(resend) is None:
         raise InputError(f'--resend: {resend!r} should read "host:port"')
     return live, resend
-
-
-@contextmanager
-def _progress(title: str, total: int | None) -> Iterator[Progress]:
-    console = Console(stderr=True)
-    with ProgressBars(console=console, transient=True, disable=not console.is_terminal) as bars:
-        task = bars.add_task(title, total=total)
-        yield lambda amount: bars.advance(task, amount)

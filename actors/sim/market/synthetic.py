@@ -2,7 +2,7 @@
 
 import sys
 import zlib
-from collections import Counter
+from bisect import insort
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from random import Random
@@ -156,7 +156,8 @@ class _Second:
         for event in range(events):
             if self._day.ticks == self._max_ticks:
                 break
-            self._set_clock(event * 1000 // events)
+            if (millisecond := event * 1000 // events) != self._since_open_ms % 1000:
+                self._set_clock(millisecond)
             self._act(self._random.choice(self._day.stocks))
 
     def snapshots(self, phase: str) -> None:
@@ -235,8 +236,7 @@ class _Second:
             if not resting.quantity:
                 del other[0]
         if order.quantity:
-            own.append(order)
-            own.sort(key=lambda each: -sign * each.price)
+            insort(own, order, key=lambda each: -sign * each.price)
 
     def _cancel(self, stock: _Stock, buy: bool, position: int) -> None:
         order = (stock.bids if buy else stock.asks).pop(position)
@@ -258,9 +258,9 @@ class _Second:
 
 
 def _levels(orders: list[_Order]) -> list[Level]:
-    sizes: Counter[int] = Counter()
+    sizes: dict[int, int] = {}
     for order in orders:
-        sizes[order.price] += order.quantity
+        sizes[order.price] = sizes.get(order.price, 0) + order.quantity
     return list(sizes.items())[:DEPTH]
 
 

@@ -1,8 +1,11 @@
 from itertools import islice
 
 import pytest
+from msgspec.structs import replace
 
 from actors.feed.recording import RecordingWriter
+from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.wire import decode, encode
 from actors.sim.actor import SimActor
 from actors.sim.market.synthetic import SyntheticMarket
 from runtime.model.errors import InputError
@@ -81,3 +84,52 @@ def test_a_recording_waits_for_every_actor_and_closes_at_its_end(tmp_path):
 def test_a_bad_table_is_refused_with_the_cause(bad, message):
     with pytest.raises(InputError, match=message):
         SimActor.check(bad, "sim")
+
+
+def with_feed(sim=None, **table):
+    feeds = {"szse": {"kind": "szse", **table}}
+    return Rig(SimActor, "sim", replace(config(sim or {}), feeds=feeds))
+
+
+def log_on(rig, listener, password=""):
+    wire = rig.call(listener)
+    wire.send(encode(MsgType.LOGON, HeartBtInt=100, Password=password))
+    return wire
+
+
+@pytest.mark.parametrize("listener", ["szse", "szse.resend"])
+def test_the_feeds_password_is_checked(listener, monkeypatch):
+    monkeypatch.setenv("FEED_PASSWORD", "sesame")
+    rig = with_feed(password="env:FEED_PASSWORD")
+    assert decode(log_on(rig, listener, "sesame").take())[0] == MsgType.LOGON
+    for wrong in ("", "sesam"):
+        assert decode(log_on(rig, listener, wrong).take())[1]["SessionStatus"] == 5
+    assert "sesam" not in str(rig.log)
+
+
+def test_a_redundant_feed_gets_a_backup_with_faults_of_its_own():
+    rig = with_feed({"faults": {"drop": 0.1}}, redundant=True)
+    assert "szse.backup.resend" in rig.health.listeners
+    primary, backup = log_on(rig, "szse"), log_on(rig, "szse.backup")
+    rig.direct(ready=["szse"])
+    rig.advance(1)
+    assert primary.take() != backup.take()
+    rig.request("faults", gateway="szse.backup", inject=["disconnect"])
+    rig.advance(0.1)
+    assert (primary.closed, backup.closed) == (False, True)
+    struck = rig.request("faults", rates={"down": True}).result
+    assert primary.closed
+    assert struck["szse"]["drop"] > 0
+    assert struck["szse.backup"]["disconnect"] == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"gateway": "sze"}, "did you mean 'szse'"),
+        ({"inject": ["stal"]}, "did you mean 'stall'"),
+        ({"rates": {"drop": 2}}, "<= 1"),
+    ],
+)
+def test_a_bad_request_for_faults_is_refused_with_the_cause(arguments, message):
+    assert message in with_feed().request("faults", **arguments).error

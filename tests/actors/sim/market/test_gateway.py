@@ -1,11 +1,15 @@
+from pathlib import Path
+
 import pytest
 
 from actors.feed.recording import RecordingWriter
 from actors.feed.stamps import market_time, tick_number
-from actors.feed.szse.layouts import MsgType, ResendStatus, SessionStatus
-from actors.feed.szse.wire import FrameSplitter, decode, encode, encode_order
+from actors.feed.szse.layouts import TICK_TYPES, MsgType, ResendStatus, SessionStatus
+from actors.feed.szse.wire import FrameSplitter, WireError, decode, encode, encode_order
 from actors.feed.verify import verify
+from actors.sim.market.faults import Faults
 from actors.sim.market.gateway import Gateway
+from actors.sim.market.history import History
 from actors.sim.market.sources import RecordedMarket
 from actors.sim.market.synthetic import SyntheticMarket
 from runtime.core.actor import SECOND_NS, Actor
@@ -27,12 +31,13 @@ class Owner(Actor):
         self.recover, self.snapshot = self.gateway.recover, self.gateway.snapshot
 
     def start(self):
-        self.gateway.outlet("szse").listen("szse")
+        self.gateway.outlet("szse", *self.faults).listen("szse")
         self.gateway.start()
 
 
-def serve(source=None, *, held=False, **terms):
-    owner = type("Owner", (Owner,), {"source": source or SyntheticMarket([STOCK], **terms)})
+def serve(source=None, *, held=False, faults=None, fault_seed=0, **terms):
+    source = source or SyntheticMarket([STOCK], **terms)
+    owner = type("Owner", (Owner,), {"source": source, "faults": (faults, fault_seed)})
     rig = Rig(owner, "sim", make_config(sim={}))
     if not held:
         play(rig)
@@ -214,3 +219,138 @@ def test_a_client_that_does_not_log_on_is_turned_away(first):
     [(_, logout)] = messages(wire)
     assert logout["SessionStatus"] == SessionStatus.INVALID_MESSAGE
     assert wire.closed
+
+
+def heard(seconds=2, seed=0, **rates):
+    """What a client got from a faulty gateway, beside the rig and the client's wire."""
+    rig = serve(held=True, faults=Faults(**rates), fault_seed=seed, ticks_per_second=1000)
+    wire = log_on(rig)
+    play(rig)
+    rig.advance(seconds)
+    return wire.take(), rig, wire
+
+
+def struck(rig):
+    return rig.actor.gateway.outlets["szse"].dice.struck
+
+
+def force(rig, fault):
+    rig.actor.gateway.outlets["szse"].dice.forced.add(fault)
+
+
+def test_drops_duplicates_and_swaps_are_as_counted_and_follow_the_seed():
+    rates = {"drop": 0.02, "duplicate": 0.02, "reorder": 0.02}
+    data, rig, _ = heard(**rates)
+    numbers, played = [tick_number(tick)[1] for tick in ticks(data)], rig.actor.gateway.ticks
+    assert played - len(set(numbers)) == struck(rig)["drop"] > 0
+    assert len(numbers) - len(set(numbers)) == struck(rig)["duplicate"] > 0
+    assert numbers != sorted(numbers)
+    assert data == heard(**rates)[0] != heard(seed=1, **rates)[0]
+    assert resend(rig, 1, played) == (ticks(rig.actor.followed)[:played], ResendStatus.COMPLETE)
+
+
+def test_a_corrupt_frame_fails_its_checksum():
+    with pytest.raises(WireError, match="checksum"):
+        split(heard(corrupt=0.01)[0])
+
+
+def test_a_disconnect_comes_in_the_middle_of_a_frame():
+    data, _, wire = heard(disconnect=0.01)
+    assert wire.closed
+    assert len(b"".join(split(data))) < len(data)
+
+
+def test_a_stall_is_silence_and_then_everything():
+    data, rig, wire = heard()
+    force(rig, "stall")
+    rig.advance(1.9)
+    assert wire.take() == b""
+    rig.advance(0.2)
+    assert ticks(data + wire.take()) == ticks(rig.actor.followed)
+
+
+def test_a_lost_tail_shows_only_in_the_channel_heartbeat():
+    data, rig, wire = heard()
+    force(rig, "lose_tail")
+    rig.advance(1.1)
+    told = [fields for kind, fields in messages(wire) if kind != MsgType.SNAPSHOT]
+    assert told[0]["ApplLastSeqNum"] > len(ticks(data)) + 500
+    assert told[1]["ApplSeqNum"] == told[0]["ApplLastSeqNum"] + 1
+
+
+@pytest.mark.parametrize(
+    ("fault", "given", "status"),
+    [
+        ("resend_partial", slice(0, 5), 2),
+        ("resend_denied", slice(0), 3),
+        ("resend_unavailable", slice(0), 4),
+        ("resend_drop", slice(1, 10), 1),
+    ],
+)
+def test_a_resend_fails_once_and_then_works(fault, given, status):
+    data, rig, _ = heard(0.1)
+    force(rig, fault)
+    assert resend(rig, 1, 10) == (ticks(data)[given], status)
+    assert resend(rig, 1, 10) == (ticks(data)[:10], 1)
+
+
+def test_a_gateway_that_is_down_hangs_up():
+    data, _, wire = heard(down=True)
+    assert (data, wire.closed) == (b"", True)
+
+
+def announcement(news_id):
+    terms = {"OrigTime": 20190102091501000, "ChannelNo": 2, "Headline": "停牌", "RawData": b"abc"}
+    return encode(MsgType.ANNOUNCEMENT, NewsID=news_id, **terms)
+
+
+def news(rig, news_id):
+    wire = log_on(rig, "szse.resend")
+    wire.send(encode(MsgType.RESEND, ResendType=2, ChannelNo=2, NewsID=news_id))
+    rig.advance(0.001)
+    _, *frames, answer = split(wire.take())
+    assert decode(answer)[1]["NewsID"] == news_id
+    return frames, decode(answer)[1]["ResendStatus"]
+
+
+def test_announcements_are_listed_and_resent_also_after_a_restart(tmp_path):
+    orders = [
+        encode_order(2011, seq, "000001", 93800, 10000, "1", 20190102093000000)
+        for seq in range(1, 15_000)
+    ]
+    (tmp_path / "raw").write_bytes(b"".join([announcement("A1"), *orders, announcement("A2")]))
+    rig = serve(RecordedMarket(tmp_path / "raw", seconds=1))
+    rig.advance(2)
+    for _ in range(2):
+        [listed], _ = news(rig, "")
+        assert decode(listed)[1]["RawData"].decode().splitlines()[:6] == [
+            *("BulletNum=2", "ID1=A1", "NAME1=停牌", "SIZE1=3", "TIME1=20190102-09:15:01", "ID2=A2")
+        ]
+        assert news(rig, "A1") == ([announcement("A1")], 1)
+        assert news(rig, "A2") == ([announcement("A2")], 1)
+        assert news(rig, "A3") == ([], 4)
+        rig.restart()
+
+
+def test_every_kind_of_tick_is_numbered_and_resent(tmp_path):
+    frames = [
+        encode(kind, ChannelNo=4001, ApplSeqNum=seq, TransactTime=20190102093000000)
+        for seq, kind in enumerate(sorted(TICK_TYPES), start=1)
+    ]
+    (tmp_path / "raw").write_bytes(b"".join(frames))
+    rig = serve(RecordedMarket(tmp_path / "raw"))
+    rig.advance(1)
+    assert rig.actor.gateway.ticks == 12
+    assert resend(rig, 1, 0, channel=4001) == (frames, ResendStatus.COMPLETE)
+
+
+def test_the_stored_history_of_version_1_still_opens():
+    stored = (Path(__file__).parent / "samples" / "version_1.frames").read_bytes()
+    io = serve(held=True).actor.io
+    io.disk.create("gateway/sim.frames", stored)
+    history = History(io)
+    assert history.reopen(len(stored))
+    assert history.last_seqs == {2011: 3}
+    assert history.announcement("A1") == announcement("A1")
+    io.disk.create("gateway/sim.frames", stored.replace(b"FRAMES 1", b"FRAMES 2"))
+    assert not History(io).reopen(len(stored))
