@@ -42,20 +42,28 @@ _STEERING: Final = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 def dump(
     file: FileArgument,
     symbols: Annotated[
-        list[str] | None, typer.Option("--symbol", "-s", help="Such as 000001.SZ or 000001.")
+        list[str] | None,
+        typer.Option("--symbol", "-s", metavar="SYMBOL", help="Such as 000001.SZ or 000001."),
     ] = None,
     types: Annotated[
         list[str] | None,
-        typer.Option("--type", "-t", help="A MsgType or its name, such as 300192 or order."),
+        typer.Option(
+            "--type", "-t", metavar="TYPE", help="A MsgType or its name, such as 300192 or order."
+        ),
     ] = None,
-    channels: Annotated[list[str] | None, typer.Option("--channel", help="A ChannelNo.")] = None,
+    channels: Annotated[
+        list[str] | None, typer.Option("--channel", metavar="NUMBER", help="A ChannelNo.")
+    ] = None,
     start: Annotated[
-        str | None, typer.Option("--from", help="From this market time: HH:MM[:SS[.sss]].")
+        str | None,
+        typer.Option("--from", metavar="TIME", help="From this market time: HH:MM[:SS[.sss]]."),
     ] = None,
-    end: Annotated[str | None, typer.Option("--to", help="Before this market time.")] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="Before this market time.")
+    ] = None,
     limit: Annotated[
         int | None,
-        typer.Option("--limit", "-n", min=0, max=sys.maxsize, help="Stop after so many."),
+        typer.Option("--limit", "-n", metavar="N", min=0, help="Stop after so many."),
     ] = None,
 ) -> None:
     """Print one JSON object a message, under the specification's field names.
@@ -74,7 +82,8 @@ def dump(
     bar = progress_bar("Dumping", _size(file)) if _prints_to_a_file() else nullcontext()
     with bar as advance:
         source = MessageFile(file, advance)
-        _print_lines(map(_json_line, islice(filter(wanted.passes, source), limit)))
+        chosen = islice(filter(wanted.passes, source), limit and min(limit, sys.maxsize))
+        _print_lines(map(_json_line, chosen))
     source.raise_problems()
 
 
