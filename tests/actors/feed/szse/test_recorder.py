@@ -172,5 +172,6 @@ def test_a_restart_asks_again_for_a_gap_that_was_given_up(rig):
     live.send(bids(4))
     assert requests(resend) == [(2, 2)]
     resend.send(bids(2) + status())
+    assert top(rig) == (4, False)
     stop(rig)
-    assert (top(rig), recorded(rig)) == ((4, False), [1, 3, 2, 3, 4])
+    assert recorded(rig) == [1, 3, 2, 3, 4]
