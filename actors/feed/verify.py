@@ -175,8 +175,8 @@ class _Check:
                 _describe(self._result.mismatches, mismatch)
             return
         if self._unmatched or self._unknown_orders:
-            summary = f"{self._symbol}: {cause}, so {self._unmatched:,} snapshots are unchecked"
-            _describe(self._result.unchecked, summary)
+            result = f", so {self._unmatched:,} snapshots are unchecked" if self._unmatched else ""
+            _describe(self._result.unchecked, f"{self._symbol}: {cause}{result}")
 
     def _compare(self) -> None:
         states = self._states
