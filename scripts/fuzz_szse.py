@@ -76,7 +76,10 @@ def run_case(seed: int, totals: Counter[str]) -> None:
         tracemalloc.stop()
     if peak_bytes > BASE_BYTES + BYTES_PER_INPUT_BYTE * input_bytes:
         raise FaultError(f"{input_bytes} bytes of input took {peak_bytes} bytes of memory")
-    totals.update(market.take_counts())
+    counts = market.take_counts()
+    if any(count < 0 for count in counts.values()):
+        raise FaultError(f"a counter has wrapped: {counts}")
+    totals.update(counts)
     totals.update(cases=1, frames=len(frames), reads=len(reads), bytes=input_bytes)
 
 

@@ -376,7 +376,9 @@ cdef class Market:
         return self._apply(channel, &tick, frame)
 
     cdef int _apply(self, Channel channel, const Tick* tick, const uint8_t* frame) except -1:
-        self.counts.lost_ticks += tick.seq - 1 - channel.applied
+        cdef int64_t lost = tick.seq - 1 - channel.applied
+        if lost:  # absurd numbers must not wrap the counter
+            self.counts.lost_ticks += min(lost, INT64_MAX - self.counts.lost_ticks)
         self.counts.ticks += 1
         channel.applied = tick.seq
         channel.time = tick.time
