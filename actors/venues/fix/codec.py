@@ -1,7 +1,7 @@
 """FIX on the wire: bytes in, messages out, and back."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Final, TypeVar
 
 from actors.venues.fix import tags
@@ -12,6 +12,7 @@ Field = tuple[int, str | int]
 
 BEGIN_STRING: Final = "FIX.4.2"
 MAX_BODY_BYTES: Final = 1 << 20
+WRONG_GROUP_COUNT: Final = "Incorrect NumInGroup count for repeating group"
 
 # No GBK character contains SOH or "=". Bytes that are not GBK pass through unchanged.
 _ENCODING: Final = ("gbk", "surrogateescape")
@@ -83,6 +84,38 @@ class FixMessage:
             raise RejectError(RejectReason.INCORRECT_DATA_FORMAT, tag) from None
         except KeyError:
             raise RejectError(RejectReason.VALUE_INCORRECT, tag) from None
+
+    def groups(self, count_tag: int, member_tags: Sequence[int]) -> list["FixMessage"]:
+        """The entries of a repeating group; none if `count_tag` is absent.
+
+        The first member begins each entry, and the first tag that is no member ends the group.
+        List the tags of a nested group too, and read it from the entry.
+        """
+        if count_tag not in self.values:
+            return []
+        count = self.read(count_tag, parse_count)
+        members = {*member_tags, *(tags.LENGTH_OF_DATA.get(tag) for tag in member_tags)}
+        delimiter = tags.LENGTH_OF_DATA.get(member_tags[0], member_tags[0])
+        start = next(i for i, (tag, _) in enumerate(self.fields) if tag == count_tag) + 1
+        entries: list[list[tuple[int, str]]] = []
+        for field in self.fields[start:] if count else ():
+            if field[0] == delimiter:
+                entries.append([field])
+            elif entries and field[0] in members:
+                entries[-1].append(field)
+            else:
+                break
+        if len(entries) != count:
+            raise RejectError(None, count_tag, WRONG_GROUP_COUNT)
+        return [FixMessage(fields, self.begin_string) for fields in entries]
+
+
+def group_fields(count_tag: int, entries: Iterable[Iterable[Field]]) -> list[Field]:
+    """A repeating group, ready to send. With no entries it is left out."""
+    rows = [list(entry) for entry in entries]
+    if not all(row and row[0][0] == rows[0][0][0] for row in rows):
+        raise ValueError(f"every entry of FIX group {count_tag} must begin with the same tag")
+    return [(count_tag, len(rows)), *(field for row in rows for field in row)] if rows else []
 
 
 def parse_count(text: str) -> int:

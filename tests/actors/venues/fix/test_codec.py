@@ -5,7 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from actors.venues.fix import times
-from actors.venues.fix.codec import Decoder, OversizeError, encode_fields, frame
+from actors.venues.fix.codec import (
+    Decoder,
+    OversizeError,
+    RejectError,
+    encode_fields,
+    frame,
+    group_fields,
+)
 from tests.support.fix import wire
 
 HEARTBEAT = wire("35=0|34=2")
@@ -38,6 +45,32 @@ def test_text_cut_inside_a_character_does_not_swallow_the_next_field():
 def test_repeating_groups_keep_their_order():
     [fields] = every_way(wire("35=D|78=2|79=a|80=1|79=b|80=2"))
     assert fields[2:] == [(79, "a"), (80, "1"), (79, "b"), (80, "2")]
+
+
+def message_of(data):
+    [message] = Decoder().feed(data)
+    return message
+
+
+def test_a_written_group_is_read_back_with_its_text_and_raw_data():
+    entries = [[(79, "甲"), (355, "a\x01b")], [(79, "b"), (80, 2)]]
+    data = frame(encode_fields([(35, "UF202"), *group_fields(78, entries), (58, "end")]))
+    assert data == wire("35=UF202|78=2|79=甲|354=3|355=a|b|79=b|80=2|58=end")
+    first, second = message_of(data).groups(78, (79, 80, 355))
+    assert (first.get(79), first.get(355), first.get(80)) == ("甲", "a\x01b", "")
+    assert second.fields == [(79, "b"), (80, "2")]
+
+
+def test_a_nested_group_is_read_from_its_entry():
+    message = message_of(wire("35=E|73=2|11=x|78=2|79=a|79=b|11=y|58=end"))
+    orders = message.groups(73, (11, 78, 79))
+    assert [[a.get(79) for a in order.groups(78, (79,))] for order in orders] == [["a", "b"], []]
+
+
+@pytest.mark.parametrize("group", ["78=2|79=a", "78=1|79=a|79=b", "78=1|80=1|79=a", "78=x|79=a"])
+def test_a_group_that_differs_from_its_count_is_rejected(group):
+    with pytest.raises(RejectError, match=r"\(78\)"):
+        message_of(wire(f"35=D|{group}")).groups(78, (79, 80))
 
 
 @pytest.mark.parametrize("data", ["a\x01b", "a\x0158=b", "\x0110=000\x018=FIX.4.2\x01", "平\x01"])
