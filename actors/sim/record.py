@@ -2,8 +2,15 @@
 
 from enum import StrEnum
 
+from actors.sim.settled import Lot
 from runtime.model.base import Data, Tagged
-from runtime.model.orders import OPEN_STATES, OrderState, Terms
+from runtime.model.orders import OPEN_STATES, Leg, OrderState, Side, Terms
+
+
+class Origin(StrEnum):
+    CLIENT = "client"  # through the account's front
+    OUTSIDE = "outside"  # the customer, from another terminal
+    BROKER = "broker"  # a forced close
 
 
 class SimOrder(Data, frozen=True):
@@ -17,6 +24,10 @@ class SimOrder(Data, frozen=True):
     filled: int = 0
     filled_value: int = 0  # the sum of price times quantity
     reason: str = ""
+    origin: Origin = Origin.CLIENT
+    partner: str = ""  # the id of the other side of a quote
+    triggered: bool = False  # a stop order whose price has been reached
+    suspended: bool = False  # open, but out of the market
 
     @property
     def is_open(self) -> bool:
@@ -45,6 +56,8 @@ class Event(StrEnum):
     TRADED = "traded"
     CANCELLED = "cancelled"
     EXPIRED = "expired"
+    SUSPENDED = "suspended"
+    ACTIVATED = "activated"
 
 
 class Execution(Tagged, frozen=True):
@@ -58,17 +71,49 @@ class Execution(Tagged, frozen=True):
     price: int = 0
     counterparty: str = ""  # the other side's account; empty for the replayed market
     cancel_id: str = ""  # the client's id for the cancel request, if one caused this
+    # Of a combination's trade. Only the first leg moves `order.filled`, and it is reported last.
+    leg: Leg | None = None
+
+    @property
+    def symbol(self) -> str:
+        return (self.leg or self.order.terms).symbol
+
+    @property
+    def side(self) -> Side:
+        return (self.leg or self.order.terms).side
 
 
 class Remembered(Tagged, frozen=True):
-    """In snapshots only."""
+    """In snapshots, and for a change that the client is not told of."""
 
     order: SimOrder
 
 
+class RememberedTrade(Tagged, frozen=True):
+    """In snapshots only."""
+
+    trade: Execution
+
+
+class Opened(Tagged, frozen=True):
+    """An account before the day's first trade. Recorded when it is new, and at each settlement."""
+
+    account: str
+    balance: int
+    deposits: int
+    lots: tuple[Lot, ...]
+    statement: str = ""  # of the day before
+
+
+class SettlementPrices(Tagged, frozen=True):
+    prices: dict[str, int]
+
+
 class Totals(Tagged, frozen=True):
-    """Recorded in snapshots, and when a trading day begins."""
+    """Recorded in snapshots, and when a trading day begins or the market closes."""
 
     trading_day: int
     orders: int
     executions: int
+    market_day: int = 0  # of the market data, which the trading day may have run ahead of
+    closed: bool = False

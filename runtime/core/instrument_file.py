@@ -1,12 +1,15 @@
 """Reads the table of instruments that a config names."""
 
 import re
+import unicodedata
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Final
 
 from runtime.core.tables import Columns, Row, read_table
 from runtime.model.errors import InputError
-from runtime.model.instruments import Instrument, InstrumentKind
+from runtime.model.instruments import RATE_SCALE, Fee, Instrument, InstrumentKind
+from runtime.model.prices import SCALE
 
 _COLUMNS: Final[Columns] = {
     "symbol": ["代码", "证券代码", "合约代码"],
@@ -14,7 +17,16 @@ _COLUMNS: Final[Columns] = {
     "tick": ["最小变动价位", "tick_size", "price_tick"],
     "lot": ["每手数量", "lot_size"],
     "multiplier": ["合约乘数"],
+    "margin_rate": ["保证金率", "保证金比例"],
+    "open_fee": ["开仓手续费"],
+    "open_fee_rate": ["开仓手续费率"],
+    "close_fee": ["平仓手续费"],
+    "close_fee_rate": ["平仓手续费率"],
+    "close_today_fee": ["平今手续费", "平今仓手续费"],
+    "close_today_fee_rate": ["平今手续费率", "平今仓手续费率"],
+    "price": ["参考价", "昨结算价", "reference_price"],
 }
+_REQUIRED: Final = ("symbol", "kind", "tick")
 _KINDS: Final = {
     **{kind.value: kind for kind in InstrumentKind},
     "股票": InstrumentKind.STOCK,
@@ -23,21 +35,29 @@ _KINDS: Final = {
 }
 _SYMBOL: Final = re.compile(r"[A-Za-z0-9][\w.\-]{0,39}\.[A-Za-z]{1,10}", re.ASCII)
 _MAX_COUNT: Final = 10**9
+_MAX_AMOUNT: Final = 10**6 * SCALE
 
 
 def read_instruments(path: Path) -> dict[str, Instrument]:
-    """By symbol. A lot or a multiplier that is left out is 1."""
+    """By symbol. A lot or a multiplier that is left out is 1, and a fee or a rate is 0."""
     instruments: dict[str, Instrument] = {}
-    for row in read_table(path, _COLUMNS, optional=("lot", "multiplier")):
+    for row in read_table(path, _COLUMNS, optional=_COLUMNS.keys() - _REQUIRED):
         instrument = Instrument(
             symbol=row.parse("symbol", _symbol),
             kind=row.parse("kind", _kind),
             tick=row.scaled("tick"),
             lot=_count(row, "lot"),
             multiplier=_count(row, "multiplier"),
+            margin_rate=_rate(row, "margin_rate"),
+            open_fee=_fee(row, "open_fee") or Fee(),
+            close_fee=_fee(row, "close_fee") or Fee(),
+            close_today_fee=_fee(row, "close_today_fee"),
+            reference_price=_amount(row, "price"),
         )
         if instrument.tick <= 0:
             raise row.error("tick must be above 0")
+        if instrument.reference_price % instrument.tick:
+            raise row.error("price is off the tick")
         if instruments.setdefault(instrument.symbol, instrument) is not instrument:
             raise row.error(f"{instrument.symbol} is listed twice")
     if not instruments:
@@ -62,3 +82,36 @@ def _count(row: Row, column: str) -> int:
     if not 0 < count <= _MAX_COUNT:
         raise row.error(f"{column} must be from 1 to {_MAX_COUNT:,}")
     return count
+
+
+def _fee(row: Row, column: str) -> Fee | None:
+    if not row.text(column) and not row.text(f"{column}_rate"):
+        return None
+    return Fee(_amount(row, column), _rate(row, f"{column}_rate"))
+
+
+def _amount(row: Row, column: str) -> int:
+    amount = row.scaled(column) if row.text(column) else 0
+    if not 0 <= amount <= _MAX_AMOUNT:
+        raise row.error(f"{column} must be from 0 to {_MAX_AMOUNT // SCALE:,}")
+    return amount
+
+
+def _rate(row: Row, column: str) -> int:
+    return row.parse(column, _to_rate) if row.text(column) else 0
+
+
+def _to_rate(text: str) -> int:
+    """A rate is at most 1, so a comma in it can only mark decimals."""
+    plain = unicodedata.normalize("NFKC", text).replace(",", ".")
+    whole = 100 if plain.endswith("%") else 1
+    try:
+        number = Decimal(plain.removesuffix("%"))
+    except InvalidOperation:
+        raise ValueError(f"{text[:40]!r} is not a rate, such as 0.12 or 12%") from None
+    if not number.is_finite() or not 0 <= number <= whole:
+        raise ValueError(f"{text[:40]!r} is not from 0 to 1; write 12% as 0.12 or with its sign")
+    rate = number * (RATE_SCALE // whole)
+    if rate != int(rate):
+        raise ValueError(f"{text[:40]!r} is finer than 0.00000001")
+    return int(rate)

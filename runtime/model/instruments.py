@@ -31,6 +31,7 @@ class Instrument(Tagged, frozen=True):
     open_fee: Fee = Fee()  # for a stock, on buying
     close_fee: Fee = Fee()  # for a stock, on selling
     close_today_fee: Fee | None = None  # none means as close_fee
+    reference_price: int = 0  # scaled; where a simulated market begins
 
     def value(self, price: int, quantity: int) -> int:
         return price * quantity * self.multiplier

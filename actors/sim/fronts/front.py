@@ -10,6 +10,7 @@ from runtime.core.actor import Io
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler
 from runtime.model.base import Tagged
+from runtime.model.market import Book
 
 
 class FrontFact(Tagged, frozen=True):
@@ -41,6 +42,16 @@ class Front(ABC):
     @abstractmethod
     def on_execution(self, execution: Execution) -> None:
         """Comes once, whether or not a client is connected, and never again after a restart."""
+
+    def on_book(self, book: Book) -> None:  # noqa: B027
+        """The market of an instrument that no gateway carries has changed."""
+
+    def on_notice(self, text: str) -> None:  # noqa: B027
+        """The broker has something to tell its customer."""
+
+    def outside_id(self, number: int) -> str:
+        """The id for an order that did not come through this front, from the exchange's number."""
+        return f"OUT{number}"
 
     def recover(self, fact: FrontFact) -> None:  # noqa: B027
         """As Actor.recover, for this front's own facts."""
