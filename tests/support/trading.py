@@ -30,7 +30,7 @@ class Busy(Strategy):
         place(SYMBOL, 200, far if turn % 3 else near)
 
 
-def busy_config(folder, venue="kind = 'fix'", extra=""):
+def busy_config(folder, venue="kind = 'fix'", extra="", max_position=1000):
     (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{SYMBOL},stock,0.01,100\n")
     strategies = "".join(
         f"[strategies.{name}]\nclass = '{Path(__file__)}:Busy'\nvenue = 'broker'\n"
@@ -40,7 +40,7 @@ def busy_config(folder, venue="kind = 'fix'", extra=""):
     path = folder / "bulkhead.toml"
     path.write_text(
         f"[feeds.szse]\nkind = 'szse'\n[venues.broker]\n{venue}\n"
-        f"[risk]\nmax_order_volume = 200\nmax_position = 1000\n{strategies}{extra}"
+        f"[risk]\nmax_order_volume = 200\nmax_position = {max_position}\n{strategies}{extra}"
     )
     return path
 
