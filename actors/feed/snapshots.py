@@ -8,7 +8,7 @@ from actors.feed.szse.layouts import ENTRY_PRICE_SCALE, QUANTITY_SCALE, SHENZHEN
 from actors.feed.szse.wire import encode
 from runtime.model.market import Level
 
-# The channels of everything that we generate.
+# The first channels of everything that we generate.
 SNAPSHOT_CHANNEL: Final = 1011
 TICK_CHANNEL: Final = 2011
 
@@ -37,6 +37,7 @@ class Snapshot:
     bids: Sequence[Level]
     asks: Sequence[Level]
     figures: Mapping[str, Level]  # the other entries, by MDEntryType; price 0 is left out
+    channel: int = SNAPSHOT_CHANNEL
 
     def encode(self) -> bytes:
         entries = [
@@ -49,7 +50,7 @@ class Snapshot:
         return encode(
             MsgType.SNAPSHOT,
             OrigTime=self.time,
-            ChannelNo=SNAPSHOT_CHANNEL,
+            ChannelNo=self.channel,
             MDStreamID="010",
             SecurityID=self.security,
             SecurityIDSource=SHENZHEN,

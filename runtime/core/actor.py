@@ -70,6 +70,9 @@ class Io(Protocol):
         A multicast group is joined on the interface that has the address `interface`.
         """
 
+    def put_off_session(self, session: str, *, put_off: bool) -> None:
+        """While a dial is put off, its time to connect does not run."""
+
     def session_up(self, session: str) -> None:
         """The dialled session has logged on."""
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,6 +38,9 @@ class Disk(Protocol):
     def truncate(self, name: str, size: int) -> None: ...
 
     def remove(self, name: str) -> None: ...
+
+    def free_bytes(self, name: str) -> int:
+        """On the volume that holds the name, or would hold it."""
 
 
 @contextmanager
@@ -118,6 +122,11 @@ class FolderDisk:
         with _writing(self.root / name):
             (self.root / name).unlink(missing_ok=True)
 
+    def free_bytes(self, name: str) -> int:
+        path = (self.root / name).absolute()
+        with _writing(path):
+            return shutil.disk_usage(next(filter(Path.exists, [path, *path.parents]))).free
+
 
 def _sync_folder(path: Path) -> None:
     if os.name == "posix":  # Windows cannot open a folder
@@ -153,6 +162,7 @@ class MemoryDisk:
     def __init__(self) -> None:
         self.files: dict[str, bytearray] = {}
         self.full = False
+        self.free = 1 << 40  # what free_bytes reports
 
     def need_room(self, name: str) -> None:
         if self.full:
@@ -181,3 +191,6 @@ class MemoryDisk:
 
     def remove(self, name: str) -> None:
         self.files.pop(name, None)
+
+    def free_bytes(self, name: str) -> int:
+        return self.free

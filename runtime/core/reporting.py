@@ -36,6 +36,9 @@ class Reporting:
         if (ready, detail) != (self.ready, self._detail):
             self.ready, self._detail, self._heartbeat_due_ns = ready, detail, self.now_ns
 
+    def put_off_session(self, session: str, *, put_off: bool) -> None:
+        self._set_session(session, SessionState.PUT_OFF if put_off else SessionState.CONNECTING)
+
     def session_up(self, session: str) -> None:
         if self._set_session(session, SessionState.UP):
             self.info("session_up", session=session)

@@ -14,6 +14,7 @@ SUPERVISOR: Final = "supervisor"
 
 class SessionState(StrEnum):
     CONNECTING = "connecting"
+    PUT_OFF = "put_off"  # the actor has work to do before it connects
     UP = "up"
     DOWN = "down"
     REFUSED = "refused"  # such as a wrong password: trying again could lock the account

@@ -64,6 +64,8 @@ class Dialler:
                 self._up_since_ns = now_ns
             if now_ns - self._up_since_ns >= _STEADY_NS:
                 self._failures = self._failures_here = 0
+        elif state is SessionState.PUT_OFF:
+            self._dialled_ns = now_ns
         elif state is SessionState.DOWN or (
             state is SessionState.CONNECTING
             and now_ns - self._dialled_ns > self._settings.connect_timeout_seconds * SECOND_NS

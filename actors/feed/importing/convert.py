@@ -5,7 +5,7 @@ import os
 import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Final, Literal, cast
 
@@ -15,10 +15,11 @@ from actors.feed.importing.report import Imported
 from actors.feed.importing.sequence import vendor_frames
 from actors.feed.importing.vendor import CsvOptions, VendorFile
 from actors.feed.recording import MAGIC, Progress, RecordingWriter, read_stream
+from actors.feed.replacing import replacing
 from actors.feed.stamps import DAY_DIGITS, market_time
 from actors.feed.szse.layouts import SNAPSHOT_TYPES, TICK_TYPES, MsgType
 from actors.feed.szse.wire import frame_type
-from runtime.model.errors import InputError, StorageError
+from runtime.model.errors import InputError
 
 _GZIP: Final = b"\x1f\x8b"
 _ARCHIVES: Final = (b"PK\3\4", b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
@@ -74,7 +75,7 @@ def import_source(
         raise InputError(f"{output}: the output would replace one of the source's files")
     report = Imported()
     # Beside the output, because the system's temporary folder is often in memory.
-    with _replacing(output) as file, tempfile.TemporaryFile(dir=output.parent) as scratch:
+    with replacing(output) as file, tempfile.TemporaryFile(dir=output.parent) as scratch:
         form = _common_format(files)
         if form == "CSV":
             tables = [VendorFile(path, options or CsvOptions()) for path in files]
@@ -173,21 +174,3 @@ def _reading(path: Path) -> Iterator[None]:
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read: {cause}") from None
-
-
-@contextmanager
-def _replacing(output: Path) -> Iterator[BinaryIO]:
-    if os.path.exists(output) and not os.path.isfile(output):
-        raise InputError(f"{output}: the output must be an ordinary file")
-    draft = output.with_name(f"{output.name}.{os.getpid()}.draft")
-    try:
-        with draft.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(output)
-    except OSError as error:
-        raise StorageError(f"{output}: cannot write: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()

@@ -16,7 +16,7 @@ from actors.feed.szse.session import Session
 from actors.feed.szse.settings import SzseSettings, check_channels, ports, read_password
 from actors.feed.szse.silence import ChannelWatch
 from actors.feed.szse.wire import Fields
-from runtime.core.actor import SECOND_NS, Actor, Io
+from runtime.core.actor import Actor, Io
 from runtime.core.config import Config, Endpoints
 
 _DATED_COUNTERS: Final = ("ticks", "snapshots", "duplicate_ticks", "duplicate_snapshots")
@@ -27,11 +27,11 @@ class SzseFeed(Actor):
         super().__init__(config, io)
         settings = self._settings = config.settings(io.name, SzseSettings)
         password = read_password(config, io.name)
-        self._recorder = Recorder(io)
-        self._watch = ChannelWatch(settings.channel_timeout_seconds)
+        self._recorder = Recorder(io, settings)
         intake = self._intake = Intake(
-            io, settings, config.subscribers(), self._recorder, self._watch, self._on_announcement
+            io, settings, config.subscribers(), self._recorder, self._on_announcement
         )
+        self._watch = ChannelWatch(io, settings, intake)
         self._sessions = {
             port.name: Session(port, io, settings, password, intake, self)
             for port in ports(config, io.name)
@@ -80,6 +80,7 @@ class SzseFeed(Actor):
     def on_dial(self, session: str, address: str) -> None:
         if self._rebuild:
             self._put_off_dials[session] = address
+            self.io.put_off_session(session, put_off=True)
         else:
             self._sessions[session].dial(address)
 
@@ -118,19 +119,20 @@ class SzseFeed(Actor):
         for group in self._groups:
             group.join()
         for session, address in self._put_off_dials.items():
+            self.io.put_off_session(session, put_off=False)
             self.on_dial(session, address)
         self._report_readiness()
-        self._watch_channels()
 
     def _report_readiness(self) -> None:
-        self._is_live = any(source.up for source in self._sources)
+        was_live, self._is_live = self._is_live, any(source.up for source in self._sources)
+        if self._is_live != was_live:
+            self._watch.set_live(self._is_live)
         awaited = "multicast data" if self._groups else "the gateway's logon"
         self.io.set_ready(self._is_live, f"waiting for {awaited}")
 
     def _begin_day(self, day: int) -> None:
         if self._day:
             self._announcements.begin_day()
-            self._watch.begin_day()
         self._day = day
         self._warned_of_old_data = False
         if day:
@@ -151,17 +153,3 @@ class SzseFeed(Actor):
             self._warned_of_old_data = True
             text = "the gateway sends data of an earlier trading day, which is ignored"
             self.io.warn("bad_market_data", text)
-
-    def _watch_channels(self) -> None:
-        self.io.set_timer(self._watch, SECOND_NS, self._watch_channels)
-        positions = self._intake.market.positions()
-        excused = self._intake.market.gaps() if self._is_live else positions
-        silent = self._watch.pass_second(positions, excused)
-        for channel in silent:
-            text = f"channel {channel} has gone silent; its books are stale until it is heard"
-            self.io.warn("channel_silent", text, channel=channel)
-        if silent:
-            # New connections may cure it, and each channel must then show where it stands.
-            for source in self._sources:
-                if source.up:
-                    source.fail(f"channel {silent[0]} has gone silent")

@@ -21,6 +21,12 @@ cdef class Channel:
             self.current = True
             self.first_live = min(self.first_live, following)
 
+    cdef bint was_quiet(self) noexcept:
+        """Since the last call, and with more to come."""
+        cdef bint quiet = not self.heard and not self.ended
+        self.heard = False
+        return quiet
+
     cdef void miss(self, int64_t last) noexcept:
         """Every number up to `last` exists."""
         if last > self.highest:

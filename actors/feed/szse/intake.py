@@ -7,7 +7,6 @@ from actors.feed.szse.layouts import MsgType
 from actors.feed.szse.market import Market
 from actors.feed.szse.recorder import Recorder
 from actors.feed.szse.settings import SzseSettings
-from actors.feed.szse.silence import ChannelWatch
 from actors.feed.szse.wire import Fields, decode
 from runtime.core.actor import Io
 from runtime.model.market import MarketData
@@ -20,13 +19,11 @@ class Intake:
         settings: SzseSettings,
         symbols: Iterable[str],
         recorder: Recorder,
-        watch: ChannelWatch,
         on_announcement: Callable[[Fields, bool], None],
     ) -> None:
         """`on_announcement` is also told whether it is news, or comes from the recording."""
         self._io = io
         self._recorder = recorder
-        self._watch = watch
         self._on_announcement = on_announcement
         self._new_market = partial(
             Market,
@@ -40,27 +37,32 @@ class Intake:
     def feed(self, data: bytes, source: int, *, resent: bool) -> list[tuple[int, Fields]]:
         """Returns the session's own messages. After a WireError, call disconnect."""
         self._pass_on(self.market.feed(data, source, resent=resent))
-        if not resent:
-            self._watch.scan(data, source)
         return self._control(news=True)
 
     def feed_messages(self, data: bytes, source: int) -> None:
         self._pass_on(self.market.feed_messages(data, source))
-        self._watch.scan(data, source)
         self._control(news=True)
 
     def disconnect(self, source: int, *, resent: bool = False) -> None:
         self._pass_on(self.market.disconnect(source, resent=resent))
 
     def give_up(self, channel: int) -> None:
-        self._watch.exempt(channel)
         self._pass_on(self.market.give_up(channel))
+
+    def mark_silent(self, channel: int, *, snapshots: bool) -> None:
+        self._pass_on(self.market.mark_silent(channel, snapshots=snapshots))
 
     def replay(self, frames: bytes) -> None:
         """Applies frames of the feed's own recording, as history that nobody hears of."""
         self.market.feed(frames, resent=True)
         self.market.take_recorded()
         self._control(news=False)
+
+    def copy(self, frames: bytes, wall_ns: int) -> None:
+        """As replay, but what is applied is recorded again, with its first receive time."""
+        self.market.feed(frames, resent=True)
+        if applied := self.market.take_recorded():
+            self._recorder.add(applied, self.market.day, wall_ns)
 
     def end_replay(self) -> None:
         self.market.disconnect(resent=True)
@@ -76,7 +78,7 @@ class Intake:
         for update in updates:
             publish(update)
         if frames := self.market.take_recorded():
-            self._recorder.add(frames, self.market.day)
+            self._recorder.add(frames, self.market.day, self._io.wall_ns)
 
     def _control(self, *, news: bool) -> list[tuple[int, Fields]]:
         messages = [decode(frame) for frame in self.market.control]

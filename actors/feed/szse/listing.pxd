@@ -12,6 +12,7 @@ cdef class Listing:
     cdef str symbol
     cdef OrderBook book
     cdef Channel channel  # None until its first tick
+    cdef Channel snapshot_channel  # None until its first snapshot
     cdef Snapshot snapshot  # zeroes until the first
     cdef int64_t tick_time
     cdef Claim claim  # of the oldest snapshot not yet judged

@@ -41,7 +41,7 @@ cdef class Listing:
 
     cdef int clear(self, bint from_snapshot) except -1:
         self.book = OrderBook()
-        self.channel = None
+        self.channel = self.snapshot_channel = None
         self.tick_time = self.claim.time = 0
         self.from_snapshot = from_snapshot
         self.vouched = False
@@ -156,6 +156,8 @@ cdef class Listing:
         return self.shown
 
     cdef bint _is_stale(self, bint connected) noexcept:
+        if self.snapshot_channel is not None and self.snapshot_channel.stale:
+            return True  # a halt would go unseen
         if self.channel is None:
             # With no tick yet, the empty book is right only if a snapshot agrees.
             return not connected or self.snapshot.time == 0 or self.snapshot.active

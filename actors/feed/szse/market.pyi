@@ -58,6 +58,15 @@ class Market:
     def give_up(self, channel: int) -> list[MarketData]:
         """Its gap cannot be filled, so its books come from snapshots until the next day."""
 
+    def take_quiet(self) -> tuple[list[int], list[int]]:
+        """The tick channels and the snapshot channels not heard live since the last call.
+
+        Those that have ended or were given up are left out.
+        """
+
+    def mark_silent(self, channel: int, *, snapshots: bool = False) -> list[MarketData]:
+        """The books of a channel that take_quiet named are stale until it is heard again."""
+
     def positions(self) -> dict[int, int]:
         """The last number applied, by channel."""
 

@@ -1,6 +1,6 @@
 # cython: cdivision=True, boundscheck=False, wraparound=False
 # distutils: extra_compile_args = -O3
-"""Wire bytes in, books and trades out. The interface is described in market.pyi."""
+"""Wire bytes in, each message once and in order to the board. market.pyi has the interface."""
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING
@@ -8,24 +8,22 @@ from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64
 from libc.string cimport memset
 
 from actors.feed.szse cimport decoding
+from actors.feed.szse.board cimport Board
 from actors.feed.szse.channel cimport Channel
-from actors.feed.szse.check cimport AGREES, DIFFERS
+from actors.feed.szse.counts cimport Counts
 from actors.feed.szse.decoding cimport CHECKSUM_BYTES, HEADER_BYTES, Tick, read_u16, read_u32
 from actors.feed.szse.listing cimport Listing
 from actors.feed.szse.snapshot cimport SNAPSHOT_BYTES, Snapshot, is_snapshot, read_snapshot
-from actors.feed.szse.table cimport Slot, Table, table_add, table_close, table_find, table_open
 from actors.feed.szse.tape cimport Tape
 
 from actors.feed.szse import wire
 from actors.feed.szse.layouts import EXCHANGE
 from actors.feed.szse.wire import WireError
-from runtime.model import market
 from runtime.model.instruments import split_symbol
 
 MAX_HELD_TICKS = 100_000
 MAX_SOURCES = SOURCES
 
-cdef object TradePrint = market.TradePrint
 cdef size_t MAX_BODY_BYTES = wire.MAX_BODY_BYTES
 cdef tuple CHECKSUMS = tuple([total.to_bytes(4) for total in range(256)])
 
@@ -34,7 +32,6 @@ cdef enum:
     DAY = 1_000_000_000  # market time over this is the date
     SOURCES = 8
     MAX_HELD_BYTES = 1024  # of one early tick
-    MAX_LISTINGS = 50_000
 
 
 cdef enum:
@@ -68,33 +65,13 @@ def security_id(symbol):
     return code.encode().ljust(8) if is_ours else None
 
 
-cdef struct Counts:
-    int64_t ticks
-    int64_t snapshots
-    int64_t duplicate_ticks
-    int64_t duplicate_snapshots
-    int64_t overflowed_ticks
-    int64_t lost_ticks
-    int64_t checked_snapshots
-    int64_t diverged_books
-    int64_t faulty_ticks
-    int64_t outdated_messages
-    int64_t other_channel_messages
-    int64_t unknown_messages
-    int64_t unknown_channel_messages
-    int64_t unknown_entries
-    int64_t extended_messages
-
-
 @cython.final
 cdef class Market:
     cdef readonly int64_t day
     cdef readonly list control
     cdef Counts counts
-    cdef object on_tick
-    cdef bint follows_all
+    cdef Board board
     cdef bint snapshots_only
-    cdef bint ticks_lost  # some channel was given up today
     cdef uint8_t routes[1 << 16]  # by channel
     cdef unsigned live  # a bit for each source
     cdef int source  # of the bytes in hand
@@ -102,45 +79,29 @@ cdef class Market:
     cdef int64_t source_days[SOURCES]  # the date that each one last gave
     cdef Tape tape
     cdef Py_ssize_t room  # for early ticks, over all channels
-    cdef Table listing_index  # by SecurityID
-    cdef list listings
-    cdef dict channels
+    cdef dict channels  # of ticks
+    cdef dict snapshot_channels
     cdef Channel recent_channel
     cdef uint16_t recent_number
-    cdef dict unsettled  # by channel: the listing whose market order may be incomplete
     cdef list tails  # by connection: the start of a frame that the next read completes
-    cdef list divergences
-    cdef list changed
-    cdef list output
-    cdef Tick printed
-    cdef object printed_time
-    cdef object printed_price
 
     def __cinit__(
         self, symbols, *, channels=None, bint snapshots_only=False, bint record=False,
         on_tick=None, max_held_ticks=MAX_HELD_TICKS
     ):
-        table_open(&self.listing_index, 16)
-        self.on_tick = on_tick
-        self.follows_all = symbols is None
+        securities = None if symbols is None else list(filter(None, map(security_id, symbols)))
+        self.board = Board(securities, snapshots_only, on_tick)
+        self.board.counts = &self.counts
         self.room = max_held_ticks
-        self.control, self.listings, self.changed, self.output = [], [], [], []
-        self.channels, self.unsettled = {}, {}
+        self.control, self.channels, self.snapshot_channels = [], {}, {}
         self.snapshots_only = snapshots_only
         self.tape = Tape(record)
         self.tails = [bytearray() for _ in range(2 * SOURCES)]
-        self.divergences = []
         for first, last in KNOWN_CHANNELS:
             for number in range(first, last + 1):
                 self.routes[<uint16_t>number] = OUR_CHANNEL if channels is None else OTHER_CHANNEL
         for number in channels or ():
             self.routes[<uint16_t>number] = OUR_CHANNEL
-        for security in dict.fromkeys(map(security_id, symbols or ())):
-            if security:
-                self._list(decoding.read_security(<bytes>security))
-
-    def __dealloc__(self):
-        table_close(&self.listing_index)
 
     def feed(self, bytes data not None, int source=0, *, bint resent=False):
         cdef bytearray tail = self._begin(source, resent)
@@ -172,7 +133,6 @@ cdef class Market:
 
     def disconnect(self, int source=0, *, bint resent=False):
         cdef Channel channel
-        cdef Listing listing
         self._tail(source, resent).clear()
         if not resent:
             self.live &= ~(1U << source)
@@ -180,23 +140,37 @@ cdef class Market:
             if not self.live:
                 for channel in self.channels.values():
                     channel.current = False
-                for listing in self.listings:
-                    listing.vouched = False
-                self._touch_shown()
+                self.board.distrust_snapshots(None)
         return self._flush()
 
     def give_up(self, uint16_t number):
         cdef Channel channel = self._channel(number)
-        cdef Listing listing
-        channel.abandoned = self.ticks_lost = True
-        for listing in self.listings:
-            if listing.channel is channel and not listing.from_snapshot:
-                listing.fall_back()
-                self._touch(listing)
-            elif listing.channel is None and listing.snapshot.time:
-                self._touch(listing)
+        channel.abandoned = True
+        self.board.fall_back(channel)
         for seq in sorted(channel.held):
             self._release(channel, channel.held.pop(seq))
+        return self._flush()
+
+    def take_quiet(self):
+        cdef Channel channel
+        cdef bint is_over = bool(self.channels)
+        ticks, snapshots = [], []
+        for number, channel in self.channels.items():
+            is_over &= channel.ended
+            if channel.was_quiet() and not channel.abandoned:
+                ticks.append(number)
+        for number, channel in self.snapshot_channels.items():
+            if channel.was_quiet() and not is_over:
+                snapshots.append(number)
+        return ticks, snapshots
+
+    def mark_silent(self, uint16_t number, *, bint snapshots=False):
+        cdef Channel channel = (self.snapshot_channels if snapshots else self.channels)[number]
+        if snapshots:
+            channel.stale = True
+            self.board.distrust_snapshots(channel)
+        else:
+            channel.current = False
         return self._flush()
 
     def positions(self):
@@ -207,7 +181,7 @@ cdef class Market:
         return self.tape.take()
 
     def take_divergences(self):
-        divergences, self.divergences = self.divergences, []
+        divergences, self.board.divergences = self.board.divergences, []
         return divergences
 
     def gaps(self):
@@ -293,7 +267,9 @@ cdef class Market:
         cdef uint64_t subject = read_u16(body + 8)
         if msg_type == MARKET_STATUS:
             subject = decoding.read_security(body + 10) * 31 + decoding.read_security(body + 18)
-        elif msg_type != CHANNEL_STATISTICS:
+        elif msg_type == CHANNEL_STATISTICS:
+            self._hear_snapshots(read_u16(body + 8))
+        else:
             subject = decoding.read_security(body + 10)  # or NewsID
         if self.tape.recording and self.tape.is_new(frame, subject, self.source):
             self.tape.add(frame)
@@ -326,17 +302,13 @@ cdef class Market:
 
     cdef int _clear(self) except -1:
         cdef Channel channel
-        cdef Listing listing
         for channel in self.channels.values():
             self.room += len(channel.held)
         self.channels.clear()
-        self.unsettled.clear()
+        self.snapshot_channels.clear()
         self.recent_channel = None
-        self.ticks_lost = False
         self.tape.forget()
-        for listing in self.listings:
-            listing.clear(self.snapshots_only)
-        return self._touch_shown()
+        return self.board.clear()
 
     cdef inline Channel _channel(self, uint16_t number):
         if self.recent_channel is None or number != self.recent_number:
@@ -354,8 +326,10 @@ cdef class Market:
         if not self._is_ours(tick.channel) or not self._is_today(tick.time):
             return 0
         cdef Channel channel = self._channel(tick.channel)
-        if not self.resent and not (channel.current and channel.first_live <= tick.seq):
-            channel.hear(tick.seq, tick.seq)
+        if not self.resent:
+            channel.heard = True
+            if not (channel.current and channel.first_live <= tick.seq):
+                channel.hear(tick.seq, tick.seq)
         if tick.seq <= channel.applied:
             self.counts.duplicate_ticks += 1
         elif tick.seq - 1 > channel.applied and not channel.abandoned:
@@ -384,73 +358,7 @@ cdef class Market:
         channel.time = tick.time
         if self.tape.recording:
             self.tape.add(frame)
-        if self.unsettled:
-            self._settle(tick.channel, tick.time)
-        if not tick.in_book:
-            return 0
-        cdef Listing listing = self._listing(tick.security)
-        if listing is None:
-            return 0
-        if listing.channel is not channel:
-            listing.channel = channel
-            if channel.abandoned and not listing.from_snapshot:
-                listing.from_snapshot = True
-                self._touch(listing)
-        if not listing.from_snapshot:
-            self._build(listing, tick)
-        # The trades of a rebuild are old news, and were perhaps published before a restart.
-        if tick.kind == c"F" and not tick.is_order and tick.seq >= channel.first_live:
-            if tick.price > 0 and tick.quantity > 0:
-                self._print(listing, tick)
-        return 0
-
-    cdef inline int _print(self, Listing listing, const Tick* tick) except -1:
-        # Fills come in runs of one time and price, which can share their Python integers.
-        if tick.time != self.printed.time or self.printed_time is None:
-            self.printed.time, self.printed_time = tick.time, tick.time
-        if tick.price != self.printed.price:
-            self.printed.price, self.printed_price = tick.price, tick.price
-        shares = tick.quantity // decoding.QUANTITY_SCALE
-        self.output.append(
-            TradePrint(listing.symbol, self.printed_time, self.printed_price, shares)
-        )
-        return 0
-
-    cdef inline int _build(self, Listing listing, const Tick* tick) except -1:
-        cdef int64_t faults = listing.book.faults
-        listing.book.apply(tick)
-        listing.tick_time = tick.time
-        self._touch(listing)
-        if listing.book.market_order and self.unsettled.get(tick.channel) is not listing:
-            self._settle(tick.channel, INT64_MAX)
-            self.unsettled[tick.channel] = listing
-        if self.on_tick is not None:
-            self.on_tick(listing.symbol, tick.seq, listing.book)
-        if listing.book.faults > faults:
-            self.counts.faulty_ticks += 1
-            self._diverge(listing, f"tick {tick.seq} of channel {tick.channel} contradicts it")
-        return 0
-
-    cdef int _diverge(self, Listing listing, str cause) except -1:
-        if self.on_tick is None:
-            listing.fall_back()
-            self.counts.diverged_books += 1
-            if len(self.divergences) < MAX_LISTINGS:
-                self.divergences.append(
-                    f"the book of {listing.symbol} comes from snapshots for the rest of the day, "
-                    f"because {cause}"
-                )
-        return 0
-
-    cdef int _settle(self, uint16_t number, int64_t time) except -1:
-        """A market order's fills and cancel bear its own time, so a later time means it rests."""
-        cdef Listing listing = self.unsettled.get(number)
-        if listing is not None and time > listing.tick_time:
-            del self.unsettled[number]
-            if listing.book.market_order:
-                listing.book.market_order = 0
-                self._touch(listing)
-        return 0
+        return self.board.apply(channel, tick)
 
     cdef int _on_heartbeat(self, const uint8_t* frame, uint16_t number, int64_t last) except -1:
         # It bears no date, and a slower source may still be numbering yesterday's ticks.
@@ -458,10 +366,12 @@ cdef class Market:
             return 0
         cdef Channel channel = self._channel(number)
         if not self.resent:
+            channel.heard = True
+            channel.ended = read_u16(frame + HEADER_BYTES + 10) != 0
             channel.hear(last, min(last, INT64_MAX - 1) + 1)
         channel.miss(last)
         if channel.applied == last:
-            self._settle(number, INT64_MAX)
+            self.board.settle(number, INT64_MAX)
             if channel.marked != last:
                 channel.marked = last
                 self.tape.add(frame)
@@ -473,8 +383,9 @@ cdef class Market:
         cdef Snapshot snapshot
         if not self._is_ours(read_u16(body + 8)):
             return True
-        cdef Listing listing = self._listing(security)
+        cdef Listing listing = self.board.find(security)
         if listing is None and not self.tape.recording:
+            self._hear_snapshots(read_u16(body + 8))
             self.counts.snapshots += 1
             return True
         if not read_snapshot(&snapshot, read_u32(frame), body, length):
@@ -483,79 +394,38 @@ cdef class Market:
         self.counts.extended_messages += snapshot.extended
         if not self._is_today(snapshot.time):
             return True
+        cdef Channel channel = self.snapshot_channels.get(read_u16(body + 8))
+        if channel is None and listing is not None:  # only what a book depends on is watched
+            channel = self.snapshot_channels[read_u16(body + 8)] = Channel()
+            channel.stale = False
+        self._hear_snapshots(read_u16(body + 8))
+        if listing is not None:
+            channel.ended = snapshot.phase == c"E"
         cdef bint is_new = self.tape.is_new(frame, security, self.source)
         if is_new:
             self.counts.snapshots += 1
             self.tape.add(frame)
         else:
             self.counts.duplicate_snapshots += 1
-        # A security's after-hours snapshots run beside those of its main market.
-        if listing is None or (snapshot.after_hours and listing.snapshot.time
-                               and not listing.snapshot.after_hours):
-            return True
-        if is_new:
-            listing.snapshot = snapshot
-            if listing.channel is not None and not listing.from_snapshot:
-                self._check(listing)
-        elif listing.vouched or snapshot.time != listing.snapshot.time:
-            return True
-        listing.vouched = self.live and (
-            not listing.from_snapshot or snapshot.time >= listing.tick_time
-        )
-        self._touch(listing)
+        if listing is not None:
+            self.board.take_snapshot(listing, &snapshot, channel, is_new, self.live != 0)
         return True
 
-    cdef int _check(self, Listing listing) except -1:
-        cdef int verdict = listing.check()
-        self.counts.checked_snapshots += verdict == AGREES or verdict == DIFFERS
-        if verdict == DIFFERS:
-            self._diverge(listing, f"it differs from the snapshot of {listing.claim.time}")
-        return 0
-
-    cdef inline Listing _listing(self, uint64_t security):
-        cdef Slot* slot = table_find(&self.listing_index, security)
-        if slot != NULL:
-            return <Listing>self.listings[slot.value]
-        if self.follows_all and security and len(self.listings) < MAX_LISTINGS:
-            return self._list(security)
-        return None
-
-    cdef Listing _list(self, uint64_t security):
-        code = (<const char*>&security)[:8].decode("ascii", "replace").rstrip(" \0")
-        cdef Listing listing = Listing(f"{code}.{EXCHANGE}", self.snapshots_only)
-        self.listings.append(listing)
-        table_add(&self.listing_index, security, len(self.listings) - 1, 0)
-        return listing
-
-    cdef inline int _touch(self, Listing listing) except -1:
-        if not listing.changed:
-            listing.changed = True
-            self.changed.append(listing)
-        return 0
-
-    cdef int _touch_shown(self) except -1:
-        cdef Listing listing
-        for listing in self.listings:
-            if listing.shown is not None:
-                self._touch(listing)
+    cdef int _hear_snapshots(self, uint16_t number) except -1:
+        cdef Channel channel = self.snapshot_channels.get(number)
+        if channel is not None and not self.resent:
+            channel.heard = True
+            if channel.stale:
+                channel.stale = False
+                self.board.touch_channel(channel)
         return 0
 
     cdef list _flush(self):
         cdef Channel channel
-        cdef Listing listing
         cdef bint stale
         for channel in self.channels.values():
             stale = channel.applied < channel.highest or not channel.current
             if stale != channel.stale and not channel.abandoned:
                 channel.stale = stale
-                for listing in self.listings:
-                    if listing.channel is channel:
-                        self._touch(listing)
-        for listing in self.changed:
-            listing.changed = False
-            book = listing.show(self.live != 0, self.ticks_lost)
-            if book is not None:
-                self.output.append(book)
-        self.changed.clear()
-        output, self.output = self.output, []
-        return output
+                self.board.touch_channel(channel)
+        return self.board.flush(self.live != 0)

@@ -24,6 +24,7 @@ class Rebuild:
         self._on_done = on_done
         self._blocks = recorder.read(name)
         self._start = self._end = 0
+        self._is_copying = False
         io.set_timer(self, 0, self._step)
 
     def cancel(self) -> None:
@@ -36,6 +37,9 @@ class Rebuild:
             if self._replay_slice():
                 self._io.set_timer(self, 0, self._step)
                 return
+            if self._intake.market.gaps() and not self._is_copying:
+                self._begin_copy()
+                return
         except InputError as error:
             self._discard(str(error))
         except WireError as error:
@@ -43,16 +47,32 @@ class Rebuild:
         else:
             self._io.info("rebuilt", f"read {self._end:,} bytes of {path}")
             self._intake.end_replay()
-            self._recorder.resume(self._name, self._end, self._intake.market.day)
+            if not self._is_copying:
+                self._recorder.resume(self._name, self._end, self._intake.market.day)
         self._on_done()
 
     def _replay_slice(self) -> bool:
         """False at the end of the file."""
         end_before = self._end
         for block in islice(self._blocks, BLOCKS_PER_TURN):
-            self._start, self._end, frames = block
-            self._intake.replay(frames)
+            self._start, self._end, entries = block
+            if self._is_copying:
+                for wall_ns, frames in entries:
+                    self._intake.copy(frames, wall_ns)
+            else:
+                self._intake.replay(b"".join(frames for _, frames in entries))
         return self._end > end_before
+
+    def _begin_copy(self) -> None:
+        """The file has a hole. Filling it there would leave ticks out of order, and some twice.
+
+        So the day goes on in a new file, where ticks after the hole wait until they are applied.
+        """
+        self._is_copying = True
+        self._intake.start_afresh()
+        self._blocks = self._recorder.read(self._name)
+        self._start = self._end = 0
+        self._io.set_timer(self, 0, self._step)
 
     def _discard(self, cause: str) -> None:
         self.cancel()

@@ -1,11 +1,13 @@
 """A feed's own recording: one file for each trading day, which a restart reads and then extends."""
 
+import re
 from collections.abc import Generator
 from itertools import count
 from typing import Final
 
-from actors.feed.recording import RecordingWriter, read_blocks, split_frames
+from actors.feed.recording import Block, RecordingWriter, read_blocks, split_frames
 from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.szse.settings import SzseSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
 from runtime.core.disk import Appender
 from runtime.model.errors import InputError, StorageError
@@ -16,11 +18,18 @@ FLUSH_NS: Final = 200 * MILLISECOND_NS
 _SAME_DAY_NS: Final = 16 * 3600 * SECOND_NS
 _FILES_CONSIDERED: Final = 8
 _MAX_UNDATED_BYTES: Final = 1 << 20
+_DAY_NS: Final = 24 * 3600 * SECOND_NS
+_OWN_NAME: Final = re.compile(r"\d{8}(_\d{3,})?\.rec")
+
+
+class _LowOnRoomError(StorageError):
+    pass
 
 
 class Recorder:
-    def __init__(self, io: Io) -> None:
+    def __init__(self, io: Io, settings: SzseSettings) -> None:
         self._io = io
+        self._settings = settings
         self._folder = f"recordings/{io.name}"
         self._day = 0
         self._file: Appender | None = None
@@ -35,13 +44,12 @@ class Recorder:
         begun_ns, name = max(begun, default=(0, ""))
         return name if name and self._io.wall_ns - begun_ns < _SAME_DAY_NS else None
 
-    def read(self, name: str) -> Generator[tuple[int, int, bytes], None, None]:
-        """The start, the end and the frames of each whole block. Raises InputError."""
+    def read(self, name: str) -> Generator[Block, None, None]:
+        """Each whole block. Raises InputError."""
         path = self._io.disk.describe(name)
         try:
             with self._io.disk.read(name) as file:
-                for start, end, entries in read_blocks(file, path):
-                    yield start, end, b"".join(frames for _, frames in entries)
+                yield from read_blocks(file, path)
         except OSError as error:
             raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
 
@@ -49,20 +57,21 @@ class Recorder:
         """Goes on after the last whole block, in place of a torn tail or the end mark."""
         self._day = day
         try:
+            self._need_room()
             self._io.disk.truncate(name, size)
             self._open(name, appending=True)
         except StorageError as error:
             self._abandon(error)
 
-    def add(self, frames: bytes, day: int) -> None:
+    def add(self, frames: bytes, day: int, wall_ns: int) -> None:
         if not day:
             if len(self._undated) + len(frames) <= _MAX_UNDATED_BYTES:
                 self._undated += frames
             return
         try:
             if day != self._day:
-                frames = self._begin_day(frames, day)
-            self._write(frames)
+                frames = self._begin_day(frames, day, wall_ns)
+            self._write(frames, wall_ns)
         except StorageError as error:
             self._abandon(error)
 
@@ -85,7 +94,7 @@ class Recorder:
             return 0
         return block.entries[0][0] if block else 0
 
-    def _begin_day(self, frames: bytes, day: int) -> bytes:
+    def _begin_day(self, frames: bytes, day: int, wall_ns: int) -> bytes:
         """Gives the old day its last frames, and returns those of the new one."""
         old_bytes = 0
         if self._day:
@@ -94,11 +103,13 @@ class Recorder:
                     break
                 old_bytes += len(frame)
             try:
-                self._write(frames[:old_bytes])
+                self._write(frames[:old_bytes], wall_ns)
             except StorageError as error:
                 self._abandon(error)
         self.finish()
         self._day = day
+        self._remove_old_days(day)
+        self._need_room()
         # A file that this run did not rebuild from is never written over or extended.
         taken = set(self._io.disk.names(self._folder))
         names = (f"{self._folder}/{day}{f'_{n:03}' if n > 1 else ''}.rec" for n in count(1))
@@ -106,14 +117,34 @@ class Recorder:
         undated, self._undated = self._undated, b""
         return undated + frames[old_bytes:]
 
+    def _remove_old_days(self, day: int) -> None:
+        if not (days := self._settings.keep_recordings_days):
+            return
+        for name in self._io.disk.names(self._folder):
+            file_name = name.rpartition("/")[2]
+            if not _OWN_NAME.fullmatch(file_name) or int(file_name[:8]) >= day:
+                continue
+            # Both the gateway's date and our clock must agree, as either alone may be wrong.
+            begun_ns = self._begun_ns(name)
+            if begun_ns and self._io.wall_ns - begun_ns > days * _DAY_NS:
+                self._io.disk.remove(name)
+                self._io.info("recording_deleted", f"deleted {self._io.disk.describe(name)}")
+
+    def _need_room(self) -> None:
+        """The journals may share the volume, and trading stops when they cannot be written."""
+        free_mb = self._io.disk.free_bytes(self._folder) >> 20
+        if free_mb < self._settings.min_free_disk_mb:
+            folder = self._io.disk.describe(self._folder)
+            raise _LowOnRoomError(f"{folder}: only {free_mb:,} MiB are free (see min_free_disk_mb)")
+
     def _open(self, name: str, *, appending: bool) -> None:
         self._file = self._io.disk.append(name)
         self._writer = RecordingWriter(self._file.write, appending=appending)
         self._io.info("recording", f"recording to {self._io.disk.describe(name)}")
 
-    def _write(self, frames: bytes) -> None:
+    def _write(self, frames: bytes, wall_ns: int) -> None:
         if self._writer and frames:
-            self._writer.add(self._io.wall_ns, frames)
+            self._writer.add(wall_ns, frames)
             if not self._flush_is_due:
                 self._flush_is_due = True
                 self._io.set_timer(self, FLUSH_NS, self._flush)
@@ -123,6 +154,12 @@ class Recorder:
         try:
             if self._writer:
                 self._writer.flush()
+                self._need_room()
+        except _LowOnRoomError as error:
+            day = self._day
+            self.finish()
+            self._day = day
+            self._abandon(error)
         except StorageError as error:
             self._abandon(error)
 

@@ -22,6 +22,7 @@ from runtime.core.settings import parse_settings
 from runtime.model.errors import InputError
 
 _SLOWEST: Final = 0.001
+_HOLES_SHOWN: Final = 5
 _FAULT_HELP: Final = (
     "A fault and its chance, such as drop=0.001. May be repeated. One of: "
     + ", ".join(LIVE_FAULTS + RESEND_FAULTS)
@@ -59,6 +60,8 @@ def serve(
             elif once and gateway.ended:
                 server.stop()
 
+        for address in addresses:
+            server.check_address(address)
         passes = 1 if factor else 2
         size = passes * os.path.getsize(file) if os.path.isfile(file) else None
         with progress_bar("Reading", size) as advance:
@@ -69,6 +72,8 @@ def serve(
             gateway.start()
             if not factor and not gateway.preload():
                 raise InputError(f"{file}: --speed max plays one trading day, and this has more")
+        for channel, first, last in source.holes()[:_HOLES_SHOWN]:
+            printer.show(f"the file lacks ticks {first} to {last} of channel {channel}")
         printer.show("live {}, resend {}; waiting for a client".format(*outlet.addresses))
         server.run(after_turn)
         gateway.stop()

@@ -1,14 +1,13 @@
 """A whole synthetic market, as a recording."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Final
 
 from actors.feed.recording import Progress, RecordingWriter
+from actors.feed.replacing import replacing
 from actors.feed.stamps import market_time, tick_number, to_wall_ns
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
-from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument, InstrumentKind
 
 MAX_SYMBOLS: Final = 4000
@@ -26,8 +25,6 @@ def write_market(
     path: Path, symbols: int, ticks: int, seed: int, on_progress: Progress = lambda ticks: None
 ) -> int:
     """Returns the number of snapshots. The file appears whole or not at all."""
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: cannot write: it is not a plain file")
     market = SyntheticMarket(
         (
             Instrument(f"{code:06d}.SZ", InstrumentKind.STOCK, _CENT, _LOT)
@@ -41,17 +38,8 @@ def write_market(
         snapshot_seconds=_SNAPSHOT_SECONDS,
         ticks=ticks,
     )
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        try:
-            with unfinished.open("wb") as file:
-                snapshots = _record(market, file.write, on_progress)
-            unfinished.replace(path)
-        finally:
-            unfinished.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write: {error.strerror}") from None
-    return snapshots
+    with replacing(path) as file:
+        return _record(market, file.write, on_progress)
 
 
 def _record(

@@ -3,6 +3,7 @@
 import signal
 import time
 from collections.abc import Callable, Hashable
+from contextlib import closing
 from pathlib import Path
 
 from runtime.core.actor import SECOND_NS
@@ -67,6 +68,15 @@ class Server:
             return link
 
         return self._tcp.listen(address, incoming)
+
+    def check_address(self, address: str) -> None:
+        """Raises as `listen` would, before any slow work is done."""
+        with closing(Loop()) as loop:
+            tcp = Tcp(loop)
+            try:
+                tcp.listen(address, lambda peer: Link(self._changed.setdefault, peer))
+            finally:
+                tcp.close_all()
 
     def count(self, counter: str, amount: int = 1) -> None:
         """The gateway keeps the counts that the command reports."""

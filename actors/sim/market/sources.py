@@ -7,6 +7,7 @@ from typing import Final, Protocol
 from actors.feed.recording import Progress, read_frames
 from actors.feed.szse.layouts import MsgType
 from actors.feed.szse.wire import frame_type
+from actors.sim.market.numbering import Numbering
 from runtime.core.actor import SECOND_NS
 from runtime.model.errors import InputError
 
@@ -43,8 +44,8 @@ class Source(Protocol):
 class RecordedMarket:
     """A recording or raw frames, `speed` times as fast, or faster still to fit in `seconds`.
 
-    A pause such as lunch is first cut to three seconds. The whole file is read once here, so
-    that a bad one raises InputError before anything is played.
+    A pause such as lunch is first cut to three seconds, and a tick is played only once. The whole
+    file is read here, so that a bad one raises InputError before anything is played.
     """
 
     def __init__(
@@ -58,24 +59,29 @@ class RecordedMarket:
         self._path = path
         self._on_progress = on_progress
         frames = length_ns = 0
-        for due_ns, _ in self._without_pauses():
+        self._numbering = Numbering()
+        for due_ns, _ in self._without_pauses(self._numbering):
             frames, length_ns = frames + 1, due_ns
         if not frames:
             raise InputError(f"{path}: the recording holds no market data")
         self._speed = max(speed, length_ns / (seconds * SECOND_NS)) if seconds else speed
         self.identity = f"recording of {frames} frames over {length_ns} ns"
 
+    def holes(self) -> list[tuple[int, int, int]]:
+        """The ticks that the file's last day lacks: channel, first and last number."""
+        return self._numbering.holes()
+
     def first_bookmark(self, after_day: int) -> bytes:
         return b""
 
     def play(self, bookmark: bytes) -> Iterator[Cue]:
-        for due_ns, frame in self._without_pauses():
+        for due_ns, frame in self._without_pauses(Numbering()):
             yield int(due_ns / self._speed), frame, bookmark
 
-    def _without_pauses(self) -> Iterator[tuple[int, bytes]]:
+    def _without_pauses(self, numbering: Numbering) -> Iterator[tuple[int, bytes]]:
         due_ns = latest_ns = 0
         for wall_ns, frame in read_frames(self._path, on_progress=self._on_progress):
-            if frame_type(frame) in _SESSION_TYPES:
+            if frame_type(frame) in _SESSION_TYPES or numbering.is_copy(frame):
                 continue
             if wall_ns > latest_ns:
                 due_ns += min(wall_ns - latest_ns, MAX_IDLE_NS) if latest_ns else 0

@@ -10,7 +10,14 @@ from typing import Final
 
 import msgspec
 
-from actors.feed.snapshots import LAST, LOWER_LIMIT, TICK_CHANNEL, UPPER_LIMIT, Snapshot
+from actors.feed.snapshots import (
+    LAST,
+    LOWER_LIMIT,
+    SNAPSHOT_CHANNEL,
+    TICK_CHANNEL,
+    UPPER_LIMIT,
+    Snapshot,
+)
 from actors.feed.stamps import at_millisecond
 from actors.feed.szse.layouts import DEPTH, QUANTITY_SCALE
 from actors.feed.szse.wire import encode_order, encode_trade
@@ -165,6 +172,7 @@ class _Second:
             snapshot = Snapshot(
                 security=stock.security,
                 time=self._time,
+                channel=SNAPSHOT_CHANNEL + stock.channel - TICK_CHANNEL,
                 phase=phase,
                 previous_close=stock.previous_close,
                 trades=stock.trades,

@@ -5,7 +5,7 @@ import pytest
 from actors.feed.recording import read_stream
 from actors.feed.stamps import tick_number
 from actors.feed.szse.layouts import ResendStatus
-from actors.feed.szse.rebuild import BLOCKS_PER_TURN
+from actors.feed.szse.rebuild import BLOCKS_PER_TURN, Rebuild
 from runtime.core.loader import load_config
 from runtime.model.market import TradePrint
 from runtime.supervisor.virtual import VirtualSystem
@@ -174,4 +174,63 @@ def test_a_restart_asks_again_for_a_gap_that_was_given_up(rig):
     resend.send(bids(2) + status())
     assert top(rig) == (4, False)
     stop(rig)
-    assert recorded(rig) == [1, 3, 2, 3, 4]
+    assert recorded(rig, allow_unfinished=True) == [1, 3]
+    second = "recordings/szse/20190102_002.rec"
+    assert recorded(rig, second) == [1, 2, 3, 4]
+    times = [next(read_stream(io.BytesIO(rig.disk.files[n]), n))[0] for n in (FILE, second)]
+    assert times[0] == times[1]
+    live, resend = restart(rig)
+    live.send(bids(5))
+    stop(rig)
+    assert (requests(resend), recorded(rig, second)) == ([], [1, 2, 3, 4, 5])
+
+
+def test_recording_stops_while_the_journals_still_have_room():
+    rig = feed_rig(min_free_disk_mb=100)
+    live = record(rig, bids(1))
+    rig.disk.free = 99 << 20
+    for seq in (2, 3):
+        live.send(bids(seq))
+        rig.advance(1)
+    assert (top(rig), alerts(rig)) == ((3, False), ["recording_stopped"])
+    assert recorded(rig) == [1, 2]
+    live.send(bids(1, time=TIME + DAY))
+    assert rig.disk.names("recordings/szse") == [FILE]
+
+
+@pytest.mark.parametrize(
+    ("table", "hours", "kept"),
+    [
+        ({}, 24 * 400, [2, 3, 4, 5]),
+        ({"keep_recordings_days": 2}, 25, [4, 5]),
+        ({"keep_recordings_days": 2}, 0, [2, 3, 4, 5]),  # only the gateway's date moves
+    ],
+)
+def test_old_recordings_are_deleted_only_when_asked(table, hours, kept):
+    rig = feed_rig(**table)
+    live = record(rig, bids(1))
+    rig.disk.files["recordings/szse/20190101 crash.rec"] = bytearray(rig.disk.files[FILE])
+    for days in (1, 2, 3):
+        rig.wall_offset_ns += hours * 3600 * 10**9
+        live.send(bids(1, time=TIME + days * DAY))
+        rig.advance(0.25)
+    names = [name.rpartition("/")[2] for name in rig.disk.names("recordings/szse")]
+    assert names == ["20190101 crash.rec", *(f"2019010{day}.rec" for day in kept)]
+
+
+def test_a_rebuild_longer_than_the_connect_timeout_is_no_failed_dial(tmp_path, monkeypatch):
+    system = VirtualSystem(load_config(busy_config(tmp_path)), seed=1)
+    assert system.run_until(lambda: system.ready)
+    system.run_for(1)
+    step, delay_ns = Rebuild._step, 2 * system.config.supervisor.connect_timeout_seconds * 10**9
+
+    def slow_step(rebuild):
+        rebuild._io.set_timer(rebuild, int(delay_ns), lambda: step(rebuild))
+
+    monkeypatch.setattr(Rebuild, "_step", slow_step)
+    system.kill("szse")
+    begun = len(system.log)
+    system.run_for(1)
+    assert system.run_until(lambda: system.ready, 120)
+    events = [entry["event"] for entry in list(system.log)[begun:] if entry["actor"] == "szse"]
+    assert (events.count("rebuilt"), events.count("dial")) == (1, 2)

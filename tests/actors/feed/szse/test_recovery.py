@@ -2,7 +2,7 @@ import pytest
 
 from actors.feed.szse.announcements import MAX_ATTEMPTS
 from actors.feed.szse.layouts import RESEND_ANNOUNCEMENT, MsgType, ResendStatus
-from actors.feed.szse.wire import HEADER, MAX_BODY_BYTES, encode
+from actors.feed.szse.wire import HEADER, MAX_BODY_BYTES, decode, encode
 from runtime.model.market import TradePrint
 from tests.support.szse import CHANNEL, SELL, TIME, channel_heartbeat, order, snapshot, trade
 from tests.support.szse_gateway import (
@@ -98,14 +98,32 @@ def test_a_silent_channel_stays_stale_until_it_is_heard(rig, live, resend):
     other = {"code": "000002", "channel": 2012}
     live.send(bids(1))
     for seq in range(1, 11):
-        if live.closed:
-            live = log_on(rig, "live")
         live.send(bids(seq, **other))
         resend.send(HEARTBEAT)
         rig.advance(3)
     assert (top(rig), top(rig, "000002.SZ")) == ((1, True), (10, False))
     assert [entry["channel"] for entry in rig.events("channel_silent")] == [CHANNEL]
+    assert not live.closed
+    assert not any(book.stale for book in rig.published if book.symbol == "000002.SZ")
     live.send(channel_heartbeat(1))
+    assert top(rig) == (1, False)
+
+
+@pytest.mark.parametrize("level", [1, 2])
+@pytest.mark.parametrize("case", ["silent", "idle", "closed"])
+def test_a_silent_snapshot_channel_makes_its_books_stale(level, case):
+    rig = feed_rig(level=level)
+    live = log_on(rig, "live")
+    first = snapshot("E0" if case == "closed" else "T0", bids=[(999, 1)])
+    channel = decode(first)[1]["ChannelNo"]
+    statistics = encode(MsgType.CHANNEL_STATISTICS, OrigTime=TIME, ChannelNo=channel)
+    live.send(bids(1) + first)
+    for beat in range(1, 20):
+        live.send(channel_heartbeat(1) + statistics * (case == "idle" and beat % 5 == 0))
+        rig.advance(3)
+    silent = [entry["channel"] for entry in rig.events("channel_silent")]
+    assert (silent, top(rig)[1]) == (([channel], True) if case == "silent" else ([], False))
+    live.send(snapshot(bids=[(999, 1)], time=TIME + 1))
     assert top(rig) == (1, False)
 
 

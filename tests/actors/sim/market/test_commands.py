@@ -103,7 +103,8 @@ def test_dropped_ticks_are_resent_and_ctrl_c_ends_it_cleanly(recording):
     assert f"faults: drop {lost:,}" in out
 
 
-def test_a_port_in_use_is_one_message(recording, capsys):
+def test_a_port_in_use_is_one_message_before_the_file_is_read(tmp_path, capsys):
+    recording = tmp_path / "unread.rec"
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"127.0.0.1:{taken.getsockname()[1]}"
         code, _, error = command(capsys, "serve", recording, "--listen", address)

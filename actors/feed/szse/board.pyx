@@ -1,0 +1,210 @@
+# cython: cdivision=True, boundscheck=False, wraparound=False
+# distutils: extra_compile_args = -O3
+"""All followed symbols: ticks in order and snapshots in, trades and changed books out."""
+
+cimport cython
+from libc.stdint cimport INT64_MAX, int64_t, uint16_t, uint64_t
+
+from actors.feed.szse cimport decoding
+from actors.feed.szse.channel cimport Channel
+from actors.feed.szse.check cimport AGREES, DIFFERS
+from actors.feed.szse.decoding cimport Tick
+from actors.feed.szse.listing cimport Listing
+from actors.feed.szse.snapshot cimport Snapshot
+from actors.feed.szse.table cimport Slot, table_add, table_close, table_find, table_open
+
+from actors.feed.szse.layouts import EXCHANGE
+from runtime.model import market
+
+cdef object TradePrint = market.TradePrint
+
+
+cdef enum:
+    MAX_LISTINGS = 50_000
+
+
+@cython.final
+cdef class Board:
+    def __cinit__(self, securities, bint snapshots_only, on_tick):
+        """With None for `securities`, every one that appears is followed."""
+        table_open(&self.listing_index, 16)
+        self.on_tick = on_tick
+        self.follows_all = securities is None
+        self.snapshots_only = snapshots_only
+        self.listings, self.changed, self.output, self.divergences = [], [], [], []
+        self.unsettled = {}
+        for security in dict.fromkeys(securities or ()):
+            self._list(decoding.read_security(<bytes>security))
+
+    def __dealloc__(self):
+        table_close(&self.listing_index)
+
+    cdef int clear(self) except -1:
+        cdef Listing listing
+        self.unsettled.clear()
+        self.ticks_lost = False
+        for listing in self.listings:
+            listing.clear(self.snapshots_only)
+        return self._touch_shown()
+
+    cdef int distrust_snapshots(self, Channel channel) except -1:
+        """Newer ones may have been missed on that snapshot channel, or with None on any."""
+        cdef Listing listing
+        for listing in self.listings:
+            if channel is None or listing.snapshot_channel is channel:
+                listing.vouched = False
+                if listing.shown is not None:
+                    self._touch(listing)
+        return 0
+
+    cdef int fall_back(self, Channel channel) except -1:
+        cdef Listing listing
+        self.ticks_lost = True
+        for listing in self.listings:
+            if listing.channel is channel and not listing.from_snapshot:
+                listing.fall_back()
+                self._touch(listing)
+            elif listing.channel is None and listing.snapshot.time:
+                self._touch(listing)
+        return 0
+
+    cdef int touch_channel(self, Channel channel) except -1:
+        cdef Listing listing
+        for listing in self.listings:
+            if listing.channel is channel or listing.snapshot_channel is channel:
+                self._touch(listing)
+        return 0
+
+    cdef list flush(self, bint connected):
+        cdef Listing listing
+        for listing in self.changed:
+            listing.changed = False
+            book = listing.show(connected, self.ticks_lost)
+            if book is not None:
+                self.output.append(book)
+        self.changed.clear()
+        output, self.output = self.output, []
+        return output
+
+    cdef int take_snapshot(
+        self, Listing listing, const Snapshot* snapshot, Channel channel, bint is_new,
+        bint connected
+    ) except -1:
+        # A security's after-hours snapshots run beside those of its main market.
+        if snapshot.after_hours and listing.snapshot.time and not listing.snapshot.after_hours:
+            return 0
+        listing.snapshot_channel = channel
+        if is_new:
+            listing.snapshot = snapshot[0]
+            if listing.channel is not None and not listing.from_snapshot:
+                self._check(listing)
+        elif listing.vouched or snapshot.time != listing.snapshot.time:
+            return 0
+        listing.vouched = connected and (
+            not listing.from_snapshot or snapshot.time >= listing.tick_time
+        )
+        return self._touch(listing)
+
+    cdef int apply(self, Channel channel, const Tick* tick) except -1:
+        if self.unsettled:
+            self.settle(tick.channel, tick.time)
+        if not tick.in_book:
+            return 0
+        cdef Listing listing = self.find(tick.security)
+        if listing is None:
+            return 0
+        if listing.channel is not channel:
+            listing.channel = channel
+            if channel.abandoned and not listing.from_snapshot:
+                listing.from_snapshot = True
+                self._touch(listing)
+        if not listing.from_snapshot:
+            self._build(listing, tick)
+        # The trades of a rebuild are old news, and were perhaps published before a restart.
+        if tick.kind == c"F" and not tick.is_order and tick.seq >= channel.first_live:
+            if tick.price > 0 and tick.quantity > 0:
+                self._print(listing, tick)
+        return 0
+
+    cdef inline int _print(self, Listing listing, const Tick* tick) except -1:
+        # Fills come in runs of one time and price, which can share their Python integers.
+        if tick.time != self.printed.time or self.printed_time is None:
+            self.printed.time, self.printed_time = tick.time, tick.time
+        if tick.price != self.printed.price:
+            self.printed.price, self.printed_price = tick.price, tick.price
+        shares = tick.quantity // decoding.QUANTITY_SCALE
+        self.output.append(
+            TradePrint(listing.symbol, self.printed_time, self.printed_price, shares)
+        )
+        return 0
+
+    cdef inline int _build(self, Listing listing, const Tick* tick) except -1:
+        cdef int64_t faults = listing.book.faults
+        listing.book.apply(tick)
+        listing.tick_time = tick.time
+        self._touch(listing)
+        if listing.book.market_order and self.unsettled.get(tick.channel) is not listing:
+            self.settle(tick.channel, INT64_MAX)
+            self.unsettled[tick.channel] = listing
+        if self.on_tick is not None:
+            self.on_tick(listing.symbol, tick.seq, listing.book)
+        if listing.book.faults > faults:
+            self.counts.faulty_ticks += 1
+            self._diverge(listing, f"tick {tick.seq} of channel {tick.channel} contradicts it")
+        return 0
+
+    cdef int _diverge(self, Listing listing, str cause) except -1:
+        if self.on_tick is None:
+            listing.fall_back()
+            self.counts.diverged_books += 1
+            if len(self.divergences) < MAX_LISTINGS:
+                self.divergences.append(
+                    f"the book of {listing.symbol} comes from snapshots for the rest of the day, "
+                    f"because {cause}"
+                )
+        return 0
+
+    cdef int settle(self, uint16_t number, int64_t time) except -1:
+        """A market order's fills and cancel bear its own time, so a later time means it rests."""
+        cdef Listing listing = self.unsettled.get(number)
+        if listing is not None and time > listing.tick_time:
+            del self.unsettled[number]
+            if listing.book.market_order:
+                listing.book.market_order = 0
+                self._touch(listing)
+        return 0
+
+    cdef int _check(self, Listing listing) except -1:
+        cdef int verdict = listing.check()
+        self.counts.checked_snapshots += verdict == AGREES or verdict == DIFFERS
+        if verdict == DIFFERS:
+            self._diverge(listing, f"it differs from the snapshot of {listing.claim.time}")
+        return 0
+
+    cdef inline Listing find(self, uint64_t security):
+        cdef Slot* slot = table_find(&self.listing_index, security)
+        if slot != NULL:
+            return <Listing>self.listings[slot.value]
+        if self.follows_all and security and len(self.listings) < MAX_LISTINGS:
+            return self._list(security)
+        return None
+
+    cdef Listing _list(self, uint64_t security):
+        code = (<const char*>&security)[:8].decode("ascii", "replace").rstrip(" \0")
+        cdef Listing listing = Listing(f"{code}.{EXCHANGE}", self.snapshots_only)
+        self.listings.append(listing)
+        table_add(&self.listing_index, security, len(self.listings) - 1, 0)
+        return listing
+
+    cdef inline int _touch(self, Listing listing) except -1:
+        if not listing.changed:
+            listing.changed = True
+            self.changed.append(listing)
+        return 0
+
+    cdef int _touch_shown(self) except -1:
+        cdef Listing listing
+        for listing in self.listings:
+            if listing.shown is not None:
+                self._touch(listing)
+        return 0
