@@ -1,13 +1,14 @@
 """The simulator: one market, a gateway that serves it, and an exchange that trades against it."""
 
 from collections.abc import Iterator
-from typing import Annotated, Final
+from typing import Annotated, Any, Final
 
 import msgspec
 
 from actors.feed.stamps import DAY_DIGITS, market_time
 from actors.feed.szse.market import Market, security_id
 from actors.feed.szse.wire import WireError
+from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
 from actors.sim.exchange import Exchange
 from actors.sim.fronts.fix import FixFront
 from actors.sim.fronts.front import Front, FrontFact
@@ -16,6 +17,7 @@ from actors.sim.market.gateway import Gateway
 from actors.sim.market.outlet import ANY_PORT
 from actors.sim.market.sources import RecordedMarket, Source
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
+from actors.sim.quoter import Quoter
 from runtime.core.actor import SECOND_NS, Actor, Io
 from runtime.core.config import SIM, Config, Seconds, Table, port_of
 from runtime.core.settings import Settings, parse_settings, suggest
@@ -38,6 +40,8 @@ class SimSettings(Settings, frozen=True, kw_only=True):
     ack_delay_seconds: Annotated[float, msgspec.Meta(ge=0, le=3600)] = 0.0
     listen: dict[str, str] = {}  # by listener
     faults: Faults = Faults()
+    accounts: dict[str, AccountSettings] = {}  # by venue
+    strict_stocks: bool = False
 
 
 class FaultChange(Settings, frozen=True, kw_only=True):
@@ -52,6 +56,7 @@ class SimActor(Actor):
     facts = (
         *Exchange.facts,
         *Gateway.facts,
+        *Quoter.facts,
         *dict.fromkeys(fact for front in FRONTS.values() for fact in front.facts),
     )
 
@@ -62,7 +67,19 @@ class SimActor(Actor):
         self._market = Market(config.instruments)
         self._gateway = Gateway(io, self._source, self._on_frames, self._close)
         self._exchange = Exchange(
-            io, config.instruments, int(settings.ack_delay_seconds * SECOND_NS)
+            io,
+            config.instruments,
+            int(settings.ack_delay_seconds * SECOND_NS),
+            strict_stocks=settings.strict_stocks,
+        )
+        self._has_gateway = bool(settings.feed) or any(map(security_id, config.instruments))
+        self._quoter = Quoter(
+            io,
+            self._exchange,
+            (each for symbol, each in config.instruments.items() if not security_id(symbol)),
+            self._on_quoted,
+            seed=settings.seed,
+            day_seconds=None if self._has_gateway else settings.day_seconds,
         )
         self._fronts = {
             venue: FRONTS[config.venues[venue]["kind"]](config, venue, io, self._exchange)
@@ -71,7 +88,6 @@ class SimActor(Actor):
         # A recording plays once, so nobody may miss its beginning.
         self._awaited = set(config.roles() if settings.feed else _simulated(config.feeds)) - {SIM}
         self._caught_up_books: dict[str, Book] = {}
-        self._closed = False
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
@@ -89,7 +105,16 @@ class SimActor(Actor):
                 raise config.error(SIM, f'listen: {address!r} should read "host:port"')
         if not settings.feed and (settings.seconds or settings.speed != 1):
             raise config.error(SIM, "speed and seconds apply to a recording; set feed too")
-        if not settings.feed and not any(map(security_id, config.instruments)):
+        for venue, account in settings.accounts.items():
+            if venue not in venues:
+                hint = suggest(venue, venues)
+                raise config.error(SIM, f"accounts: {venue!r} is not a simulated venue{hint}")
+            try:
+                account.opening(config.instruments)
+            except ValueError as error:
+                raise config.error(SIM, f"accounts.{venue}: {error}") from None
+        needs_stocks = bool(gateways) or not config.instruments
+        if needs_stocks and not settings.feed and not any(map(security_id, config.instruments)):
             raise config.error(SIM, "the synthetic market needs a .SZ symbol in the instruments")
         _source(config, settings)
 
@@ -97,12 +122,14 @@ class SimActor(Actor):
         if not isinstance(fact, FrontFact):
             self._exchange.recover(fact)
             self._gateway.recover(fact)
+            self._quoter.recover(fact)
         elif front := self._fronts.get(fact.venue):
             front.recover(fact)
 
     def snapshot(self) -> Iterator[Tagged]:
         yield from self._exchange.snapshot()
         yield from self._gateway.snapshot()
+        yield from self._quoter.snapshot()
         for front in self._fronts.values():
             yield from front.snapshot()
 
@@ -114,9 +141,17 @@ class SimActor(Actor):
             outlet = self._gateway.outlet(name, settings.faults, settings.seed, password)
             outlet.listen(name, self._address(name), self._address(f"{name}.resend"))
         for venue, front in self._fronts.items():
+            account = settings.accounts.get(venue, AccountSettings())
+            self._exchange.open_account(venue, *account.opening(self.config.instruments))
             self.io.listen(venue, self._address(venue), front.accept)
             front.start()
         self._exchange.start()
+        if self._has_gateway:
+            self._start_gateway()
+        self._quoter.start()
+        self.io.set_ready(True)
+
+    def _start_gateway(self) -> None:
         self._gateway.start()
         for book in self._caught_up_books.values():
             self._exchange.on_market(book)
@@ -124,36 +159,50 @@ class SimActor(Actor):
             # A venue needs the trading day to become ready, and the recording waits for that.
             times = (market_time(frame) for _, frame, _ in self._source.play(b""))
             self._exchange.begin_day(next(filter(None, times), 0) // DAY_DIGITS)
-        if not self._awaited:
+        if self._exchange.closed:
+            self._gateway.stop()
+        elif not self._awaited:
             self._gateway.play()
-        self.io.set_ready(True)
 
     def stop(self) -> None:
         self._gateway.stop()
         self.io.finish()
 
     def on_directive(self, directive: Directive) -> None:
-        if self._awaited <= directive.ready and not self._closed:
+        if self._has_gateway and self._awaited <= directive.ready and not self._exchange.closed:
             self._gateway.play()
 
     def on_request(self, request: Request) -> None:
-        """`market` tells how far the market has got; `close` first ends it."""
-        if request.action == "faults":
-            try:
+        try:
+            if request.action == "faults":
                 self.io.reply(request, self._change_faults(request))
-            except InputError as error:
-                self.io.reply(request, error=str(error))
-            return
-        if request.action not in ("market", "close"):
-            super().on_request(request)
-            return
-        if request.action == "close":
+            elif request.action in BROKER_ACTIONS:
+                self.io.reply(request, act(request, self._exchange, self._fronts))
+            elif request.action in ("market", "close", "next_day"):
+                self.io.reply(request, self._move_market(request.action))
+            else:
+                super().on_request(request)
+        except InputError as error:
+            self.io.reply(request, error=str(error))
+
+    def _move_market(self, action: str) -> dict[str, Any]:
+        """Returns how far the market has got."""
+        gateway, exchange = self._gateway, self._exchange
+        if action == "close":
             self._close()
-        gateway = self._gateway
-        self.io.reply(
-            request,
-            {"ticks": gateway.ticks, "market_time": gateway.market_time, "closed": self._closed},
-        )
+        elif action == "next_day":
+            if not exchange.trading_day or gateway.ended:
+                raise InputError("next_day: the market has not begun, or its recording has ended")
+            if exchange.closed and self._has_gateway:
+                gateway.play()
+            exchange.next_day()
+            self._quoter.refresh()
+        return {
+            "ticks": gateway.ticks,
+            "market_time": gateway.market_time or exchange.market_time,
+            "trading_day": exchange.trading_day,
+            "closed": exchange.closed,
+        }
 
     def _change_faults(self, request: Request) -> dict[str, dict[str, int]]:
         """Returns how often each fault has struck, by gateway."""
@@ -188,11 +237,16 @@ class SimActor(Actor):
         self._exchange.begin_day(self._gateway.trading_day)
         for item in items:
             self._exchange.on_market(item)
+        self._quoter.follow_day()
+
+    def _on_quoted(self, book: Book) -> None:
+        for front in self._fronts.values():
+            front.on_book(book)
 
     def _close(self) -> None:
-        self._closed = True
         self._gateway.stop()
         self._exchange.close()
+        self._quoter.refresh()
         self.io.info("market_closed", f"after {self._gateway.ticks} ticks")
 
 

@@ -5,6 +5,7 @@ as the level stands. Otherwise the same shares could be bought again and again.
 """
 
 from bisect import insort
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,6 +39,7 @@ class Matcher:
 
     def __init__(self) -> None:
         self.book: Book | None = None
+        self.last = 0  # the price of the market's latest trade
         self._resting: dict[Side, list[Resting]] = {side: [] for side in Side}  # best first
         self._by_key: dict[Key, Resting] = {}
         self._taken: dict[Side, dict[int, int]] = {side: {} for side in Side}
@@ -84,7 +86,7 @@ class Matcher:
 
     def on_book(self, book: Book) -> list[Match]:
         """The resting orders that the market has crossed. Each trades at its own price."""
-        self.book = book
+        self.book, self.last = book, book.last or self.last
         if not self._by_key and not any(self._taken.values()):
             return []
         for side in Side:
@@ -101,6 +103,7 @@ class Matcher:
 
     def on_print(self, trade: TradePrint) -> list[Match]:
         """The resting orders that would have had a share of this trade."""
+        self.last = trade.price
         matches = []
         for side in Side:
             unclaimed = trade.quantity
@@ -155,3 +158,26 @@ def _queue_at(side: Side, price: int, levels: list[Level] | None) -> int | None:
         if _reaches(side, price, level_price):
             return size if level_price == price else 0
     return None if levels else 0
+
+
+def sweep_legs(
+    legs: Sequence[tuple[Matcher, Side]], limit: int | None, quantity: int
+) -> list[list[Match]]:
+    """What an order would trade, in rounds of one match for each leg, all of one size.
+
+    The net price adds the legs on the first leg's side and takes away the others.
+    """
+    reach = limit if limit and len(legs) == 1 else 0
+    offers = [matcher.sweep(side, reach, quantity) for matcher, side in legs]
+    rounds = []
+    while all(offers):
+        best = [each[0] for each in offers]
+        paid = sum(side.sign * match.price for (_, side), match in zip(legs, best, strict=True))
+        if limit is not None and paid > legs[0][1].sign * limit:
+            break
+        size = min(match.quantity for match in best)
+        rounds.append([match._replace(quantity=size) for match in best])
+        for each in offers:
+            left = each[0].quantity - size
+            each[:1] = [each[0]._replace(quantity=left)] if left else []
+    return rounds

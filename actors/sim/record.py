@@ -30,6 +30,10 @@ class SimOrder(Data, frozen=True):
     suspended: bool = False  # open, but out of the market
 
     @property
+    def key(self) -> tuple[str, str]:
+        return self.account, self.id
+
+    @property
     def is_open(self) -> bool:
         return self.state in OPEN_STATES
 
@@ -70,7 +74,7 @@ class Execution(Tagged, frozen=True):
     quantity: int = 0  # of a trade
     price: int = 0
     counterparty: str = ""  # the other side's account; empty for the replayed market
-    cancel_id: str = ""  # the client's id for the cancel request, if one caused this
+    cancel_id: str = ""  # the client's id for a request to cancel, suspend or activate
     # Of a combination's trade. Only the first leg moves `order.filled`, and it is reported last.
     leg: Leg | None = None
 

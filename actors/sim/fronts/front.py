@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar
 
-from actors.sim.exchange import Exchange
+from actors.sim.exchange import Exchange, outside_id
 from actors.sim.record import Execution
 from runtime.core.actor import Io
 from runtime.core.config import Config
@@ -33,7 +33,7 @@ class Front(ABC):
         self.venue = venue
         self.io = io
         self.exchange = exchange
-        exchange.attach(venue, self.on_execution)
+        exchange.attach(venue, self.on_execution, self.outside_id)
 
     @abstractmethod
     def accept(self, link: Link) -> LinkHandler:
@@ -51,7 +51,7 @@ class Front(ABC):
 
     def outside_id(self, number: int) -> str:
         """The id for an order that did not come through this front, from the exchange's number."""
-        return f"OUT{number}"
+        return outside_id(number)
 
     def recover(self, fact: FrontFact) -> None:  # noqa: B027
         """As Actor.recover, for this front's own facts."""

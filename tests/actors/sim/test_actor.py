@@ -50,7 +50,7 @@ def test_a_closed_market_stays_closed_whoever_becomes_ready():
     rig = Rig(SimActor, "sim", config({}))
     rig.request("close")
     rig.direct(ready=["szse"])
-    assert market_after(rig, 1) == {"ticks": 0, "market_time": 0, "closed": True}
+    assert market_after(rig, 1) == {"ticks": 0, "market_time": 0, "trading_day": 0, "closed": True}
 
 
 def test_a_recording_waits_for_every_actor_and_closes_at_its_end(tmp_path):

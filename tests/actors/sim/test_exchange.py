@@ -1,6 +1,7 @@
 import pytest
 
 from actors.sim import exchange as engine
+from actors.sim import register
 from actors.sim.exchange import Exchange
 from actors.sim.record import Event, Execution, Received
 from runtime.core import journal
@@ -160,7 +161,7 @@ def test_nothing_is_taken_from_an_auction_book(trader):
         (100, 0, {}, "price"),
         (100, 1000.5, {}, "tick"),
         (100, 1101, {}, "daily limits"),
-        (100, 1000, {"type": OrderType.STOP}, "not supported"),
+        (100, 1000, {"type": OrderType.STOP}, "stop price"),
     ],
 )
 def test_a_bad_order_is_rejected_with_the_reason(trader, quantity, price, more, reason):
@@ -225,7 +226,7 @@ def test_orders_and_numbers_survive_a_kill(monkeypatch, segment_bytes):
 
 def test_memory_is_bounded_and_the_journal_keeps_everything(trader, monkeypatch):
     monkeypatch.setattr(engine, "MAX_OPEN_ORDERS", 2)
-    monkeypatch.setattr(engine, "MAX_ENDED_ORDERS", 3)
+    monkeypatch.setattr(register, "MAX_ENDED_ORDERS", 3)
     for number in range(10):
         trader.submit(str(number), BUY, 100, 999)
     assert [order.id for order in trader.rig.actor.exchange.orders("a")] == list("78901")
