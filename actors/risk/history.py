@@ -16,6 +16,8 @@ class History:
     orders: dict[str, Order] = field(default_factory=dict)
     fills: list[Fill] = field(default_factory=list)
     positions: list[Position] = field(default_factory=list)  # at the end of the period
+    # The fills again, by venue and trading day. A day without any is here too.
+    sessions: dict[tuple[str, int], list[Fill]] = field(default_factory=dict)
 
 
 def read_history(disk: Disk, trading_day: int | None = None) -> History:
@@ -30,6 +32,8 @@ def read_history(disk: Disk, trading_day: int | None = None) -> History:
         if trading_day is not None and day > trading_day:
             continue
         in_period = trading_day in (None, day)
+        if in_period:
+            history.sessions.setdefault((fact.venue, day), [])
         if isinstance(fact, Order):
             if in_period or fact.is_open:
                 history.orders[fact.id] = fact
@@ -41,5 +45,6 @@ def read_history(disk: Disk, trading_day: int | None = None) -> History:
             net[fact.venue, fact.fill.symbol] += fact.fill.side.sign * fact.fill.quantity
             if in_period:
                 history.fills.append(fact.fill)
+                history.sessions[fact.venue, day].append(fact.fill)
     history.positions = [Position(*key, quantity) for key, quantity in sorted(net.items())]
     return history

@@ -18,6 +18,7 @@ from actors.sim.market.outlet import ANY_PORT
 from actors.sim.market.sources import RecordedMarket, Source
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
 from actors.sim.quoter import Quoter
+from actors.sim.settlement_files import write_settlement
 from runtime.core.actor import SECOND_NS, Actor, Io
 from runtime.core.config import SIM, Config, Seconds, Table, port_of
 from runtime.core.settings import Settings, parse_settings, suggest
@@ -72,6 +73,7 @@ class SimActor(Actor):
             int(settings.ack_delay_seconds * SECOND_NS),
             strict_stocks=settings.strict_stocks,
         )
+        self._exchange.on_settled = lambda day: write_settlement(io.disk, config.instruments, day)
         self._has_gateway = bool(settings.feed) or any(map(security_id, config.instruments))
         self._quoter = Quoter(
             io,

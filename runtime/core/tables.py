@@ -146,9 +146,9 @@ def read_table(
     """
     try:
         with path.open("rb") as file:
-            encoding = _detect_encoding(file)
+            encoding = detect_encoding(file)
             text = io.TextIOWrapper(file, encoding, errors="replace")
-            lines = _lines(path, text)
+            lines = checked_lines(path, text)
             header = _find_header(path, lines, columns, optional, ranked)
             reported = 0
             for row in _rows(header, lines):
@@ -166,8 +166,8 @@ def read_text(path: Path) -> str:
     """A small file in any encoding that a table may have."""
     try:
         with path.open("rb") as file:
-            text = io.TextIOWrapper(file, _detect_encoding(file), errors="replace")
-            lines = list(islice(_lines(path, text), MAX_TEXT_LINES + 1))
+            text = io.TextIOWrapper(file, detect_encoding(file), errors="replace")
+            lines = list(islice(checked_lines(path, text), MAX_TEXT_LINES + 1))
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
     if len(lines) > MAX_TEXT_LINES:
@@ -175,7 +175,7 @@ def read_text(path: Path) -> str:
     return "".join(lines)
 
 
-def _detect_encoding(file: BinaryIO) -> str:
+def detect_encoding(file: BinaryIO) -> str:
     head = file.read(64)
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), "")
     if not encoding:
@@ -200,7 +200,7 @@ def _is_utf8(file: BinaryIO) -> bool:
     return True
 
 
-def _lines(path: Path, text: TextIO) -> Iterator[str]:
+def checked_lines(path: Path, text: TextIO) -> Iterator[str]:
     number = 0
     while line := text.readline(MAX_LINE_CHARACTERS + 1):
         number += 1

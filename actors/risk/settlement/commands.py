@@ -1,0 +1,97 @@
+"""`settle read` and `settle reconcile`."""
+
+from dataclasses import astuple
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from actors.risk.history import read_history
+from actors.risk.settlement.files import cells, columns, read_file
+from actors.risk.settlement.folder import choose, load_day, load_day_before
+from actors.risk.settlement.reconcile import Reconciliation
+from actors.risk.settlement.records import FILES, Record, Trade
+from runtime.cli.output import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonFlag,
+    print_json,
+    print_line,
+    print_table,
+)
+from runtime.core.disk import FolderDisk
+from runtime.core.loader import load_config
+from runtime.model.errors import InputError
+
+
+def read(
+    file: Annotated[Path, typer.Argument(help="A settlement file.")],
+    file_type: Annotated[
+        str | None,
+        typer.Option("--type", help=f"For a file whose name does not say: {', '.join(FILES)}."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show a broker's settlement file (JR/T 0087)."""
+    kind = FILES[choose("--type", "type", list(FILES), file_type.lower())] if file_type else None
+    records = read_file(file, kind)
+    if as_json:
+        print_json([_to_json(record) for record in records])
+    elif records:
+        print_table(records[0].__struct_fields__, map(cells, records))
+    else:
+        print_line("no records")
+
+
+def reconcile(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The broker's settlement files.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    venue: Annotated[str | None, typer.Option(help="The venue, if there are several.")] = None,
+    day: Annotated[
+        int | None, typer.Option(metavar="YYYYMMDD", help="The day, if DIR has several.")
+    ] = None,
+    account: Annotated[
+        str | None, typer.Option(help="The fund account, if the files have several.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Hold the broker's trades, fees, positions and funds against our journal.
+
+    Exits 1 if there is any break.
+    """
+    broker = load_day(folder, day, account)
+    settings = load_config(config)
+    history = read_history(FolderDisk(Path(settings.state)))
+    if not venue and folder.resolve().parent.name in settings.venues:
+        venue = folder.resolve().parent.name
+    venue = choose(config, "venue", list(settings.venues), venue)
+    days = sorted(each for name, each in history.sessions if name == venue and each)
+    if broker.day not in days:
+        known = ", ".join(map(str, days[-20:])) or "none"
+        raise InputError(
+            f"{settings.state}: no journal of {venue} for {broker.day}; the days here are: {known}"
+        )
+    earliest = max((each for each in days if each < broker.day), default=0)
+    before = load_day_before(folder, broker, earliest)
+    result = Reconciliation(history, venue, settings.instruments, broker, before)
+    breaks, notes = result.findings.breaks, result.findings.notes
+    fills, trades = len(result.fills), len(broker.rows(Trade))
+    if as_json:
+        subject = {"venue": venue, "day": broker.day, "account": broker.account}
+        print_json({**subject, "fills": fills, "trades": trades, "breaks": breaks, "notes": notes})
+    else:
+        if breaks:
+            print_table(("break", "subject", "ours", "broker", "detail"), map(astuple, breaks))
+        for note in notes:
+            print_line(f"note: {note}")
+        print_line(
+            f"{venue}, account {broker.account}, {broker.day}: our fills {fills:,},"
+            f" the broker's trades {trades:,}, breaks {len(breaks):,}"
+        )
+    if breaks:
+        raise typer.Exit(1)
+
+
+def _to_json(record: Record) -> dict[str, object]:
+    values = ((name, form, getattr(record, name)) for name, form, _ in columns(type(record)))
+    return {name: None if value is None else form.to_json(value) for name, form, value in values}

@@ -1,0 +1,108 @@
+"""Our positions as the broker keeps them: by contract, side and hedge flag."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from actors.risk.settlement.findings import contract_key, serial_key
+from actors.risk.settlement.folder import BrokerDay
+from actors.risk.settlement.records import ClosedLots, Delivery, HeldLots, HeldPosition, Trade
+from runtime.model.orders import Fill, Hedge, Offset, Side
+
+Key = tuple[str, Side, Hedge]
+# An opening trade: contract, side, serial and price. Serials alone repeat from day to day.
+Opening = tuple[str, Side, str, int]
+
+
+class Holdings:
+    def __init__(self, old: Counter[Key]) -> None:
+        self.old = Counter(old)
+        self.new: Counter[Key] = Counter()  # opened today
+
+    @property
+    def total(self) -> Counter[Key]:
+        return self.old + self.new
+
+    def apply(self, fill: Fill, todays: int | None = None) -> tuple[int, int, int]:
+        """The lots opened, the earlier lots closed, and today's lots closed.
+
+        A plain close takes the oldest first, unless `todays` says how many of today's it took.
+        A fill without an offset closes what it can and opens the rest.
+        """
+        contract, closed = contract_key(fill.symbol), fill.quantity
+        against = (contract, fill.side.opposite, fill.hedge)
+        if fill.offset is Offset.OPEN:
+            closed = 0
+        elif fill.offset is Offset.NONE:
+            closed = min(closed, self.old[against] + self.new[against])
+        if fill.offset in (Offset.CLOSE_TODAY, Offset.CLOSE_YESTERDAY):
+            todays = closed if fill.offset is Offset.CLOSE_TODAY else 0
+        elif todays is None:
+            todays = max(closed - self.old[against], 0)
+        todays = min(todays, closed, self.new[against])
+        self.new[contract, fill.side, fill.hedge] += fill.quantity - closed
+        self.new[against] -= todays
+        # More than we know of was closed only if some was held before the journal began.
+        self.old[against] = max(self.old[against] - (closed - todays), 0)
+        return fill.quantity - closed, closed - todays, todays
+
+    def deliver(self, delivery: Delivery) -> int:
+        """Returns the lots that we held to deliver."""
+        left = delivery.quantity
+        for lots in (self.old, self.new):
+            for hedge in Hedge:
+                key = (contract_key(delivery.contract), delivery.side, hedge)
+                taken = min(left, lots[key])
+                lots[key] -= taken
+                left -= taken
+        return delivery.quantity - left
+
+
+def held_after(days: Iterable[list[Fill]]) -> Counter[Key]:
+    held: Counter[Key] = Counter()
+    for fills in days:
+        holdings = Holdings(held)
+        for fill in fills:
+            holdings.apply(fill)
+        held = holdings.total
+    return held
+
+
+def stated_positions(broker: BrokerDay) -> Counter[Key]:
+    held: Counter[Key] = Counter()
+    for row in broker.rows(HeldPosition):
+        held[contract_key(row.contract), row.side, row.hedge] += row.quantity
+    return held
+
+
+def opening(symbol: str, side: Side, serial: str, price: int) -> Opening:
+    return contract_key(symbol), side, serial_key(serial), price
+
+
+def opening_of(row: ClosedLots) -> Opening:
+    return opening(row.contract, row.side.opposite, row.open_serial or "", row.open_price)
+
+
+def todays_openings(broker: BrokerDay) -> set[Opening]:
+    trades = (trade for trade in broker.rows(Trade) if trade.offset is Offset.OPEN)
+    return {opening(trade.contract, trade.side, trade.serial, trade.price) for trade in trades}
+
+
+def earlier_lots(broker: BrokerDay, today: set[Opening]) -> Iterable[tuple[Key, Opening, int]]:
+    """The lots that the detail files show were held when the day began."""
+    hedges = {(contract_key(t.contract), serial_key(t.serial)): t.hedge for t in broker.rows(Trade)}
+    prices = {(contract, side, price) for contract, side, _, price in today}
+    for held in broker.rows(HeldLots):
+        origin = opening(held.contract, held.side, held.serial, held.open_price)
+        if origin not in today:
+            yield (origin[0], held.side, held.hedge), origin, held.quantity
+    for closed in broker.rows(ClosedLots):
+        contract, side, _, price = origin = opening_of(closed)
+        is_new = origin in today if closed.open_serial else (contract, side, price) in prices
+        if not is_new:
+            hedge = hedges.get((contract, serial_key(closed.serial)), Hedge.SPECULATION)
+            yield (contract, side, hedge), origin, closed.quantity
+
+
+def name_position(key: Key) -> str:
+    contract, side, hedge = key
+    return f"{contract} {'long' if side is Side.BUY else 'short'} {hedge}"
