@@ -81,10 +81,14 @@ class Desk:
         self._agreements = 0
         self._token = ""
         self._open: dict[str, Order] = {}
+        self._unacknowledged: set[str] = set()
+        # Reported open though we do not hold them, such as one that turns up after it was given up.
+        self._strays: set[str] = set()
         self._held_cancels: set[str] = set()
         # When the answer to an order or a cancel is due.
         self._due_ns: dict[str, int] = {}
         self._query_due_ns: int | None = None
+        self._unanswered: set[str] = set()  # of the query that is out
         self._query_token: str | None = None  # set while the query is a reconciliation's
 
     @property
@@ -121,14 +125,15 @@ class Desk:
 
     def report(self, report: Report) -> None:
         self._io.send(RISK, report)
-        if self._query_due_ns is not None:
-            self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
+        self._note_progress(report.order_id)
+        if report.state not in OPEN_STATES:
+            self._forget(report.order_id)
+            return
         order = self._open.get(report.order_id)
         if order is None:
+            self._strays.add(report.order_id)
             return
-        if report.state not in OPEN_STATES:
-            self._forget(order.id)
-            return
+        self._unacknowledged.discard(order.id)
         if report.venue_order_id and not order.venue_order_id:
             order = self._open[order.id] = replace(order, venue_order_id=report.venue_order_id)
         if order.id in self._held_cancels and order.venue_order_id:
@@ -149,11 +154,18 @@ class Desk:
         self._io.send(RISK, CancelRejected(order_id, reason))
         if order := self._open.get(order_id):
             self._open[order_id] = replace(order, cancelling=False)
-            self._due_ns.pop(order_id, None)
+            self._held_cancels.discard(order_id)
+            if order_id not in self._unacknowledged:  # or its own answer is still due
+                self._due_ns.pop(order_id, None)
 
     def not_found(self, order_id: str) -> None:
         """The venue has no such order."""
         self.report(Report(order_id, OrderState.EXPIRED, reason="the venue has no such order"))
+
+    def query_goes_on(self) -> None:
+        """A long answer is still coming, so its time starts again."""
+        if self._query_due_ns is not None:
+            self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
 
     def query_done(self) -> None:
         answered_token, self._query_token, self._query_due_ns = self._query_token, None, None
@@ -207,12 +219,15 @@ class Desk:
         if abs(self._io.wall_ns - order.created_wall_ns) > self._max_age_ns:
             self._end_unsent(sides, OrderState.EXPIRED, "it waited past its maximum age")
             return
-        needs = order.terms.features | {Feature.QUOTE} if submit.ask else order.terms.features
+        needs = order.terms.features
+        if submit.ask:
+            needs |= {Feature.QUOTE, *submit.ask.terms.features}
         if lacking := needs - self._wire.features:
             self._end_unsent(sides, OrderState.DENIED, f"{self._io.name} has no {min(lacking)}")
             return
         for side in sides:
             self._open[side.id] = side
+            self._unacknowledged.add(side.id)
             self._expect_answer(side.id)
         try:
             if submit.ask:
@@ -232,11 +247,13 @@ class Desk:
         if self._stage is not Stage.READY:
             return  # risk asks again after the reconciliation
         known = self._open.get(order.id)
-        if known is None and order.strategy:
+        if known is None and order.strategy and order.id not in self._strays:
             return  # it has ended, and the report is on its way to risk
         order = self._open[order.id] = replace(known or order, cancelling=True)
         if self._wire.cancel_needs_venue_id and not order.venue_order_id:
             self._held_cancels.add(order.id)
+            if order.id not in self._due_ns:
+                self._expect_answer(order.id)
         else:
             self._send_cancel(order)
 
@@ -250,8 +267,7 @@ class Desk:
     def _begin_agreement(self) -> None:
         self._agreements += 1
         self._token = f"{self._io.run}.{self._agreements}"
-        self._due_ns.clear()
-        self._held_cancels.clear()
+        self._stop_waiting()
         self._enter(Stage.AWAITING_LEDGER)
         self._io.send(RISK, TradingDay(self._io.name, self._trading_day))
         self._io.send(RISK, VenueUp(self._token))
@@ -270,7 +286,18 @@ class Desk:
 
     def _query(self, orders: Sequence[Order]) -> None:
         self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
+        self._unanswered = {order.id for order in orders}
         self._wire.query_orders(orders)
+
+    def _note_progress(self, order_id: str) -> None:
+        """A long answer gets more time as it comes in. Live trading buys a query none."""
+        if self._query_due_ns is None:
+            return
+        if self._stage is Stage.READY and order_id in self._open:
+            if order_id not in self._unanswered:
+                return
+            self._unanswered.remove(order_id)
+        self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
 
     def _watch(self) -> None:
         """Silence is never taken for an answer: an overdue order stays open and is asked about."""
@@ -298,11 +325,20 @@ class Desk:
         self._open.pop(order_id, None)
         self._due_ns.pop(order_id, None)
         self._held_cancels.discard(order_id)
+        self._unacknowledged.discard(order_id)
+        self._strays.discard(order_id)
+
+    def _stop_waiting(self) -> None:
+        """The next reconciliation asks about every order, and risk then repeats its cancels."""
+        self._due_ns.clear()
+        self._held_cancels.clear()
+        self._unacknowledged.clear()
+        self._strays.clear()
 
     def _go_offline(self, reason: str) -> None:
         if self._stage is not Stage.OFFLINE:
             self._io.send(RISK, VenueDown(reason))
-        self._due_ns.clear()
+        self._stop_waiting()
         self._query_due_ns = self._query_token = None
         self._enter(Stage.OFFLINE, reason)
 
