@@ -1,10 +1,12 @@
 """`bulkhead query`."""
 
+import re
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
 
-from actors.venues.queries import is_secret
+from actors.venues.queries import Row, is_secret
 from runtime.cli.output import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -39,16 +41,30 @@ def query(
         hint = suggest(venue, loaded.venues)
         raise InputError(f"{loaded.file}: there is no venue {venue!r}{hint}")
     named = dict(_argument(loaded, venue, text) for text in arguments or ())
+    if len(named) < len(arguments or ()):
+        raise InputError("an argument of the query is given twice")
+    try:
+        "".join((what, *named, *named.values())).encode()
+    except UnicodeError:
+        raise InputError("the query is not UTF-8 text; check the terminal's encoding") from None
     rows = Client(loaded).request(venue, "query", what=what, arguments=named, confirmed=confirm)
     if as_json:
         print_json(rows)
     elif not rows:
-        print_line("The answer has no rows.")
+        print_line("The answer has no rows." if what else f"{venue} answers no queries.")
     elif len(rows) == 1 and what:
-        print_table(["field", "value"], rows[0].items())
+        print_table(["field", "value"], _fields(rows[0]))
     else:
         columns = list(dict.fromkeys(name for row in rows for name in row))
         print_table(columns, [[row.get(name) for name in columns] for row in rows])
+
+
+def _fields(row: Row) -> Iterator[tuple[str, object]]:
+    """A long text, such as a settlement statement, keeps its lines, all in the value's column."""
+    for name, value in row.items():
+        first, *rest = re.split(r"\r?\n", value) if isinstance(value, str) else [value]
+        yield name, first
+        yield from (("", line) for line in rest)
 
 
 def _argument(config: Config, venue: str, text: str) -> tuple[str, str]:

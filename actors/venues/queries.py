@@ -12,6 +12,7 @@ from runtime.model.control import Request
 MAX_ROWS: Final = 50_000
 MAX_WAITING: Final = 16
 _TIMEOUT_NS: Final = 7 * SECOND_NS  # under the supervisor's, so that the message names the query
+_IN_DOUBT: Final = "an instruction may still have been carried out"
 _SECRET_WORDS: Final = ("password", "passwd", "pwd", "authcode", "secret")
 
 Row = Mapping[str, str | int | float | None]
@@ -42,12 +43,14 @@ class Query:
         self.error = ""
         self.ended = False
         self._end = end
+        secrets = [value for name, value in arguments.items() if value and is_secret(name)]
+        self._secrets = sorted(secrets, key=len, reverse=True)  # one may contain another
 
     def add(self, row: Row) -> None:
         if len(self.rows) >= MAX_ROWS:
             self.fail(f"the answer has over {MAX_ROWS:,} rows; narrow the query")
         elif not self.ended:
-            self.rows.append(masked(row))
+            self.rows.append({name: self._scrub(value) for name, value in masked(row).items()})
 
     def done(self) -> None:
         if not self.ended:
@@ -56,11 +59,15 @@ class Query:
 
     def fail(self, reason: str) -> None:
         if not self.ended:
-            self.error = reason
-            for name, value in self.arguments.items():
-                if value and is_secret(name):  # a venue may quote the request
-                    self.error = self.error.replace(value, "***")
+            self.error = self._scrub(reason) or "refused, with no reason given"
             self.done()
+
+    def _scrub(self, value: Any) -> Any:
+        """A venue may quote the request."""
+        if isinstance(value, str):
+            for secret in self._secrets:
+                value = value.replace(secret, "***")
+        return value
 
 
 class Queries:
@@ -74,6 +81,9 @@ class Queries:
     def ask(self, request: Request, kinds: Mapping[str, QueryKind], online: bool) -> None:
         what = str(request.arguments.get("what", ""))
         given = request.arguments.get("arguments", {})
+        if not isinstance(given, dict):
+            self._io.reply(request, error=f"{self._io.name}: arguments must be names with values")
+            return
         arguments = {str(name): str(value) for name, value in given.items()}
         if not what:
             self._io.reply(request, [_describe(name, kind) for name, kind in kinds.items()])
@@ -87,7 +97,7 @@ class Queries:
 
     def fail_all(self, reason: str) -> None:
         for query in list(self._waiting):
-            query.fail(reason)
+            query.fail(f"{reason}; {_IN_DOUBT}")
 
     def _problem(
         self, kind: QueryKind, arguments: dict[str, str], request: Request, online: bool
@@ -107,7 +117,7 @@ class Queries:
         self._io.record(OperatorCall(query.what, masked(query.arguments)))
         self._io.info("operator_query", query.what, arguments=masked(query.arguments))
         self._waiting[query] = request
-        late = "no answer in time; an instruction may still have been carried out"
+        late = f"no answer in time; {_IN_DOUBT}"
         self._io.set_timer(query, _TIMEOUT_NS, lambda: query.fail(late))
         try:
             self._run(query)

@@ -49,7 +49,7 @@ def print_json(document: object) -> None:
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Aligned columns, numbers to the right. Nothing is cut or wrapped, so it pipes well."""
     body = [["" if cell is None else plain(cell) for cell in row] for row in rows]
-    lines = [[column.upper() for column in columns], *body]
+    lines = [[plain(column.upper()) for column in columns], *body]
     for index in range(len(columns)):
         width = max(_width(line[index]) for line in lines)
         numeric = bool(body) and all(_is_number(line[index] or "0") for line in body)
