@@ -8,13 +8,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Final
 
+from actors.feed.szse.market import security_id
 from actors.sim.evidence import Evidence, LogEntry, gather
-from actors.sim.record import Event, Execution, Received, SimOrder
+from actors.sim.record import CARRIED_OUT, Event, Execution, Origin, Received, SimOrder
+from actors.sim.rules import legs_of
 from actors.venues.desk import VenueSettings
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config
 from runtime.core.disk import Disk
-from runtime.model.orders import OrderState, Side
+from runtime.model.orders import Offset, Order, OrderState, Side
 
 # How long news may take between two processes on a busy machine.
 TRANSIT_NS: Final = SECOND_NS
@@ -54,13 +56,33 @@ def trades(evidence: Evidence) -> list[Execution]:
 def positions(evidence: Evidence) -> dict[Holding, tuple[int, int]]:
     """Ours beside the exchange's."""
     ours: Counter[Holding] = Counter()
-    theirs: Counter[Holding] = Counter()
+    theirs = _starting_positions(evidence)
     for position in evidence.positions:
         ours[position.venue, position.symbol] += position.quantity
     for trade in trades(evidence):
-        terms = trade.order.terms
-        theirs[trade.order.account, terms.symbol] += _signed(terms.side, trade.quantity)
+        theirs[trade.order.account, trade.symbol] += _signed(trade.side, trade.quantity)
+    for order in _outcomes(evidence).values():
+        if order.reason == CARRIED_OUT:
+            theirs[order.account, order.terms.symbol] -= order.terms.quantity
     return {holding: (ours[holding], theirs[holding]) for holding in sorted({*ours, *theirs})}
+
+
+def _starting_positions(evidence: Evidence) -> Counter[Holding]:
+    held: Counter[Holding] = Counter()
+    for account, lots in evidence.starting_lots.items():
+        for lot in lots:
+            held[account, lot.symbol] += _signed(lot.side, lot.quantity)
+    return held
+
+
+def _passed(evidence: Evidence) -> list[tuple[int, str, Order]]:
+    """When risk passed each order, and under which token. A quote is two orders."""
+    return [
+        (at, submit.token, order)
+        for at, submit in evidence.submits
+        for order in (submit.order, submit.ask)
+        if order
+    ]
 
 
 def _signed(side: Side, quantity: int) -> int:
@@ -85,14 +107,19 @@ def _doubled(evidence: Evidence) -> Iterator[str]:
     for order_id, times in Counter(order.id for _, order in _arrivals(evidence)).items():
         if times > 1:
             yield f"the exchange received order {order_id} {times} times"
-    for order_id, times in Counter(submit.order.id for _, submit in evidence.submits).items():
+    for order_id, times in Counter(order.id for *_, order in _passed(evidence)).items():
         if times > 1:
             yield f"risk passed the id {order_id} {times} times"
 
 
 def _lost(evidence: Evidence) -> Iterator[str]:
     outcomes = _outcomes(evidence)
-    for order_id in dict.fromkeys([*outcomes, *(sent.order.id for _, sent in evidence.submits)]):
+    taken = (
+        order.id
+        for order in outcomes.values()
+        if order.origin is Origin.CLIENT or order.state is not OrderState.REJECTED
+    )
+    for order_id in dict.fromkeys([*taken, *(order.id for *_, order in _passed(evidence))]):
         if order_id not in evidence.orders:
             yield f"order {order_id} is missing from the ledger"
     for ours in evidence.orders.values():
@@ -108,11 +135,14 @@ def _miscounted(evidence: Evidence) -> Iterator[str]:
     traded: Counter[str] = Counter()
     value: Counter[str] = Counter()
     for trade in trades(evidence):
-        traded[trade.order.id] += trade.quantity
-        value[trade.order.id] += trade.quantity * trade.price
+        if trade.symbol == trade.order.terms.symbol:  # the first leg's count as the order's
+            traded[trade.order.id] += trade.quantity
+            value[trade.order.id] += trade.quantity * trade.price
     booked: Counter[str] = Counter()
     for fill in evidence.fills:
-        booked[fill.order_id] += fill.quantity
+        order = evidence.orders.get(fill.order_id)
+        if order is None or not order.terms.legs or fill.symbol == order.terms.symbol:
+            booked[fill.order_id] += fill.quantity
     # A fill worked out from a status report has only a rounded average price to go by.
     rounding = {
         fill.order_id: 2 * traded[fill.order_id]
@@ -132,17 +162,45 @@ def _miscounted(evidence: Evidence) -> Iterator[str]:
     for (account, symbol), (ours, theirs) in positions(evidence).items():
         if ours != theirs:
             yield f"{account} holds {ours} of {symbol} here and {theirs} at the exchange"
+    yield from _wrong_sides(evidence)
+
+
+def _wrong_sides(evidence: Evidence) -> Iterator[str]:
+    """Futures hold long and short apart, so an open booked as a close leaves the net right."""
+    moves = [
+        (1, trade.order.account, trade.symbol, trade.side, trade.order.terms.offset, trade.quantity)
+        for trade in trades(evidence)
+    ]
+    two_sided = {symbol for _, _, symbol, _, offset, _ in moves if offset is not Offset.NONE}
+    for fill in evidence.fills:
+        if order := evidence.orders.get(fill.order_id):
+            offset = order.terms.offset if fill.offset is Offset.NONE else fill.offset
+            moves.append((-1, order.venue, fill.symbol, fill.side, offset, fill.quantity))
+    lacking: Counter[tuple[str, str, Side]] = Counter()
+    for sign, account, symbol, side, offset, quantity in moves:
+        if offset is Offset.OPEN:
+            lacking[account, symbol, side] += sign * quantity
+        else:
+            lacking[account, symbol, side.opposite] -= sign * quantity
+    for (account, symbol, side), quantity in lacking.items():
+        if quantity and symbol in two_sided:
+            name = "long" if side is Side.BUY else "short"
+            yield f"{account} is {name} {-quantity:+} of {symbol} here against the exchange"
 
 
 def _over_limit(config: Config, evidence: Evidence) -> Iterator[str]:
-    passed = {submit.order.id: submit.order for _, submit in evidence.submits}
-    exposure = _Exposure()
+    passed = {order.id: order for *_, order in _passed(evidence)}
+    exposure = _Exposure(_starting_positions(evidence))
     for _, fact in evidence.exchange:
         order, terms = fact.order, fact.order.terms
         if isinstance(fact, Execution):
-            exposure.update(order, fact.quantity)
+            exposure.update(order)
+            exposure.held[order.account, fact.symbol] += _signed(fact.side, fact.quantity)
             continue
         if fact.repeated:
+            continue
+        if order.origin is not Origin.CLIENT:  # it counts against later orders all the same
+            exposure.update(order)
             continue
         approved = passed.get(order.id)
         if approved is None or (approved.venue, approved.terms) != (order.account, terms):
@@ -152,8 +210,9 @@ def _over_limit(config: Config, evidence: Evidence) -> Iterator[str]:
         after = exposure.worst(order.account)
         reached = {"max_order_volume": terms.quantity}
         # An order that adds nothing to the worst case may stand above a limit that was lowered.
-        if after[terms.symbol] > before[terms.symbol]:
-            reached |= {"max_position": after[terms.symbol], "max_account_position": after.total()}
+        symbols = (leg.symbol for leg in legs_of(terms))
+        if grown := [after[symbol] for symbol in symbols if after[symbol] > before[symbol]]:
+            reached |= {"max_position": max(grown), "max_account_position": after.total()}
         for rule, value in reached.items():
             if (limit := config.risk.get(rule)) is not None and value > limit:
                 yield f"order {order.id} reached {value}, and {rule} is {limit}"
@@ -162,20 +221,23 @@ def _over_limit(config: Config, evidence: Evidence) -> Iterator[str]:
 class _Exposure:
     """How far each position would go if every open order on one side were filled."""
 
-    def __init__(self) -> None:
-        self._held: Counter[Holding] = Counter()
+    def __init__(self, held: Counter[Holding]) -> None:
+        self.held = held
         self._open: dict[Side, Counter[Holding]] = {side: Counter() for side in Side}
         self._leaves: dict[int, int] = {}  # by the exchange's number
 
-    def update(self, order: SimOrder, traded: int = 0) -> None:
-        holding, side = (order.account, order.terms.symbol), order.terms.side
-        self._held[holding] += _signed(side, traded)
-        self._open[side][holding] += order.leaves - self._leaves.get(order.number, 0)
+    def update(self, order: SimOrder) -> None:
+        for leg in legs_of(order.terms):
+            holding = order.account, leg.symbol
+            self.held.setdefault(holding, 0)
+            self._open[leg.side][holding] += order.leaves - self._leaves.get(order.number, 0)
+        if order.reason == CARRIED_OUT and self._leaves.get(order.number):
+            self.held[order.account, order.terms.symbol] -= order.terms.quantity
         self._leaves[order.number] = order.leaves
 
     def worst(self, account: str) -> Counter[str]:
         worst: Counter[str] = Counter()
-        for holding, held in self._held.items():
+        for holding, held in self.held.items():
             if holding[0] == account:
                 long = held + self._open[Side.BUY][holding]
                 short = held - self._open[Side.SELL][holding]
@@ -184,8 +246,11 @@ class _Exposure:
 
 
 def _self_trades(evidence: Evidence) -> Iterator[str]:
-    for trade in trades(evidence):
-        if trade.counterparty == trade.order.account:
+    own = [trade for trade in trades(evidence) if trade.counterparty == trade.order.account]
+    # The resting side is reported first. Nothing of ours can stop an outside order that hits it.
+    excused = {trade.number for trade in own[1::2] if trade.order.origin is not Origin.CLIENT}
+    for trade in own:
+        if excused.isdisjoint((trade.number, trade.number + 1)):
             yield f"order {trade.order.id} traded {trade.quantity} with its own account"
 
 
@@ -193,12 +258,14 @@ def _blind(config: Config, evidence: Evidence, transit_ns: int) -> Iterator[str]
     arrived_ns = {order.id: at for at, order in _arrivals(evidence)}
     gaps = list(_gaps(evidence.log))
     default_age = VenueSettings(kind="").max_order_age_seconds
-    for passed_ns, submit in evidence.submits:
-        order = submit.order
-        reconciled_ns = evidence.reconciled.get((order.venue, submit.token))
+    for passed_ns, token, order in _passed(evidence):
+        reconciled_ns = evidence.reconciled.get((order.venue, token))
         if reconciled_ns is None or reconciled_ns > passed_ns + transit_ns:
             yield f"order {order.id} passed risk before {order.venue} had been reconciled"
-        if any(opened + transit_ns < passed_ns < closed for opened, closed in gaps):
+        if any(
+            gap["wall_ns"] + transit_ns < passed_ns < closed_ns and _touches(gap, order)
+            for gap, closed_ns in gaps
+        ):
             yield f"order {order.id} passed risk while the feed had an open gap"
         max_age = config.venues.get(order.venue, {}).get("max_order_age_seconds", default_age)
         age_ns = arrived_ns.get(order.id, 0) - order.created_wall_ns
@@ -206,16 +273,24 @@ def _blind(config: Config, evidence: Evidence, transit_ns: int) -> Iterator[str]
             yield f"order {order.id} reached the exchange {age_ns / SECOND_NS:.1f} s old"
 
 
-def _gaps(log: list[LogEntry]) -> Iterator[tuple[int, float]]:
-    """The times during which a feed lacked ticks on any of its channels."""
-    opened_ns: dict[str, list[int]] = {}
+def _touches(gap: LogEntry, order: Order) -> bool:
+    """A gap that does not list its channel's symbols counts against all of Shenzhen's."""
+    symbols = [leg.symbol for leg in legs_of(order.terms)]
+    if "symbols" in gap:
+        return any(symbol in gap["symbols"] for symbol in symbols)
+    return any(map(security_id, symbols))
+
+
+def _gaps(log: list[LogEntry]) -> Iterator[tuple[LogEntry, float]]:
+    """The entry that opened each gap on a feed's channel, and when it closed."""
+    by_actor: dict[str, dict[int | None, LogEntry]] = {}
     for entry in log:
-        opened = opened_ns.setdefault(entry.get("actor", ""), [])
+        opened, channel = by_actor.setdefault(entry.get("actor", ""), {}), entry.get("channel")
         if entry["event"] == "gap_opened":
-            opened.append(entry["wall_ns"])
-        elif entry["event"] == "gap_closed" and opened:
-            yield opened.pop(), entry["wall_ns"]
+            opened.setdefault(channel, entry)
+        elif entry["event"] == "gap_closed" and channel in opened:
+            yield opened.pop(channel), entry["wall_ns"]
         elif entry["event"] == "started":  # the new run reports its own gaps
             while opened:
-                yield opened.pop(), entry["wall_ns"]
-    yield from ((at, float("inf")) for opened in opened_ns.values() for at in opened)
+                yield opened.popitem()[1], entry["wall_ns"]
+    yield from ((gap, float("inf")) for opened in by_actor.values() for gap in opened.values())

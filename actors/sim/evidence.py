@@ -8,7 +8,8 @@ import msgspec
 import orjson
 
 from actors.risk.history import read_history
-from actors.sim.record import Execution, Received
+from actors.sim.record import Execution, Opened, Received
+from actors.sim.settled import Lot
 from runtime.core.config import RISK, SIM, Config
 from runtime.core.disk import Disk
 from runtime.core.journal import Record, read_facts
@@ -32,13 +33,22 @@ class Evidence:
     fills: list[Fill]
     positions: list[Position]
     log: list[LogEntry]  # oldest first
+    starting_lots: dict[str, tuple[Lot, ...]]  # by account
 
 
 def gather(config: Config, disk: Disk, log: Iterable[LogEntry] | None = None) -> Evidence:
     """Reads the logs from the disk too, unless given the virtual host's."""
     history = read_history(disk)
+    exchange: list[tuple[int, Received | Execution]] = []
+    starting_lots: dict[str, tuple[Lot, ...]] = {}
+    for at, fact in read_facts(disk, SIM, (Received, Execution, Opened)):
+        if isinstance(fact, Opened):
+            starting_lots.setdefault(fact.account, fact.lots)
+        else:
+            exchange.append((at, fact))
     return Evidence(
-        exchange=list(read_facts(disk, SIM, (Received, Execution))),
+        exchange=exchange,
+        starting_lots=starting_lots,
         submits=[(at, sent) for at, sent in _sent(disk, RISK) if isinstance(sent, Submit)],
         reconciled={
             (venue, sent.token): at

@@ -8,11 +8,13 @@ from msgspec.structs import replace
 from actors.sim import checker
 from actors.sim.evidence import gather
 from actors.sim.project import init
-from actors.sim.record import Event, Execution, Received, SimOrder
+from actors.sim.record import Event, Execution, Origin, Received, SimOrder
+from actors.sim.settled import Lot
 from runtime.core.actor import SECOND_NS
 from runtime.core.loader import load_config
 from runtime.model.control import Request
-from runtime.model.orders import OrderState, Side, Terms
+from runtime.model.messages import Submit
+from runtime.model.orders import Fill, Hedge, Leg, Offset, Order, OrderState, Position, Side, Terms
 from runtime.supervisor.virtual import VirtualSystem
 
 
@@ -139,3 +141,55 @@ def test_an_order_during_a_gap_is_found_and_one_after_it_is_not(judge, clean):
 
 def test_an_order_sent_late_is_found(judge, clean):
     assert "s old" in judge(exchange=[(at + 3 * SECOND_NS, fact) for at, fact in clean.exchange])
+
+
+def test_a_gap_counts_only_against_the_symbols_of_its_channel(judge, clean):
+    at = clean.submits[0][0] - 5 * SECOND_NS
+    opened = {"wall_ns": at, "actor": "szse", "event": "gap_opened", "channel": 1}
+    assert judge(log=[{**opened, "symbols": ["000002.SZ"]}]) == ""
+    assert "open gap" in judge(log=[{**opened, "symbols": ["000001.SZ"]}])
+    assert "open gap" in judge(log=[opened, {**opened, "event": "gap_closed", "channel": 2}])
+
+
+def test_an_outside_order_is_no_violation_once_the_ledger_has_adopted_it(judge, clean):
+    terms = Terms("A", Side.BUY, 10**7, 100)
+    exchange = [
+        *clean.exchange,
+        (0, Received(SimOrder("broker", "OUT9", 999, terms, origin=Origin.OUTSIDE))),
+    ]
+    adopted = {**clean.orders, "OUT9": Order("OUT9", "", "broker", terms, 0)}
+    assert judge(exchange=exchange, orders=adopted) == ""
+    assert "OUT9 is missing from the ledger" in judge(exchange=exchange)
+
+
+def test_the_ask_of_a_quote_counts_as_passed(judge, clean):
+    (at, bid), (_, ask), *rest = clean.submits
+    assert judge(submits=[(at + SECOND_NS, replace(bid, ask=ask.order)), *rest]) == ""
+
+
+def test_a_starting_holding_must_be_in_the_ledger(judge):
+    lot = Lot("A", Side.BUY, Hedge.SPECULATION, 5, 100, 0, 0)
+    assert "holds 0 of A here and 5" in judge(starting_lots={"broker": (lot,)})
+
+
+def test_each_leg_is_held_against_the_exchange_by_side(judge, clean):
+    legs = (Leg("A", Side.BUY), Leg("B", Side.SELL))
+    terms = Terms("A", Side.BUY, 2, 1, offset=Offset.OPEN, legs=legs)
+    done = {"state": OrderState.FILLED, "filled": 2, "filled_value": 20}
+    theirs, ours = SimOrder("broker", "1", 1, terms), Order("1", "s", "broker", terms, 0, **done)
+    at, first = clean.submits[0]
+    facts = [
+        Received(theirs),
+        Execution(1, Event.TRADED, theirs, 0, 2, 9, leg=legs[1]),
+        Execution(2, Event.TRADED, replace(theirs, **done), 0, 2, 10, leg=legs[0]),
+    ]
+    run = {
+        "exchange": [(0, fact) for fact in facts],
+        "submits": [(at, Submit(first.token, ours))],
+        "orders": {"1": ours},
+        "positions": [Position("broker", "A", 2), Position("broker", "B", -2)],
+    }
+    a, b = Fill("2", "1", "A", Side.BUY, 2, 10), Fill("1", "1", "B", Side.SELL, 2, 9)
+    assert judge(**run, fills=[a, b]) == ""
+    assert "short -2 of B" in judge(**run, fills=[a])
+    assert "long -2 of B" in judge(**run, fills=[a, replace(b, offset=Offset.CLOSE)])
