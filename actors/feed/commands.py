@@ -19,6 +19,10 @@ from runtime.cli.progress import progress_bar
 from runtime.model.errors import InputError
 
 T = TypeVar("T")
+UnfinishedFlag = Annotated[
+    bool,
+    typer.Option("--unfinished", help="Accept a file cut short, or still being written."),
+]
 
 
 def import_command(
@@ -63,6 +67,7 @@ def import_command(
 
 def verify_command(
     file: Annotated[Path, typer.Argument(help="A recording, or raw frames.")],
+    unfinished: UnfinishedFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Rebuild books from ticks and hold them against the snapshots. Exits 1 on a mismatch."""
@@ -70,7 +75,8 @@ def verify_command(
         "Verifying", os.path.getsize(file) if os.path.isfile(file) else None
     ) as advance:
         try:
-            result = verify(frame for _, frame in read_frames(file, on_progress=advance))
+            frames = read_frames(file, allow_unfinished=unfinished, on_progress=advance)
+            result = verify(frame for _, frame in frames)
         except WireError as error:
             raise InputError(f"{file}: a frame is damaged: {error}") from None
     if not result.snapshots:

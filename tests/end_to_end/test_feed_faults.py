@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import pytest
 
-from actors.feed.importing import import_source
 from actors.feed.recording import read_frames
 from actors.feed.szse.market import Market
 from actors.strategy import Strategy
@@ -15,7 +14,7 @@ from runtime.core.node import Node
 from runtime.model.control import Request
 from runtime.model.market import Book, Phase, TradePrint
 from runtime.supervisor.virtual import VirtualSystem
-from tests.support.data import shared_data
+from tests.support.real_days import real_day
 
 SYMBOL = "000001.SZ"
 SECONDS = 120
@@ -51,9 +50,8 @@ def state(book):
 
 
 @pytest.fixture(scope="module", params=["000001_20170103", "000001_20190102"])
-def day(request, tmp_path_factory):
-    recording = tmp_path_factory.mktemp("day") / "day.rec"
-    import_source(shared_data("szse", request.param), recording)
+def day(request):
+    recording = real_day(request.param)
     market = Market([SYMBOL])
     updates = [update for _, frame in read_frames(recording) for update in market.feed(frame)]
     books = only(Book, updates)

@@ -9,6 +9,7 @@ from typing import Annotated, Final
 
 import typer
 
+from actors.feed.commands import UnfinishedFlag
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
 from actors.sim.market.gateway import Gateway
 from actors.sim.market.generate import MAX_SYMBOLS, MAX_TICKS, write_market
@@ -22,7 +23,6 @@ from runtime.core.settings import parse_settings
 from runtime.model.errors import InputError
 
 _SLOWEST: Final = 0.001
-_HOLES_SHOWN: Final = 5
 _FAULT_HELP: Final = (
     "A fault and its chance, such as drop=0.001. May be repeated. One of: "
     + ", ".join(LIVE_FAULTS + RESEND_FAULTS)
@@ -40,6 +40,7 @@ def serve(
     once: Annotated[
         bool, typer.Option("--once", help="Exit when all is played and the clients have left.")
     ] = False,
+    unfinished: UnfinishedFlag = False,
 ) -> None:
     """Play a recording as a gateway, from when the first client logs on, until Ctrl-C."""
     factor, faults = _speed(speed), _faults(fault or [])
@@ -65,15 +66,15 @@ def serve(
         passes = 1 if factor else 2
         size = passes * os.path.getsize(file) if os.path.isfile(file) else None
         with progress_bar("Reading", size) as advance:
-            source = RecordedMarket(file, speed=factor or 1, on_progress=advance)
+            source = RecordedMarket(
+                file, speed=factor or 1, allow_unfinished=unfinished, on_progress=advance
+            )
             gateway = Gateway(server, source, on_end=show_end)
             outlet = gateway.outlet("serve", faults, seed, secret)
             outlet.listen("serve", *addresses)
             gateway.start()
             if not factor and not gateway.preload():
                 raise InputError(f"{file}: --speed max plays one trading day, and this has more")
-        for channel, first, last in source.holes()[:_HOLES_SHOWN]:
-            printer.show(f"the file lacks ticks {first} to {last} of channel {channel}")
         printer.show("live {}, resend {}; waiting for a client".format(*outlet.addresses))
         server.run(after_turn)
         gateway.stop()

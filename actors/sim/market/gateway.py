@@ -104,6 +104,11 @@ class Gateway:
         return self.outlets[name]
 
     def start(self) -> None:
+        if holes := self._source.holes():
+            channel, first, last = holes[0]
+            more = f", and {len(holes) - 1:,} more runs" if len(holes) > 1 else ""
+            text = f"the file lacks ticks {first} to {last} of channel {channel}{more}"
+            self._io.warn("recording_incomplete", text)
         resumed = self._mark.source == self._source.identity and self._since_bookmark > 0
         if resumed and not self._history.reopen(self._history.size):
             self._io.warn(

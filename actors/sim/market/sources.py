@@ -1,6 +1,7 @@
 """What a gateway can play."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Final, Protocol
 
@@ -34,6 +35,9 @@ class Source(Protocol):
 
     identity: str  # differs between sources that cannot read each other's bookmarks
 
+    def holes(self) -> list[tuple[int, int, int]]:
+        """The ticks that its last day lacks: the channel, the first and the last number."""
+
     def first_bookmark(self, after_day: int) -> bytes:
         """The beginning: on a later trading day than `after_day`, if the source can choose."""
 
@@ -54,10 +58,12 @@ class RecordedMarket:
         *,
         seconds: float | None = None,
         speed: float = 1.0,
+        allow_unfinished: bool = False,
         on_progress: Progress | None = None,
     ) -> None:
-        self._path = path
-        self._on_progress = on_progress
+        self._read = partial(
+            read_frames, path, allow_unfinished=allow_unfinished, on_progress=on_progress
+        )
         frames = length_ns = 0
         self._numbering = Numbering()
         for due_ns, _ in self._without_pauses(self._numbering):
@@ -68,7 +74,6 @@ class RecordedMarket:
         self.identity = f"recording of {frames} frames over {length_ns} ns"
 
     def holes(self) -> list[tuple[int, int, int]]:
-        """The ticks that the file's last day lacks: channel, first and last number."""
         return self._numbering.holes()
 
     def first_bookmark(self, after_day: int) -> bytes:
@@ -80,7 +85,7 @@ class RecordedMarket:
 
     def _without_pauses(self, numbering: Numbering) -> Iterator[tuple[int, bytes]]:
         due_ns = latest_ns = 0
-        for wall_ns, frame in read_frames(self._path, on_progress=self._on_progress):
+        for wall_ns, frame in self._read():
             if frame_type(frame) in _SESSION_TYPES or numbering.is_copy(frame):
                 continue
             if wall_ns > latest_ns:

@@ -111,6 +111,9 @@ class SyntheticMarket:
         terms = msgspec.msgpack.encode([self._instruments, *shape])
         self.identity = f"synthetic market 2, seed {seed}, terms {zlib.crc32(terms):08x}"
 
+    def holes(self) -> list[tuple[int, int, int]]:
+        return []
+
     def first_bookmark(self, after_day: int) -> bytes:
         stocks = []
         for number, instrument in enumerate(self._instruments):

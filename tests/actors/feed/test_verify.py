@@ -1,6 +1,5 @@
 import pytest
 
-from actors.feed.importing import import_source
 from actors.feed.recording import read_frames
 from actors.feed.szse.auction import indicative_match
 from actors.feed.szse.layouts import MsgType
@@ -8,7 +7,7 @@ from actors.feed.szse.market import Market
 from actors.feed.szse.wire import decode, encode, frame_type
 from actors.feed.verify import verify
 from runtime.model.market import Book
-from tests.support.data import shared_data
+from tests.support.real_days import real_day
 from tests.support.szse import BUY, SELL, SYMBOL, TIME, cancel, order, snapshot, trade
 
 # Ticks, and snapshots from 09:15 with distinct times.
@@ -16,9 +15,8 @@ DAYS = {"000001_20170103": (42_033, 4_685), "000001_20190102": (68_640, 4_797)}
 
 
 @pytest.fixture(scope="module", params=DAYS)
-def day(request, tmp_path_factory):
-    recording = tmp_path_factory.mktemp("day") / "day.rec"
-    import_source(shared_data("szse", request.param), recording)
+def day(request):
+    recording = real_day(request.param)
     return [frame for _, frame in read_frames(recording)], *DAYS[request.param]
 
 

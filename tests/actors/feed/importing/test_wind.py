@@ -13,6 +13,7 @@ from actors.feed.szse.wire import decode
 from actors.feed.verify import verify
 from runtime.model.errors import BulkheadError, InputError
 from tests.support.data import shared_data
+from tests.support.real_days import real_day
 
 START = "万得代码,交易所代码,自然日,时间"
 ROW = "300750.SZ,300750,20240102"
@@ -183,9 +184,10 @@ def import_and_verify(folder, recording):
     # The first day has one more snapshot, from before 09:15, than its 4,685 of trading hours.
     [("000001_20170103", 42_033, 4_686), ("000001_20190102", 68_640, 4_797)],
 )
-def test_a_real_day_reproduces_every_snapshot(tmp_path, day, ticks, snapshots):
-    status, report = import_and_verify(shared_data("szse", day), tmp_path / "day.rec")
-    assert status == 0
+def test_a_real_day_reproduces_every_snapshot(day, ticks, snapshots):
+    verified = feed("verify", real_day(day), "--json")
+    assert verified.returncode == 0
+    report = json.loads(verified.stdout)
     assert (report["ticks"], report["snapshots"], report["matched"]) == (
         ticks,
         snapshots,
@@ -215,6 +217,14 @@ def test_a_truncated_recording_gives_one_message(tmp_path):
     assert (result.returncode, result.stdout) == (2, "")
     assert result.stderr.count("\n") == 1
     assert f"{recording}: truncated" in result.stderr
+
+
+def test_a_recording_with_no_end_mark_is_verified_on_request(tmp_path):
+    recording = tmp_path / "day.rec"
+    import_source(write_folder(tmp_path), recording)
+    recording.write_bytes(recording.read_bytes()[:-16])
+    result = feed("verify", recording, "--unfinished", "--json")
+    assert (result.returncode, json.loads(result.stdout)["matched"]) == (0, 3)
 
 
 def test_ticks_with_no_snapshot_do_not_pass_as_verified(tmp_path):
