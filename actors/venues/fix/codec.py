@@ -1,7 +1,7 @@
 """FIX on the wire: bytes in, messages out, and back."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Final, TypeVar
 
 from actors.venues.fix import tags
@@ -12,6 +12,7 @@ Field = tuple[int, str | int]
 
 BEGIN_STRING: Final = "FIX.4.2"
 MAX_BODY_BYTES: Final = 1 << 20
+OUT_OF_ORDER: Final = "Tag specified out of required order"
 WRONG_GROUP_COUNT: Final = "Incorrect NumInGroup count for repeating group"
 
 # No GBK character contains SOH or "=". Bytes that are not GBK pass through unchanged.
@@ -20,7 +21,8 @@ _START: Final = b"8=FIX"
 _HEAD: Final = re.compile(rb"8=(FIX[^\x01]{1,8})\x019=(\d{1,18})\x0135=")
 _MAX_HEAD_BYTES: Final = 40
 _TRAILER_BYTES: Final = len(b"10=000\x01")
-_DATA_TAGS: Final = frozenset(tags.LENGTH_OF_DATA)
+_TRAILER: Final = re.compile(rb"\x0110=\d{1,3}\x01")
+_MAX_OVERRUN_BYTES: Final = 4096
 
 
 class RejectError(Exception):
@@ -136,10 +138,12 @@ def check_form(message: FixMessage) -> None:
         if tag not in tags.HEADER:
             in_body = True
         elif in_body:
-            raise RejectError(None, tag, "Tag specified out of required order")
+            raise RejectError(None, tag, OUT_OF_ORDER)
 
 
-def encode_fields(fields: Iterable[Field]) -> bytes:
+def encode_fields(
+    fields: Iterable[Field], length_of_data: Mapping[int, int] = tags.LENGTH_OF_DATA
+) -> bytes:
     """Adds the length before raw data. Raises ValueError for a value that FIX cannot carry.
 
     The error never shows the value, which may be a password.
@@ -147,8 +151,8 @@ def encode_fields(fields: Iterable[Field]) -> bytes:
     parts = []
     try:
         for tag, value in fields:
-            if tag in _DATA_TAGS:
-                parts.append(f"{tags.LENGTH_OF_DATA[tag]}={len(str(value).encode(*_ENCODING))}\x01")
+            if tag in length_of_data:
+                parts.append(f"{length_of_data[tag]}={len(str(value).encode(*_ENCODING))}\x01")
             elif value == "" or (isinstance(value, str) and "\x01" in value):
                 raise ValueError(f"FIX tag {tag} cannot be empty or contain the SOH character")
             parts.append(f"{tag}={value}\x01")
@@ -174,8 +178,14 @@ class Decoder:
 
     def __init__(self, max_body_bytes: int = MAX_BODY_BYTES) -> None:
         self.max_body_bytes = max_body_bytes
+        self.length_of_data: Mapping[int, int] = tags.LENGTH_OF_DATA
         self.skipped_bytes = 0
         self._buffer = bytearray()
+
+    @property
+    def unfinished(self) -> bool:
+        """A message has begun and not ended."""
+        return _HEAD.match(self._buffer) is not None
 
     def feed(self, data: bytes) -> Iterator[FixMessage]:
         """Yields each message that is now whole, or raises OversizeError."""
@@ -186,7 +196,7 @@ class Decoder:
             if head is None:
                 if len(buffer) < _MAX_HEAD_BYTES and buffer.find(_START, 1) < 0:
                     return
-                self._skip()
+                self.skip()
                 continue
             body_bytes = int(head[2])
             if body_bytes > self.max_body_bytes:
@@ -197,48 +207,73 @@ class Decoder:
             end = start + body_bytes
             if len(buffer) < end + _TRAILER_BYTES:
                 return
+            if not buffer.startswith(b"\x0110=", end - 1):
+                if not self._skip_wrong_length(end):
+                    return
+                continue
             message = None
-            if buffer.startswith(b"\x0110=", end - 1) and buffer.startswith(
-                b"%03d\x01" % (sum(buffer[:end]) & 0xFF), end + 3
-            ):
-                message = _parse(buffer[start : end - 1], head[1].decode("latin-1"))
+            if buffer.startswith(b"%03d\x01" % (sum(buffer[:end]) & 0xFF), end + 3):
+                body = buffer[start : end - 1]
+                message = _parse(body, head[1].decode("latin-1"), self.length_of_data)
             if message is None:
-                self._skip()
+                self.skip(end)
             else:
                 del buffer[: end + _TRAILER_BYTES]
                 yield message
 
-    def _skip(self) -> None:
-        start = self._buffer.find(_START, 1)
-        if start < 0:
-            start = len(self._buffer) - len(_START) + 1  # the tail may begin a message
+    def skip(self, at_least: int = 1) -> None:
+        """Drops input up to where another message may begin."""
+        start = self._buffer.find(_START, at_least)
+        if start < 0:  # the tail may begin a message
+            start = max(at_least, len(self._buffer) - len(_START) + 1)
         self.skipped_bytes += start
         del self._buffer[:start]
 
+    def _skip_wrong_length(self, end: int) -> bool:
+        """Returns False if more input is needed.
 
-def _parse(body: bytearray, begin_string: str) -> FixMessage | None:
+        A whole message that overstates its length takes the one it runs into with it, as in
+        QuickFIX, whose peers then send both again. One that was cut short takes nothing.
+        """
+        buffer = self._buffer
+        following = buffer.find(_START, 1)
+        own = _TRAILER.search(buffer, 0, following if following > 0 else end + _TRAILER_BYTES)
+        if own is None or own.start() >= end:
+            self.skip()
+        elif trailer := _TRAILER.search(buffer, end, end + _MAX_OVERRUN_BYTES):
+            self.skip(trailer.end())
+        elif len(buffer) >= end + _MAX_OVERRUN_BYTES:
+            self.skip(end)
+        else:
+            return False
+        return True
+
+
+def _parse(
+    body: bytearray, begin_string: str, length_of_data: Mapping[int, int]
+) -> FixMessage | None:
     text = body.decode() if body.isascii() else body.decode(*_ENCODING)
     try:
         pairs = [field.split("=", 1) for field in text.split("\x01")]
         message = FixMessage([(int(tag), value) for tag, value in pairs], begin_string)
-        if _DATA_TAGS.isdisjoint(message.values):
+        if message.values.keys().isdisjoint(length_of_data):
             return message
     except ValueError:
         pass  # garbled, or raw data that holds SOH
     try:
-        return FixMessage(_split_with_data(body), begin_string)
+        return FixMessage(_split_with_data(body, length_of_data), begin_string)
     except ValueError:
         return None
 
 
-def _split_with_data(body: bytearray) -> list[tuple[int, str]]:
+def _split_with_data(body: bytearray, length_of_data: Mapping[int, int]) -> list[tuple[int, str]]:
     body = body + b"\x01"
     fields: list[tuple[int, str]] = []
     position = 0
     while position < len(body):
         start = body.index(b"=", position) + 1
         tag = int(body[position : start - 1].decode("ascii"))
-        if fields and fields[-1][0] == tags.LENGTH_OF_DATA.get(tag):
+        if fields and fields[-1][0] == length_of_data.get(tag):
             end = start + parse_count(fields[-1][1])
             if not body.startswith(b"\x01", end):
                 raise ValueError("raw data is not of its stated length")

@@ -4,33 +4,39 @@ from collections.abc import Iterable
 
 from actors.venues.fix import tags
 from actors.venues.fix.codec import Field, encode_fields, frame
+from actors.venues.fix.connection import Connection
+from actors.venues.fix.rules import SessionRules
 from actors.venues.fix.store import Store
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.times import format_timestamp
 from runtime.core.actor import Io
-from runtime.core.links import Link
 
 
 class Outbox:
-    def __init__(self, io: Io, store: Store, sender: str, target: str) -> None:
+    def __init__(self, io: Io, store: Store, rules: SessionRules) -> None:
         self.last_sent_ns = 0
         self._io = io
         self._store = store
-        self._route = encode_fields([(tags.SENDER_COMP_ID, sender), (tags.TARGET_COMP_ID, target)])
+        self._route = encode_fields(
+            [(tags.SENDER_COMP_ID, rules.sender), (tags.TARGET_COMP_ID, rules.target)]
+        )
+        self._lengths = rules.dictionary.length_of_data if rules.dictionary else tags.LENGTH_OF_DATA
 
-    def send(self, link: Link | None, msg_type: str, fields: Iterable[Field], keep: bool) -> int:
-        body = encode_fields(fields)
+    def send(
+        self, connection: Connection | None, msg_type: str, fields: Iterable[Field], keep: bool
+    ) -> int:
+        body = encode_fields(fields, self._lengths)
         sequence = self._store.next_out
         if keep:
             self._store.keep(msg_type, self._io.wall_ns, body)
         else:
             self._store.next_out += 1
             self._store.save()
-        if link:
-            self._write(link, msg_type, sequence, body)
+        if connection:
+            self._write(connection, msg_type, sequence, body)
         return sequence
 
-    def resend(self, link: Link, first: int, last: int) -> None:
+    def resend(self, connection: Connection, first: int, last: int) -> None:
         """Repeats what was kept and fills the gaps between. A `last` of 0 means all."""
         newest = self._store.next_out - 1
         first, last = max(first, 1), min(last or newest, newest)
@@ -42,25 +48,27 @@ class Outbox:
             )
         for kept in self._store.kept(first, last):
             if first < kept.sequence:
-                self._fill_gap(link, first, kept.sequence)
-            self._write_again(link, kept.msg_type, kept.sequence, kept.sent_wall_ns, kept.body)
+                self._fill_gap(connection, first, kept.sequence)
+            self._write_again(
+                connection, kept.msg_type, kept.sequence, kept.sent_wall_ns, kept.body
+            )
             first = kept.sequence + 1
         if first <= last:
-            self._fill_gap(link, first, last + 1)
+            self._fill_gap(connection, first, last + 1)
 
-    def _fill_gap(self, link: Link, first: int, following: int) -> None:
+    def _fill_gap(self, connection: Connection, first: int, following: int) -> None:
         body = encode_fields([(tags.NEW_SEQ_NO, following), (tags.GAP_FILL_FLAG, "Y")])
-        self._write_again(link, MsgType.SEQUENCE_RESET, first, self._io.wall_ns, body)
+        self._write_again(connection, MsgType.SEQUENCE_RESET, first, self._io.wall_ns, body)
 
     def _write_again(
-        self, link: Link, msg_type: str, sequence: int, sent_wall_ns: int, body: bytes
+        self, connection: Connection, msg_type: str, sequence: int, sent_wall_ns: int, body: bytes
     ) -> None:
         # A peer rejects an original time later than the present one, and our clock may step back.
         original = format_timestamp(min(sent_wall_ns, self._io.wall_ns))
         marks = encode_fields([(tags.POSS_DUP_FLAG, "Y"), (tags.ORIG_SENDING_TIME, original)])
-        self._write(link, msg_type, sequence, marks + body)
+        self._write(connection, msg_type, sequence, marks + body)
 
-    def _write(self, link: Link, msg_type: str, sequence: int, body: bytes) -> None:
+    def _write(self, connection: Connection, msg_type: str, sequence: int, body: bytes) -> None:
         header = f"35={msg_type}\x0134={sequence}\x0152={format_timestamp(self._io.wall_ns)}\x01"
-        link.write(frame(header.encode() + self._route + body))
+        connection.write(frame(header.encode() + self._route + body))
         self.last_sent_ns = self._io.now_ns

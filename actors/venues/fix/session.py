@@ -4,11 +4,8 @@ The host journals a turn before any byte leaves it. So a sequence number is stor
 all that its message caused, and no number is ever seen by the peer and then forgotten by us.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import time
-from enum import Enum, auto
-from typing import Final, Protocol
+from collections.abc import Iterable
+from typing import Final
 
 from actors.venues.fix import tags
 from actors.venues.fix.codec import (
@@ -21,67 +18,23 @@ from actors.venues.fix.codec import (
 )
 from actors.venues.fix.connection import LOGON_TIMEOUT_NS, Connection
 from actors.venues.fix.inbox import Inbox
+from actors.venues.fix.liveness import MAX_UNANSWERED_LOGONS, TICK_NS, LogonAttempts, Pulse
 from actors.venues.fix.outbox import Outbox
+from actors.venues.fix.rules import LOGGED_ON, TRANSITIONS, Application, SessionRules, State
+from actors.venues.fix.screen import Screen, check_repeat
 from actors.venues.fix.store import Store
 from actors.venues.fix.tags import MsgType, RejectReason
-from actors.venues.fix.times import EVENING, parse_timestamp, session_day
+from actors.venues.fix.times import session_day
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.links import MAX_BACKLOG_BYTES
 
-_MAX_CLOCK_SKEW_NS: Final = 120 * SECOND_NS
-_LOGOUT_TIMEOUT_NS: Final = 2 * SECOND_NS
+__all__ = ["Application", "Session", "SessionRules", "State"]
+
 _RESEND_TIMEOUT_NS: Final = 10 * SECOND_NS  # with no progress
+_TIMEOUTS_NS: Final = {State.LOGGING_ON: LOGON_TIMEOUT_NS, State.LOGGING_OUT: 2 * SECOND_NS}
 _FATAL_REASONS: Final = (RejectReason.COMP_ID_PROBLEM, RejectReason.SENDING_TIME_ACCURACY)
 # Acted on as they arrive, or two sides that both have a gap would wait for each other.
 _URGENT: Final = (MsgType.LOGON, MsgType.RESEND_REQUEST)
-
-
-class State(Enum):
-    OFFLINE = auto()
-    LOGGING_ON = auto()
-    CATCHING_UP = auto()  # an initiator, until neither side lacks a message
-    ACTIVE = auto()
-    LOGGING_OUT = auto()
-
-
-_TRANSITIONS: Final = {
-    State.OFFLINE: {State.LOGGING_ON},
-    State.LOGGING_ON: {State.CATCHING_UP, State.ACTIVE, State.OFFLINE},
-    State.CATCHING_UP: {State.ACTIVE, State.LOGGING_OUT, State.OFFLINE},
-    State.ACTIVE: {State.CATCHING_UP, State.LOGGING_OUT, State.OFFLINE},
-    State.LOGGING_OUT: {State.OFFLINE},
-}
-_TIMEOUTS_NS: Final = {State.LOGGING_ON: LOGON_TIMEOUT_NS, State.LOGGING_OUT: _LOGOUT_TIMEOUT_NS}
-_LOGGED_ON: Final = (State.ACTIVE, State.CATCHING_UP)
-
-
-@dataclass(frozen=True, kw_only=True)
-class SessionRules:
-    sender: str
-    target: str
-    heartbeat_seconds: int = 30  # an acceptor takes the peer's
-    reset_time: time = EVENING  # in China; sequence numbers start again each day at this time
-    reset_on_logon: bool = False
-
-
-class Application(Protocol):
-    def logon_fields(self) -> Sequence[Field]:
-        """What our Logon carries beyond the session's own fields. It is never stored."""
-
-    def validate(self, message: FixMessage) -> None:
-        """Sees every message before it is acted on, and may raise RejectError."""
-
-    def on_logon(self, logon: FixMessage) -> None:
-        """Raises RejectError to refuse it."""
-
-    def on_caught_up(self) -> None:
-        """Neither side lacks a message. An initiator hears this again after a later resend."""
-
-    def on_fix(self, message: FixMessage) -> None:
-        """An application message or a Reject, once and in order. May raise RejectError."""
-
-    def on_offline(self, reason: str, refused: bool) -> None:
-        """`refused` means that the peer answered our Logon with a no."""
 
 
 class Session:
@@ -91,20 +44,21 @@ class Session:
         self._io = io
         self._rules = rules
         self._application = application
-        self._outbox = Outbox(io, self.store, rules.sender, rules.target)
+        self._outbox = Outbox(io, self.store, rules)
+        self._screen = Screen(io, rules, application)
+        self._pulse = Pulse(self._send_admin)
+        self._attempts = LogonAttempts()
         self._inbox = Inbox()
         self._connection: Connection | None = None
         self._initiator = False
-        self._interval_ns = 0
-        self._heard_ns = self._progress_ns = 0
-        self._tested = False  # a TestRequest has gone out since we last heard anything
+        self._progress_ns = 0
         self._barrier = ""  # the TestReqID whose echo shows that both sides have caught up
         self._logout_reason = ""
 
     # What the application does.
 
     def connect(self, address: str) -> None:
-        self._attach(connection := Connection(self._io, self), initiator=True)
+        self._attach(connection := Connection(self._io, self, self._rules.tls), initiator=True)
         connection.link = self._io.connect(address, connection)
 
     def accept(self, connection: Connection, logon: FixMessage) -> bool:
@@ -121,12 +75,12 @@ class Session:
         A kept message reaches a peer that is away or misses it. Any other is written at most once,
         and a gap fill stands in for it if the peer asks again.
         """
-        link = self._connection.link if self._connection and self.state in _LOGGED_ON else None
-        return self._outbox.send(link, msg_type, fields, keep)
+        connection = self._connection if self.state in LOGGED_ON else None
+        return self._outbox.send(connection, msg_type, fields, keep)
 
     def logout(self, reason: str = "") -> None:
         """Ends in `on_offline`, once the peer has answered or has had its time."""
-        if self.state in _LOGGED_ON:
+        if self.state in LOGGED_ON:
             self._logout_reason = reason
             self._send_logout(reason)
             self._enter(State.LOGGING_OUT)
@@ -136,7 +90,10 @@ class Session:
     def disconnect(self) -> None:
         """Drops the connection, if there is one, without telling the application."""
         if self._connection:
-            self._connection.link.close()
+            if self.state is not State.LOGGING_ON:
+                self._attempts.session_ended(self._io.now_ns, self._pulse.interval_ns)
+            self._attempts.pending = False
+            self._connection.close()
             self._connection = None
             self._enter(State.OFFLINE)
 
@@ -147,9 +104,10 @@ class Session:
         if reset:
             self.store.reset()
         self._send_logon(self._rules.heartbeat_seconds, reset)
+        self._attempts.pending = True
 
     def on_message(self, message: FixMessage) -> None:
-        self._heard_ns, self._tested = self._io.now_ns, False
+        self._pulse.heard_ns, self._pulse.tested = self._io.now_ns, False
         try:
             sequence = message.read(tags.MSG_SEQ_NUM, parse_count)
         except RejectError as error:
@@ -161,14 +119,17 @@ class Session:
             self._consume(sequence)
             self.logout("Incorrect BeginString")
         elif message.type == MsgType.LOGON:
-            self._abort("Logon received while logged on")
+            self._on_second_logon(sequence, message)
         else:
             try:
-                self._check_header(message)
+                self._screen.check(message, initiator=self._initiator)
                 self._sort(sequence, message)
             except RejectError as error:
                 self._consume(sequence)
                 self._reject(sequence, message, error)
+                if self._initiator and self.state is State.ACTIVE:
+                    self._catch_up()  # the application never saw it, and it may have held a fill
+                    self._send_barrier()
         if self._inbox.highest:
             self._mend_gap()
 
@@ -176,12 +137,20 @@ class Session:
         self.store.save()
 
     def on_closed(self, reason: str) -> None:
-        self._end(reason)
+        refused = self._attempts.hung_up(self._io.now_ns)
+        if refused:
+            reason = (
+                f"the broker hung up on {MAX_UNANSWERED_LOGONS} logons in a row ({reason}); "
+                "check the password, the CompIDs and the session's hours"
+            )
+        self._end(reason, refused=refused)
 
     # Logon.
 
     def _attach(self, connection: Connection, *, initiator: bool) -> None:
         connection.owner = self
+        if self._rules.dictionary:
+            connection.decoder.length_of_data = self._rules.dictionary.length_of_data
         self._connection, self._initiator = connection, initiator
         self._inbox = Inbox()
         self._logout_reason = ""
@@ -196,7 +165,7 @@ class Session:
             self._end(f"the first message is not a {BEGIN_STRING} Logon")
             return
         try:
-            self._check_header(message)
+            self._screen.check(message, initiator=self._initiator)
             heartbeat_seconds = message.read(tags.HEART_BT_INT, parse_count)
         except RejectError as error:
             self._end(f"bad Logon: {error}")
@@ -209,6 +178,7 @@ class Session:
         self._log_on(sequence, message, heartbeat_seconds)
 
     def _log_on(self, sequence: int, logon: FixMessage, heartbeat_seconds: int) -> None:
+        self._attempts.answered()
         reset = logon.flag(tags.RESET_SEQ_NUM_FLAG)
         if self._initiator:
             heartbeat_seconds = self._rules.heartbeat_seconds
@@ -221,7 +191,7 @@ class Session:
             return
         # Only now, so that a reset which the peer never saw is asked for again.
         self.store.day = max(self.store.day, self._today())
-        self._interval_ns = heartbeat_seconds * SECOND_NS
+        self._pulse.interval_ns = heartbeat_seconds * SECOND_NS
         if not self._initiator:
             self._send_logon(heartbeat_seconds, reset)
         self._enter(State.CATCHING_UP if self._initiator else State.ACTIVE)
@@ -231,6 +201,25 @@ class Session:
             self._send_barrier()
         if not self._initiator:
             self._application.on_caught_up()
+
+    def _on_second_logon(self, sequence: int, logon: FixMessage) -> None:
+        """A peer that stays connected overnight starts the numbers again this way."""
+        if not (sequence == 1 and logon.flag(tags.RESET_SEQ_NUM_FLAG) and self.state in LOGGED_ON):
+            self._abort("Logon received while logged on")
+            return
+        try:
+            self._screen.check(logon, initiator=self._initiator)
+        except RejectError as error:
+            self._abort(f"bad Logon: {error}")
+            return
+        self._io.info("fix_numbers_reset", f"{self.store.session} started its numbers again")
+        self.store.reset()
+        self.store.day = max(self.store.day, self._today())
+        self._inbox = Inbox()
+        self._consume(sequence)
+        self._send_logon(self._pulse.interval_ns // SECOND_NS, reset=True)
+        if self._initiator:  # requests in flight are known by numbers that now mean nothing
+            self.logout("the sequence numbers were reset")
 
     def _send_logon(self, heartbeat_seconds: int, reset: bool) -> None:
         fields: list[Field] = [(tags.ENCRYPT_METHOD, 0), (tags.HEART_BT_INT, heartbeat_seconds)]
@@ -245,15 +234,6 @@ class Session:
         return 0 < self.store.day < self._today()
 
     # Messages after the logon.
-
-    def _check_header(self, message: FixMessage) -> None:
-        route = message.require(tags.TARGET_COMP_ID), message.require(tags.SENDER_COMP_ID)
-        sent_ns = message.read(tags.SENDING_TIME, parse_timestamp)
-        self._application.validate(message)
-        if route != (self._rules.sender, self._rules.target):
-            raise RejectError(RejectReason.COMP_ID_PROBLEM)
-        if abs(sent_ns - self._io.wall_ns) > _MAX_CLOCK_SKEW_NS:
-            raise RejectError(RejectReason.SENDING_TIME_ACCURACY)
 
     def _sort(self, sequence: int, message: FixMessage) -> None:
         """Decides by its number whether a message is due, early or a repeat."""
@@ -275,9 +255,7 @@ class Session:
         elif not message.flag(tags.POSS_DUP_FLAG):
             self._abort_too_low(sequence)
         elif message.type != MsgType.SEQUENCE_RESET:
-            original_ns = message.read(tags.ORIG_SENDING_TIME, parse_timestamp)
-            if original_ns > message.read(tags.SENDING_TIME, parse_timestamp):
-                raise RejectError(RejectReason.SENDING_TIME_ACCURACY)
+            check_repeat(message)
 
     def _consume(self, sequence: int) -> bool:
         if sequence != self.store.next_in:
@@ -325,7 +303,7 @@ class Session:
             self._inbox = Inbox()
             if self.state is State.CATCHING_UP:
                 self._send_barrier()
-        elif store.next_in > inbox.asked_through and self.state in _LOGGED_ON:
+        elif store.next_in > inbox.asked_through and self.state in LOGGED_ON:
             inbox.asked_through, self._progress_ns = inbox.highest, self._io.now_ns
             self._io.info("fix_gap", f"expected {store.next_in} but received {inbox.highest}")
             self._send_admin(
@@ -339,7 +317,7 @@ class Session:
         if self._connection is None or self._connection.link.backlog_bytes > MAX_BACKLOG_BYTES:
             return  # the host is about to drop a peer that asks and does not read
         self._io.info("fix_resend", f"{self.store.session} asked for messages from {first}")
-        self._outbox.resend(self._connection.link, first, last)
+        self._outbox.resend(self._connection, first, last)
         self._catch_up()
         if self.state is State.CATCHING_UP:
             self._send_barrier()
@@ -369,27 +347,14 @@ class Session:
             self._abort("the resend did not complete in time")
         elif self._initiator and self._day_is_over():
             self.logout("the session day has ended")
-        elif self._interval_ns and now_ns - self._heard_ns >= self._interval_ns * 12 // 5:
+        elif self._pulse.has_stopped(now_ns):
             self._end("the peer has gone silent")
         else:
-            self._io.set_timer(self, min(self._keep_alive(), SECOND_NS), self._on_timer)
+            wait_ns = self._pulse.keep_alive(now_ns, self._outbox.last_sent_ns)
+            self._io.set_timer(self, min(wait_ns, SECOND_NS), self._on_timer)
 
     def _awaits_resend(self) -> bool:
         return self.state is State.CATCHING_UP or self._inbox.highest > 0
-
-    def _keep_alive(self) -> int:
-        """Sends what is due, and returns the time until more may be."""
-        if self._tested or not self._interval_ns:
-            return SECOND_NS // 10 if self._tested else SECOND_NS
-        now_ns = self._io.now_ns
-        test_due_ns = self._heard_ns + self._interval_ns * 6 // 5
-        if now_ns >= test_due_ns:
-            self._tested = True
-            self._send_admin(MsgType.TEST_REQUEST, (tags.TEST_REQ_ID, "TEST"))
-            return SECOND_NS // 10
-        if now_ns >= self._outbox.last_sent_ns + self._interval_ns:
-            self._send_admin(MsgType.HEARTBEAT)
-        return min(test_due_ns, self._outbox.last_sent_ns + self._interval_ns) - now_ns
 
     # Endings.
 
@@ -416,13 +381,13 @@ class Session:
 
     def _send_admin(self, msg_type: str, *fields: Field) -> None:
         if self._connection:
-            self._outbox.send(self._connection.link, msg_type, fields, keep=False)
+            self._outbox.send(self._connection, msg_type, fields, keep=False)
 
     def _enter(self, state: State) -> None:
-        if state not in _TRANSITIONS[self.state]:
+        if state not in TRANSITIONS[self.state]:
             raise RuntimeError(f"a FIX session cannot go from {self.state.name} to {state.name}")
         self.state = state
         if state is State.OFFLINE:
             self._io.cancel_timer(self)
         else:
-            self._io.set_timer(self, _TIMEOUTS_NS.get(state, SECOND_NS // 10), self._on_timer)
+            self._io.set_timer(self, _TIMEOUTS_NS.get(state, TICK_NS), self._on_timer)

@@ -24,7 +24,7 @@ from actors.venues.fix.tags import MsgType
 from actors.venues.fix.times import EVENING, format_timestamp, trading_day
 from actors.venues.venue import SESSION, Venue
 from runtime.core.actor import MILLISECOND_NS, Io
-from runtime.core.config import Config
+from runtime.core.config import Config, Seconds
 from runtime.model.base import Tagged
 from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState
@@ -40,6 +40,7 @@ _DAY: Final = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.AS
 
 
 class FixSettings(VenueSettings, frozen=True, kw_only=True):
+    dialect: Literal["fix42", "jrt0087"] = "fix42"
     sender_comp_id: Name = "BULKHEAD"
     target_comp_id: Name = "SIM"
     account: Name | None = None
@@ -50,6 +51,13 @@ class FixSettings(VenueSettings, frozen=True, kw_only=True):
     reset_time: Annotated[time, msgspec.Meta(tz=False)] = EVENING
     reset_on_logon: bool = False
     exchanges: dict[str, Name] = {}  # our symbol suffix to the broker's SecurityExchange
+    # JR/T 0087 only.
+    client_id: Name | None = None
+    customer_password: str = ""
+    trading_codes: dict[str, Name] = {}  # by symbol suffix; `account` serves the rest
+    terminal_info: Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,256}\Z")] | None = None
+    confirm_statement: bool = True
+    limit_query_seconds: Seconds = 1.0
 
 
 def read_credentials(config: Config, name: str) -> list[Field]:
@@ -67,6 +75,7 @@ def read_credentials(config: Config, name: str) -> list[Field]:
 
 class FixVenue(Venue):
     settings_type = FixSettings
+    dialect = orders.FIX42
     facts = (*Venue.facts, *FACTS)
     features = frozenset({Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK})
 
@@ -82,9 +91,9 @@ class FixVenue(Venue):
         )
         self._session = Session(io, Store(SESSION, io.record), rules, self)
         self._credentials = read_credentials(config, io.name)
-        self._password = str(dict(self._credentials).get(settings.password_tag, ""))
+        self._secrets = {str(dict(self._credentials).get(settings.password_tag, ""))} - {""}
         self._account: list[Field] = [(tags.ACCOUNT, settings.account)] if settings.account else []
-        self._symbols = orders.Symbols(config.instruments, settings.exchanges)
+        self._symbols = orders.Symbols(config.instruments, settings.exchanges, self.dialect)
         self._day = 0
         self._stopping = False
         self._cancels_sent = 0
@@ -166,8 +175,12 @@ class FixVenue(Venue):
             fields.append((tags.ORDER_ID, order.venue_order_id))
         return fields
 
+    def _addressed(self, msg_type: str, order: Order, fields: Sequence[Field]) -> list[Field]:
+        """The message as this dialect has it, with the fields that name the account."""
+        return [*fields, *self._account]
+
     def _request(self, msg_type: str, order: Order, *fields: Field) -> None:
-        sequence = self._session.send(msg_type, (*fields, *self._account))
+        sequence = self._session.send(msg_type, self._addressed(msg_type, order, fields))
         self._requests[sequence] = msg_type, order.id
         if len(self._requests) > _MAX_REMEMBERED_REQUESTS:
             self._requests.popitem(last=False)
@@ -294,4 +307,6 @@ class FixVenue(Venue):
 
     def _without_password(self, text: str) -> str:
         """Some brokers quote the Logon when they refuse it, and their words are logged."""
-        return text.replace(self._password, "***") if self._password else text
+        for secret in sorted(self._secrets, key=len, reverse=True):
+            text = text.replace(secret, "***")
+        return text

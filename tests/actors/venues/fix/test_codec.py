@@ -94,7 +94,6 @@ def test_a_value_that_fix_cannot_carry_is_refused_and_not_shown(value):
         HEARTBEAT[:-4] + b"999\x01",
         HEARTBEAT[:18],
         HEARTBEAT.replace(b"9=10", b"9=5"),
-        HEARTBEAT.replace(b"9=10", b"9=15"),
         HEARTBEAT.replace(b"9=10", b"9=-1"),
         wire("34=2|35=0"),
         wire("35=0|x=1"),
@@ -104,6 +103,12 @@ def test_a_value_that_fix_cannot_carry_is_refused_and_not_shown(value):
 )
 def test_garbled_input_is_skipped_and_the_next_message_is_read(garbled):
     assert every_way(garbled + HEARTBEAT) == [[(35, "0"), (34, "2")]]
+
+
+@pytest.mark.parametrize("length", [b"9=12", b"9=15", b"9=30"])
+def test_an_overstated_length_costs_the_next_message_and_no_more(length):
+    data = HEARTBEAT.replace(b"9=10", length) + wire("35=0|34=3") + wire("35=0|34=4")
+    assert every_way(data) == [[(35, "0"), (34, "4")]]
 
 
 def test_a_message_over_the_limit_is_refused_from_its_header_alone():
