@@ -74,7 +74,8 @@ def reconcile(
     earliest = max((each for each in days if each < broker.day), default=0)
     before = load_day_before(folder, broker, earliest)
     result = Reconciliation(history, venue, settings.instruments, broker, before)
-    breaks, notes = result.findings.breaks, result.findings.notes
+    findings = result.run()
+    breaks, notes = findings.breaks, findings.notes
     fills, trades = len(result.fills), len(broker.rows(Trade))
     if as_json:
         subject = {"venue": venue, "day": broker.day, "account": broker.account}

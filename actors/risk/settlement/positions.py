@@ -17,6 +17,7 @@ class Holdings:
     def __init__(self, old: Counter[Key]) -> None:
         self.old = Counter(old)
         self.new: Counter[Key] = Counter()  # opened today
+        self.overdrawn: set[Key] = set()  # more was closed than we knew of
 
     @property
     def total(self) -> Counter[Key]:
@@ -41,7 +42,8 @@ class Holdings:
         todays = min(todays, closed, self.new[against])
         self.new[contract, fill.side, fill.hedge] += fill.quantity - closed
         self.new[against] -= todays
-        # More than we know of was closed only if some was held before the journal began.
+        if closed - todays > self.old[against]:
+            self.overdrawn.add(against)
         self.old[against] = max(self.old[against] - (closed - todays), 0)
         return fill.quantity - closed, closed - todays, todays
 
@@ -57,14 +59,13 @@ class Holdings:
         return delivery.quantity - left
 
 
-def held_after(days: Iterable[list[Fill]]) -> Counter[Key]:
-    held: Counter[Key] = Counter()
+def held_after(days: Iterable[list[Fill]]) -> Holdings:
+    holdings = Holdings(Counter())
     for fills in days:
-        holdings = Holdings(held)
         for fill in fills:
             holdings.apply(fill)
-        held = holdings.total
-    return held
+        holdings.old, holdings.new = holdings.total, Counter()
+    return holdings
 
 
 def stated_positions(broker: BrokerDay) -> Counter[Key]:

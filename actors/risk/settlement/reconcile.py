@@ -37,7 +37,7 @@ class Reconciliation:
         broker: BrokerDay,
         before: BrokerDay | None = None,
     ) -> None:
-        self.findings = Findings()
+        self._findings = Findings()
         self._orders, self._broker, self._before = history.orders, broker, before
         self._instruments = {contract_key(symbol): each for symbol, each in instruments.items()}
         self._stocks = {s for s, each in instruments.items() if each.kind is InstrumentKind.STOCK}
@@ -45,17 +45,19 @@ class Reconciliation:
         self._earlier = [self._own(days[day]) for day in sorted(days) if day < broker.day]
         self.fills = self._own(days[broker.day])
         if stocks := len(days[broker.day]) - len(self.fills):
-            self.findings.notes.append(f"{stocks} stock fills are left out: the files have none")
-
-        self._check_files()
-        pairs = [Pair(fill, None) for fill in self.fills]
-        if Trade in broker.files:
-            pairs = match_trades(self.fills, self._orders, broker.rows(Trade), self.findings)
+            self._findings.notes.append(f"{stocks} stock fills are left out: the files have none")
         self._opened_today = positions.todays_openings(broker) | {
             positions.opening(f.symbol, f.side, f.id, f.price)
             for f in self.fills
             if f.offset in (Offset.OPEN, Offset.NONE)
         }
+
+    def run(self) -> Findings:
+        broker = self._broker
+        self._check_files()
+        pairs = [Pair(fill, None) for fill in self.fills]
+        if Trade in broker.files:
+            pairs = match_trades(self.fills, self._orders, broker.rows(Trade), self._findings)
         start = self._starting_positions()
         holdings = Holdings(start)
         fees = self._check_fees(pairs, holdings)
@@ -63,10 +65,11 @@ class Reconciliation:
         for row in broker.rows(Delivery):
             delivered[contract_key(row.contract)] += row.side.sign * holdings.deliver(row)
             fees += row.fee
-            self.findings.notes.append(f"{row.contract}: the delivery is taken as stated")
+            self._findings.notes.append(f"{row.contract}: the delivery is taken as stated")
         self._check_positions(holdings.total)
         pnl = self._pnl(pairs, _net(start), _net(holdings.total), delivered)
         self._check_funds(pnl, fees)
+        return self._findings
 
     def _own(self, fills: list[Fill]) -> list[Fill]:
         return [self._complete(fill) for fill in fills if fill.symbol not in self._stocks]
@@ -84,13 +87,14 @@ class Reconciliation:
             if kind in self._broker.files:
                 continue
             if kind in checks:
-                self.findings.add(Kind.MISSING_FILE, name, "", "", f"{checks[kind]} not checked")
+                self._findings.add(Kind.MISSING_FILE, name, "", "", f"{checks[kind]} not checked")
             else:
-                self.findings.notes.append(f"there is no {name} file; it is taken as empty")
+                self._findings.notes.append(f"there is no {name} file; it is taken as empty")
 
     def _starting_positions(self) -> Counter[Key]:
         """The journal's, with those that the broker shows were opened before it or outside it."""
-        ours = positions.held_after(self._earlier)
+        journal = positions.held_after(self._earlier)
+        ours = journal.total
         if self._before and HeldPosition in self._before.files:
             surplus = positions.stated_positions(self._before) - ours
         else:
@@ -103,16 +107,17 @@ class Reconciliation:
             foreign: Counter[Key] = Counter()
             for key, origin, lots in positions.earlier_lots(self._broker, self._opened_today):
                 stated[key] += lots
-                foreign[key] += 0 if origin in known else lots
+                # Where older lots were closed in place of ours, ours may have survived.
+                foreign[key] += lots if origin not in known or key in journal.overdrawn else 0
             surplus = (stated - ours) & foreign
         for key, lots in surplus.items():
-            self.findings.notes.append(
+            self._findings.notes.append(
                 f"{name_position(key)}: {lots} lots from before the day are not in our journal,"
                 " and are taken as stated"
             )
         stated = positions.stated_positions(self._broker)
         for key in [key for key in ours if key[0] not in self._instruments and not stated[key]]:
-            self.findings.notes.append(
+            self._findings.notes.append(
                 f"{name_position(key)}: {ours.pop(key)} lots are taken as expired,"
                 " since the instruments no longer list it"
             )
@@ -148,7 +153,7 @@ class Reconciliation:
         if HeldPosition in self._broker.files:
             stated = positions.stated_positions(self._broker)
             for key in sorted(ours | stated):
-                self.findings.compare(Kind.POSITION, name_position(key), ours[key], stated[key])
+                self._findings.compare(Kind.POSITION, name_position(key), ours[key], stated[key])
 
     def _pnl(
         self, pairs: list[Pair], start: Counter[str], end: Counter[str], delivered: Counter[str]
@@ -176,7 +181,7 @@ class Reconciliation:
                 pnl += points * instrument.multiplier
                 continue
             lack = "no file gives its settlement price" if instrument else "not in the instruments"
-            self.findings.add(Kind.UNCHECKED, contract, "", "", f"{lack}; balance not checked")
+            self._findings.add(Kind.UNCHECKED, contract, "", "", f"{lack}; balance not checked")
             complete = False
         return pnl if complete else None
 
@@ -185,7 +190,7 @@ class Reconciliation:
         if len(rows) != 1:
             if CustomerFund in self._broker.files:
                 why = f"cusfund has {len(rows)} rows for it; balance not checked"
-                self.findings.add(Kind.UNCHECKED, subject, "", "", why)
+                self._findings.add(Kind.UNCHECKED, subject, "", "", why)
             return
         previous = rows[0].previous_balance
         for earlier in self._before.rows(CustomerFund) if self._before else ():
@@ -199,7 +204,7 @@ class Reconciliation:
             self._compare_money(Kind.BALANCE, subject, balance, rows[0].balance, why)
 
     def _compare_money(self, kind: Kind, subject: str, ours: int, broker: int, why: str) -> None:
-        self.findings.compare(kind, subject, format_scaled(ours), format_scaled(broker), why)
+        self._findings.compare(kind, subject, format_scaled(ours), format_scaled(broker), why)
 
 
 def _net(held: Counter[Key]) -> Counter[str]:
