@@ -175,6 +175,17 @@ def read_text(path: Path) -> str:
     return "".join(lines)
 
 
+def read_bytes(path: Path, max_megabytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read((max_megabytes << 20) + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+    if len(data) > max_megabytes << 20:
+        raise InputError(f"{path}: over {max_megabytes} MB long")
+    return data
+
+
 def detect_encoding(file: BinaryIO) -> str:
     head = file.read(64)
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), "")

@@ -10,10 +10,10 @@ from typing import Final, NamedTuple, get_args, get_type_hints
 
 from actors.risk.settlement.fields import SEPARATOR, Form
 from actors.risk.settlement.records import FILE_TYPES, FILES, Record
-from runtime.core.tables import checked_lines, detect_encoding
+from runtime.core.tables import checked_lines, detect_encoding, read_bytes
 from runtime.model.errors import InputError
 
-MAX_FILE_BYTES: Final = 100 << 20
+MAX_FILE_MEGABYTES: Final = 100
 
 _GBK: Final = "gb18030"  # the same bytes for all that GBK has
 _NAME: Final = re.compile(rf"({'|'.join(FILES)})[-_.]?(\d{{8}})?", re.IGNORECASE)
@@ -59,13 +59,7 @@ def encode(records: Iterable[Record]) -> bytes:
 
 def read_file(path: Path, kind: type[Record] | None = None) -> list[Record]:
     """Without `kind`, the file's name tells the type, or else the number of fields does."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: over {MAX_FILE_BYTES >> 20} MB long")
+    data = read_bytes(path, MAX_FILE_MEGABYTES)
     errors = []
     for encoding in _encodings(data):
         try:
