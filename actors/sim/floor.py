@@ -1,16 +1,18 @@
 """What becomes of an order that the exchange has taken: it waits, trades, rests and ends."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from typing import Final
 
 from msgspec.structs import replace
 
+from actors.sim.conditions import is_released, pegged_limit
 from actors.sim.matching import Key, Match, Matcher, sweep_legs
 from actors.sim.record import Event, Execution, Remembered, SimOrder
 from actors.sim.register import Register, waits_outside
-from actors.sim.rules import EXERCISES, PRICED, STOPS, legs_of, market_problem, may_rest
+from actors.sim.rules import EXERCISES, STOPS, has_limit, legs_of, market_problem, may_rest
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
+from runtime.model.instruments import Instrument
 from runtime.model.market import Book, MarketData
 from runtime.model.orders import Leg, OrderState, TimeInForce
 
@@ -24,11 +26,12 @@ _ENDINGS: Final = {
 
 
 class Floor:
-    def __init__(self, io: Io, register: Register, symbols: Iterable[str]) -> None:
-        self.matchers = {symbol: Matcher() for symbol in symbols}
+    def __init__(self, io: Io, register: Register, instruments: Mapping[str, Instrument]) -> None:
+        self.matchers = {symbol: Matcher() for symbol in instruments}
         self.listeners: dict[str, Callable[[Execution], None]] = {}
         self.clock = 0  # HHMMSSsss
         self._io = io
+        self._instruments = instruments
         self._register = register
 
     @property
@@ -51,7 +54,7 @@ class Floor:
         """Puts a recovered order back, at the end of the market's queue."""
         if may_rest(order.terms) and not order.suspended and not waits_outside(order):
             terms = order.terms
-            self.matchers[terms.symbol].rest(order.key, terms.side, terms.price, order.leaves)
+            self.matchers[terms.symbol].rest(order.key, terms.side, order.limit, order.leaves)
 
     def work(self, key: Key) -> None:
         """Trades what an order can trade now, and rests or cancels the remainder."""
@@ -59,16 +62,20 @@ class Floor:
         terms = order.terms
         if terms.type in EXERCISES:
             return
+        matcher = self.matchers[terms.symbol]
         if terms.type in STOPS and not order.triggered:
-            matcher = self.matchers[terms.symbol]
-            reached = terms.side.sign * (matcher.last - terms.stop_price) >= 0
-            if not (matcher.last and matcher.continuous and reached):
+            if not is_released(terms, matcher):
                 return
-            self.record(Remembered(replace(order, triggered=True)))
+            self.record(Remembered(order := replace(order, triggered=True)))
+        if terms.peg and not order.pegged_price:
+            if not (price := pegged_limit(terms, matcher, self._instruments[terms.symbol].tick)):
+                self.end(Event.CANCELLED, order, "the market has no price to peg it to")
+                return
+            self.record(Remembered(order := replace(order, pegged_price=price)))
         legs = legs_of(terms)
         rounds = sweep_legs(
             [(self.matchers[leg.symbol], leg.side) for leg in legs],
-            terms.price if terms.type in PRICED else None,
+            order.limit if has_limit(terms) else None,
             order.leaves,
         )
         whole = sum(matches[0].quantity for matches in rounds) == order.leaves

@@ -32,10 +32,15 @@ class SimOrder(Data, frozen=True):
     partner: str = ""  # the id of the other side of a quote
     triggered: bool = False  # a stop order whose price has been reached
     suspended: bool = False  # open, but out of the market
+    pegged_price: int = 0  # the limit that a pegged order was given
 
     @property
     def key(self) -> tuple[str, str]:
         return self.account, self.id
+
+    @property
+    def limit(self) -> int:
+        return self.pegged_price or self.terms.price
 
     @property
     def is_open(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Final
 from actors.sim.matching import Matcher
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.market import Phase
-from runtime.model.orders import Leg, Offset, OrderType, Side, Terms, TimeInForce
+from runtime.model.orders import Leg, Offset, OrderType, Side, Terms, TimeInForce, Trigger
 
 MAX_QUANTITY: Final = 10**8
 MAX_PRICE: Final = 10**10  # scaled; times the largest quantity, it still fits 64 bits
@@ -21,8 +21,12 @@ def legs_of(terms: Terms) -> tuple[Leg, ...]:
     return terms.legs or (Leg(terms.symbol, terms.side),)
 
 
+def has_limit(terms: Terms) -> bool:
+    return terms.type in PRICED or terms.peg is not None
+
+
 def may_rest(terms: Terms) -> bool:
-    return terms.type in PRICED and terms.time_in_force is TimeInForce.DAY
+    return has_limit(terms) and terms.time_in_force is TimeInForce.DAY
 
 
 def terms_problem(terms: Terms, instruments: Mapping[str, Instrument]) -> str:
@@ -33,8 +37,10 @@ def terms_problem(terms: Terms, instruments: Mapping[str, Instrument]) -> str:
             return "unknown symbol"
         if problem := _leg_problem(terms, leg.side, instruments[leg.symbol]):
             return problem
+    if terms.peg and (terms.legs or terms.type not in (OrderType.MARKET, OrderType.STOP)):
+        return "only a market or a stop order for one symbol can be pegged"
     prices = {"price": terms.price} if terms.type in PRICED else {}
-    if terms.type in STOPS:
+    if terms.type in STOPS and terms.trigger is not Trigger.PARKED:
         prices["stop price"] = terms.stop_price
     for name, price in prices.items():
         if not (-MAX_PRICE if terms.legs else 1) <= price <= MAX_PRICE:
@@ -57,7 +63,7 @@ def quote_problem(bid: Terms, ask: Terms) -> str:
 def market_problem(terms: Terms, matcher: Matcher) -> str:
     if matcher.phase in (Phase.CLOSED, Phase.HALTED):
         return f"the market is {matcher.phase}"
-    if not matcher.continuous and not may_rest(terms) and terms.type not in EXERCISES:
+    if not matcher.continuous and not may_rest(terms) and terms.type not in EXERCISES | STOPS:
         return "only limit orders for the day are taken outside continuous trading"
     book = matcher.book
     if book is None or terms.type not in PRICED or terms.legs:

@@ -11,7 +11,17 @@ from runtime.model.accounts import Funds, Holding
 from runtime.model.errors import InputError
 from runtime.model.instruments import Fee, Instrument, InstrumentKind
 from runtime.model.market import Book, Phase, pack_depth
-from runtime.model.orders import Hedge, Leg, Offset, OrderState, OrderType, Side, Terms
+from runtime.model.orders import (
+    Hedge,
+    Leg,
+    Offset,
+    OrderState,
+    OrderType,
+    Peg,
+    Side,
+    Terms,
+    Trigger,
+)
 from runtime.model.prices import SCALE as YUAN
 from tests.support.harness import Rig, make_config
 
@@ -204,6 +214,35 @@ def test_stops_wait_for_their_price_and_a_stop_limit_then_rests(customer):
     customer.market(SUGAR, 6003)
     trades = [(trade.order.id, trade.price // YUAN) for trade in customer.exchange.trades("a")]
     assert trades == [(stop.id, 6011), (limit.id, 6005)]
+
+
+@pytest.mark.parametrize(
+    ("trigger", "short_of_it", "there"),
+    [
+        (Trigger.TAKE_PROFIT, 6001, 6000),
+        (Trigger.LAST_ABOVE, 6000, 6001),
+        (Trigger.ASK_AT_MOST, 6000, 5999),
+        (Trigger.BID_AT_LEAST, 6000, 6001),
+        (Trigger.BID_BELOW, 6001, 6000),
+    ],
+)
+def test_a_condition_releases_an_order_at_its_very_price(customer, trigger, short_of_it, there):
+    customer.market(SUGAR, short_of_it)
+    more = {"type": OrderType.STOP, "stop_price": 6000 * YUAN, "trigger": trigger}
+    order = customer.send(SUGAR, BUY, 1, 0, **more)
+    assert (order.is_open, order.filled) == (True, 0)
+    customer.market(SUGAR, there)
+    assert customer.order(order.id).filled == 1
+
+
+def test_a_pegged_order_keeps_the_limit_that_it_was_given(customer):
+    pegged = {"type": OrderType.MARKET, "peg": Peg.BID, "peg_ticks": 1}
+    assert "no price" in customer.send(SUGAR, BUY, 1, 0, **pegged).reason
+    customer.market(SUGAR, 6000)
+    order = customer.send(SUGAR, BUY, 1, 0, **pegged)
+    customer.market(SUGAR, 6010)
+    customer.market(SUGAR, 5990)
+    assert customer.order(order.id).filled_value == 6000 * YUAN
 
 
 def test_a_combination_trades_both_legs_once_the_net_price_is_there(customer):
