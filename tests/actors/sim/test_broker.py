@@ -1,10 +1,14 @@
 """Futures and options at the simulated broker. Figures in comments are in yuan."""
 
+from itertools import islice
+
 import pytest
 from msgspec.structs import replace
 
+from actors.feed.recording import RecordingWriter
 from actors.sim.actor import SimActor
 from actors.sim.exchange import Exchange
+from actors.sim.market.synthetic import SyntheticMarket
 from actors.sim.record import Event, Origin
 from runtime.core.actor import Actor
 from runtime.model.accounts import Funds, Holding
@@ -350,3 +354,35 @@ def test_the_broker_closes_a_starting_holding_by_force():
 def test_a_bad_account_is_refused(accounts, message):
     with pytest.raises(InputError, match=message):
         simulator(accounts=accounts)
+
+
+def test_a_snapshot_in_the_middle_of_a_day_holds_the_whole_account():
+    customer = Customer(restarts=False)
+    customer.trade(SUGAR, BUY, 3, 6010)
+    customer.do("next_day")
+    customer.trade(SUGAR, SELL, 1, 6050, CLOSE)
+    customer.send(FAR, BUY, 1, 5000)
+    before, after = customer.exchange, Exchange(None, INSTRUMENTS)
+    for fact in before.snapshot():
+        after.recover(fact)
+    after.clearing.marks = before.clearing.marks
+    assert after.trades("a") == before.trades("a") != []
+    assert after.clearing.funds("a") == before.clearing.funds("a")
+    assert after.clearing.settle(20240108, []) == before.clearing.settle(20240108, [])
+
+
+def test_beside_a_recording_futures_trade_on_its_day_and_close_with_it(tmp_path):
+    source = SyntheticMarket([INSTRUMENTS[STOCK]])
+    with (tmp_path / "day.rec").open("wb") as file:
+        writer = RecordingWriter(file.write)
+        for due_ns, frame, _ in islice(source.play(source.first_bookmark(20240314)), 500):
+            writer.add(due_ns + 1, frame)
+        writer.finish()
+    rig = simulator((SUGAR, STOCK), feed=str(tmp_path / "day.rec"), seconds=2)
+    rig.direct(ready=["a", "risk"])
+    rig.advance(1.2)
+    book = rig.actor._exchange.book(SUGAR)
+    assert (book.market_time // 10**9, book.phase) == (20240315, Phase.CONTINUOUS)
+    assert book.volume > 0
+    rig.advance(2)
+    assert rig.actor._exchange.book(SUGAR).phase is Phase.CLOSED
