@@ -1,6 +1,8 @@
 """A bare FIX session on the rig, as acceptor or as initiator."""
 
+import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 from actors.venues.fix.echo import Echo
@@ -19,6 +21,19 @@ def fix42_xml():
     if not path.exists():
         missing("quickfix-py, which has FIX42.xml, is not installed")
     return path
+
+
+@contextmanager
+def echo_process(*options):
+    """Runs scripts/fix_echo.py, and gives its port."""
+    fix42_xml()
+    script = Path(__file__).resolve().parents[2] / "scripts" / "fix_echo.py"
+    command = [sys.executable, script, "--port", "0", "--peer", "TW42", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield int(process.stdout.readline().rpartition(":")[2])
+        finally:
+            process.terminate()
 
 
 def acceptor(**settings):

@@ -107,6 +107,8 @@ class Channel:
         except ssl.SSLError as error:
             cause = (error.reason or "unknown cause").replace("_", " ").lower()
             raise TlsError(f"TLS failed: {cause}") from None
+        if self._incoming.pending > _READ_BYTES:
+            raise TlsError("TLS failed: the peer went on writing after it had ended the channel")
         return b"".join(parts)
 
     def encrypt(self, data: bytes) -> None:

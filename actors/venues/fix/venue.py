@@ -18,14 +18,17 @@ from actors.venues.fix.codec import (
     parse_count,
     plain_text,
 )
+from actors.venues.fix.dictionary_file import read_dictionary
 from actors.venues.fix.session import Session, SessionRules, State
 from actors.venues.fix.store import FACTS, Store
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.times import EVENING, format_timestamp, trading_day
+from actors.venues.fix.tls import Tls, TlsSettings
 from actors.venues.venue import SESSION, Venue
 from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.core.config import Config, Seconds
 from runtime.model.base import Tagged
+from runtime.model.errors import InputError
 from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState
 
@@ -51,6 +54,8 @@ class FixSettings(VenueSettings, frozen=True, kw_only=True):
     reset_time: Annotated[time, msgspec.Meta(tz=False)] = EVENING
     reset_on_logon: bool = False
     exchanges: dict[str, Name] = {}  # our symbol suffix to the broker's SecurityExchange
+    dictionary: str | None = None
+    tls: TlsSettings | None = None
     # JR/T 0087 only.
     client_id: Name | None = None
     customer_password: str = ""
@@ -58,6 +63,26 @@ class FixSettings(VenueSettings, frozen=True, kw_only=True):
     terminal_info: Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,256}\Z")] | None = None
     confirm_statement: bool = True
     limit_query_seconds: Seconds = 1.0
+
+
+def read_rules(config: Config, name: str, settings: FixSettings) -> SessionRules:
+    """An initiator's rules, with the files that its table names."""
+    if settings.tls and not settings.endpoints:
+        raise config.error(name, "tls needs endpoints, since the simulator speaks plain TCP")
+    try:
+        return SessionRules(
+            sender=settings.sender_comp_id,
+            target=settings.target_comp_id,
+            heartbeat_seconds=settings.heartbeat_seconds,
+            reset_time=settings.reset_time,
+            reset_on_logon=settings.reset_on_logon,
+            dictionary=read_dictionary(config.folder / file)
+            if (file := settings.dictionary)
+            else None,
+            tls=Tls.load(settings.tls, config.folder) if settings.tls else None,
+        )
+    except InputError as error:
+        raise config.error(name, str(error)) from None
 
 
 def read_credentials(config: Config, name: str) -> list[Field]:
@@ -82,13 +107,7 @@ class FixVenue(Venue):
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
         settings = config.settings(io.name, FixSettings)
-        rules = SessionRules(
-            sender=settings.sender_comp_id,
-            target=settings.target_comp_id,
-            heartbeat_seconds=settings.heartbeat_seconds,
-            reset_time=settings.reset_time,
-            reset_on_logon=settings.reset_on_logon,
-        )
+        rules = read_rules(config, io.name, settings)
         self._session = Session(io, Store(SESSION, io.record), rules, self)
         self._credentials = read_credentials(config, io.name)
         self._secrets = {str(dict(self._credentials).get(settings.password_tag, ""))} - {""}
@@ -104,6 +123,7 @@ class FixVenue(Venue):
     @classmethod
     def check(cls, config: Config, name: str) -> None:
         read_credentials(config, name)
+        read_rules(config, name, config.settings(name, FixSettings))
 
     def recover(self, fact: Tagged) -> None:
         self._session.store.recover(fact)
@@ -161,12 +181,15 @@ class FixVenue(Venue):
         self._asked = {order.id: order for order in orders}
         for order in orders:
             try:
-                fields = (tags.CL_ORD_ID, order.id), *self._identify(order)
-                self._request(MsgType.ORDER_STATUS_REQUEST, order, *fields)
+                self._ask_status(order)
             except ValueError:
                 self._not_found(order.id)  # what FIX cannot name was never sent
         if not orders:
             self.desk.query_done()
+
+    def _ask_status(self, order: Order) -> None:
+        fields = (tags.CL_ORD_ID, order.id), *self._identify(order)
+        self._request(MsgType.ORDER_STATUS_REQUEST, order, *fields)
 
     def _identify(self, order: Order) -> list[Field]:
         fields = self._symbols.fields(order.terms.symbol)

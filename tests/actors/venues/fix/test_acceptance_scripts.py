@@ -2,34 +2,20 @@
 
 import re
 import socket
-import subprocess
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import ExitStack
 
 import pytest
 
 from tests.support.data import DATA, shared_data
 from tests.support.fix import fields_of, split_messages, stamp, with_checksum
-from tests.support.fix_engine import fix42_xml
+from tests.support.fix_engine import echo_process
 
-ECHO = Path(__file__).resolve().parents[4] / "scripts" / "fix_echo.py"
 SCRIPTS = sorted(path.name for path in (DATA / "fix42-scripts").glob("*.def"))
 FREE_VALUES = {9, 10, 52, 58, 60, 122}
 # These wait for heartbeats, so each has an engine to itself.
 SLOW = ("4a", "6_")
-
-
-@contextmanager
-def echo():
-    command = [sys.executable, ECHO, "--port", "0", "--peer", "TW42"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield int(process.stdout.readline().rpartition(":")[2])
-        finally:
-            process.terminate()
 
 
 def complete(line):
@@ -90,13 +76,15 @@ def play(script, port):
 @pytest.fixture(scope="module")
 def outcomes():
     folder = shared_data("fix42-scripts")
-    fix42_xml()
     with ExitStack() as stack:
         lanes, futures = {}, {}
         for name in SCRIPTS:
             key = name if name.startswith(SLOW) else ""
             if key not in lanes:
-                lanes[key] = stack.enter_context(echo()), stack.enter_context(ThreadPoolExecutor(1))
+                lanes[key] = (
+                    stack.enter_context(echo_process()),
+                    stack.enter_context(ThreadPoolExecutor(1)),
+                )
             port, lane = lanes[key]
             futures[name] = lane.submit(play, (folder / name).read_bytes(), port)
         yield futures
