@@ -10,8 +10,8 @@ from actors.feed.szse.market import Market, security_id
 from actors.feed.szse.wire import WireError
 from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
 from actors.sim.exchange import Exchange
-from actors.sim.fronts.fix import FixFront
 from actors.sim.fronts.front import Front, FrontFact
+from actors.sim.fronts.jrt import AnyFixFront
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
 from actors.sim.market.gateway import Gateway
 from actors.sim.market.outlet import ANY_PORT
@@ -28,7 +28,7 @@ from runtime.model.errors import InputError
 from runtime.model.market import Book
 
 # By venue kind.
-FRONTS: Final[dict[str, type[Front]]] = {"fix": FixFront}
+FRONTS: Final[dict[str, type[Front]]] = {"fix": AnyFixFront}
 
 
 class SimSettings(Settings, frozen=True, kw_only=True):

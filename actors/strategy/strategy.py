@@ -56,12 +56,15 @@ class Strategy:
         """Plain data that survives a restart. It is saved together with the orders it caused."""
         return self._trader.state
 
-    def buy(self, symbol: str, quantity: Number, price: Number) -> str:
-        """Sends a limit order and returns its id. Anything wrong with it comes to `on_denial`."""
-        return self._trader.place(symbol, Side.BUY, quantity, price)
+    def buy(self, symbol: str, quantity: Number, price: Number, offset: str = "none") -> str:
+        """Sends a limit order and returns its id. Anything wrong with it comes to `on_denial`.
 
-    def sell(self, symbol: str, quantity: Number, price: Number) -> str:
-        return self._trader.place(symbol, Side.SELL, quantity, price)
+        A future needs an offset: "open", "close", "close_today" or "close_yesterday".
+        """
+        return self._trader.place(symbol, Side.BUY, quantity, price, offset)
+
+    def sell(self, symbol: str, quantity: Number, price: Number, offset: str = "none") -> str:
+        return self._trader.place(symbol, Side.SELL, quantity, price, offset)
 
     def cancel(self, order: Order | str) -> None:
         """Does nothing if the order has ended or is already being cancelled."""

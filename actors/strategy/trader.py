@@ -10,7 +10,7 @@ from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import RISK, Config
 from runtime.model.market import Book
 from runtime.model.messages import CancelOrder, NewOrder
-from runtime.model.orders import Denial, Order, OrderState, Side, Terms
+from runtime.model.orders import Denial, Offset, Order, OrderState, Side, Terms
 from runtime.model.prices import SCALE, Number, to_scaled
 
 # Past this many messages that risk has yet to confirm, new orders are denied here.
@@ -49,11 +49,15 @@ class Trader:
         else:
             self.orders.pop(order.id, None)
 
-    def place(self, symbol: str, side: Side, quantity: Number, price: Number) -> str:
+    def place(self, symbol: str, side: Side, quantity: Number, price: Number, offset: str) -> str:
         io = self._io
         self._order_count += 1
         order_id = f"{self._id_prefix}{self._order_count}"
         terms, denial = _terms(symbol, side, quantity, price)
+        try:
+            terms = replace(terms, offset=Offset(offset))
+        except ValueError as error:
+            denial = denial or Denial("bad_offset", _plain(error, 200))
         book = self.books.get(terms.symbol)
         # Risk has its own copy of the book, but that may be a moment behind the one acted on.
         if denial is None and book is not None and book.stale:

@@ -51,6 +51,35 @@ class Hedge(StrEnum):
     MARKET_MAKER = "market_maker"
 
 
+class Peg(StrEnum):
+    """The price that the broker gives a market order as its limit."""
+
+    BEST = "best"  # of the other side
+    LAST = "last"
+    ASK = "ask"
+    BID = "bid"
+
+
+class Trigger(StrEnum):
+    """What releases a stop order. A comparison is of that price with the stop price."""
+
+    STOP_LOSS = "stop_loss"  # the last price reaches it, rising for a buy and falling for a sell
+    TAKE_PROFIT = "take_profit"  # the other way round
+    PARKED = "parked"  # trading begins
+    LAST_ABOVE = "last>"
+    LAST_AT_LEAST = "last>="
+    LAST_BELOW = "last<"
+    LAST_AT_MOST = "last<="
+    ASK_ABOVE = "ask>"
+    ASK_AT_LEAST = "ask>="
+    ASK_BELOW = "ask<"
+    ASK_AT_MOST = "ask<="
+    BID_ABOVE = "bid>"
+    BID_AT_LEAST = "bid>="
+    BID_BELOW = "bid<"
+    BID_AT_MOST = "bid<="
+
+
 class OrderState(StrEnum):
     PENDING = "pending"  # passed risk; the venue has not answered yet
     WORKING = "working"
@@ -75,6 +104,8 @@ class Feature(StrEnum):
     QUOTE = "two-sided quotes"
     COMBINATION = "combination orders"
     EXERCISE = "exercise requests"
+    PEG = "pegged orders"
+    TRIGGER = "trigger conditions"
 
 
 class Leg(Data, frozen=True):
@@ -97,11 +128,20 @@ class Terms(Data, frozen=True):
     # A combination trades each leg for its quantity, at a net price that may be 0 or less. Its
     # symbol and side are the first leg's. Each leg has fills; the first leg's count as the order's.
     legs: tuple[Leg, ...] = ()
+    trigger: Trigger = Trigger.STOP_LOSS
+    peg: Peg | None = None
+    peg_ticks: int = 0  # above that price
 
     @property
     def features(self) -> set[Feature]:
-        needs = (_TYPE_FEATURES.get(self.type), _TIME_FEATURES.get(self.time_in_force))
-        return {need for need in (*needs, Feature.COMBINATION if self.legs else None) if need}
+        needs = (
+            _TYPE_FEATURES.get(self.type),
+            _TIME_FEATURES.get(self.time_in_force),
+            Feature.COMBINATION if self.legs else None,
+            Feature.PEG if self.peg else None,
+            None if self.trigger is Trigger.STOP_LOSS else Feature.TRIGGER,
+        )
+        return {need for need in needs if need}
 
 
 _TYPE_FEATURES: Final = {

@@ -1,7 +1,7 @@
 """The simulated exchange as a FIX 4.2 broker."""
 
 from collections.abc import Iterable, Sequence
-from typing import Final
+from typing import ClassVar, Final
 
 from actors.sim.exchange import Exchange
 from actors.sim.fronts.front import Front, FrontFact
@@ -42,7 +42,8 @@ class FixFrontFact(FrontFact, frozen=True):
 class FixFront(Front):
     """Expects the CompIDs and credentials of its venue's own table."""
 
-    facts = (FixFrontFact,)
+    facts: ClassVar[tuple[type[FrontFact], ...]] = (FixFrontFact,)
+    dialect = orders.FIX42
 
     def __init__(self, config: Config, venue: str, io: Io, exchange: Exchange) -> None:
         super().__init__(config, venue, io, exchange)
@@ -55,7 +56,7 @@ class FixFront(Front):
         store = Store(venue, lambda fact: io.record(FixFrontFact(venue, fact)))
         self._session = Session(io, store, rules, self)
         self._credentials = read_credentials(config, venue)
-        self._symbols = orders.Symbols(config.instruments, settings.exchanges)
+        self._symbols = orders.Symbols(config.instruments, settings.exchanges, self.dialect)
         self._stated_day = 0
 
     def recover(self, fact: FrontFact) -> None:
@@ -85,7 +86,7 @@ class FixFront(Front):
         if execution.market_time:
             transact_time = format_timestamp(from_market_time(execution.market_time))
             fields.append((tags.TRANSACT_TIME, transact_time))
-        self._session.send(MsgType.EXECUTION_REPORT, fields, keep=True)
+        self._tell(MsgType.EXECUTION_REPORT, fields, keep=True)
 
     # What the session reports.
 
@@ -121,13 +122,20 @@ class FixFront(Front):
         elif not message.type.isascii():
             raise RejectError(RejectReason.INVALID_MSG_TYPE)
         else:
-            fields: list[Field] = [
-                (tags.REF_SEQ_NUM, message.require(tags.MSG_SEQ_NUM)),
-                (tags.REF_MSG_TYPE, message.type),
-                (tags.BUSINESS_REJECT_REASON, _UNSUPPORTED_MESSAGE_TYPE),
-                (tags.TEXT, "Unsupported message type"),
-            ]
-            self._session.send(MsgType.BUSINESS_MESSAGE_REJECT, fields)
+            self._refuse(message, _UNSUPPORTED_MESSAGE_TYPE, "Unsupported message type")
+
+    def _tell(self, msg_type: str, fields: Sequence[Field], *, keep: bool = False) -> None:
+        """Sends a message about an order, as this dialect has it."""
+        self._session.send(msg_type, fields, keep=keep)
+
+    def _refuse(self, message: FixMessage, reason: int, text: str) -> None:
+        fields: list[Field] = [
+            (tags.REF_SEQ_NUM, message.require(tags.MSG_SEQ_NUM)),
+            (tags.REF_MSG_TYPE, message.type),
+            (tags.BUSINESS_REJECT_REASON, reason),
+            (tags.TEXT, text),
+        ]
+        self._session.send(MsgType.BUSINESS_MESSAGE_REJECT, fields)
 
     def _admit(self, connection: Connection, logon: FixMessage) -> bool:
         """The answer to a Logon names the trading day, so it waits for the first market data."""
@@ -163,7 +171,7 @@ class FixFront(Front):
             (tags.CXL_REJ_REASON, 0 if order else 1),  # too late, or an unknown order
             (tags.TEXT, refusal),
         ]
-        self._session.send(MsgType.ORDER_CANCEL_REJECT, fields, keep=True)
+        self._tell(MsgType.ORDER_CANCEL_REJECT, fields, keep=True)
 
     def _give_status(self, message: FixMessage) -> None:
         order_id = message.read(tags.CL_ORD_ID, _parse_id)
@@ -180,7 +188,7 @@ class FixFront(Front):
                 (tags.EXEC_TYPE, _REJECTED),
                 (tags.ORD_STATUS, _REJECTED),
                 (tags.ORD_REJ_REASON, orders.UNKNOWN_ORDER),
-                (tags.SYMBOL, message.read(tags.SYMBOL, plain_text)),
+                *self._symbols.fields(self._symbols.read(message)),
                 (tags.SIDE, orders.SIDE_CODES[orders.read_side(message)]),
                 (tags.LEAVES_QTY, 0),
                 (tags.CUM_QTY, 0),
@@ -188,14 +196,14 @@ class FixFront(Front):
                 (tags.TEXT, "unknown order"),
             )
         # Not kept: by the time of a resend it would be out of date.
-        self._session.send(MsgType.EXECUTION_REPORT, fields)
+        self._tell(MsgType.EXECUTION_REPORT, fields)
 
     def _describe(self, order: SimOrder, exec_type: str) -> list[Field]:
         fields: list[Field] = [
             (tags.ORDER_ID, order.number),
             (tags.EXEC_TYPE, exec_type),
             (tags.ORD_STATUS, _status_code(order)),
-            *orders.terms_fields(order.terms, self._symbols),
+            *orders.terms_fields(order.terms, self._symbols, strict=False),
             (tags.LEAVES_QTY, order.leaves),
             (tags.CUM_QTY, order.filled),
             (tags.AVG_PX, format_scaled(order.average_price)),

@@ -1,10 +1,11 @@
-"""Orders and executions in plain FIX 4.2: the runtime's terms to fields, and back."""
+"""Orders and executions in either dialect: the runtime's terms to fields, and back."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Final
+from typing import Final, TypeVar
 
 from actors.venues.fix import tags
 from actors.venues.fix.codec import Field, FixMessage, RejectError, parse_count, plain_text
@@ -17,11 +18,15 @@ from runtime.model.orders import (
     Offset,
     OrderState,
     OrderType,
+    Peg,
     Side,
     Terms,
     TimeInForce,
+    Trigger,
 )
 from runtime.model.prices import SCALE, format_scaled
+
+T = TypeVar("T")
 
 NO_ORDER_ID: Final = "NONE"
 # ExecTransType.
@@ -41,7 +46,11 @@ _TYPE_CODES: Final = {
     OrderType.STOP_LIMIT: "4",
 }
 _TIME_IN_FORCE_CODES: Final = {TimeInForce.DAY: "0", TimeInForce.IOC: "3", TimeInForce.FOK: "4"}
-_OFFSET_CODES: Final = {Offset.OPEN: "O", Offset.CLOSE: "C"}
+_IOC: Final = _TIME_IN_FORCE_CODES[TimeInForce.IOC]
+_MIN_QTY: Final = 110
+_HEDGE_FLAG: Final = 8009
+_TOUCH_CONDITION: Final = 8010
+_AT_ONCE: Final = "1"  # TouchCondition
 _PRICED: Final = (OrderType.LIMIT, OrderType.STOP_LIMIT)
 _TRIGGERED: Final = (OrderType.STOP, OrderType.STOP_LIMIT)
 
@@ -49,7 +58,6 @@ _TRIGGERED: Final = (OrderType.STOP, OrderType.STOP_LIMIT)
 _SIDES: Final = {code: side for side, code in SIDE_CODES.items()} | dict.fromkeys("56", Side.SELL)
 _TYPES: Final = {code: order_type for order_type, code in _TYPE_CODES.items()}
 _TIMES_IN_FORCE: Final = {code: value for value, code in _TIME_IN_FORCE_CODES.items()}
-_OFFSETS: Final = {code: offset for offset, code in _OFFSET_CODES.items()}
 _STATES: Final = {
     **dict.fromkeys("015679ADE", OrderState.WORKING),
     **dict.fromkeys("3BC", OrderState.EXPIRED),
@@ -61,48 +69,109 @@ _FILL_EXEC_TYPES: Final = ("1", "2", "F")
 _DECIMAL: Final = re.compile(r"(-?\d{1,13})(?:\.(\d*))?", re.ASCII)
 
 
+@dataclass(frozen=True)
+class Dialect:
+    """The codes for an order's terms. A table is empty where the dialect has no such field."""
+
+    name: str
+    offsets: Mapping[Offset, str]
+    hedges: Mapping[Hedge, str] = field(default_factory=dict)
+    pegs: Mapping[tuple[Peg, int], str] = field(default_factory=dict)
+    triggers: Mapping[Trigger, str] = field(default_factory=dict)
+    exchanges: Mapping[str, str] = field(default_factory=dict)
+
+    def type_code(self, terms: Terms) -> str:
+        if terms.peg:
+            if terms.type in _PRICED or (terms.peg, terms.peg_ticks) not in self.pegs:
+                raise ValueError(
+                    f"{self.name} has no {terms.type} order at {terms.peg}{terms.peg_ticks:+}"
+                )
+            return self.pegs[terms.peg, terms.peg_ticks]
+        if self.triggers:  # they, and not the type, make a stop order
+            return _TYPE_CODES[OrderType.LIMIT if terms.type in _PRICED else OrderType.MARKET]
+        return _TYPE_CODES[terms.type]
+
+    def read_offset(self, message: FixMessage) -> Offset:
+        return _meaning(self.offsets, message.get(tags.OPEN_CLOSE)) or Offset.NONE
+
+    def read_hedge(self, message: FixMessage) -> Hedge:
+        return _read_code(message, _HEDGE_FLAG, self.hedges) or Hedge.SPECULATION
+
+    def read_trigger(self, message: FixMessage) -> Trigger | None:
+        if not self.triggers or message.get(_TOUCH_CONDITION) == _AT_ONCE:
+            return None
+        # A report shows the stop price without its condition.
+        implied = Trigger.STOP_LOSS if message.get(tags.STOP_PX).strip("0.") else None
+        return _read_code(message, _TOUCH_CONDITION, self.triggers) or implied
+
+
+FIX42: Final = Dialect("plain FIX 4.2", {Offset.OPEN: "O", Offset.CLOSE: "C"})
+
+
 class Symbols:
     """000001.SZ travels as Symbol 000001 and SecurityExchange SZ, or the broker's code for SZ."""
 
-    def __init__(self, known: Iterable[str], exchanges: Mapping[str, str]) -> None:
-        self._theirs = exchanges
+    def __init__(
+        self, known: Iterable[str], exchanges: Mapping[str, str], dialect: Dialect = FIX42
+    ) -> None:
+        self.dialect = dialect
+        self._theirs = exchanges = {**dialect.exchanges, **exchanges}
         self._ours = {theirs: ours for ours, theirs in exchanges.items()}
         codes = {symbol: split_symbol(symbol)[0] for symbol in known}
         uses = Counter(codes.values())
         self._by_code = {code: symbol for symbol, code in codes.items() if uses[code] == 1}
 
+    def exchange_code(self, suffix: str) -> str:
+        return self._theirs.get(suffix, suffix)
+
+    def suffix(self, exchange_code: str) -> str:
+        return self._ours.get(exchange_code, exchange_code)
+
     def fields(self, symbol: str) -> list[Field]:
         code, exchange = split_symbol(symbol)
         if not (code and exchange):
             return [(tags.SYMBOL, symbol)]
-        return [(tags.SYMBOL, code), (tags.SECURITY_EXCHANGE, self._theirs.get(exchange, exchange))]
+        return [(tags.SYMBOL, code), (tags.SECURITY_EXCHANGE, self.exchange_code(exchange))]
 
     def read(self, message: FixMessage) -> str:
         code = message.read(tags.SYMBOL, plain_text)
         if exchange := plain_text(message.get(tags.SECURITY_EXCHANGE)):
-            return f"{code}.{self._ours.get(exchange, exchange)}"
+            return f"{code}.{self.suffix(exchange)}"
         return self._by_code.get(code, code)
 
 
-def terms_fields(terms: Terms, symbols: Symbols) -> list[Field]:
-    """Raises ValueError for terms that would lose their meaning on the way."""
-    if terms.hedge is not Hedge.SPECULATION:
-        raise ValueError(f"plain FIX 4.2 cannot carry the hedge flag {terms.hedge}")
+def terms_fields(terms: Terms, symbols: Symbols, *, strict: bool = True) -> list[Field]:
+    """Raises ValueError for terms that would lose their meaning on the way.
+
+    A report is not `strict`: it leaves out an offset or a hedge flag that has no code.
+    """
+    dialect = symbols.dialect
     fields = symbols.fields(terms.symbol)
     fields += (
         (tags.SIDE, SIDE_CODES[terms.side]),
         (tags.ORDER_QTY, terms.quantity),
-        (tags.ORD_TYPE, _TYPE_CODES[terms.type]),
-        (tags.TIME_IN_FORCE, _TIME_IN_FORCE_CODES[terms.time_in_force]),
+        (tags.ORD_TYPE, dialect.type_code(terms)),
     )
+    if terms.time_in_force is TimeInForce.FOK and dialect is not FIX42:
+        fields += (tags.TIME_IN_FORCE, _IOC), (_MIN_QTY, terms.quantity)
+    else:
+        fields.append((tags.TIME_IN_FORCE, _TIME_IN_FORCE_CODES[terms.time_in_force]))
     if terms.type in _PRICED:
         fields.append((tags.PRICE, format_scaled(terms.price)))
     if terms.type in _TRIGGERED:
         fields.append((tags.STOP_PX, format_scaled(terms.stop_price)))
-    if terms.offset in _OFFSET_CODES:
-        fields.append((tags.OPEN_CLOSE, _OFFSET_CODES[terms.offset]))
-    elif terms.offset is not Offset.NONE:
-        raise ValueError(f"plain FIX 4.2 cannot carry the offset {terms.offset}")
+        if dialect.triggers:
+            fields.append((_TOUCH_CONDITION, dialect.triggers[terms.trigger]))
+    elif terms.trigger is not Trigger.STOP_LOSS:
+        raise ValueError("only a stop order has a trigger")
+    if terms.offset in dialect.offsets:
+        fields.append((tags.OPEN_CLOSE, dialect.offsets[terms.offset]))
+    elif strict and (terms.offset is not Offset.NONE or dialect is not FIX42):
+        raise ValueError(f"{dialect.name} cannot carry the offset {terms.offset}")
+    if terms.hedge in dialect.hedges:
+        fields.append((_HEDGE_FLAG, dialect.hedges[terms.hedge]))
+    elif strict and terms.hedge is not Hedge.SPECULATION:
+        raise ValueError(f"{dialect.name} cannot carry the hedge flag {terms.hedge}")
     return fields
 
 
@@ -112,18 +181,34 @@ def read_side(message: FixMessage) -> Side:
 
 def read_order(message: FixMessage, symbols: Symbols) -> Terms:
     """The terms of a NewOrderSingle, exactly, or RejectError."""
-    order_type = message.read(tags.ORD_TYPE, _TYPES.__getitem__)
+    dialect = symbols.dialect
+    peg, ticks = _meaning(dialect.pegs, message.get(tags.ORD_TYPE)) or (None, 0)
+    order_type = OrderType.MARKET if peg else message.read(tags.ORD_TYPE, _TYPES.__getitem__)
+    trigger = dialect.read_trigger(message)
+    if trigger:
+        order_type = OrderType.STOP_LIMIT if order_type in _PRICED else OrderType.STOP
+    has_stop = order_type in _TRIGGERED and (
+        trigger is not Trigger.PARKED or message.get(tags.STOP_PX)
+    )
+    quantity = message.read(tags.ORDER_QTY, parse_quantity)
+    time_in_force = TimeInForce.DAY
+    if message.get(tags.TIME_IN_FORCE):
+        time_in_force = message.read(tags.TIME_IN_FORCE, _TIMES_IN_FORCE.__getitem__)
+    if time_in_force is TimeInForce.IOC and message.get(_MIN_QTY) == message.get(tags.ORDER_QTY):
+        time_in_force = TimeInForce.FOK
     return Terms(
         symbols.read(message),
         read_side(message),
-        message.read(tags.ORDER_QTY, _parse_quantity),
+        quantity,
         message.read(tags.PRICE, _parse_price) if order_type in _PRICED else 0,
         order_type,
-        message.read(tags.TIME_IN_FORCE, _TIMES_IN_FORCE.__getitem__)
-        if message.get(tags.TIME_IN_FORCE)
-        else TimeInForce.DAY,
-        _OFFSETS.get(message.get(tags.OPEN_CLOSE), Offset.NONE),
-        stop_price=message.read(tags.STOP_PX, _parse_price) if order_type in _TRIGGERED else 0,
+        time_in_force,
+        dialect.read_offset(message),
+        dialect.read_hedge(message),
+        message.read(tags.STOP_PX, _parse_price) if has_stop else 0,
+        trigger=trigger or Trigger.STOP_LOSS,
+        peg=peg,
+        peg_ticks=ticks,
     )
 
 
@@ -135,9 +220,10 @@ def read_reported_terms(message: FixMessage, symbols: Symbols) -> Terms | None:
         pass
     try:
         price = message.read(tags.PRICE, _parse_price) if message.get(tags.PRICE) else 0
-        quantity = message.read(tags.ORDER_QTY, _parse_quantity)
+        quantity = message.read(tags.ORDER_QTY, parse_quantity)
         order_type = OrderType.LIMIT if price else OrderType.MARKET
-        return Terms(symbols.read(message), read_side(message), quantity, price, order_type)
+        side, offset = read_side(message), symbols.dialect.read_offset(message)
+        return Terms(symbols.read(message), side, quantity, price, order_type, offset=offset)
     except RejectError:
         return None
 
@@ -153,14 +239,14 @@ def read_venue_order_id(message: FixMessage) -> str:
 
 def read_report(message: FixMessage, order_id: str, terms: Terms | None) -> Report:
     state = message.read(tags.ORD_STATUS, _STATES.__getitem__)
-    filled = message.read(tags.CUM_QTY, _parse_quantity)
+    filled = message.read(tags.CUM_QTY, parse_quantity)
     if state is OrderState.EXPIRED and terms and filled >= terms.quantity:
         state = OrderState.FILLED
     return Report(
         order_id,
         state,
         filled,
-        message.read(tags.AVG_PX, _parse_average) if filled and message.get(tags.AVG_PX) else 0,
+        message.read(tags.AVG_PX, parse_amount) if filled and message.get(tags.AVG_PX) else 0,
         read_venue_order_id(message),
         plain_text(message.get(tags.TEXT)),
         terms,
@@ -171,7 +257,7 @@ def read_fill(message: FixMessage, report: Report, symbols: Symbols) -> Fill | N
     """A status reply may repeat the last fill's fields, and is still no fill."""
     if is_status(message) or message.get(tags.EXEC_TYPE) not in _FILL_EXEC_TYPES:
         return None
-    quantity = message.read(tags.LAST_SHARES, _parse_quantity)
+    quantity = message.read(tags.LAST_SHARES, parse_quantity)
     if not quantity:
         return None
     try:
@@ -188,11 +274,22 @@ def read_fill(message: FixMessage, report: Report, symbols: Symbols) -> Fill | N
         message.read(tags.LAST_PX, _parse_price),
         market_time,
         report.filled,
-        terms.offset if terms else Offset.NONE,
+        terms.offset if terms else symbols.dialect.read_offset(message),
+        terms.hedge if terms else Hedge.SPECULATION,
     )
 
 
-def _parse_quantity(text: str) -> int:
+def _meaning(codes: Mapping[T, str], code: str) -> T | None:
+    return next((meaning for meaning, its_code in codes.items() if its_code == code), None)
+
+
+def _read_code(message: FixMessage, tag: int, codes: Mapping[T, str]) -> T | None:
+    if not (codes and message.get(tag)):
+        return None
+    return message.read(tag, {code: meaning for meaning, code in codes.items()}.__getitem__)
+
+
+def parse_quantity(text: str) -> int:
     whole, _, fraction = text.partition(".")
     if fraction.strip("0"):
         raise ValueError(f"{text} is not a whole quantity")
@@ -206,8 +303,8 @@ def _parse_price(text: str) -> int:
     return int(match[1] + fraction.ljust(4, "0"))
 
 
-def _parse_average(text: str) -> int:
-    """An average is the one price that may have more places than we keep."""
+def parse_amount(text: str) -> int:
+    """An average or a sum of money, which may have more places than we keep."""
     if not _DECIMAL.fullmatch(text):
         raise ValueError(f"{text} is not a price")
     return round(Decimal(text) * SCALE)

@@ -1,0 +1,1 @@
+"""JR/T 0087-2012: FIX 4.2 as Chinese futures brokers speak it."""
