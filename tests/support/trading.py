@@ -50,4 +50,10 @@ def violations_at_close(system):
     assert system.run_until(lambda: system.ready)
     system.deliver("sim", 0, lambda: system.node("sim").actor.on_request(Request(0, "close")))
     system.run_for(0.5)
+    # Strategies go on sending, and an order that is on its way at this instant is not lost.
+    for _ in range(100):
+        sent = system.node("risk").counters.get("orders")
+        system.run_for(0.002)
+        if system.node("risk").counters.get("orders") == sent:
+            break
     return check(system.config, system.disk, system.log)
