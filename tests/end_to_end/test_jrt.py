@@ -125,3 +125,13 @@ def test_a_forced_close_is_adopted_and_a_notice_is_acknowledged(system, ask):
     assert [notice["text"] for notice in events(system, "broker_notice")] == ["请追加保证金"]
     assert events(system, "notice_seen")
     assert violations_at_close(system) == []
+
+
+def test_each_new_day_has_its_statement_confirmed(tmp_path):
+    path = write_config(tmp_path)
+    path.write_text(path.read_text() + "[sim]\nday_seconds = 10\n")
+    system = VirtualSystem(load_config(path))
+    assert system.run_until(lambda: len(events(system, "settlement_statement")) == 3, 120)
+    assert "SR501" in events(system, "settlement_statement")[-1]["text"]
+    assert violations_at_close(system) == []
+    assert not events(system, "order_adopted")

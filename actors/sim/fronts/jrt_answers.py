@@ -83,7 +83,7 @@ class Answers:
             | {
                 "LatestPx": format_scaled(clearing.price(holding.symbol)),
                 "Side": orders.SIDE_CODES[holding.side],
-                "HedgeFlag": codes.JRT.hedges[holding.hedge],
+                "HedgeFlag": codes.JRT.hedges.get(holding.hedge, ""),
                 "CumQty": holding.quantity,
                 "TdPosition": holding.today,
                 "YdPosition": holding.yesterday,

@@ -1,5 +1,8 @@
 """The JR/T 0087 venue against messages written by hand from the standard's tables."""
 
+import random
+
+import msgspec
 import pytest
 from msgspec.structs import replace
 
@@ -89,7 +92,7 @@ class Broker(Client):
         self.answer("UF211", "UF210", "8031=0|8030=0|207=XZCE")
         return self
 
-    def recover(self, *held, orders=NO_ROWS):
+    def recover(self, *held, orders=NO_ROWS, ready=True):
         self.reconcile(*held)
         self.answer("UF205", "UF206", orders)
         self.answer("UF218", "UF219", f"{ONLY}|{SR}|8075=10|8076=500|8078=SR|8079=白糖|8080=1")
@@ -97,7 +100,7 @@ class Broker(Client):
         self.answer("UF214", "UF215", f"{ONLY}|8058=2|8059=0|8071=3|8059=2|8070=0.0001|{SR}")
         self.answer("UF216", "UF217", "8031=0|8048=9280|8082=20|8083=0|8084=90700.5")
         self.answer("UF201", "UF202", f"{ONLY}|{SR}|54=2|8009=1|14=5|8015=2|8016=4|6=5790.5")
-        assert self.ready
+        assert self.ready or not ready
         return self
 
     def query(self, what, **arguments):
@@ -315,3 +318,27 @@ def test_a_password_change_leaves_no_trace_and_a_stop_logs_out(broker):
         actor.stop()
     assert broker.hear("UF003")[109] == "880001"
     assert "swordfish" not in stored(broker)
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_no_value_in_a_reply_crashes_the_venue(seed):
+    dice = random.Random(seed)
+    broker = Broker().log_in()
+    say = broker.say
+
+    def say_damaged(text):
+        fields = text.split("|")
+        if dice.random() < 0.3:
+            place = dice.randrange(2, len(fields))
+            value = dice.choice(["", "0", "-1", "9" * 18, "9" * 13, "1e9", "糖", "1.23456", "Y"])
+            fields[place] = f"{fields[place].partition('=')[0]}={value}"
+        say("|".join(fields))
+
+    broker.say = say_damaged
+    broker.hear = lambda kind: (broker.waiting(kind) or [{8088: "none"}])[-1]
+    broker.recover(orders=f"{ONLY}|{SR}|11=x|39=1|77=O|54=2|38=3|40=2|44=1|14=1|6=1", ready=False)
+    for _ in range(10):
+        broker.say(QUOTE)
+    broker.advance(20)
+    assert broker.ready or broker.wire.closed
+    msgspec.msgpack.encode([broker.told(), broker.published])
