@@ -7,7 +7,7 @@ second order.
 
 from runtime.model.accounts import AccountNews
 from runtime.model.base import Tagged
-from runtime.model.orders import Denial, Fill, Order, OrderState, Position, Terms
+from runtime.model.orders import Condition, Denial, Fill, Order, OrderState, Position, Terms
 
 
 class Hello(Tagged, frozen=True):
@@ -31,6 +31,12 @@ class NewOrder(Tagged, frozen=True):
     created_wall_ns: int
     market_time: int = 0
     denial: Denial | None = None  # already found by the strategy's own process
+    condition: Condition | None = None
+    # Cancels that order first. What it fills meanwhile is taken off this one's quantity.
+    replaces: str = ""
+    # Makes a two-sided quote, of which `id` and `terms` are the bid. Both pass, or neither.
+    ask_id: str = ""
+    ask_terms: Terms | None = None
 
 
 class CancelOrder(Tagged, frozen=True):
@@ -66,8 +72,10 @@ class AccountState(Tagged, frozen=True):
     """Risk to strategy: whether a venue takes new orders."""
 
     venue: str
-    ready: bool
+    ready: bool  # not while halted
     reason: str = ""
+    halted: bool = False
+    reduce_only: bool = False
 
 
 class TradingDay(Tagged, frozen=True):

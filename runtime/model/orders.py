@@ -89,6 +89,7 @@ class OrderState(StrEnum):
     EXPIRED = "expired"  # never reached the market, or its trading day ended
     DENIED = "denied"  # by us
     REJECTED = "rejected"  # by the venue
+    HELD = "held"  # kept by risk until its condition is met; not checked or counted until then
 
 
 OPEN_STATES: Final = frozenset({OrderState.PENDING, OrderState.WORKING, OrderState.UNKNOWN})
@@ -154,6 +155,16 @@ _TYPE_FEATURES: Final = {
 _TIME_FEATURES: Final = {TimeInForce.IOC: Feature.IOC, TimeInForce.FOK: Feature.FOK}
 
 
+class Condition(Data, frozen=True):
+    """When risk should check and send an order that it holds. Every part given must be met."""
+
+    symbol: str = ""  # whose market is watched; empty means the order's own
+    at_or_above: int = 0  # the last price
+    at_or_below: int = 0
+    from_time: int = 0  # market time of day, as the digits HHMMSSsss
+    when_open: bool = False  # parked until the market and the venue take orders
+
+
 class Denial(Data, frozen=True):
     """Why we refused an order. The limit and the value are in the user's units."""
 
@@ -181,10 +192,19 @@ class Order(Tagged, frozen=True):
     venue_order_id: str = ""
     reason: str = ""
     denial: Denial | None = None
+    condition: Condition | None = None
+    replaces: str = ""  # held until that order has ended
+    parent: str = ""  # the order that this is a part of, where a close had to be split
+    other_side: str = ""  # of a two-sided quote
 
     @property
     def is_open(self) -> bool:
+        """The venue has it, or may have."""
         return self.state in OPEN_STATES
+
+    @property
+    def is_active(self) -> bool:
+        return self.state in OPEN_STATES or self.state is OrderState.HELD
 
     @property
     def exposure(self) -> int:
