@@ -1,11 +1,26 @@
 """The base of every risk rule."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from actors.risk.account import Account
 from runtime.core.config import Positive
 from runtime.model.orders import Denial, Order
+
+
+@dataclass(frozen=True)
+class WaitForCancels:
+    ids: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Gauge:
+    rule: str
+    scope: str
+    limit: float
+    value: float
+    alert: bool
 
 
 class Rule(ABC):

@@ -1,22 +1,54 @@
 """The rules that the config asks for, and the checks that no config can switch off."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import msgspec
 
-from actors.risk.account import Account
-from actors.risk.rule import Rule
+from actors.risk.ledger import Ledger
+from actors.risk.rule import Gauge, Rule, WaitForCancels
+from runtime.core.actor import Io
 from runtime.core.config import RISK, Config
 from runtime.core.plugins import entry_points, load_subclass
 from runtime.core.settings import Settings
+from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
+from runtime.model.market import Book
 from runtime.model.orders import Denial, Order, OrderType
 from runtime.model.prices import SCALE, format_scaled
 
 
 class Rulebook:
-    def __init__(self, config: Config) -> None:
-        self._instruments = config.instruments
+    facts: ClassVar[tuple[type[Tagged], ...]] = ()
+
+    def __init__(self, config: Config, io: Io, ledger: Ledger) -> None:
+        self._ledger, self._instruments = ledger, config.instruments
+        self.reload(config)
+
+    def reload(self, config: Config) -> None:
+        self._rules = self.validate(config)
+
+    def recover(self, fact: Tagged) -> None: ...
+    def snapshot(self) -> Iterator[Tagged]:
+        return iter(())
+
+    def sent(self, order: Order) -> None: ...
+    def check_cancel(self, order: Order, operator: bool = False) -> Denial | None:
+        return None
+
+    def cancel_sent(self, order: Order) -> None: ...
+    def changed(self, before: Order | None, after: Order) -> None: ...
+    def begin_day(self, venue: str) -> None: ...
+    def review(self) -> None: ...
+    def reduce_only(self, venue: str, strategy: str) -> str:
+        return ""
+
+    def clear_reduce_only(self, venue: str | None = None) -> None: ...
+    def gauges(self) -> list[Gauge]:
+        return []
+
+    @staticmethod
+    def validate(config: Config) -> list[Rule]:
         classes: dict[str, type[Rule]] = {
             name: load_subclass(config, RISK, path, Rule)
             for name, path in entry_points("bulkhead.rules").items()
@@ -26,13 +58,16 @@ class Rulebook:
             RISK, msgspec.defstruct("Limits", fields, bases=(Settings,), frozen=True)
         )
         # In the order written, so the user decides which denial an order gets first.
-        self._rules = [
+        return [
             classes[name](name, getattr(limits, name))
             for name in dict.fromkeys((*config.risk, *classes))
             if getattr(limits, name) is not None
         ]
 
-    def check(self, order: Order, account: Account) -> Denial | None:
+    def check(
+        self, order: Order, book: Book | None, operator: bool = False
+    ) -> Denial | WaitForCancels | None:
+        account = self._ledger.accounts[order.venue]
         if denial := _check_terms(order, self._instruments.get(order.terms.symbol)):
             return denial
         for rule in self._rules:
