@@ -21,11 +21,12 @@ from actors.sim.quoter import Quoter
 from actors.sim.settlement_files import write_settlement
 from runtime.core.actor import SECOND_NS, Actor, Io
 from runtime.core.config import SIM, Config, Seconds, Table, port_of
+from runtime.core.plugins import actor_class
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
 from runtime.model.errors import InputError
-from runtime.model.market import Book
+from runtime.model.market import Book, MarketData
 
 # By venue kind.
 FRONTS: Final[dict[str, type[Front]]] = {"fix": AnyFixFront}
@@ -43,6 +44,7 @@ class SimSettings(Settings, frozen=True, kw_only=True):
     faults: Faults = Faults()
     accounts: dict[str, AccountSettings] = {}  # by venue
     strict_stocks: bool = False
+    guests: dict[str, Table] = {}  # logins for outside clients, each written as a venue's table
 
 
 class FaultChange(Settings, frozen=True, kw_only=True):
@@ -62,6 +64,7 @@ class SimActor(Actor):
     )
 
     def __init__(self, config: Config, io: Io) -> None:
+        config = _with_guests(config)
         super().__init__(config, io)
         self._settings = settings = config.settings(SIM, SimSettings)
         self._source = _source(config, settings)
@@ -74,30 +77,40 @@ class SimActor(Actor):
             strict_stocks=settings.strict_stocks,
         )
         self._exchange.on_settled = lambda day: write_settlement(io.disk, config.instruments, day)
-        self._has_gateway = bool(settings.feed) or any(map(security_id, config.instruments))
+        has_stocks = any(map(security_id, config.instruments))
+        self._has_gateway = bool(settings.feed) or (has_stocks and not config.is_paper)
+        self._holes = {(channel, first) for channel, first, _ in self._source.holes()}
         self._quoter = Quoter(
             io,
             self._exchange,
             (each for symbol, each in config.instruments.items() if not security_id(symbol)),
             self._on_quoted,
             seed=settings.seed,
-            day_seconds=None if self._has_gateway else settings.day_seconds,
+            day_seconds=None if self._has_gateway or config.is_paper else settings.day_seconds,
         )
         self._fronts = {
             venue: FRONTS[config.venues[venue]["kind"]](config, venue, io, self._exchange)
             for venue in _simulated(config.venues)
         }
         # A recording plays once, so nobody may miss its beginning.
-        self._awaited = set(config.roles() if settings.feed else _simulated(config.feeds)) - {SIM}
+        self._awaited = set(config.roles() if settings.feed else _simulated(config.feeds))
+        self._awaited -= {SIM, *settings.guests}
         self._caught_up_books: dict[str, Book] = {}
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
         settings = config.settings(SIM, SimSettings)
+        for guest, table in settings.guests.items():
+            if guest in config.roles() or "kind" not in table or "endpoints" in table:
+                cause = "a guest needs a name of its own and a kind, and has no endpoints"
+                raise config.error(SIM, f"guests.{guest}: {cause}")
+        config = _with_guests(config)
         gateways, venues = _gateways(config), _simulated(config.venues)
         for venue in venues:
             if (kind := config.venues[venue]["kind"]) not in FRONTS:
                 raise config.error(venue, f"the simulator has no front for {kind!r}; set endpoints")
+        for guest in settings.guests:
+            actor_class(config, guest).check(config, guest)
         listeners = [*venues, *gateways, *(f"{gateway}.resend" for gateway in gateways)]
         for listener, address in settings.listen.items():
             if listener not in listeners:
@@ -174,6 +187,11 @@ class SimActor(Actor):
         if self._has_gateway and self._awaited <= directive.ready and not self._exchange.closed:
             self._gateway.play()
 
+    def on_market(self, source: str, data: MarketData) -> None:
+        if source in self.config.feeds and not (isinstance(data, Book) and data.stale):
+            self._exchange.on_market(data)
+            self._quoter.follow_day()
+
     def on_request(self, request: Request) -> None:
         try:
             if request.action == "faults":
@@ -233,6 +251,9 @@ class SimActor(Actor):
         except WireError as error:
             self.io.warn("bad_market_data", f"the source holds a bad frame: {error}")
             items = self._market.disconnect()
+        for channel, (first, _) in self._market.gaps().items() if self._holes else ():
+            if (channel, first) in self._holes:
+                items += self._market.give_up(channel)
         if self._gateway.catching_up:  # the exchange has traded on these already
             self._caught_up_books |= {item.symbol: item for item in items if isinstance(item, Book)}
             return
@@ -250,6 +271,11 @@ class SimActor(Actor):
         self._exchange.close()
         self._quoter.refresh()
         self.io.info("market_closed", f"after {self._gateway.ticks} ticks")
+
+
+def _with_guests(config: Config) -> Config:
+    guests = config.settings(SIM, SimSettings).guests
+    return msgspec.structs.replace(config, venues=config.venues | guests)
 
 
 def _simulated(tables: dict[str, Table]) -> list[str]:

@@ -44,7 +44,7 @@ def gather(config: Config, disk: Disk, log: Iterable[LogEntry] | None = None) ->
     for at, fact in read_facts(disk, SIM, (Received, Execution, Opened)):
         if isinstance(fact, Opened):
             starting_lots.setdefault(fact.account, fact.lots)
-        else:
+        elif fact.order.account in config.venues:  # not a guest's
             exchange.append((at, fact))
     return Evidence(
         exchange=exchange,

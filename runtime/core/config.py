@@ -89,12 +89,22 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
         }
 
     def subscribers(self) -> dict[str, list[str]]:
-        """The strategies that follow each symbol."""
+        """Who follows each symbol, besides risk."""
         by_symbol: dict[str, list[str]] = {}
         for name, strategy in self.strategies.items():
             for symbol in dict.fromkeys(strategy.symbols):
                 by_symbol.setdefault(symbol, []).append(name)
+        if self.is_paper:
+            return {symbol: [*names, SIM] for symbol, names in by_symbol.items()}
         return by_symbol
+
+    @property
+    def is_paper(self) -> bool:
+        """Every feed is real, so the simulator fills orders against them."""
+        has_real_feeds = all("endpoints" in table for table in self.feeds.values())
+        return (
+            self.sim is not None and "feed" not in self.sim and bool(self.feeds) and has_real_feeds
+        )
 
     def place(self, name: str) -> str:
         """The dotted name of an actor's table."""

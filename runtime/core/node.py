@@ -56,7 +56,7 @@ class Node(Reporting):
         self._network = network
         role = config.roles().get(name)
         publishers = [*config.feeds, *config.venues]
-        reads_market = role in (Role.STRATEGY, Role.RISK)
+        reads_market = role in (Role.STRATEGY, Role.RISK) or (role is Role.SIM and config.is_paper)
         self._orders = OrderTraffic(name, run, _order_peers(config, role))
         self._market_in = MarketReader(name, run, publishers if reads_market else ())
         self._market_out = (

@@ -19,7 +19,7 @@ from runtime.supervisor.client import launch
 from tests.support.namespace import on_loopback_only
 from tests.support.proxy import TO_CLIENT, TO_SERVER, Proxy
 from tests.support.quickfix import WRONG_PASSWORD, Broker, Initiator, parse, require_quickfix
-from tests.support.running import logged, wait_for
+from tests.support.running import wait_for
 from tests.support.trading import busy_config
 
 PASSWORD = "s3cret-word"
@@ -193,19 +193,10 @@ def test_a_quickfix_initiator_trades_on_the_simulator(tmp_path):
     (tmp_path / "instruments.csv").write_text("symbol,kind,tick,lot\n000001.SZ,stock,0.01,100\n")
     config = tmp_path / "bulkhead.toml"
     config.write_text(
-        "[supervisor]\nmax_restarts = 1\n[feeds.szse]\nkind = 'szse'\n"
-        f"[venues.broker]\nkind = 'fix'\n{distant_reset()}\n"
-        "[risk]\nmax_order_volume = 100\nmax_position = 100\n"
+        f"[feeds.szse]\nkind = 'szse'\n[sim.guests.broker]\nkind = 'fix'\n{distant_reset()}\n"
     )
     with launch(config) as client:
-        # The account has one login, which our own venue actor must give up for good.
-        for restarts in (0, 1):
-            status = client.wait_until(
-                lambda now, n=restarts: now.ready and now.actor("broker").restarts == n
-            )
-            os.kill(status.actor("broker").pid, signal.SIGKILL)
-        wait_for(lambda: len(logged(tmp_path, "sim", "client_left")) == 2)
-        port = int(status.actor("sim").listeners["broker"].rpartition(":")[2])
+        port = int(client.status().actor("sim").listeners["broker"].rpartition(":")[2])
         with Initiator(tmp_path / "quickfix", port) as trader:
             wait_for(trader.is_logged_on)
 

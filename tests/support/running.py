@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import subprocess
 import sys
 import time
@@ -54,6 +55,18 @@ def foreground_run(config):
         finally:
             process.kill()
             SocketFolder(client.config).remove()
+
+
+@contextlib.contextmanager
+def serving(*arguments):
+    """Yields `bulkhead feed serve`, and its live and its resend port."""
+    line = [*BULKHEAD, "feed", "serve", "--listen", "127.0.0.1:0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*line, *map(str, arguments)], **pipes) as process:
+        try:
+            yield process, *map(int, re.findall(r"127\.0\.0\.1:(\d+)", process.stdout.readline()))
+        finally:
+            process.kill()
 
 
 def wait_for(condition, timeout_seconds=20):

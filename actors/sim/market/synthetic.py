@@ -118,7 +118,9 @@ class SyntheticMarket:
         stocks = []
         for number, instrument in enumerate(self._instruments):
             channel = TICK_CHANNEL + number % self._channels
-            code, price = split_symbol(instrument.symbol)[0], _FIRST_PRICE_TICKS * instrument.tick
+            code = split_symbol(instrument.symbol)[0]
+            price = instrument.reference_price or _FIRST_PRICE_TICKS * instrument.tick
+            price = max(price, _FIRST_PRICE_TICKS // 2 * instrument.tick)  # room for its levels
             stocks.append(_Stock(code, instrument.tick, instrument.lot, price, channel, price))
         date = _next_weekday(after_day) if after_day >= _FIRST_DAY else _FIRST_DAY
         return msgspec.msgpack.encode(_Day(date, stocks))

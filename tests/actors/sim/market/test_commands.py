@@ -1,10 +1,6 @@
 import json
-import re
 import signal
 import socket
-import subprocess
-import sys
-from contextlib import contextmanager
 
 import pytest
 
@@ -15,6 +11,7 @@ from actors.feed.szse.wire import FrameSplitter, decode, encode, encode_order, f
 from actors.feed.verify import verify
 from actors.sim.market.generate import write_market
 from runtime.cli.main import main
+from tests.support.running import serving
 
 TICKS = 12_000
 
@@ -34,17 +31,6 @@ def command(capsys, *arguments):
     with pytest.raises(SystemExit) as end:
         main(["feed", *map(str, arguments)])
     return end.value.code, *capsys.readouterr()
-
-
-@contextmanager
-def serving(*arguments):
-    line = [sys.executable, "-m", "runtime.cli", "feed", "serve", "--listen", "127.0.0.1:0"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*line, *map(str, arguments)], **pipes) as process:
-        try:
-            yield process, *map(int, re.findall(r"127\.0\.0\.1:(\d+)", process.stdout.readline()))
-        finally:
-            process.kill()
 
 
 def talk(port, request, is_last):
