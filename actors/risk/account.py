@@ -1,35 +1,51 @@
-"""One account's orders and positions. It changes only by applying facts, live or recovered."""
+"""One account's orders, and what they leave of its positions and funds.
 
-from collections import OrderedDict, defaultdict
-from collections.abc import Iterator
+It changes by applying facts, live or recovered.
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Final
 
+from msgspec.structs import replace
+
 from actors.risk.digests import DigestSet
-from actors.risk.exposure import Exposure
-from actors.risk.facts import Booked, Held, Remembered
-from runtime.model.base import Tagged
+from actors.risk.exposure import Exposure, has_limit, needs_funds
+from actors.risk.facts import Booked, Fact, Listed, Remembered
+from actors.risk.holdings import Holdings
+from actors.risk.portfolio import NO_MARK
+from actors.risk.stake import names_the_day
+from runtime.model.accounts import DailyLimits, VolumeLimit
+from runtime.model.instruments import Instrument
+from runtime.model.market import Book
 from runtime.model.messages import TradingDay
-from runtime.model.orders import Fill, Order, Position
+from runtime.model.orders import Fill, Hedge, Offset, Order, OrderState, Side, Terms
 
 # Ended orders stay this long for late reports; then only their ids are remembered.
 ENDED_KEPT: Final = 5_000
 
+_VolumeKey = tuple[str, Side, bool, Hedge]
 
-class Account:
-    def __init__(self, venue: str) -> None:
-        self.venue = venue
-        self.trading_day = 0
+
+class Account(Holdings):
+    """Where a method takes a strategy, "" means the whole account."""
+
+    def __init__(self, venue: str, instruments: Mapping[str, Instrument]) -> None:
+        super().__init__(venue, instruments)
         # Open orders, and ended ones whose fills have not all come.
         self.live: dict[str, Order] = {}
-        self.exposures: defaultdict[str, Exposure] = defaultdict(Exposure)
-        self.worst_total = 0  # the sum of every symbol's worst position
+        self.held: dict[str, Order] = {}
+        # The venue repeats its limits at each login, so they are not journalled.
+        self.daily_limits = DailyLimits()
+        self._volumes: dict[_VolumeKey, int] = {}
+        self._frozen = 0  # by orders with a limit price
         self._ended: OrderedDict[str, Order] = OrderedDict()
-        self._held: defaultdict[str, defaultdict[str, int]] = defaultdict(lambda: defaultdict(int))
         self._fills = DigestSet()
         self._forgotten = DigestSet()
 
     def order(self, order_id: str) -> Order | None:
-        return self.live.get(order_id) or self._ended.get(order_id)
+        return self.live.get(order_id) or self._ended.get(order_id) or self.held.get(order_id)
 
     def has_forgotten(self, order_id: str) -> bool:
         return order_id in self._forgotten
@@ -37,46 +53,119 @@ class Account:
     def has_booked(self, fill: Fill) -> bool:
         return _fill_key(fill) in self._fills
 
-    def position(self, strategy: str, symbol: str) -> Position:
-        return Position(self.venue, symbol, self._held[strategy][symbol])
+    def exposure(self, symbol: str, strategy: str = "") -> Exposure:
+        return (self.part(strategy) if strategy else self.whole).exposures[symbol]
 
-    def positions(self, strategy: str) -> list[Position]:
-        return [self.position(strategy, symbol) for symbol in self._held[strategy]]
+    def worst_total(self, strategy: str = "") -> int:
+        return (self.part(strategy) if strategy else self.whole).worst_total
 
-    def apply(self, fact: Tagged) -> None:
+    def open_count(self, strategy: str = "") -> int:
+        return (self.part(strategy) if strategy else self.whole).open_count
+
+    @property
+    def frozen(self) -> int:
+        return self._frozen + self.whole.total().frozen
+
+    @property
+    def available(self) -> int | None:
+        """None while the funds are unknown."""
+        if self.cash is None:
+            return None
+        total = self.whole.total()
+        return self.cash + total.unsettled - total.margin - total.frozen - self._frozen
+
+    def cost(self, terms: Terms, book: Book | None = None) -> int | None:
+        """The cash or margin, and the fee, that an order freezes. None if it cannot be known."""
+        cost = 0
+        for symbol, side in terms.sides:
+            if not needs_funds(terms, side):
+                continue
+            mark = self.marks.get(symbol, NO_MARK)
+            price = terms.price if has_limit(terms) else mark.ceiling or mark.price
+            if book and book.symbol == symbol and not has_limit(terms):
+                price = book.upper_limit or max(book.ask, book.last, price)
+            instrument = self.instrument(symbol)
+            if instrument is None or price <= 0:
+                return None
+            cost += instrument.opening_cost(side, price, terms.quantity)
+        return cost
+
+    def volume_left(self, terms: Terms) -> int | None:
+        """The venue's maximum, less what has been sent since. None if it has given none."""
+        left = [self._volumes[key] for key in _volume_keys(terms) if key in self._volumes]
+        return max(min(left), 0) if left else None
+
+    def limit_volume(self, limit: VolumeLimit) -> None:
+        key = limit.symbol, limit.side, limit.offset is Offset.OPEN, limit.hedge
+        self._volumes[key] = limit.maximum
+
+    def use_volume(self, terms: Terms, quantity: int) -> None:
+        for key in _volume_keys(terms) if self._volumes else ():
+            if key in self._volumes:
+                self._volumes[key] -= quantity
+
+    def split_close(self, terms: Terms) -> list[Terms]:
+        """The order as its exchange needs it. What is not held is left for the rules to deny."""
+        if terms.is_exercise:
+            return [terms]
+        if not names_the_day(terms.symbol):
+            named = terms.offset in (Offset.CLOSE_TODAY, Offset.CLOSE_YESTERDAY)
+            return [replace(terms, offset=Offset.CLOSE) if named else terms]
+        if terms.offset is not Offset.CLOSE:
+            return [terms]
+        old = min(self.closable(*leg, Offset.CLOSE_YESTERDAY, terms.hedge) for leg in terms.sides)
+        if old >= terms.quantity:
+            return [replace(terms, offset=Offset.CLOSE_YESTERDAY)]
+        today = replace(terms, offset=Offset.CLOSE_TODAY, quantity=terms.quantity - old)
+        if not old:
+            return [today]
+        return [replace(terms, offset=Offset.CLOSE_YESTERDAY, quantity=old), today]
+
+    @contextmanager
+    def assuming(self, order: Order) -> Iterator[None]:
+        """Counts an order for the moment, journalling nothing."""
+        self._count(order, 1)
+        self.use_volume(order.terms, order.terms.quantity)
+        try:
+            yield
+        finally:
+            self._count(order, -1)
+            self.use_volume(order.terms, -order.terms.quantity)
+
+    def apply(self, fact: Fact) -> None:
         if isinstance(fact, Order):
             self._put(fact)
-        elif isinstance(fact, Booked):
-            fill = fact.fill
-            self._fills.add(_fill_key(fill))
-            self._move(fact.strategy, fill.symbol, fill.side.sign * fill.quantity)
-        elif isinstance(fact, TradingDay):
-            self._begin_day(fact.day)
-        elif isinstance(fact, Held):
-            self._move(fact.strategy, fact.symbol, fact.quantity)
+            return
+        if isinstance(fact, Booked):
+            self._fills.add(_fill_key(fact.fill))
+        elif isinstance(fact, TradingDay) and self.trading_day:
+            # Fill ids, and the ids of orders placed outside, start again with each day.
+            self._fills, self._forgotten = DigestSet(), DigestSet()
+            self._ended = OrderedDict((id, o) for id, o in self._ended.items() if o.strategy)
+            self._volumes.clear()
         elif isinstance(fact, Remembered):
             self._fills, self._forgotten = DigestSet(fact.fills), DigestSet(fact.orders)
+        super().apply(fact)
+        if isinstance(fact, Listed):
+            self._frozen = sum(map(self._freezes, self.live.values()))
 
-    def snapshot(self) -> Iterator[Tagged]:
-        yield TradingDay(self.venue, self.trading_day)
+    def snapshot(self) -> Iterator[Fact]:
+        yield from super().snapshot()
         yield Remembered(self.venue, self._fills.save(), self._forgotten.save())
-        for strategy, held in self._held.items():
-            for symbol, quantity in held.items():
-                yield Held(self.venue, strategy, symbol, quantity)
         yield from self._ended.values()
         yield from self.live.values()
+        yield from self.held.values()
 
     def _put(self, order: Order) -> None:
         if before := self.live.get(order.id):
-            exposure = self.exposures[before.terms.symbol]
-            self.worst_total -= exposure.worst
-            exposure.side(before.terms.side).remove(before)
-            self.worst_total += exposure.worst
-        if order.is_open or order.exposure:
-            exposure = self.exposures[order.terms.symbol]
-            self.worst_total -= exposure.worst
-            exposure.side(order.terms.side).add(order)
-            self.worst_total += exposure.worst
+            self._count(before, -1)
+        if order.state is OrderState.HELD:
+            self.live.pop(order.id, None)
+            self.held[order.id] = order
+            return
+        self.held.pop(order.id, None)
+        if order.is_open or order.awaits_fills:
+            self._count(order, 1)
             self.live[order.id] = order
             self._ended.pop(order.id, None)
             return
@@ -85,19 +174,21 @@ class Account:
         if len(self._ended) > ENDED_KEPT:
             self._forgotten.add(self._ended.popitem(last=False)[0])
 
-    def _move(self, strategy: str, symbol: str, quantity: int) -> None:
-        self._held[strategy][symbol] += quantity
-        exposure = self.exposures[symbol]
-        self.worst_total -= exposure.worst
-        exposure.position += quantity
-        self.worst_total += exposure.worst
+    def _count(self, order: Order, sign: int) -> None:
+        self.whole.count(order, sign)
+        if order.strategy:
+            self.part(order.strategy).count(order, sign)
+        self._frozen += sign * self._freezes(order)
 
-    def _begin_day(self, day: int) -> None:
-        # Fill ids, and the ids of orders placed outside, start again with each day.
-        if self.trading_day:
-            self._fills, self._forgotten = DigestSet(), DigestSet()
-            self._ended = OrderedDict((id, o) for id, o in self._ended.items() if o.strategy)
-        self.trading_day = day
+    def _freezes(self, order: Order) -> int:
+        terms = order.terms
+        if not (has_limit(terms) and needs_funds(terms, terms.side)):
+            return 0
+        return self._described(terms.symbol).opening_cost(terms.side, terms.price, order.exposure)
+
+
+def _volume_keys(terms: Terms) -> list[_VolumeKey]:
+    return [(*leg, terms.offset is Offset.OPEN, terms.hedge) for leg in terms.sides]
 
 
 def _fill_key(fill: Fill) -> str:

@@ -1,17 +1,21 @@
-"""One symbol of one account: the position, and all that open orders could make of it."""
+"""One symbol of one owner: the position, and all that open orders could make of it."""
 
 import heapq
+from collections import defaultdict
 
-from runtime.model.orders import Order, OrderType, Side
+from actors.risk.stake import Age, Stake, age_closed
+from runtime.model.orders import Hedge, Offset, Order, OrderType, Side, Terms
 from runtime.model.prices import MAX_SCALED
 
 
-def reach(order: Order) -> int:
-    """The worst price that the order would trade at."""
-    terms = order.terms
-    if terms.type in (OrderType.LIMIT, OrderType.STOP_LIMIT):
-        return terms.price
-    return terms.side.sign * MAX_SCALED
+def has_limit(terms: Terms) -> bool:
+    """A combination's net price says nothing of the price of one leg."""
+    return terms.type in (OrderType.LIMIT, OrderType.STOP_LIMIT) and not terms.legs
+
+
+def reach(terms: Terms, side: Side) -> int:
+    """The worst price that the order, or its leg on that side, would trade at."""
+    return terms.price if has_limit(terms) else side.sign * MAX_SCALED
 
 
 class OpenSide:
@@ -19,6 +23,10 @@ class OpenSide:
 
     def __init__(self, side: Side) -> None:
         self.quantity = 0
+        self.opening = 0
+        self.netting = 0  # without an offset: closes what there is, and opens the rest
+        self.unpriced = 0  # needs funds, at a price that only the market can give
+        self.claims: defaultdict[tuple[Hedge, Age], int] = defaultdict(int)  # on lots to close
         self._sign = side.sign
         self._by_price: dict[int, set[str]] = {}
         self._heap: list[int] = []  # best first; may hold prices that have since emptied
@@ -31,29 +39,33 @@ class OpenSide:
             heapq.heappop(self._heap)
         return None
 
-    def add(self, order: Order) -> None:
-        self.quantity += order.exposure
-        if not order.is_open:
-            return
-        price = reach(order)
+    def reaching(self, price: int) -> list[str]:
+        """The orders that would trade at this price."""
+        best = self.best()
+        if best is None or self._sign * (best - price) < 0:
+            return []
+        levels = (ids for at, ids in self._by_price.items() if self._sign * (at - price) >= 0)
+        return sorted(order_id for ids in levels for order_id in ids)
+
+    def rest(self, order_id: str, price: int) -> None:
         if price not in self._by_price:
             if len(self._heap) > 2 * len(self._by_price) + 16:
                 self._heap = sorted(-self._sign * held for held in self._by_price)
             heapq.heappush(self._heap, -self._sign * price)
-        self._by_price.setdefault(price, set()).add(order.id)
+            self._by_price[price] = set()
+        self._by_price[price].add(order_id)
 
-    def remove(self, order: Order) -> None:
-        self.quantity -= order.exposure
-        if order.is_open:
-            price = reach(order)
-            self._by_price[price].remove(order.id)
-            if not self._by_price[price]:
+    def lift(self, order_id: str, price: int) -> None:
+        if ids := self._by_price.get(price):
+            ids.discard(order_id)
+            if not ids:
                 del self._by_price[price]
 
 
-class Exposure:
+class Exposure(Stake):
     def __init__(self) -> None:
-        self.position = 0
+        super().__init__()
+        self.open_orders = 0
         self.buys = OpenSide(Side.BUY)
         self.sells = OpenSide(Side.SELL)
 
@@ -61,9 +73,57 @@ class Exposure:
         return self.buys if side is Side.BUY else self.sells
 
     def extreme(self, side: Side) -> int:
-        """How long, or how short, the position is if every open order of that side fills."""
+        """How long, or how short, the net position is if every open order of that side fills."""
         return side.sign * self.position + self.side(side).quantity
 
     @property
     def worst(self) -> int:
-        return max(self.position + self.buys.quantity, self.sells.quantity - self.position)
+        position = self.long - self.short
+        return max(position + self.buys.quantity, self.sells.quantity - position)
+
+    @property
+    def worst_long(self) -> int:
+        return self.long + self.buys.opening + max(self.buys.netting - self.short, 0)
+
+    @property
+    def worst_short(self) -> int:
+        return self.short + self.sells.opening + max(self.sells.netting - self.long, 0)
+
+    def crossing(self, side: Side, price: int | None) -> list[str]:
+        """The open orders that a new one could trade with. No price, or 0, means any price."""
+        return self.side(side.opposite).reaching(price or side.sign * MAX_SCALED)
+
+    def free(self, side: Side, hedge: Hedge) -> tuple[int, int]:
+        """Yesterday's lots, and today's, that open orders on that side have not claimed."""
+        pocket, claims = self.pockets.get((side.opposite, hedge)), self.side(side).claims
+        if pocket is None:
+            return 0, 0
+        old = pocket.yesterday - claims[hedge, Age.YESTERDAY] - claims[hedge, Age.OLDEST]
+        new = pocket.today - claims[hedge, Age.TODAY]
+        return max(old + min(new, 0), 0), max(new + min(old, 0), 0)
+
+    def count(self, order: Order, symbol: str, side: Side, quantity: int, sign: int) -> None:
+        """Adds one leg of an order, or with a sign of -1 takes it away."""
+        terms, orders = order.terms, self.side(side)
+        offset = Offset.FORCE_CLOSE if terms.is_exercise else terms.offset
+        quantity *= sign
+        orders.quantity += quantity
+        if offset is Offset.OPEN:
+            orders.opening += quantity
+        else:
+            orders.claims[terms.hedge, age_closed(symbol, offset)] += quantity
+            if offset is Offset.NONE:
+                orders.netting += quantity
+        if not has_limit(terms) and needs_funds(terms, side):
+            orders.unpriced += quantity
+        if order.is_open:
+            self.open_orders += sign
+            if not terms.is_exercise:
+                (orders.rest if sign > 0 else orders.lift)(order.id, reach(terms, side))
+
+
+def needs_funds(terms: Terms, side: Side) -> bool:
+    """Closing needs none, so that it is always possible."""
+    if terms.offset is Offset.NONE:
+        return side is Side.BUY
+    return terms.offset is Offset.OPEN and not terms.is_exercise

@@ -1,10 +1,11 @@
-"""What the risk actor journals. Every change of an order is the whole Order again."""
+"""What the ledger journals. Every change of an order is the whole Order again."""
 
-from typing import Final
+from typing import Final, get_args
 
-from runtime.model.base import Tagged
+from runtime.model.base import Data, Tagged
+from runtime.model.instruments import Instrument
 from runtime.model.messages import TradingDay
-from runtime.model.orders import Fill, Order
+from runtime.model.orders import Fill, Hedge, Order, Side
 
 
 class Booked(Tagged, frozen=True):
@@ -13,15 +14,60 @@ class Booked(Tagged, frozen=True):
     venue: str
     strategy: str
     fill: Fill
+    fee: int = 0
+    exercise: bool = False  # options exercised or abandoned, which is no trade
 
 
-class Held(Tagged, frozen=True):
-    """In a snapshot: one strategy's net position."""
+class SavedPocket(Data, frozen=True):
+    side: Side
+    hedge: Hedge
+    yesterday: int
+    yesterday_cost: int
+    lots: tuple[tuple[int, int], ...] = ()  # today's: quantity and cost, oldest first
+
+
+class Holds(Tagged, frozen=True):
+    """All that one owner has of a symbol: in a snapshot, or adopted from a statement."""
 
     venue: str
-    strategy: str
+    strategy: str | None  # none is the whole account
     symbol: str
-    quantity: int
+    pockets: tuple[SavedPocket, ...]
+    realised: int = 0
+    fees: int = 0
+
+
+class Mark(Data, frozen=True):
+    """A price of 0 is not known."""
+
+    price: int = 0
+    previous: int = 0  # the last settlement, at which earlier days' lots are carried
+    ceiling: int = 0  # the day's upper limit
+
+
+class Marked(Tagged, frozen=True):
+    venue: str
+    marks: dict[str, Mark]
+
+
+class Funded(Tagged, frozen=True):
+    """The balance without the open profit of futures."""
+
+    venue: str
+    cash: int
+
+
+class Stated(Tagged, frozen=True):
+    """The account's holdings have come from a statement, so they are more than our own fills."""
+
+    venue: str
+
+
+class Listed(Tagged, frozen=True):
+    """Instruments that a venue or a feed has described."""
+
+    venue: str
+    instruments: tuple[Instrument, ...]
 
 
 class Remembered(Tagged, frozen=True):
@@ -32,4 +78,5 @@ class Remembered(Tagged, frozen=True):
     orders: list[bytes]
 
 
-FACTS: Final = (Order, Booked, TradingDay, Held, Remembered)
+Fact = Order | Booked | TradingDay | Holds | Marked | Funded | Stated | Listed | Remembered
+FACTS: Final[tuple[type[Tagged], ...]] = get_args(Fact)

@@ -9,6 +9,7 @@ import msgspec
 
 from runtime.core.secrets import read_secret
 from runtime.core.settings import Settings, parse_settings
+from runtime.model.accounts import Statement
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument
 
@@ -72,6 +73,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     risk: Table = {}
     strategies: dict[str, StrategySettings] = {}
     sim: Table | None = None  # none when no simulator runs
+    openings: dict[str, Statement] = {}  # by venue, for those whose table gives one
 
     @property
     def folder(self) -> Path:

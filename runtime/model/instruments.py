@@ -32,12 +32,42 @@ class Instrument(Tagged, frozen=True):
     close_fee: Fee = Fee()  # for a stock, on selling
     close_today_fee: Fee | None = None  # none means as close_fee
     reference_price: int = 0  # scaled; where a simulated market begins
+    minimum_fee: int = 0  # scaled; the least commission on an order
+    same_day_sale: bool = False  # a stock that is T+0
 
     def value(self, price: int, quantity: int) -> int:
         return price * quantity * self.multiplier
 
     def margin(self, price: int, quantity: int) -> int:
         return _to_fen(self.value(price, quantity) * self.margin_rate)
+
+    def held_margin(self, side: Side, price: int, quantity: int) -> int:
+        """A short option holds its premium too. Stocks and long options are paid for in full."""
+        if self.kind is InstrumentKind.FUTURE:
+            return self.margin(price, quantity)
+        if self.kind is InstrumentKind.OPTION and side is Side.SELL:
+            return self.value(price, quantity) + self.margin(price, quantity)
+        return 0
+
+    def opening_cost(self, side: Side, price: int, quantity: int) -> int:
+        """The cash or the margin, and the fee."""
+        if not quantity:
+            return 0
+        fee = max(self.fee(side, Offset.OPEN, price, quantity), self.minimum_fee)
+        if side is Side.BUY and self.kind is not InstrumentKind.FUTURE:
+            return fee + self.value(price, quantity)
+        return fee + self.held_margin(side, price, quantity)
+
+    def fee_shortfall(self, filled_value: int, filled: int) -> int:
+        """What brings an order's commission up to the minimum.
+
+        The commission is the opening fee. What a sale pays beyond that is tax, and comes on top.
+        """
+        if not (self.minimum_fee and filled):
+            return 0
+        flat = self.open_fee.per_unit * filled * RATE_SCALE
+        commission = _to_fen(flat + self.value(filled_value, 1) * self.open_fee.rate)
+        return max(self.minimum_fee - commission, 0)
 
     def fee(self, side: Side, offset: Offset, price: int, quantity: int) -> int:
         """For one fill, rounded half up to the fen."""

@@ -24,7 +24,7 @@ class OrderType(StrEnum):
     MARKET = "market"
     STOP = "stop"
     STOP_LIMIT = "stop_limit"
-    # Of long options, so the side is SELL. The request stays open until the day is settled.
+    # Of long options, so the side is SELL. Once carried out, the request fills at a price of 0.
     EXERCISE = "exercise"
     ABANDON = "abandon"
 
@@ -134,6 +134,15 @@ class Terms(Data, frozen=True):
     peg_ticks: int = 0  # above that price
 
     @property
+    def is_exercise(self) -> bool:
+        return self.type is OrderType.EXERCISE or self.type is OrderType.ABANDON
+
+    @property
+    def sides(self) -> list[tuple[str, Side]]:
+        """Each symbol that it trades, and which way."""
+        return [(leg.symbol, leg.side) for leg in self.legs] or [(self.symbol, self.side)]
+
+    @property
     def features(self) -> set[Feature]:
         needs = (
             _TYPE_FEATURES.get(self.type),
@@ -196,6 +205,9 @@ class Order(Tagged, frozen=True):
     replaces: str = ""  # held until that order has ended
     parent: str = ""  # the order that this is a part of, where a close had to be split
     other_side: str = ""  # of a two-sided quote
+    # As `filled` and `inferred`, by symbol, for a combination's legs after the first.
+    legs_filled: dict[str, int] | None = None
+    legs_inferred: dict[str, int] | None = None
 
     @property
     def is_open(self) -> bool:
@@ -211,6 +223,26 @@ class Order(Tagged, frozen=True):
         """The quantity that may still reach the position."""
         ceiling = self.terms.quantity if self.state in OPEN_STATES else self.reported_filled
         return max(ceiling - self.filled, 0)
+
+    @property
+    def awaits_fills(self) -> bool:
+        """The venue has traded more than the fills that have come."""
+        if self.reported_filled > self.filled:
+            return True
+        return any(self.leg_filled(leg.symbol) < self.filled for leg in self.terms.legs[1:])
+
+    def leg_filled(self, symbol: str) -> int:
+        if symbol == self.terms.symbol:
+            return self.filled
+        return self.legs_filled.get(symbol, 0) if self.legs_filled else 0
+
+    def leg_exposures(self) -> list[tuple[str, Side, int]]:
+        """The exposure in each symbol. A leg counts until its own fills are in."""
+        terms, exposure = self.terms, self.exposure
+        if not terms.legs:
+            return [(terms.symbol, terms.side, exposure)]
+        ceiling = self.filled + exposure
+        return [(s, side, max(ceiling - self.leg_filled(s), 0)) for s, side in terms.sides]
 
 
 class Fill(Tagged, frozen=True):
@@ -232,3 +264,14 @@ class Position(Tagged, frozen=True):
     venue: str
     symbol: str
     quantity: int = 0  # net: negative when short
+    long: int = 0
+    short: int = 0
+    long_today: int = 0  # the rest is from earlier days
+    short_today: int = 0
+    long_closable: int = 0  # after open orders; for a stock, what may be sold today
+    short_closable: int = 0
+    long_price: int = 0  # the average opening price
+    short_price: int = 0
+    realised: int = 0  # this and the rest are the trading day's
+    open_profit: int = 0
+    fees: int = 0

@@ -1,0 +1,105 @@
+"""Every symbol of one owner, a strategy or the whole account, with running totals."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from operator import add, sub
+from typing import Final, NamedTuple
+
+from actors.risk.exposure import Exposure
+from actors.risk.facts import Booked, Holds, Mark
+from runtime.model.instruments import Instrument, InstrumentKind
+from runtime.model.orders import Order, Side
+
+NO_MARK: Final = Mark()
+
+
+class Value(NamedTuple):
+    """Money. Profit and fees are the trading day's."""
+
+    realised: int = 0
+    open: int = 0
+    fees: int = 0
+    unsettled: int = 0  # the open profit of futures, which counts as funds
+    margin: int = 0
+    stocks: int = 0  # at the latest price
+    frozen: int = 0  # by orders without a limit price
+
+
+def value_of(exposure: Exposure, instrument: Instrument, mark: Mark) -> Value:
+    long, short = (exposure.basis(side, mark.previous) for side in Side)
+    worth = instrument.value(mark.price, exposure.position)
+    profit = worth - instrument.value(long - short, 1) if mark.price else 0
+    dearest = mark.ceiling or mark.price
+    return Value(
+        instrument.value(exposure.realised, 1),
+        profit,
+        exposure.fees,
+        profit if instrument.kind is InstrumentKind.FUTURE else 0,
+        instrument.held_margin(Side.BUY, long, 1) + instrument.held_margin(Side.SELL, short, 1),
+        worth if instrument.kind is InstrumentKind.STOCK else 0,
+        sum(instrument.opening_cost(side, dearest, exposure.side(side).unpriced) for side in Side),
+    )
+
+
+class Portfolio:
+    def __init__(self, instrument: Callable[[str], Instrument], marks: dict[str, Mark]) -> None:
+        self.exposures: defaultdict[str, Exposure] = defaultdict(Exposure)
+        self.worst_total = 0  # the sum of every symbol's worst position
+        self.open_count = 0
+        # Symbols to value again when next asked, so that a book costs almost nothing.
+        self.changed: set[str] = set()
+        self._instrument = instrument
+        self._marks = marks
+        self._values: dict[str, Value] = {}
+        self._total = Value()
+
+    def total(self) -> Value:
+        while self.changed:
+            symbol = self.changed.pop()
+            value = self.value(symbol)
+            growth = map(sub, value, self._values.get(symbol, Value()))
+            self._total = Value(*map(add, self._total, growth))
+            self._values[symbol] = value
+        return self._total
+
+    def value(self, symbol: str) -> Value:
+        mark = self._marks.get(symbol, NO_MARK)
+        return value_of(self.exposures[symbol], self._instrument(symbol), mark)
+
+    def count(self, order: Order, sign: int) -> None:
+        if order.is_open:
+            self.open_count += sign
+        for symbol, side, quantity in order.leg_exposures():
+            exposure = self.exposures[symbol]
+            worst, unpriced = exposure.worst, exposure.side(side).unpriced
+            exposure.count(order, symbol, side, quantity, sign)
+            self.worst_total += exposure.worst - worst
+            if exposure.side(side).unpriced != unpriced:
+                self.changed.add(symbol)
+
+    def book(self, booked: Booked) -> int:
+        """Returns the profit realised, before the multiplier."""
+        symbol = booked.fill.symbol
+        exposure = self.exposures[symbol]
+        worst = exposure.worst
+        realised = exposure.book(booked.fill, self._marks.get(symbol, NO_MARK).previous)
+        exposure.fees += booked.fee
+        self.worst_total += exposure.worst - worst
+        self.changed.add(symbol)
+        return realised
+
+    def restore(self, holds: Holds) -> None:
+        exposure = self.exposures[holds.symbol]
+        worst = exposure.worst
+        exposure.restore(holds.pockets)
+        exposure.realised, exposure.fees = holds.realised, holds.fees
+        self.worst_total += exposure.worst - worst
+        self.changed.add(holds.symbol)
+
+    def symbols(self) -> list[str]:
+        """Those held, or traded today."""
+        return sorted(
+            symbol
+            for symbol, each in self.exposures.items()
+            if each.pockets or each.fees or each.realised
+        )
