@@ -1,34 +1,53 @@
 """The risk actor: every order of every strategy passes through it, one at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Final
 
-from msgspec.structs import replace
-
-from actors.risk.facts import FACTS
+from actors.risk.cancels import Cancels, OperatorCancel
+from actors.risk.closing import Close, Closing, is_operators
+from actors.risk.facts import FACTS, Booked
 from actors.risk.gate import Gate
+from actors.risk.halts import Halt, Halts
+from actors.risk.holding import Holding, Wait
+from actors.risk.intake import Intake
 from actors.risk.ledger import Ledger
+from actors.risk.mismatches import Mismatches
+from actors.risk.operator_requests import Operator, OperatorRequest
+from actors.risk.overview import Overview
 from actors.risk.rulebook import Rulebook
-from runtime.core.actor import SECOND_NS, Actor, Io
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.model import messages as m
+from runtime.model.accounts import AccountNews, Statement
 from runtime.model.base import Tagged
-from runtime.model.control import Directive
+from runtime.model.control import Directive, Request
 from runtime.model.market import Book, MarketData
-from runtime.model.orders import Denial, Fill, Order, OrderState
+from runtime.model.orders import Denial, Fill, Order
 
 # How long a venue's total may run ahead of its fills before it is asked about everything.
 _FILL_WAIT_NS: Final = 3 * SECOND_NS
+_REVIEW_NS: Final = 125 * MILLISECOND_NS
 
 
 class RiskActor(Actor):
-    facts = FACTS
+    facts = (*FACTS, *Rulebook.facts, Halt, Wait, Close, OperatorCancel, OperatorRequest)
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
-        self.ledger = Ledger(config, io)
-        self._rulebook = Rulebook(config)
-        self._gate = Gate(config)
+        self.ledger = ledger = Ledger(config, io)
+        self._rulebook = rulebook = Rulebook(config, io, ledger)
+        self._gate = gate = Gate(config)
+        self._halts = halts = Halts(io)
+        self._cancels = cancels = Cancels(io, ledger, rulebook, gate)
+        self._intake = intake = Intake(io, ledger, rulebook, gate, halts)
+        self._holding = Holding(config, io, ledger, gate, intake, cancels)
+        self._closing = closing = Closing(config, io, ledger, gate, intake, cancels)
+        self._mismatches = Mismatches(io, ledger, halts)
+        self._overview = Overview(config, ledger, rulebook, gate)
+        self._operator = Operator(
+            config, io, ledger, rulebook, gate, halts, cancels, closing, self._check_positions
+        )
+        ledger.on_change = self._on_change
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
         self._announced: dict[str, m.AccountState] = {}
@@ -36,31 +55,50 @@ class RiskActor(Actor):
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
-        Rulebook(config)
+        Rulebook.validate(config)
 
     def recover(self, fact: Tagged) -> None:
-        self.ledger.recover(fact)
+        if isinstance(fact, Halt):
+            self._halts.recover(fact)
+        elif isinstance(fact, Wait):
+            self._holding.recover(fact)
+        elif isinstance(fact, Close):
+            self._closing.recover(fact)
+        elif isinstance(fact, OperatorCancel):
+            self._cancels.recover(fact)
+        else:
+            self.ledger.recover(fact)
+            self._rulebook.recover(fact)
+            if isinstance(fact, Order):
+                self._overview.note_order(fact)
+                self._cancels.changed(fact)
+            elif isinstance(fact, Booked):
+                self._overview.note_fill(fact.venue, fact.strategy, fact.fill)
 
-    def snapshot(self) -> Iterable[Tagged]:
-        return self.ledger.snapshot()
+    def snapshot(self) -> Iterator[Tagged]:
+        parts = (self._rulebook, self._halts, self._holding, self._closing, self._cancels)
+        for part in (self.ledger, *parts):
+            yield from part.snapshot()
 
     def start(self) -> None:
+        self._holding.start()
         for peer in (*self.config.venues, *self.config.strategies):
             self.io.send(peer, m.Hello(self.io.run))
         # Nothing is left to look after the orders of a strategy that has left the config.
-        for order in self.ledger.live_orders():
+        for order in self._active_orders():
             if order.strategy and order.strategy not in self.config.strategies:
-                self._cancel(order)
-        self._announce()
+                self._cancels.cancel(order)
+        self._review()
         self._chase_fills()
 
     def stop(self) -> None:
         self._gate.stopping = True
         self._announce()
         for order in self._own_open_orders():
-            self._cancel(order)
+            self._cancels.cancel(order, operator=True)
 
     def end_turn(self) -> None:
+        self._holding.end_turn()
         if self._gate.stopping:
             orders = self._own_open_orders()
             if not any(o.cancelling and self._gate.lines[o.venue].token for o in orders):
@@ -71,6 +109,8 @@ class RiskActor(Actor):
     def on_market(self, source: str, data: MarketData) -> None:
         if isinstance(data, Book):
             self._gate.see(source, data)
+            self.ledger.mark(data)
+            self._holding.fire(data.symbol)
 
     def on_directive(self, directive: Directive) -> None:
         self._gate.follow(directive)
@@ -79,6 +119,16 @@ class RiskActor(Actor):
                 self._cancel_after_crash(name)
         self._down = directive.down
         self._announce()
+
+    def on_request(self, request: Request) -> None:
+        if request.action == "limits":
+            self.io.reply(request, self._overview.gauges())
+        elif request.action == "overview":
+            states = [self._state(venue) for venue in self.config.venues]
+            self.io.reply(request, self._overview.build(states) | {"halts": self._notices()})
+        else:
+            self._operator.handle(request)
+            self._announce()
 
     def on_stream_break(self, peer: str) -> None:
         if peer in self.config.venues:
@@ -93,8 +143,8 @@ class RiskActor(Actor):
             self._new_order(peer, message)
         elif isinstance(message, m.CancelOrder):
             order = self.ledger.find(message.id)
-            if order and order.strategy == peer:
-                self._cancel(order)
+            if order and order.strategy == peer and not is_operators(order):
+                self._cancels.cancel(order)
         elif isinstance(message, m.Hello):
             self._sync(peer, message)
 
@@ -103,14 +153,14 @@ class RiskActor(Actor):
         if isinstance(message, m.Report):
             self.ledger.report(venue, message)
         elif isinstance(message, Fill):
+            if not account.has_booked(message):
+                order = account.order(message.order_id)
+                self._overview.note_fill(venue, order.strategy if order else "", message)
             self.ledger.fill(venue, message)
         elif isinstance(message, m.CancelRejected):
-            order = account.live.get(message.order_id)
-            if order and order.cancelling:
-                self.io.info("cancel_rejected", message.reason, order_id=order.id)
-                self.ledger.put(replace(order, cancelling=False, reason=message.reason))
+            self._cancels.rejected(venue, message)
         elif isinstance(message, m.TradingDay):
-            self.ledger.begin_day(message)
+            self._begin_day(message)
         elif isinstance(message, m.VenueUp):
             line.close("reconciling", message.token)
             self.io.send(venue, m.Reconcile(message.token, tuple(account.live.values())))
@@ -118,35 +168,52 @@ class RiskActor(Actor):
         elif isinstance(message, m.Reconciled) and message.token == line.offered_token:
             line.token = message.token
             self.ledger.infer_missing_fills(venue)
-            for order in account.live.values():
-                if order.cancelling:
-                    self.io.send(venue, m.Cancel(order))
+            self._cancels.repeat(venue)
             self._announce()
         elif isinstance(message, m.VenueDown):
             line.close(message.reason)
+            self._mismatches.accepting.discard(venue)
             self._announce()
+        elif isinstance(message, Statement):
+            if not self._mismatches.settle(venue, message):
+                self._reconcile_again(venue, "its positions are being checked again")
+            self._announce()
+        elif isinstance(message, AccountNews):
+            self.ledger.inform(venue, message)
+
+    def _begin_day(self, day: m.TradingDay) -> None:
+        before = self.ledger.accounts[day.venue].trading_day
+        if self.ledger.begin_day(day) and before:
+            self._holding.end_day(day.venue)
+            self._rulebook.begin_day(day.venue)
+
+    def _on_change(self, before: Order | None, after: Order) -> None:
+        self._rulebook.changed(before, after)
+        self._cancels.changed(after)
+        self._holding.changed(before, after)
+        self._overview.note_order(after)
 
     def _new_order(self, strategy: str, request: m.NewOrder) -> None:
         if self.ledger.find(request.id):
             self.io.warn("order_repeated", f"{strategy} sent order {request.id} again; ignored")
             return
         venue = self.config.strategies[strategy].venue
-        order = Order(
-            request.id, strategy, venue, request.terms, request.created_wall_ns, request.market_time
-        )
-        denial = (
-            request.denial
-            or self._check_route(request, venue)
-            or self._gate.check(venue, order.terms.symbol)
-            or self._rulebook.check(order, self.ledger.accounts[venue])
-        )
-        if denial is None:
-            self.io.send(venue, m.Submit(self._gate.lines[venue].token, order))
-            self.io.count("orders")
+        asked = [(request.id, request.terms, request.ask_id)]
+        if request.ask_terms:
+            asked.append((request.ask_id, request.ask_terms, request.id))
+        sides = [
+            Order(
+                id, strategy, venue, terms, request.created_wall_ns, request.market_time,
+                condition=request.condition, replaces=request.replaces, other_side=other_side,
+            )
+            for id, terms, other_side in asked
+        ]  # fmt: skip
+        if denial := request.denial or self._check_route(request, venue):
+            self._intake.deny(sides, denial)
         else:
-            order = replace(order, state=OrderState.DENIED, reason=denial.message, denial=denial)
-            self.io.info("order_denied", denial.message, order_id=order.id, rule=denial.rule)
-        self.ledger.put(order)
+            self._holding.take(sides, request.seen_filled)
+        if strategy in self._intake.throttle.paused and not self._announced[strategy].throttled:
+            self._announce()
 
     def _check_route(self, request: m.NewOrder, venue: str) -> Denial | None:
         if request.venue != venue:
@@ -155,39 +222,58 @@ class RiskActor(Actor):
             return Denial("not_ready", "it was sent before recovery was complete")
         return None
 
-    def _cancel(self, order: Order) -> None:
-        line = self._gate.lines.get(order.venue)
-        if line and order.is_open and not order.cancelling:
-            order = replace(order, cancelling=True)
-            if line.token:
-                self.io.send(order.venue, m.Cancel(order))
-            self.ledger.put(order)
-
     def _cancel_after_crash(self, strategy: str) -> None:
         if self.config.strategies[strategy].cancel_on_crash:
-            for order in self.ledger.live_orders(strategy):
-                self._cancel(order)
+            for order in self._active_orders():
+                if order.strategy == strategy and not is_operators(order):
+                    self._cancels.cancel(order)
 
     def _sync(self, strategy: str, hello: m.Hello) -> None:
         if hello.serial == 1:
             self._cancel_after_crash(strategy)
         venue = self.config.strategies[strategy].venue
-        orders = tuple(order for order in self.ledger.live_orders(strategy) if order.is_open)
+        orders = tuple(order for order in self._active_orders() if order.strategy == strategy)
         positions = tuple(self.ledger.accounts[venue].positions(strategy))
-        self.io.send(strategy, self._announced[venue])
+        self.io.send(strategy, self._announced[strategy])
         self.io.send(strategy, m.Synced(hello, self._token, orders, positions))
 
+    def _review(self) -> None:
+        self.io.set_timer("review", _REVIEW_NS, self._review)
+        self._rulebook.review()
+        self._cancels.retry()
+        self._holding.review()
+        self._closing.review()
+        self._intake.throttle.review()
+        self._announce()
+
+    def _state(self, venue: str, strategy: str = "") -> m.AccountState:
+        halt = self._halts.reason(venue, strategy)
+        obstacle = halt or self._gate.obstacle(venue)
+        reducing = self._rulebook.reduce_only(venue, strategy)
+        throttled = strategy in self._intake.throttle.paused
+        return m.AccountState(
+            venue, not obstacle, obstacle or reducing, bool(halt), bool(reducing), throttled
+        )
+
     def _announce(self) -> None:
-        for venue in self.config.venues:
-            obstacle = self._gate.obstacle(venue)
-            state = m.AccountState(venue, not obstacle, obstacle)
-            if state != self._announced.get(venue):
-                self._announced[venue] = state
-                for name, strategy in self.config.strategies.items():
-                    if strategy.venue == venue:
-                        self.io.send(name, state)
-        waiting = [f"{s.venue}: {s.reason}" for s in self._announced.values() if not s.ready]
+        for name, strategy in self.config.strategies.items():
+            state = self._state(strategy.venue, name)
+            if state != self._announced.get(name):
+                self._announced[name] = state
+                self.io.send(name, state)
+        obstacles = {venue: self._gate.obstacle(venue) for venue in self.config.venues}
+        waiting = [f"{venue}: {obstacle}" for venue, obstacle in obstacles.items() if obstacle]
         self.io.set_ready(not waiting, "; ".join(waiting))
+        self.io.set_notice("; ".join(self._notices()))
+
+    def _notices(self) -> list[str]:
+        reducing = [name for name, state in self._announced.items() if state.reduce_only]
+        return self._halts.describe() + [f"{name} may only reduce" for name in reducing]
+
+    def _check_positions(self, venue: str, accept: bool) -> None:
+        if accept:
+            self._mismatches.accepting.add(venue)
+        self._reconcile_again(venue, "its positions are being checked again")
 
     def _reconcile_again(self, venue: str, reason: str) -> None:
         self._gate.lines[venue].close(reason)
@@ -203,6 +289,10 @@ class RiskActor(Actor):
             if line.token and short & before:
                 self._reconcile_again(venue, "fills are missing")
 
+    def _active_orders(self) -> list[Order]:
+        held = [o for account in self.ledger.accounts.values() for o in account.held.values()]
+        return held + [order for order in self.ledger.live_orders() if order.is_open]
+
     def _own_open_orders(self) -> list[Order]:
-        orders = self.ledger.live_orders()
-        return [o for o in orders if o.is_open and o.strategy and o.venue in self.config.venues]
+        orders = (order for order in self.ledger.live_orders() if order.venue in self.config.venues)
+        return [o for o in orders if o.is_open and (o.strategy or is_operators(o))]

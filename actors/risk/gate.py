@@ -22,11 +22,18 @@ class Gate:
     def __init__(self, config: Config) -> None:
         self.lines = {venue: VenueLine() for venue in config.venues}
         self.books: dict[str, Book] = {}
+        self.just_traded: set[str] = set()  # the newest book shows more volume than the last
+        self.closing: set[tuple[str, str]] = set()  # venues and symbols that the operator has taken
         self.stopping = False
         self._sources: dict[str, str] = {}
         self._ready_actors: frozenset[str] = frozenset()
 
     def see(self, source: str, book: Book) -> None:
+        before = self.books.get(book.symbol)
+        if before and book.volume > before.volume:
+            self.just_traded.add(book.symbol)
+        else:
+            self.just_traded.discard(book.symbol)
         self.books[book.symbol] = book
         self._sources[book.symbol] = source
 

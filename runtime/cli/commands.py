@@ -17,6 +17,7 @@ from runtime.cli.output import (
     print_table,
 )
 from runtime.cli.progress import Progress
+from runtime.core.config import Config
 from runtime.core.loader import check_config, load_config
 from runtime.model.control import SUPERVISOR, SessionState
 from runtime.supervisor.client import Client, ControlError, NotRunningError
@@ -26,9 +27,7 @@ from runtime.supervisor.supervisor import supervise
 
 def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
     """Validate the config, the instruments and the strategy classes."""
-    loaded = load_config(config)
-    with contextlib.redirect_stdout(sys.stderr):  # a strategy's file may print as it loads
-        check_config(loaded)
+    loaded = _checked(config)
     actors, instruments = list(loaded.roles()), len(loaded.instruments)
     if as_json:
         print_json({"ok": True, "actors": actors, "instruments": instruments})
@@ -54,7 +53,7 @@ def run(
 def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
     """Show every actor's state. Exits 1 if the system is not running."""
     try:
-        report = _client(config).status()
+        report = Client.at(config).status()
     except NotRunningError as error:
         if as_json:
             print_json({"running": False, "ready": False, "actors": []})
@@ -77,7 +76,7 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> 
 def stop(config: ConfigOption = DEFAULT_CONFIG) -> None:
     """Cancel the open orders, stop every process, and wait. Exits 1 if that was not clean."""
     try:
-        faults = _client(config).stop()
+        faults = Client.at(config).stop()
     except NotRunningError:
         print_line("Not running.")
         return
@@ -93,7 +92,7 @@ def restart(
     config: ConfigOption = DEFAULT_CONFIG,
 ) -> None:
     """Stop one actor in order and start it again, also one that has failed."""
-    client = _client(config)
+    client = Client.at(config)
     old_run = client.request(SUPERVISOR, "restart", name=name)
 
     def is_settled(report: Status) -> bool:
@@ -109,8 +108,23 @@ def restart(
     print_line(f"Restarted {name}, pid {actor.pid}.")
 
 
-def _client(config: Path) -> Client:
-    return Client(load_config(config))
+def reload(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
+    """Apply the file's risk limits to the running system. An invalid file changes nothing."""
+    result = Client(_checked(config)).request(SUPERVISOR, "reload")
+    if as_json:
+        print_json(result)
+        return
+    changed, waiting = ", ".join(result["changed"]), ", ".join(result["needs_restart"])
+    print_line(f"Now in force: {changed}." if changed else "The limits have not changed.")
+    if waiting:
+        print_line(f"Not applied until `bulkhead stop` and `bulkhead run`: {waiting}.")
+
+
+def _checked(config: Path) -> Config:
+    loaded = load_config(config)
+    with contextlib.redirect_stdout(sys.stderr):  # a strategy's file may print as it loads
+        check_config(loaded)
+    return loaded
 
 
 def _detail(actor: ActorStatus) -> str:

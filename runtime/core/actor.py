@@ -82,6 +82,9 @@ class Io(Protocol):
     def set_ready(self, ready: bool, detail: str = "") -> None:
         """Says whether recovery is complete, and if not, what it waits for."""
 
+    def set_notice(self, notice: str) -> None:
+        """What the status should say of this actor, ready or not. Empty takes it away."""
+
     def finish(self) -> None:
         """Ends an orderly stop."""
 

@@ -38,6 +38,7 @@ class _File(Settings, frozen=True, kw_only=True):
     risk: Table = {}
     strategies: dict[str, Any] = {}
     sim: Table | None = None
+    backtest: Table = {}
 
 
 def load_config(path: Path) -> Config:
@@ -51,7 +52,7 @@ def load_config(path: Path) -> Config:
     instruments = path.parent / (file.instruments or "instruments.csv")
     return Config(
         file=str(path),
-        state=str((path.parent / Path(file.state).expanduser()).resolve()),
+        state=_state_folder(path, file.state),
         durability=file.durability,
         supervisor=file.supervisor,
         instruments=(
@@ -62,15 +63,34 @@ def load_config(path: Path) -> Config:
         risk=file.risk,
         strategies=_tables(file.strategies, StrategySettings, path, "strategies"),
         sim={} if file.sim is None and needs_sim else file.sim,
+        backtest=file.backtest,
     )
 
 
-def check_config(config: Config) -> None:
-    """Loads every actor's class, and has it check its own table."""
+def locate(path: Path) -> Config:
+    """Only where the state folder is, as far as a file that may be invalid still says."""
+    path = Path(path).absolute()
+    try:
+        state = str(_read_toml(path).get("state", _File().state))
+    except InputError:
+        state = _File().state
+    return Config(file=str(path), state=_state_folder(path, state))
+
+
+def _state_folder(path: Path, state: str) -> str:
+    return str((path.parent / Path(state).expanduser()).resolve())
+
+
+def check_routes(config: Config) -> None:
     for name, strategy in config.strategies.items():
         if strategy.venue not in config.venues:
             hint = suggest(strategy.venue, config.venues)
             raise config.error(name, f"there is no venue {strategy.venue!r}{hint}")
+
+
+def check_config(config: Config) -> None:
+    """Loads every actor's class, and has it check its own table."""
+    check_routes(config)
     # The simulator reads the other actors' tables, so their own checks speak first.
     for name in sorted(config.roles(), key=lambda name: name == SIM):
         found = actor_class(config, name)

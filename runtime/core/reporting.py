@@ -25,6 +25,7 @@ class Reporting:
         self.counters: dict[str, int] = {}
         self._log = log
         self._detail = "starting"
+        self._notice = ""
         self._sessions: dict[str, SessionHealth] = {}
         self._listeners: dict[str, str] = {}
         self._heartbeat_due_ns = now_ns
@@ -35,6 +36,10 @@ class Reporting:
         detail = "" if ready else str(detail)
         if (ready, detail) != (self.ready, self._detail):
             self.ready, self._detail, self._heartbeat_due_ns = ready, detail, self.now_ns
+
+    def set_notice(self, notice: str) -> None:
+        if notice != self._notice:
+            self._notice, self._heartbeat_due_ns = notice, self.now_ns
 
     def put_off_session(self, session: str, *, put_off: bool) -> None:
         self._set_session(session, SessionState.PUT_OFF if put_off else SessionState.CONNECTING)
@@ -87,7 +92,8 @@ class Reporting:
         if self.now_ns >= self._heartbeat_due_ns:
             self._heartbeat_due_ns = self.now_ns + HEARTBEAT_NS
             sessions, listeners = dict(self._sessions), dict(self._listeners)
+            detail = "; ".join(filter(None, (self._detail, self._notice)))
             reports.append(
-                Health(self.run, self.ready, self._detail, sessions, listeners, dict(self.counters))
+                Health(self.run, self.ready, detail, sessions, listeners, dict(self.counters))
             )
         return reports

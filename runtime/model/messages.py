@@ -37,6 +37,8 @@ class NewOrder(Tagged, frozen=True):
     # Makes a two-sided quote, of which `id` and `terms` are the bid. Both pass, or neither.
     ask_id: str = ""
     ask_terms: Terms | None = None
+    # How much of the replaced order the strategy had seen filled. None means all that risk has.
+    seen_filled: int | None = None
 
 
 class CancelOrder(Tagged, frozen=True):
@@ -76,6 +78,7 @@ class AccountState(Tagged, frozen=True):
     reason: str = ""
     halted: bool = False
     reduce_only: bool = False
+    throttled: bool = False  # too many were denied, so new orders should not be sent for now
 
 
 class TradingDay(Tagged, frozen=True):

@@ -14,10 +14,10 @@ import msgspec
 import zmq
 
 from runtime.core.config import Config
-from runtime.core.loader import load_config
+from runtime.core.loader import load_config, locate
 from runtime.core.process.locks import ProcessLock
 from runtime.model.control import SUPERVISOR
-from runtime.model.errors import BulkheadError
+from runtime.model.errors import BulkheadError, InputError
 from runtime.supervisor.control import Answer, Command
 from runtime.supervisor.sockets import SocketFolder
 from runtime.supervisor.status import ActorState, Status
@@ -40,6 +40,17 @@ class Client:
         self.config = config
         self._sockets = SocketFolder(config)
         self._lock = ProcessLock(Path(config.state), SUPERVISOR)
+
+    @classmethod
+    def at(cls, path: Path) -> "Client":
+        """A half-edited config must not keep the operator from a system that is running."""
+        try:
+            return cls(load_config(path))
+        except InputError:
+            client = cls(locate(path))
+            if client.is_running():
+                return client
+            raise
 
     def is_running(self) -> bool:
         return self._lock.is_held_elsewhere()

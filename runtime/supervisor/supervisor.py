@@ -13,7 +13,7 @@ import psutil
 import zmq
 
 from runtime.core.actor import SECOND_NS
-from runtime.core.config import Config
+from runtime.core.config import RISK, Config
 from runtime.core.disk import FolderDisk
 from runtime.core.plugins import actor_class_path
 from runtime.core.process.host import ProcessHost
@@ -21,10 +21,11 @@ from runtime.core.process.launch import Launch
 from runtime.core.process.locks import ProcessLock
 from runtime.core.process.logs import JsonLog
 from runtime.core.settings import suggest
-from runtime.model.control import SUPERVISOR, Alert
+from runtime.model.control import SUPERVISOR, Alert, Reply
 from runtime.model.errors import InputError
 from runtime.supervisor.conductor import Conductor
 from runtime.supervisor.control import Answer, Command, ControlServer, Respond
+from runtime.supervisor.reload import read_again
 from runtime.supervisor.runs import RunNumbers
 from runtime.supervisor.sockets import SocketFolder
 from runtime.supervisor.status import Status
@@ -145,6 +146,8 @@ class _Supervisor:
             respond(Answer(self._status()))
         elif command.action == "restart":
             respond(self._restart(str(command.arguments.get("name"))))
+        elif command.action == "reload":
+            self._reload(respond)
         elif command.action == "stop":
             self._conductor.note_action("stop")
             self._tree.stop("asked by the operator")
@@ -166,6 +169,25 @@ class _Supervisor:
         self._conductor.note_action("restart", name)
         self._tree.restart(children[name])
         return Answer(old_run)
+
+    def _reload(self, respond: Respond) -> None:
+        try:
+            config, needs_restart = read_again(self._config)
+        except InputError as error:
+            respond(Answer(error=str(error)))
+            return
+
+        def on_reply(reply: Reply) -> None:
+            if reply.error:
+                respond(Answer(error=f"{reply.error}; run `bulkhead reload` again"))
+            else:
+                respond(Answer({"changed": reply.result, "needs_restart": needs_restart}))
+
+        # First, so that a risk actor that dies now comes back with the new limits.
+        self._config = config
+        self._conductor.note_action("reload")
+        arguments = {"table": config.risk}
+        self._conductor.request(RISK, "reload", arguments, on_reply, _REQUEST_TIMEOUT_NS)
 
     def _status(self) -> Status:
         return Status(

@@ -1,0 +1,33 @@
+"""When a parked or conditional order is due."""
+
+from typing import Final
+
+from runtime.model.market import Book, Phase
+from runtime.model.orders import Condition, OrderType, Terms, TimeInForce
+
+_DAY: Final = 10**9  # market time's digits HHMMSSsss
+# A trading day begins with the night session, so 21:00 comes before 09:00.
+_EVENING: Final = 180_000_000
+_AUCTIONS: Final = (Phase.OPENING_AUCTION, Phase.CLOSING_AUCTION)
+
+
+def is_met(condition: Condition, book: Book) -> bool:
+    """The parts that concern price and time."""
+    if condition.at_or_above and book.last < condition.at_or_above:
+        return False
+    if condition.at_or_below and not 0 < book.last <= condition.at_or_below:
+        return False
+    if not condition.from_time:
+        return True
+    return bool(book.market_time) and _in_day(book.market_time) >= _in_day(condition.from_time)
+
+
+def takes(book: Book, terms: Terms, *, has_traded: bool) -> bool:
+    """Whether the market is open for such an order. With no phase named, a trade shows it."""
+    if book.phase in _AUCTIONS:
+        return terms.type is OrderType.LIMIT and terms.time_in_force is TimeInForce.DAY
+    return book.phase is Phase.CONTINUOUS or (book.phase is Phase.UNKNOWN and has_traded)
+
+
+def _in_day(market_time: int) -> int:
+    return (market_time - _EVENING) % _DAY

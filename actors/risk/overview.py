@@ -1,0 +1,113 @@
+"""The present state as plain data in currency units, for people to look at."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import asdict
+from itertools import chain, islice
+from typing import Any, Final
+
+import msgspec
+
+from actors.risk.gate import Gate
+from actors.risk.ledger import Ledger
+from actors.risk.rulebook import Rulebook
+from runtime.core.config import Config
+from runtime.model.market import Book
+from runtime.model.messages import AccountState
+from runtime.model.orders import Condition, Denial, Fill, Order
+from runtime.model.prices import SCALE
+
+RECENT: Final = 200
+MAX_ACTIVE: Final = 2_000
+_LEVELS: Final = 10
+_POSITION_MONEY: Final = ("long_price", "short_price", "realised", "open_profit", "fees")
+Row = dict[str, Any]
+
+
+class Overview:
+    def __init__(self, config: Config, ledger: Ledger, rulebook: Rulebook, gate: Gate) -> None:
+        self._config = config
+        self._ledger = ledger
+        self._rulebook = rulebook
+        self._gate = gate
+        self._ended: dict[tuple[str, str], Order] = {}
+        self._fills: deque[tuple[str, str, Fill]] = deque(maxlen=RECENT)
+
+    def note_order(self, order: Order) -> None:
+        if not order.is_active:
+            self._ended[order.venue, order.id] = order
+            if len(self._ended) > RECENT:
+                del self._ended[next(iter(self._ended))]
+
+    def note_fill(self, venue: str, strategy: str, fill: Fill) -> None:
+        if fill.quantity:
+            self._fills.append((venue, strategy, fill))
+
+    def gauges(self) -> list[Row]:
+        return [asdict(gauge) for gauge in self._rulebook.gauges()]
+
+    def build(self, states: Iterable[AccountState]) -> Row:
+        accounts = self._ledger.accounts.values()
+        active = chain.from_iterable(chain(a.held.values(), a.live.values()) for a in accounts)
+        holders = [(venue, "") for venue in self._config.venues]
+        holders += [(one.venue, name) for name, one in self._config.strategies.items()]
+        return {
+            "accounts": [self._account_row(state) for state in states],
+            "orders": [order_row(order) for order in islice(active, MAX_ACTIVE)],
+            "ended_orders": [order_row(order) for order in self._ended.values()],
+            "fills": [
+                _row(fill, "price") | {"venue": venue, "strategy": strategy}
+                for venue, strategy, fill in self._fills
+            ],
+            "positions": [
+                _row(position, *_POSITION_MONEY) | {"strategy": strategy}
+                for venue, strategy in holders
+                for position in self._ledger.accounts[venue].positions(strategy)
+            ],
+            "gauges": self.gauges(),
+            "books": [_book_row(book) for book in self._gate.books.values()],
+        }
+
+    def _account_row(self, state: AccountState) -> Row:
+        account = self._ledger.accounts[state.venue]
+        available, profit = account.available, account.profit()
+        return msgspec.structs.asdict(state) | {
+            "trading_day": account.trading_day,
+            "active_orders": len(account.live) + len(account.held),
+            "available": None if available is None else available / SCALE,
+            "profit": {
+                part: getattr(profit, part) / SCALE
+                for part in ("realised", "open", "fees", "total")
+            },
+        }
+
+
+def order_row(order: Order) -> Row:
+    row = _row(order.terms, "price", "stop_price") | _row(order, "filled_value")
+    del row["terms"]
+    return row
+
+
+def _row(struct: msgspec.Struct, *money: str) -> Row:
+    row = msgspec.structs.asdict(struct)
+    for key, value in row.items():
+        if key in money:
+            row[key] = value / SCALE
+        elif isinstance(value, Condition):
+            row[key] = _row(value, "at_or_above", "at_or_below")
+        elif isinstance(value, Denial):
+            row[key] = _row(value)
+    return row
+
+
+def _book_row(book: Book) -> Row:
+    return {
+        "symbol": book.symbol,
+        "market_time": book.market_time,
+        "phase": book.phase,
+        "stale": book.stale,
+        "last": book.last / SCALE,
+        "volume": book.volume,
+        "bids": [(price / SCALE, size) for price, size in book.bids[:_LEVELS]],
+        "asks": [(price / SCALE, size) for price, size in book.asks[:_LEVELS]],
+    }
