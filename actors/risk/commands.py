@@ -1,4 +1,4 @@
-"""`orders`, `fills` and `positions`. They read the journal, so the system may be stopped."""
+"""`orders`, `fills`, `positions` and `funds`. They read the journal, so work when stopped."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from actors.risk.account import Account
+from actors.risk.facts import Booked
 from actors.risk.history import History, read_history
 from runtime.cli.output import DEFAULT_CONFIG, ConfigOption, JsonFlag, print_json, print_table
 from runtime.core.config import RISK
@@ -13,7 +15,7 @@ from runtime.core.disk import FolderDisk
 from runtime.core.journal import trading_days
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
-from runtime.model.orders import Fill, Order
+from runtime.model.orders import Order, Position
 from runtime.model.prices import SCALE
 
 DayOption = Annotated[
@@ -25,12 +27,12 @@ Row = dict[str, Any]
 def orders(
     config: ConfigOption = DEFAULT_CONFIG,
     day: DayOption = None,
-    only_open: Annotated[bool, typer.Option("--open", help="Only orders still open.")] = False,
+    only_open: Annotated[bool, typer.Option("--open", help="Only orders open or held.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """List the day's orders."""
     found = _history(config, day).orders.values()
-    rows = [_order_row(order) for order in found if order.is_open or not only_open]
+    rows = [_order_row(order) for order in found if order.is_active or not only_open]
     columns = ("id", "strategy", "symbol", "side", "quantity", "price", "filled", "state", "reason")
     _show(rows, columns, as_json)
 
@@ -39,28 +41,50 @@ def fills(
     config: ConfigOption = DEFAULT_CONFIG, day: DayOption = None, as_json: JsonFlag = False
 ) -> None:
     """List the day's fills."""
-    rows = [_fill_row(fill) for fill in _history(config, day).fills]
-    _show(rows, ("id", "order_id", "symbol", "side", "quantity", "price", "market_time"), as_json)
+    rows = [_fill_row(booked) for booked in _history(config, day).bookings]
+    columns = "id order_id venue strategy symbol side offset quantity price fee market_time"
+    _show(rows, columns.split(), as_json)
 
 
 def positions(
+    config: ConfigOption = DEFAULT_CONFIG,
+    day: DayOption = None,
+    by_strategy: Annotated[
+        bool, typer.Option("--by-strategy", help="A row for each strategy's part.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """List each account's positions, with the day's profit and fees."""
+    rows = [
+        _position_row(position, strategy)
+        for _, account in sorted(_history(config, day).accounts.items())
+        for strategy in (sorted(account.parts) if by_strategy else [None])
+        for position in account.positions(strategy)
+    ]
+    columns = (
+        "symbol quantity long long_today long_yesterday long_price"
+        " short short_today short_yesterday short_price realised open_profit fees"
+    )
+    _show(rows, ["venue", *(["strategy"] if by_strategy else []), *columns.split()], as_json)
+
+
+def funds(
     config: ConfigOption = DEFAULT_CONFIG, day: DayOption = None, as_json: JsonFlag = False
 ) -> None:
-    """List each account's net positions."""
-    rows = [
-        {"venue": position.venue, "symbol": position.symbol, "quantity": position.quantity}
-        for position in _history(config, day).positions
-    ]
-    _show(rows, ("venue", "symbol", "quantity"), as_json)
+    """List each account's funds and the day's profit. Funds that nobody has stated are empty."""
+    rows = [_funds_row(account) for _, account in sorted(_history(config, day).accounts.items())]
+    columns = "venue day equity available margin frozen realised open_profit fees profit"
+    _show(rows, columns.split(), as_json)
 
 
 def _history(config: Path, day: int | None) -> History:
-    disk = FolderDisk(Path(load_config(config).state))
+    settings = load_config(config)
+    disk = FolderDisk(Path(settings.state))
     days = trading_days(disk, RISK)
     if day is not None and day not in days:
         known = ", ".join(map(str, days)) or "none"
         raise InputError(f"{disk.root}: no journal for {day}; the days here are: {known}")
-    return read_history(disk, day or max(days, default=None))
+    return read_history(disk, day or max(days, default=None), settings.instruments)
 
 
 def _order_row(order: Order) -> Row:
@@ -80,7 +104,49 @@ def _order_row(order: Order) -> Row:
     }
 
 
-def _fill_row(fill: Fill) -> Row:
+def _position_row(position: Position, strategy: str | None) -> Row:
+    return {
+        "venue": position.venue,
+        **({} if strategy is None else {"strategy": strategy}),
+        "symbol": position.symbol,
+        "quantity": position.quantity,
+        "long": position.long,
+        "long_today": position.long_today,
+        "long_yesterday": position.long - position.long_today,
+        "short": position.short,
+        "short_today": position.short_today,
+        "short_yesterday": position.short - position.short_today,
+        **_money(
+            long_price=position.long_price or None,
+            short_price=position.short_price or None,
+            realised=position.realised,
+            open_profit=position.open_profit,
+            fees=position.fees,
+        ),
+    }
+
+
+def _funds_row(account: Account) -> Row:
+    profit = account.profit()
+    amounts = _money(
+        equity=account.equity,
+        available=account.available,
+        margin=account.whole.total().margin,
+        frozen=account.frozen,
+        realised=profit.realised,
+        open_profit=profit.open,
+        fees=profit.fees,
+        profit=profit.total,
+    )
+    return {"venue": account.venue, "day": account.trading_day, **amounts}
+
+
+def _money(**amounts: int | None) -> Row:
+    return {name: None if each is None else each / SCALE for name, each in amounts.items()}
+
+
+def _fill_row(booked: Booked) -> Row:
+    fill = booked.fill
     return {
         "id": fill.id,
         "order_id": fill.order_id,
@@ -89,6 +155,10 @@ def _fill_row(fill: Fill) -> Row:
         "quantity": fill.quantity,
         "price": fill.price / SCALE,
         "market_time": fill.market_time,
+        "venue": booked.venue,
+        "strategy": booked.strategy,
+        "offset": fill.offset,
+        "fee": booked.fee / SCALE,
     }
 
 

@@ -20,6 +20,7 @@ class History:
     positions: list[Position] = field(default_factory=list)  # at the end of the period
     # The trades again, by venue and trading day. A day without any is here too.
     sessions: dict[tuple[str, int], list[Fill]] = field(default_factory=dict)
+    exercises: dict[tuple[str, int], list[Fill]] = field(default_factory=dict)  # likewise
     bookings: list[Booked] = field(default_factory=list)  # the fills, with owner and fee
     accounts: dict[str, Account] = field(default_factory=dict)  # at the end of the period
 
@@ -57,8 +58,8 @@ def read_history(
         if isinstance(fact, Booked) and fact.fill.quantity and in_period:
             history.bookings.append(fact)
             history.fills.append(fact.fill)
-            if not fact.exercise:
-                history.sessions[fact.venue, day].append(fact.fill)
+            by_day = history.exercises if fact.exercise else history.sessions
+            by_day.setdefault((fact.venue, day), []).append(fact.fill)
     for order in last.values():
         if order.is_open or order.awaits_fills:
             history.accounts[order.venue].apply(order)

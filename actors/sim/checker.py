@@ -10,7 +10,7 @@ from typing import Final
 
 from actors.feed.szse.market import security_id
 from actors.sim.evidence import Evidence, LogEntry, gather
-from actors.sim.record import CARRIED_OUT, Event, Execution, Origin, Received, SimOrder
+from actors.sim.record import Event, Execution, Origin, Received, SimOrder
 from actors.sim.rules import legs_of
 from actors.venues.desk import VenueSettings
 from runtime.core.actor import SECOND_NS
@@ -61,9 +61,6 @@ def positions(evidence: Evidence) -> dict[Holding, tuple[int, int]]:
         ours[position.venue, position.symbol] += position.quantity
     for trade in trades(evidence):
         theirs[trade.order.account, trade.symbol] += _signed(trade.side, trade.quantity)
-    for order in _outcomes(evidence).values():
-        if order.reason == CARRIED_OUT:
-            theirs[order.account, order.terms.symbol] -= order.terms.quantity
     return {holding: (ours[holding], theirs[holding]) for holding in sorted({*ours, *theirs})}
 
 
@@ -231,8 +228,6 @@ class _Exposure:
             holding = order.account, leg.symbol
             self.held.setdefault(holding, 0)
             self._open[leg.side][holding] += order.leaves - self._leaves.get(order.number, 0)
-        if order.reason == CARRIED_OUT and self._leaves.get(order.number):
-            self.held[order.account, order.terms.symbol] -= order.terms.quantity
         self._leaves[order.number] = order.leaves
 
     def worst(self, account: str) -> Counter[str]:

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from actors.sim.clearing.house import Clearing
 from actors.sim.floor import DAY_DIGITS, Floor
 from actors.sim.matching import Key
-from actors.sim.record import CARRIED_OUT, Event, Execution, Opened, Origin, Received, SimOrder
+from actors.sim.record import Event, Execution, Opened, Origin, Received, SimOrder
 from actors.sim.register import FACTS, Register
 from actors.sim.rules import EXERCISES, legs_of, may_rest, quote_problem, terms_problem
 from actors.sim.settled import Lot, SettledDay
@@ -281,7 +281,7 @@ class Exchange:
         for order in list(self._register.open.values()) if self.trading_day else ():
             if order.terms.type in EXERCISES and order.state is OrderState.WORKING:
                 exercises.append(order)
-                self._floor.end(Event.EXPIRED, order, CARRIED_OUT)
+                self._floor.carry_out(order)
             else:
                 self._floor.end(Event.EXPIRED, order, "the trading day has ended")
         if self.trading_day:

@@ -107,6 +107,11 @@ class Floor:
             unseen = event is Event.REJECTED and partner.state is OrderState.PENDING
             self.end(event if unseen else Event.CANCELLED, partner, reason, cancel_id)
 
+    def carry_out(self, request: SimOrder) -> None:
+        """An exercise or abandonment is reported as a fill at a price of 0."""
+        done = replace(request, state=OrderState.FILLED, filled=request.terms.quantity)
+        self._execute(replace(self._execution(Event.TRADED, done), quantity=done.filled))
+
     def announce(self, event: Event, order: SimOrder, cancel_id: str = "") -> None:
         self._execute(replace(self._execution(event, order), cancel_id=cancel_id))
 

@@ -1,14 +1,10 @@
 """The simulated exchange's own record: what it journals, and what the checker reads back."""
 
 from enum import StrEnum
-from typing import Final
 
 from actors.sim.settled import Lot
 from runtime.model.base import Data, Tagged
 from runtime.model.orders import OPEN_STATES, Leg, OrderState, Side, Terms
-
-# The reason with which a request to exercise or abandon expires, once it has been carried out.
-CARRIED_OUT: Final = "carried out at settlement"
 
 
 class Origin(StrEnum):

@@ -47,7 +47,8 @@ class Register:
         elif isinstance(fact, Execution):
             self.totals = replace(self.totals, executions=fact.number)
             self._keep(fact.order)
-            if fact.event is Event.TRADED:
+            # The settlement itself removes exercised options.
+            if fact.event is Event.TRADED and not fact.order.terms.is_exercise:
                 self._book(fact)
         elif isinstance(fact, Remembered):
             self._keep(fact.order)

@@ -18,6 +18,7 @@ from msgspec.structs import replace
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
 from runtime.core.config import RISK, ConnectorSettings, Seconds
+from runtime.core.opening import OpeningSettings
 from runtime.model.accounts import AccountNews
 from runtime.model.messages import (
     Cancel,
@@ -40,6 +41,7 @@ _WATCH_INTERVAL_NS: Final = 250 * MILLISECOND_NS
 class VenueSettings(ConnectorSettings, frozen=True, kw_only=True):
     max_order_age_seconds: Seconds = 1.0
     reply_timeout_seconds: Seconds = 5.0
+    opening: OpeningSettings | None = None  # for the ledger, where the venue gives no statement
 
 
 class Wire(Protocol):

@@ -25,6 +25,8 @@ _COLUMNS: Final[Columns] = {
     "close_today_fee": ["平今手续费", "平今仓手续费"],
     "close_today_fee_rate": ["平今手续费率", "平今仓手续费率"],
     "price": ["参考价", "昨结算价", "reference_price"],
+    "minimum_fee": ["最低佣金", "最低手续费"],
+    "same_day_sale": ["T+0", "回转交易"],
 }
 _REQUIRED: Final = ("symbol", "kind", "tick")
 _KINDS: Final = {
@@ -34,6 +36,8 @@ _KINDS: Final = {
     "期权": InstrumentKind.OPTION,
 }
 _SYMBOL: Final = re.compile(r"[A-Za-z0-9][\w.\-]{0,39}\.[A-Za-z]{1,10}", re.ASCII)
+_YES: Final = ("yes", "y", "true", "1", "是")
+_NO: Final = ("", "no", "n", "false", "0", "否")
 _MAX_COUNT: Final = 10**9
 _MAX_AMOUNT: Final = 10**6 * SCALE
 
@@ -52,7 +56,9 @@ def read_instruments(path: Path) -> dict[str, Instrument]:
             open_fee=_fee(row, "open_fee") or Fee(),
             close_fee=_fee(row, "close_fee") or Fee(),
             close_today_fee=_fee(row, "close_today_fee"),
-            reference_price=_amount(row, "price"),
+            reference_price=read_amount(row, "price"),
+            minimum_fee=read_amount(row, "minimum_fee"),
+            same_day_sale=_flag(row, "same_day_sale"),
         )
         if instrument.tick <= 0:
             raise row.error("tick must be above 0")
@@ -77,6 +83,13 @@ def _kind(text: str) -> InstrumentKind:
     return _KINDS[text.lower()]
 
 
+def _flag(row: Row, column: str) -> bool:
+    text = row.text(column).lower()
+    if text not in _YES + _NO:
+        raise row.error(f"{column}: {text[:40]!r} is neither yes nor no")
+    return text in _YES
+
+
 def _count(row: Row, column: str) -> int:
     count = row.integer(column) if row.text(column) else 1
     if not 0 < count <= _MAX_COUNT:
@@ -87,10 +100,10 @@ def _count(row: Row, column: str) -> int:
 def _fee(row: Row, column: str) -> Fee | None:
     if not row.text(column) and not row.text(f"{column}_rate"):
         return None
-    return Fee(_amount(row, column), _rate(row, f"{column}_rate"))
+    return Fee(read_amount(row, column), _rate(row, f"{column}_rate"))
 
 
-def _amount(row: Row, column: str) -> int:
+def read_amount(row: Row, column: str) -> int:
     amount = row.scaled(column) if row.text(column) else 0
     if not 0 <= amount <= _MAX_AMOUNT:
         raise row.error(f"{column} must be from 0 to {_MAX_AMOUNT // SCALE:,}")

@@ -17,6 +17,7 @@ from runtime.core.config import (
     port_of,
 )
 from runtime.core.instrument_file import read_instruments
+from runtime.core.opening import OpeningSettings
 from runtime.core.plugins import actor_class
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.control import SUPERVISOR
@@ -44,25 +45,32 @@ class _File(Settings, frozen=True, kw_only=True):
 def load_config(path: Path) -> Config:
     """Checks all that needs no actor's code; check_config does the rest."""
     path = Path(path).absolute()
-    file = parse_settings(_read_toml(path), _File, str(path), "")
+    file = parse_settings(read_toml(path), _File, str(path), "")
     _check_names(file, path)
     feeds = _tables(file.feeds, Table, path, "feeds")
     venues = _tables(file.venues, Table, path, "venues")
     needs_sim = any("endpoints" not in table for table in (*feeds.values(), *venues.values()))
-    instruments = path.parent / (file.instruments or "instruments.csv")
+    listing = path.parent / (file.instruments or "instruments.csv")
+    instruments = read_instruments(listing) if file.instruments or listing.exists() else {}
+    openings = {
+        name: parse_settings(table["opening"], OpeningSettings, str(path), f"venues.{name}.opening")
+        for name, table in venues.items()
+        if "opening" in table
+    }
     return Config(
         file=str(path),
         state=_state_folder(path, file.state),
         durability=file.durability,
         supervisor=file.supervisor,
-        instruments=(
-            read_instruments(instruments) if file.instruments or instruments.exists() else {}
-        ),
+        instruments=instruments,
         feeds=feeds,
         venues=venues,
         risk=file.risk,
         strategies=_tables(file.strategies, StrategySettings, path, "strategies"),
         sim={} if file.sim is None and needs_sim else file.sim,
+        openings={
+            name: each.statement(path.parent, instruments) for name, each in openings.items()
+        },
         backtest=file.backtest,
     )
 
@@ -71,7 +79,7 @@ def locate(path: Path) -> Config:
     """Only where the state folder is, as far as a file that may be invalid still says."""
     path = Path(path).absolute()
     try:
-        state = str(_read_toml(path).get("state", _File().state))
+        state = str(read_toml(path).get("state", _File().state))
     except InputError:
         state = _File().state
     return Config(file=str(path), state=_state_folder(path, state))
@@ -99,7 +107,7 @@ def check_config(config: Config) -> None:
             _check_endpoints(config, name, endpoints)
 
 
-def _read_toml(path: Path) -> Table:
+def read_toml(path: Path) -> Table:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_CONFIG_BYTES + 1)

@@ -42,7 +42,10 @@ class Reconciliation:
         self._instruments = {contract_key(symbol): each for symbol, each in instruments.items()}
         self._stocks = {s for s, each in instruments.items() if each.kind is InstrumentKind.STOCK}
         days = {day: fills for (name, day), fills in history.sessions.items() if name == venue}
-        self._earlier = [self._own(days[day]) for day in sorted(days) if day < broker.day]
+        exercised = {day: self._own(history.exercises.get((venue, day), [])) for day in days}
+        earlier = sorted(day for day in days if day < broker.day)
+        self._earlier = [self._own(days[day]) + exercised[day] for day in earlier]
+        self._exercised = exercised[broker.day]
         self.fills = self._own(days[broker.day])
         if stocks := len(days[broker.day]) - len(self.fills):
             self._findings.notes.append(f"{stocks} stock fills are left out: the files have none")
@@ -61,6 +64,8 @@ class Reconciliation:
         start = self._starting_positions()
         holdings = Holdings(start)
         fees = self._check_fees(pairs, holdings)
+        for fill in self._exercised:
+            holdings.apply(fill)
         delivered: Counter[str] = Counter()
         for row in broker.rows(Delivery):
             delivered[contract_key(row.contract)] += row.side.sign * holdings.deliver(row)

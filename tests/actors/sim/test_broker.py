@@ -184,7 +184,7 @@ def test_an_option_is_paid_for_and_its_exercise_waits_for_the_settlement(custome
     # The premium is 100 * 10 * 3 = 3000, and the fee 9. A buyer posts no margin.
     assert (customer.days[0].balance, customer.days[0].margin) == (96_991 * YUAN, 0)
     assert [each.quantity for each in customer.days[0].exercises] == [2]
-    assert not customer.order(request.id).is_open
+    assert (customer.order(request.id).state, customer.order(request.id).filled) == ("filled", 2)
     assert customer.holdings()[0].quantity == 1
 
 
