@@ -58,6 +58,13 @@ class StrategySettings(Settings, frozen=True, kw_only=True):
     symbols: list[str]
     params: Table = {}
     cancel_on_crash: bool = True
+    watch: list[str] = []  # symbols that it gets market data for, but may not trade
+
+    @property
+    def followed(self) -> list[str]:
+        return list(dict.fromkeys((*self.symbols, *self.watch)))
+
+    replay_megabytes: Annotated[int, msgspec.Meta(ge=0, le=1 << 20)] = 1024  # 0 records no input
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True):
@@ -73,6 +80,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     risk: Table = {}
     strategies: dict[str, StrategySettings] = {}
     sim: Table | None = None  # none when no simulator runs
+    backtest: Table = {}
     openings: dict[str, Statement] = {}  # by venue, for those whose table gives one
 
     @property
@@ -94,7 +102,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
         """Who follows each symbol, besides risk."""
         by_symbol: dict[str, list[str]] = {}
         for name, strategy in self.strategies.items():
-            for symbol in dict.fromkeys(strategy.symbols):
+            for symbol in strategy.followed:
                 by_symbol.setdefault(symbol, []).append(name)
         if self.is_paper:
             return {symbol: [*names, SIM] for symbol, names in by_symbol.items()}

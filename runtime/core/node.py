@@ -7,6 +7,7 @@ from runtime.core.actor import MILLISECOND_NS, Actor
 from runtime.core.config import RISK, Config, Role
 from runtime.core.disk import Disk
 from runtime.core.frames import Frame, MarketBatch, MarketPosition, Note
+from runtime.core.input_log import InputLog, raw
 from runtime.core.journal import Journal
 from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
 from runtime.core.market_traffic import MarketPublisher, MarketReader
@@ -74,19 +75,23 @@ class Node(Reporting):
         self._changed_links: dict[Link, None] = {}
 
         self._journal = Journal(disk, name, sync=config.durability == "disk")
+        self._inputs: InputLog | None = None
         self.actor = actor_class(config, self)
+        if role is Role.STRATEGY and (megabytes := config.strategies[name].replay_megabytes):
+            self._inputs = InputLog(self.actor, self, megabytes << 20)
+        self._recipient = self._inputs or self.actor
         trading_day = self._journal.trading_day
         for record in self._journal.recover(actor_class.facts):
             trading_day = record.new_day or trading_day
             self._orders.recover(record)
             for fact in record.facts:
-                self.actor.recover(fact)
+                self._recipient.recover(fact)
         if self._journal.torn_bytes:
             self.warn("journal_torn", f"cut a torn tail of {self._journal.torn_bytes} bytes")
         self._trading_day = trading_day
         self._orders.begin_run()
         self.info("started", run=run)
-        self.actor.start()
+        self._recipient.start()
 
     # For the host.
 
@@ -104,16 +109,16 @@ class Node(Reporting):
             elif isinstance(frame, Note):
                 self._on_control(frame.source, frame.control)
             elif not isinstance(frame, MarketPosition):
-                self._orders.receive(frame, self.actor, self)
+                self._orders.receive(frame, self._recipient, self)
             elif self._market_out:
                 self._market_out.receive(frame)
-        self._market_in.deliver(self.actor, self)
+        self._market_in.deliver(self._recipient, self)
 
     def stop(self) -> None:
         if not self._stopping:
             self._stopping = True
             self.info("stopping")
-            self.actor.stop()
+            self._recipient.stop()
 
     def end_turn(self) -> None:
         self.settle()
@@ -121,6 +126,13 @@ class Node(Reporting):
         self.flush()
 
     def settle(self) -> None:
+        if self._inputs:
+            timer_ns = self._timers.next_deadline_ns()
+            self._inputs.settle(self._settle, timer_ns is not None and timer_ns <= self.now_ns)
+        else:
+            self._settle()
+
+    def _settle(self) -> None:
         self._timers.run_due(self.now_ns)
         if self.name == SUPERVISOR:
             alerts, self._alerts = self._alerts, []
@@ -168,20 +180,29 @@ class Node(Reporting):
 
     def close(self) -> None:
         self._journal.close()
+        if self._inputs:
+            self._inputs.close()
 
     # For the actor: see Io.
 
     def record(self, fact: Tagged) -> None:
         self._facts.append(fact)
+        if self._inputs:
+            self._inputs.turn.facts.append(raw(fact))
 
     def roll_day(self, trading_day: int) -> None:
         self._trading_day = trading_day
 
     def send(self, peer: str, message: Message) -> None:
         self._orders.send(peer, message)
+        if self._inputs:
+            self._inputs.turn.sent.append((peer, message))
 
     def backlog(self, peer: str) -> int:
-        return self._orders.backlog(peer)
+        backlog = self._orders.backlog(peer)
+        if self._inputs:
+            self._inputs.turn.backlogs.append(backlog)
+        return backlog
 
     def publish(self, data: MarketData) -> None:
         if self._market_out is None:
@@ -263,7 +284,7 @@ class Node(Reporting):
         elif not isinstance(control, Request):
             self.actor.on_control(source, control)
         elif source == SUPERVISOR:
-            self.actor.on_request(control)
+            self._recipient.on_request(control)
 
     def _follow(self, directive: Directive) -> None:
         for session, dial in directive.dials.items():
@@ -272,4 +293,4 @@ class Node(Reporting):
                 self.actor.on_dial(session, dial.address)
         if (directive.ready, directive.down) != self._view:
             self._view = (directive.ready, directive.down)
-            self.actor.on_directive(directive)
+            self._recipient.on_directive(directive)

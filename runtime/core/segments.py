@@ -56,11 +56,15 @@ def read_segment(disk: Disk, segment: Segment) -> Contents:
         raise InputError(f"{path}: this is not a journal")
     if data[0] != VERSION:
         raise InputError(f"{path}: journal version {data[0]} needs a newer Bulkhead")
-    view, offset, records = memoryview(data), len(HEADER), []
+    return read_records(data, len(HEADER), path, at_least=1)
+
+
+def read_records(data: bytes, offset: int, path: str, at_least: int = 0) -> Contents:
+    view, records = memoryview(data), []
     while (record := _record_at(view, offset)) is not None:
         records.append(record)
         offset += _RECORD_HEAD.size + len(record)
-    if not records or _has_record_after(data, offset):
+    if len(records) < at_least or _has_record_after(data, offset):
         raise InputError(
             f"{path}: the record at byte {offset} is damaged; restore the file from a copy"
         )

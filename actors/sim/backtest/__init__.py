@@ -1,0 +1,1 @@
+"""Strategies and the real risk actor over a recorded day. See docs/backtest.md."""

@@ -1,0 +1,100 @@
+"""A day's frames, decoded once into what the exchange, risk and the strategies are shown."""
+
+import struct
+from collections.abc import Collection, Iterable, Iterator
+from typing import Final
+
+from actors.feed.stamps import DAY_DIGITS, market_time, to_wall_ns
+from actors.feed.szse.market import Market, security_id
+from actors.feed.szse.wire import WireError
+from actors.sim.market.synthetic import SyntheticMarket
+from runtime.model.errors import InputError
+from runtime.model.instruments import Instrument
+from runtime.model.market import Book, MarketData
+
+# When it left the exchange, the data, and the frame that caused it.
+Cue = tuple[int, MarketData, bytes]
+
+_CHUNK: Final = 8_192
+_SYNTHETIC_SECONDS: Final = 1_800
+_SYNTHETIC_TICKS_PER_SECOND: Final = 20
+_TRADE_PARTIES: Final = struct.Struct(">21xqq")  # BidApplSeqNum, OfferApplSeqNum
+
+
+def trade_parties(frame: bytes) -> tuple[int, int]:
+    """The numbers of the buying and the selling order."""
+    return _TRADE_PARTIES.unpack_from(frame)
+
+
+class Day:
+    """Yields cues in chunks, so that memory does not grow with the recording."""
+
+    def __init__(self, name: str, frames: Iterable[bytes], symbols: Collection[str]) -> None:
+        self.name = name
+        self.ticks = 0
+        self.warnings: list[str] = []
+        self._frames = frames
+        self._symbols = symbols
+
+    def __iter__(self) -> Iterator[list[Cue]]:
+        try:
+            yield from self._decode()
+        except (WireError, ValueError) as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _decode(self) -> Iterator[list[Cue]]:
+        market = Market(self._symbols)
+        cues: list[Cue] = []
+        time = time_ns = 0
+        for frame in self._frames:
+            items = market.feed(frame)
+            if not items or (type(items[-1]) is Book and items[-1].stale):
+                for channel, (first, last) in market.gaps().items():
+                    text = f"channel {channel} lacks ticks {first} to {last}"
+                    self.warnings.append(f"{text}, so later books are snapshots")
+                    items += market.give_up(channel)
+            for item in items:
+                if item.market_time > time:  # a late snapshot does not turn the clock back
+                    if time and item.market_time // DAY_DIGITS != time // DAY_DIGITS:
+                        raise ValueError("it holds several trading days; a backtest takes one")
+                    time, time_ns = item.market_time, to_wall_ns(item.market_time)
+                if time:
+                    cues.append((time_ns, item, frame))
+            if len(cues) >= _CHUNK:
+                yield cues
+                cues = []
+        self.ticks = market.take_counts().get("ticks", 0)
+        self.warnings += market.take_divergences()
+        if not time:
+            raise ValueError(f"it has no market data for {', '.join(self._symbols)}")
+        if cues:
+            yield cues
+
+
+def synthetic_frames(instruments: Iterable[Instrument], seed: int) -> Iterator[bytes]:
+    stocks = [each for each in instruments if security_id(each.symbol)]
+    market = SyntheticMarket(
+        stocks,
+        seed=seed,
+        ticks_per_second=_SYNTHETIC_TICKS_PER_SECOND * len(stocks),
+        day_seconds=_SYNTHETIC_SECONDS,
+    )
+    first_day = 0
+    for _, frame, _ in market.play(market.first_bookmark(0)):
+        day = market_time(frame) // DAY_DIGITS
+        first_day = first_day or day
+        if day > first_day:
+            return
+        yield frame
+
+
+def newest_books(cues: list[Cue], start: int, end: int, symbols: int) -> list[Cue]:
+    """Each symbol's last book among those cues, oldest first."""
+    found: dict[str, Cue] = {}
+    for index in range(end - 1, start - 1, -1):
+        data = cues[index][1]
+        if type(data) is Book and data.symbol not in found:
+            found[data.symbol] = cues[index]
+            if len(found) == symbols:
+                break
+    return list(reversed(found.values()))

@@ -1,0 +1,100 @@
+"""What a backtest did, gathered from risk's own messages and ledger."""
+
+from collections import Counter
+from typing import Any, Final
+
+from actors.risk.ledger import Ledger
+from actors.sim.backtest.day import Cue
+from runtime.core.actor import SECOND_NS
+from runtime.model.errors import InputError
+from runtime.model.market import Book
+from runtime.model.messages import FillUpdate, Message, OrderUpdate
+from runtime.model.orders import Fill, Order, OrderState
+from runtime.model.prices import SCALE
+
+MAX_ORDERS: Final = 2_000_000
+_MAX_LOG_ENTRIES: Final = 200
+_PRICES_PER_CHUNK: Final = 256
+
+Series = list[tuple[int, float]]  # by wall time
+
+
+class Outcome:
+    def __init__(self) -> None:
+        self.orders: dict[str, Order] = {}
+        self.fills: list[tuple[int, Fill]] = []
+        self.active: set[str] = set()
+        self.positions: dict[tuple[str, str], int] = {}  # by strategy and symbol; none is 0
+        self.prices: dict[str, Series] = {}
+        self.profits: Series = []
+        self.profit = self.fees = 0
+        self.by_strategy: dict[str, float] = {}
+        self.log: list[dict[str, Any]] = []
+        self.start_ns = self.end_ns = 0
+        self._profit_due_ns = 0
+
+    def note_log(self, entry: dict[str, Any]) -> None:
+        is_wanted = entry["level"] != "info" or entry["event"] == "strategy_log"
+        if is_wanted and len(self.log) < _MAX_LOG_ENTRIES:
+            self.log.append(entry)
+
+    def note_message(self, now_ns: int, message: Message) -> None:
+        if not isinstance(message, OrderUpdate | FillUpdate):
+            return
+        order = self.orders[message.order.id] = message.order
+        if len(self.orders) > MAX_ORDERS:
+            raise InputError(f"{order.strategy}: a backtest holds at most {MAX_ORDERS:,} orders")
+        (self.active.add if order.is_active else self.active.discard)(order.id)
+        if isinstance(message, FillUpdate):
+            self.fills.append((now_ns, message.fill))
+            self._profit_due_ns = now_ns
+            key = (order.strategy, message.fill.symbol)
+            self.positions[key] = message.position.quantity
+            if not message.position.quantity:
+                del self.positions[key]
+
+    def note_prices(self, cues: list[Cue]) -> None:
+        self.start_ns, self.end_ns = self.start_ns or cues[0][0], cues[-1][0]
+        for time_ns, data, _ in (*cues[:: len(cues) // _PRICES_PER_CHUNK + 1], cues[-1]):
+            if price := data.last if isinstance(data, Book) else data.price:
+                self.prices.setdefault(data.symbol, []).append((time_ns, price / SCALE))
+
+    def note_profit(self, now_ns: int, ledger: Ledger, *, is_last: bool = False) -> None:
+        """After each fill, and otherwise once a second at most."""
+        if is_last or now_ns >= self._profit_due_ns:
+            self._profit_due_ns = now_ns + SECOND_NS
+            profits = [account.profit() for account in ledger.accounts.values()]
+            self.profit = sum(profit.total for profit in profits)
+            self.fees = sum(profit.fees for profit in profits)
+            self.profits.append((now_ns, self.profit / SCALE))
+
+    def denials(self) -> dict[str, list[Order]]:
+        """By rule, the commonest first."""
+        by_rule: dict[str, list[Order]] = {}
+        for order in self.orders.values():
+            if order.state is OrderState.DENIED:
+                by_rule.setdefault(order.denial.rule if order.denial else "venue", []).append(order)
+        return dict(sorted(by_rule.items(), key=lambda item: -len(item[1])))
+
+    def summary(self) -> dict[str, Any]:
+        peak = drawdown = 0.0
+        for _, profit in self.profits:
+            peak = max(peak, profit)
+            drawdown = max(drawdown, peak - profit)
+        denials = {rule: len(orders) for rule, orders in self.denials().items()}
+        positions: Counter[str] = Counter()
+        for (_, symbol), quantity in self.positions.items():
+            positions[symbol] += quantity
+        return {
+            "orders": len(self.orders),
+            "fills": len(self.fills),
+            "denials": sum(denials.values()),
+            "rejections": sum(o.state is OrderState.REJECTED for o in self.orders.values()),
+            "volume": sum(fill.quantity for _, fill in self.fills),
+            "profit": self.profit / SCALE,
+            "fees": self.fees / SCALE,
+            "max_drawdown": round(drawdown, 4),
+            "denials_by_rule": denials,
+            "profit_by_strategy": self.by_strategy,
+            "positions": dict(sorted(positions.items())),
+        }

@@ -1,0 +1,98 @@
+"""Charts over time as inline SVG, of a bounded size however many points they are given."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
+from html import escape
+from itertools import groupby
+from typing import Final, Literal, NamedTuple
+
+from runtime.cli.page import Html
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+
+Points = Sequence[tuple[int, float]]  # wall time, value
+
+_WIDTH: Final = 1000
+_LEFT: Final = 64
+_RIGHT: Final = 976
+_TOP: Final = 22
+_FOOT: Final = 24
+_LEVEL_GAP: Final = 36
+_MARK_CELL: Final = 6  # marks nearer than this would hide each other
+_STEPS_SECONDS: Final = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600)
+_SHAPES: Final = {"up": "m0 1l3.5 6h-7z", "down": "m0 -1l3.5 -6h-7z"}
+_EPOCH: Final = datetime.fromtimestamp(0, timezone(timedelta(hours=8)))
+
+
+class Marks(NamedTuple):
+    label: str
+    shape: Literal["up", "down"]
+    points: Points
+
+
+class TimeAxis(NamedTuple):
+    start_ns: int
+    end_ns: int
+
+    def x(self, time_ns: int) -> int:
+        share = (time_ns - self.start_ns) / max(self.end_ns - self.start_ns, 1)
+        return round(_LEFT + min(max(share, 0), 1) * (_RIGHT - _LEFT))
+
+    def labels(self) -> list[tuple[int, str]]:
+        seconds = (self.end_ns - self.start_ns) // SECOND_NS
+        step = next((each for each in _STEPS_SECONDS if seconds <= 14 * each), seconds // 10)
+        step_ns = step * SECOND_NS
+        times = range(-(-self.start_ns // step_ns) * step_ns, self.end_ns + 1, step_ns)
+        return [(self.x(ns), exchange_time(ns)[11 : 19 if step < 60 else 16]) for ns in times]
+
+
+def exchange_time(wall_ns: int) -> str:
+    """As "2019-01-02 09:30:00.000", in the time zone of China and Taiwan."""
+    time = _EPOCH + timedelta(milliseconds=wall_ns // MILLISECOND_NS)
+    return time.isoformat(" ", "milliseconds")[:23]
+
+
+def chart(axis: TimeAxis, line: Points, marks: Sequence[Marks] = (), height: int = 240) -> Html:
+    """Each value of the line holds until the next."""
+    values = [value for points in (line, *(m.points for m in marks)) for _, value in points] or [0]
+    levels, decimals = _levels(min(values), max(values), height // _LEVEL_GAP)
+    bottom = height - _FOOT
+
+    def y(value: float) -> int:
+        return round(bottom - (value - levels[0]) / (levels[-1] - levels[0]) * (bottom - _TOP))
+
+    parts = [
+        f'<path class="grid" d="M{_LEFT} {y(level)}H{_RIGHT}"/><text x="{_LEFT - 8}" '
+        f'y="{y(level) + 4}" text-anchor="end">{level:,.{decimals}f}</text>'
+        for level in levels
+    ]
+    parts += [
+        f'<text x="{x}" y="{height - 4}" text-anchor="middle">{label}</text>'
+        for x, label in axis.labels()
+    ]
+    for index, (label, shape, points) in enumerate(marks):
+        spots = ((axis.x(ns), y(value)) for ns, value in points)
+        cells = {(x // _MARK_CELL, top // _MARK_CELL): (x, top) for x, top in spots}
+        key = (_RIGHT - 60 * (len(marks) - index), 4 if shape == "up" else 12)
+        path = "".join(f"M{x} {top}{_SHAPES[shape]}" for x, top in (key, *cells.values()))
+        parts.append(f'<path class="{shape}" d="{path}"/>')
+        parts.append(f'<text x="{key[0] + 8}" y="12">{escape(label)}</text>')
+    if line:
+        path = f"M{axis.x(line[0][0])} {y(line[0][1])}"
+        for x, group in groupby(line, lambda point: axis.x(point[0])):
+            tops = [y(value) for _, value in group]  # a column keeps its extremes
+            path += f"H{x}V{min(tops)}V{max(tops)}V{tops[-1]}"
+        parts.append(f'<path class="line" d="{path}H{_RIGHT}"/>')
+    return Html(f'<svg viewBox="0 0 {_WIDTH} {height}" role="img">{"".join(parts)}</svg>')
+
+
+def _levels(low: float, high: float, count: int) -> tuple[list[float], int]:
+    """Round values that enclose the range, and the decimals that they need."""
+    if low == high:
+        low, high = low - 1, high + 1
+    power = math.floor(math.log10((high - low) / count))
+    step = next(
+        s for s in (n * 10.0**power for n in (1, 2, 5, 10)) if (high - low) / s < count + 0.01
+    )
+    steps = range(math.floor(low / step), math.ceil(high / step) + 1)
+    return [number * step for number in steps], max(-math.floor(math.log10(step)), 0)

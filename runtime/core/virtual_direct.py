@@ -1,0 +1,139 @@
+"""A lean virtual host for runs in which nothing fails: no journal, links or heartbeats."""
+
+import heapq
+from collections import Counter
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, Final, NoReturn
+
+from runtime.core.actor import Actor
+from runtime.core.disk import Disk, MemoryDisk
+from runtime.core.reporting import Log, Reporting
+from runtime.core.timers import Timers
+from runtime.model.base import Tagged
+from runtime.model.control import Directive, Request
+from runtime.model.messages import Message
+
+NEVER_NS: Final = 1 << 63
+HOP_NS: Final = 50_000
+
+
+class DirectIo(Reporting):
+    """An Io that only gathers what its actor sends. It can reach no network and no real disk."""
+
+    actor: Actor
+
+    def __init__(self, name: str, run: int, log: Log, now_ns: int, wall_ns: int) -> None:
+        super().__init__(name, run, log, now_ns, wall_ns)
+        self.disk: Disk = MemoryDisk()
+        self.timers = Timers()
+        self.sent: list[tuple[str, Message]] = []
+        self.stirred = False  # it has sent a message or set a timer
+        self._backlogs: Counter[str] = Counter()
+
+    def confirm(self, peer: str, count: int) -> None:
+        self._backlogs[peer] -= count
+
+    def record(self, fact: Tagged) -> None:
+        pass
+
+    def roll_day(self, trading_day: int) -> None:
+        pass
+
+    def send(self, peer: str, message: Message) -> None:
+        self.sent.append((peer, message))
+        self._backlogs[peer] += 1
+        self.stirred = True
+
+    def backlog(self, peer: str) -> int:
+        return self._backlogs[peer]
+
+    def tell(self, peer: str, control: Directive | Request) -> None:
+        pass
+
+    def reply(self, request: Request, result: Any = None, error: str = "") -> None:
+        pass
+
+    def set_timer(self, key: Hashable, delay_ns: int, callback: Callable[[], None]) -> None:
+        self.timers.set(key, self.now_ns + max(delay_ns, 1), callback)
+        self.stirred = True
+
+    def cancel_timer(self, key: Hashable) -> None:
+        self.timers.cancel(key)
+
+    def finish(self) -> None:
+        pass
+
+    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise LookupError(f"{self.name} has no network here")
+
+    publish = connect = listen = listen_udp = _refuse
+
+
+class DirectHost:
+    """Both clocks read nanoseconds since the Unix epoch. The caller decides when time moves."""
+
+    def __init__(self, now_ns: int, log: Log) -> None:
+        self.now_ns = now_ns
+        self.seats: dict[str, DirectIo] = {}
+        self._log = log
+        self._events: list[tuple[int, int, Callable[[], None]]] = []
+        self._event_count = 0
+        self._wake_ns: dict[str, int] = {}
+
+    def add(self, name: str, build: Callable[[DirectIo], Actor]) -> None:
+        io = DirectIo(name, len(self.seats) + 1, self._log, self.now_ns, self.now_ns)
+        self.seats[name], self._wake_ns[name] = io, NEVER_NS
+        io.actor = build(io)
+
+    def next_event_ns(self) -> int:
+        return self._events[0][0] if self._events else NEVER_NS
+
+    def step(self) -> None:
+        self.now_ns, _, action = heapq.heappop(self._events)
+        action()
+
+    def after(self, delay_ns: int, action: Callable[[], None]) -> None:
+        self._event_count += 1
+        heapq.heappush(self._events, (self.now_ns + delay_ns, self._event_count, action))
+
+    def turn(self, io: DirectIo, hand_over: Callable[[], None] | None = None) -> None:
+        io.now_ns = io.wall_ns = self.now_ns
+        if hand_over:
+            hand_over()
+        io.timers.run_due(self.now_ns)
+        io.actor.end_turn()
+        self.flush(io)
+
+    def flush(self, io: DirectIo) -> None:
+        """Lets out what a turn sent, and plans the turn that its next timer needs."""
+        io.stirred = False
+        if io.sent:
+            batches: dict[str, list[Message]] = {}
+            for peer, message in io.sent:
+                batches.setdefault(peer, []).append(message)
+            io.sent = []
+            for peer, messages in batches.items():
+                self.after(HOP_NS, partial(self.deliver, io, self.seats[peer], messages))
+        due_ns = io.timers.next_deadline_ns()
+        if due_ns is not None and due_ns < self._wake_ns[io.name]:
+            self._wake_ns[io.name] = due_ns
+            self.after(max(due_ns - self.now_ns, 0), partial(self._wake, io, due_ns))
+
+    def deliver(self, sender: DirectIo, io: DirectIo, messages: list[Message]) -> None:
+        def hand_over() -> None:
+            for message in messages:
+                io.actor.on_message(sender.name, message)
+
+        sender.confirm(io.name, len(messages))
+        self.turn(io, hand_over)
+
+    def is_dormant(self, io: DirectIo) -> bool:
+        """For a subclass: whether this actor's timers may wait for its next input."""
+        return False
+
+    def _wake(self, io: DirectIo, due_ns: int) -> None:
+        if self._wake_ns[io.name] == due_ns:
+            self._wake_ns[io.name] = NEVER_NS
+            if not self.is_dormant(io):
+                self.turn(io)

@@ -1,0 +1,163 @@
+import csv
+import json
+import os
+
+import pytest
+from msgspec.structs import replace
+
+from actors.sim.backtest.day import Day
+from actors.sim.backtest.engine import BacktestSettings, run_backtest
+from actors.sim.project import init
+from runtime.core.loader import load_config
+from runtime.model.errors import InputError
+from runtime.model.instruments import Fee
+from tests.support.real_days import real_day
+from tests.support.running import bulkhead
+from tests.support.szse import BUY, SELL, SYMBOL, TIME, cancel, order, snapshot, trade
+
+ONCE = """
+from actors.strategy import Strategy
+
+class Maker(Strategy):
+    size: int = 100
+    price: float = 10.0
+
+    def on_book(self, book):
+        if book.bid and book.ask and not self.state:
+            self.state["sent"] = True
+            self.log("<script>alert(1)</script>")
+            self.buy(book.symbol, self.size, self.price)
+"""
+# Ours is sent at tick 3, and so stands behind orders 1 and 2.
+OPENING = [
+    snapshot(),
+    order(1, BUY, 1000, 300),
+    order(2, BUY, 1000, 200),
+    order(3, SELL, 1002, 900),
+]
+
+
+@pytest.fixture
+def project(tmp_path):
+    init(tmp_path)
+    return tmp_path
+
+
+def at(milliseconds):
+    return {"time": TIME + milliseconds}
+
+
+def play(project, frames, price=10.0, **settings):
+    (project / "maker.py").write_text(ONCE.replace("10.0", str(price)))
+    day = Day("day", OPENING + frames, [SYMBOL])
+    return run_backtest(load_config(project / "bulkhead.toml"), BacktestSettings(**settings), day)
+
+
+def fills(outcome):
+    return [(f.market_time - TIME, f.quantity, f.price // 100) for _, f in outcome.fills]
+
+
+def sale(seq, bid, shares, milliseconds):
+    when = at(milliseconds)
+    return [order(seq, SELL, 1000, shares, **when), trade(seq + 1, bid, seq, 1000, shares, **when)]
+
+
+def test_a_resting_order_is_not_filled_before_the_queue_ahead_of_it(project):
+    ahead = [order(4, BUY, 1000, 900, **at(10)), *sale(5, 1, 300, 20), *sale(7, 2, 200, 30)]
+    assert fills(play(project, ahead)) == []
+    behind = [*sale(9, 4, 60, 40), *sale(11, 4, 500, 50)]
+    assert fills(play(project, ahead + behind)) == [(40, 60, 1000), (50, 40, 1000)]
+
+
+def test_only_cancels_ahead_move_us_up(project):
+    behind = [order(4, BUY, 1000, 900, **at(10)), order(5, BUY, 1000, 900, **at(10))]
+    useless = [cancel(6, 4, 0, 900, **at(20)), cancel(7, 5, 0, 900, **at(20))]
+    assert fills(play(project, behind + useless + sale(8, 1, 300, 30))) == []
+    useful = [cancel(6, 1, 0, 300, **at(20)), cancel(7, 2, 0, 200, **at(20))]
+    assert fills(play(project, behind + useful + sale(8, 4, 300, 30))) == [(30, 100, 1000)]
+
+
+@pytest.mark.parametrize("latency", ["market_latency_ms", "order_latency_ms"])
+def test_latency_loses_a_place_in_the_queue(project, latency):
+    rival = [order(4, BUY, 1000, 900, **at(10)), cancel(5, 1, 0, 300, **at(50))]
+    frames = [*rival, cancel(6, 2, 0, 200, **at(50)), *sale(7, 4, 300, 60)]
+    assert fills(play(project, frames, **{latency: 8})) == [(60, 100, 1000)]
+    assert fills(play(project, frames, **{latency: 9})) == []
+
+
+def test_an_order_meets_the_book_as_it_is_on_arrival(project):
+    frames = [order(4, SELL, 1003, 900, **at(10)), cancel(5, 0, 3, 900, **at(10))]
+    frames.append(order(6, BUY, 999, 100, **at(100)))
+    assert fills(play(project, frames, 10.03)) == [(2, 100, 1002)]
+    assert fills(play(project, frames, 10.03, order_latency_ms=20)) == [(21, 100, 1003)]
+
+
+def test_an_auction_fills_at_its_own_price_and_only_a_better_order(project):
+    close = {"time": 20190102_150000_000}
+    frames = [
+        snapshot("C0", time=20190102_145700_000),
+        order(4, SELL, 1000, 300, time=20190102_145800_000),
+        trade(5, 1, 4, 1000, 300, **close),
+    ]
+    assert fills(play(project, frames)) == []
+    assert [fill[1:] for fill in fills(play(project, frames, 10.01))] == [(100, 1000)]
+
+
+def test_risk_knows_the_cash_of_the_simulated_account(project):
+    with (project / "bulkhead.toml").open("a") as config:
+        config.write("[sim.accounts.broker]\ncash = 500\n")
+    summary = play(project, [order(4, BUY, 999, 100, **at(100))]).summary()
+    assert summary["denials_by_rule"] == {"funds": 1}
+
+
+def test_fees_come_from_the_instruments(project):
+    config = load_config(project / "bulkhead.toml")
+    stock = replace(config.instruments[SYMBOL], open_fee=Fee(per_unit=500))
+    (project / "maker.py").write_text(ONCE.replace("10.0", "10.02"))
+    day = Day("day", [*OPENING, order(4, BUY, 999, 100, **at(100))], [SYMBOL])
+    outcome = run_backtest(replace(config, instruments={SYMBOL: stock}), BacktestSettings(), day)
+    assert outcome.summary()["fees"] == 100 * 0.05
+
+
+def test_a_gap_in_the_recording_is_reported():
+    day = Day("day", [*OPENING, order(7, BUY, 999, 100)], [SYMBOL])
+    list(day)
+    assert "lacks ticks 4 to 6" in day.warnings[0]
+
+
+def test_a_second_day_is_refused(project):
+    with pytest.raises(InputError, match="several trading days"):
+        play(project, [snapshot(time=TIME + 10**9)])
+
+
+def test_two_backtests_of_a_real_day_are_byte_identical(project):
+    feed, results = real_day("000001_20190102"), []
+    for seed in "12":
+        arguments = ("backtest", "--feed", feed, "--output", seed, "--json")
+        done = bulkhead(project, *arguments, env=os.environ | {"PYTHONHASHSEED": seed})
+        assert done.returncode == 0, done.stderr
+        results.append((done.stdout, {f.name: f.read_bytes() for f in (project / seed).iterdir()}))
+    assert results[0] == results[1]
+    summary = json.loads(results[0][0])
+    with (project / "1" / "fills.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert summary["ticks"] == 68_640
+    assert summary["fills"] == len(rows) > 20
+    # The day closed at 9.19. An open position may be marked up to a tick from there.
+    signed = [(int(r["quantity"]) * (1 if r["side"] == "buy" else -1), r["price"]) for r in rows]
+    expected = sum(shares * (9.19 - float(price)) for shares, price in signed) - summary["fees"]
+    slack = abs(sum(shares for shares, _ in signed)) * 0.01 + 0.001
+    assert summary["profit"] == pytest.approx(expected, abs=slack)
+
+
+def test_a_live_config_needs_no_secret_and_keeps_its_state_folder(project):
+    config = project / "bulkhead.toml"
+    live = config.read_text().replace("# endpoints", "endpoints").replace("# password", "password")
+    config.write_text(live)
+    (project / "maker.py").write_text(ONCE)
+    done = bulkhead(project, "backtest", "--json")
+    assert json.loads(done.stdout)["orders"] == 1, done.stderr
+    assert not (project / "state").exists()
+    report = (project / "backtest" / "report.html").read_text()
+    assert "&lt;script&gt;" in report
+    assert "<script" not in report

@@ -1,0 +1,7 @@
+from runtime.cli.spreadsheet import write_csv
+
+
+def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
+    write_csv(tmp_path / "a.csv", ["名称"], [["=1+1", " @x", "3-1", -5, "a,b"]])
+    expected = "\ufeff名称\r\n'=1+1,' @x,'3-1,-5,\"a,b\"\r\n"
+    assert (tmp_path / "a.csv").read_bytes() == expected.encode()
