@@ -1,8 +1,25 @@
 """What a strategy is written against. Prices here are in currency units."""
 
+from actors.strategy.arguments import When
 from actors.strategy.strategy import Strategy
-from actors.strategy.views import Book, Fill, Order, Trade
+from actors.strategy.views import Bar, Book, Fill, Holding, Instrument, Order, Print, VenueState
 from runtime.model.market import Phase
-from runtime.model.orders import Denial, OrderState, Side
+from runtime.model.orders import Denial, Offset, OrderState, Side
 
-__all__ = ["Book", "Denial", "Fill", "Order", "OrderState", "Phase", "Side", "Strategy", "Trade"]
+__all__ = [
+    "Bar",
+    "Book",
+    "Denial",
+    "Fill",
+    "Holding",
+    "Instrument",
+    "Offset",
+    "Order",
+    "OrderState",
+    "Phase",
+    "Print",
+    "Side",
+    "Strategy",
+    "VenueState",
+    "When",
+]

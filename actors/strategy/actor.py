@@ -1,45 +1,51 @@
 """The strategy actor: runs a user's class, and brings it up to date after any restart."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final
 
 import msgspec
 from msgspec.structs import replace
 
-from actors.strategy import views
+from actors.strategy import state, views
+from actors.strategy.clock import to_date
 from actors.strategy.loading import build_strategy, load_strategy
+from actors.strategy.state import SavedState
+from actors.strategy.strategy import Strategy
 from actors.strategy.trader import Trader
 from runtime.core.actor import MILLISECOND_NS, Actor, Io
 from runtime.core.config import RISK, Config
 from runtime.model import messages as m
 from runtime.model.base import Tagged
 from runtime.model.control import Directive
-from runtime.model.market import Book, MarketData
+from runtime.model.market import MarketData
 from runtime.model.orders import Order, Position
 
-MAX_STATE_BYTES: Final = 1 << 20
+# A change made through a reference that the strategy kept is saved within about this time.
+_STATE_CHECK_NS: Final = 100 * MILLISECOND_NS
 _THROTTLE_PAUSE_NS: Final = 10 * MILLISECOND_NS
 
 
-class SavedState(Tagged, frozen=True):
-    """The strategy's `state`, as MessagePack."""
-
-    encoded: bytes
+def carried_over(position: Position) -> Position:
+    """Into a new trading day."""
+    return replace(position, long_today=0, short_today=0, realised=0, fees=0)
 
 
 class StrategyActor(Actor):
-    facts = (Order, Position, SavedState, m.Synced)
+    facts = (Order, Position, SavedState, m.Synced, m.TradingDay)
 
-    def __init__(self, config: Config, io: Io) -> None:
+    def __init__(
+        self, config: Config, io: Io, strategy_class: type[Strategy] | None = None
+    ) -> None:
         super().__init__(config, io)
         self._trader = Trader(config, io)
-        self.strategy = build_strategy(config, io.name, self._trader)
-        self._saved = SavedState(msgspec.msgpack.encode({}))
+        self.strategy = build_strategy(config, io.name, self._trader, strategy_class)
+        self._market = self._trader.market
+        self._saved = state.EMPTY
+        self._state_check_ns = 0
         self._hello = m.Hello(io.run, 0)
         self._before_hello: set[str] = set()
-        self._account = m.AccountState(self._trader.settings.venue, False)
+        self._venue = self.strategy.venue
         self._has_synced = False
-        self._sources: dict[str, str] = {}
         self._throttle_pending = False
 
     @classmethod
@@ -51,18 +57,20 @@ class StrategyActor(Actor):
         if isinstance(fact, Order):
             trader.keep(fact)
         elif isinstance(fact, Position):
-            trader.positions[fact.symbol] = fact.quantity
+            trader.positions[fact.symbol] = fact
         elif isinstance(fact, SavedState):
             self._saved = fact
+        elif isinstance(fact, m.TradingDay):
+            trader.trading_day = fact.day
         elif isinstance(fact, m.Synced):
             trader.orders = {order.id: order for order in fact.orders}
-            trader.positions = {position.symbol: position.quantity for position in fact.positions}
+            trader.positions = {position.symbol: position for position in fact.positions}
 
     def snapshot(self) -> Iterator[Tagged]:
         yield self._saved
         yield from self._trader.orders.values()
-        for symbol, quantity in self._trader.positions.items():
-            yield Position(self._account.venue, symbol, quantity)
+        yield from self._trader.positions.values()
+        yield m.TradingDay(self._trader.settings.venue, self._trader.trading_day)
 
     def start(self) -> None:
         self._trader.state = msgspec.msgpack.decode(self._saved.encoded)
@@ -71,12 +79,14 @@ class StrategyActor(Actor):
 
     def stop(self) -> None:
         self.strategy.on_stop()
+        self._trader.must_save = True
         self.io.finish()
 
     def on_stream_break(self, peer: str) -> None:
         self._say_hello()
 
     def on_message(self, peer: str, message: m.Message) -> None:
+        self._trader.must_save = True  # a message is never handed over again
         if isinstance(message, m.OrderUpdate):
             self._write(message.order)
             self._on_order(message.order)
@@ -86,23 +96,17 @@ class StrategyActor(Actor):
             self.strategy.on_fill(views.Fill.of(message.fill))
             self._on_order(message.order)
         elif isinstance(message, m.AccountState):
-            self._account = message
+            self._trader.account = message
             self._update_readiness()
         elif isinstance(message, m.TradingDay):
-            self.io.roll_day(message.day)
+            self._on_trading_day(message)
         elif isinstance(message, m.Hello):
             self._say_hello()
         elif isinstance(message, m.Synced) and message.answers == self._hello:
             self._on_synced(message)
 
     def on_market(self, source: str, data: MarketData) -> None:
-        if isinstance(data, Book):
-            self._trader.books[data.symbol] = data
-            self._sources[data.symbol] = source
-            if self._has_synced:
-                self.strategy.on_book(views.Book(data))
-        elif self._has_synced:
-            self.strategy.on_trade(views.Trade.of(data))
+        self._market.on_market(source, data)
 
     def on_skipped(self, source: str, count: int) -> None:
         if self._has_synced:
@@ -110,22 +114,38 @@ class StrategyActor(Actor):
 
     def on_directive(self, directive: Directive) -> None:
         # An actor that dies cannot say so itself.
-        for symbol, book in self._trader.books.items():
-            if self._sources[symbol] in directive.down and not book.stale:
-                self.on_market(self._sources[symbol], replace(book, stale=True))
+        trader, sources = self._trader, self._market.sources
+        for symbol, book in self._market.books.items():
+            if sources[symbol] in directive.down and not book.stale:
+                self.on_market(sources[symbol], replace(book, stale=True))
         if RISK in directive.down:
-            self._account = replace(self._account, ready=False, reason="risk is restarting")
+            trader.account = replace(trader.account, ready=False, reason="risk is restarting")
             self._update_readiness()
 
     def end_turn(self) -> None:
         if self._trader.throttled and not self._throttle_pending:
             self._throttle_pending = True
             self.io.set_timer("throttled", _THROTTLE_PAUSE_NS, self._report_throttled)
-        encoded = msgspec.msgpack.encode(self._trader.state)
-        if encoded != self._saved.encoded:
-            if len(encoded) > MAX_STATE_BYTES:
-                raise ValueError(f"the strategy's state is over {MAX_STATE_BYTES:,} bytes")
-            self._write(SavedState(encoded))
+        if self._trader.must_save or self.io.now_ns >= self._state_check_ns:
+            self._trader.must_save = False
+            self._state_check_ns = self.io.now_ns + _STATE_CHECK_NS
+            if changed := state.changes(self._trader.state, self._saved):
+                self._write(changed)
+
+    def _callback(self, name: str) -> Callable[..., None] | None:
+        """None where the class leaves it alone."""
+        method: Callable[..., None] = getattr(self.strategy, name)
+        return None if getattr(method, "__func__", None) is getattr(Strategy, name) else method
+
+    def _on_trading_day(self, message: m.TradingDay) -> None:
+        self.io.roll_day(message.day)
+        if message.day != self._trader.trading_day:
+            if self._trader.trading_day:
+                for position in list(self._trader.positions.values()):
+                    self._write(carried_over(position))
+            self._write(message)
+            if day := to_date(message.day):
+                self.strategy.on_trading_day(day)
 
     def _say_hello(self) -> None:
         self._hello = m.Hello(self.io.run, self._hello.serial + 1)
@@ -143,17 +163,19 @@ class StrategyActor(Actor):
         is_first, self._has_synced = not self._has_synced, True
         self._update_readiness()
         if is_first:
-            for book in trader.books.values():
-                self.strategy.on_book(views.Book(book))
+            self._market.begin(self._callback)
 
     def _update_readiness(self) -> None:
         trader = self._trader
         self.io.set_ready(bool(trader.token), "waiting for its orders and positions")
-        was_ready, trader.ready = trader.ready, bool(trader.token) and self._account.ready
+        was_ready, trader.ready = trader.ready, bool(trader.token) and trader.account.ready
+        before, self._venue = self._venue, self.strategy.venue
+        if self._venue != before:
+            self.strategy.on_venue(self._venue)
         if trader.ready and not was_ready:
             self.strategy.on_ready()
         elif was_ready and not trader.ready:
-            self.strategy.on_not_ready(self._account.reason or "recovery is not complete")
+            self.strategy.on_not_ready(self._venue.reason)
 
     def _on_order(self, order: Order) -> None:
         view = views.Order(order)

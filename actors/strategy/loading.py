@@ -1,7 +1,8 @@
 """Loads a user's class and gives it its typed parameters."""
 
+import inspect
 import typing
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Final
 
 import msgspec
 
@@ -11,15 +12,34 @@ from runtime.core.config import Config
 from runtime.core.plugins import load_subclass
 from runtime.core.settings import Settings, parse_settings, suggest
 
+CALLBACKS: Final = tuple(name for name in vars(Strategy) if name.startswith("on_"))
+# What users of vn.py and NautilusTrader will reach for.
+_ELSEWHERE: Final = {
+    "on_trade": "use on_fill for the strategy's own trades, or on_print for the market's",
+    "on_init": "use on_start",
+    "on_stop_order": "use on_order, which also tells of stop and held orders",
+    "on_bars": "use on_bar",
+    "on_quote": "use on_tick",
+    "on_quote_tick": "use on_tick",
+    "on_trade_tick": "use on_print",
+    "on_order_book": "use on_book",
+    "on_order_filled": "use on_fill",
+}
 
-def load_strategy(config: Config, name: str) -> tuple[type[Strategy], dict[str, Any]]:
+
+def load_strategy(
+    config: Config, name: str, given: type[Strategy] | None = None
+) -> tuple[type[Strategy], dict[str, Any]]:
     """The class and the value of each parameter, or InputError."""
     settings = config.strategies[name]
-    for symbol in settings.symbols:
+    for symbol in settings.followed:
         if symbol not in config.instruments:
             hint = suggest(symbol, config.instruments)
             raise config.error(name, f"{symbol!r} is not in the instruments file{hint}")
-    found: type[Strategy] = load_subclass(config, name, settings.class_path, Strategy)
+    found: type[Strategy] = given or load_subclass(config, name, settings.class_path, Strategy)
+    for method in dir(found):
+        if fault := _fault_of(found, method):
+            raise config.error(name, f"{found.__name__}.{method} {fault}")
     try:
         params_type = _params_type(found)
         place = f"{config.place(name)}.params"
@@ -29,13 +49,34 @@ def load_strategy(config: Config, name: str) -> tuple[type[Strategy], dict[str, 
     return found, msgspec.structs.asdict(params)
 
 
-def build_strategy(config: Config, name: str, trader: Trader) -> Strategy:
+def build_strategy(
+    config: Config, name: str, trader: Trader, given: type[Strategy] | None
+) -> Strategy:
     """Parameters are in place before the user's own __init__, if there is one, runs."""
-    found, params = load_strategy(config, name)
+    found, params = load_strategy(config, name, given)
     strategy = found.__new__(found)
     vars(strategy).update(params, _trader=trader)
     found.__init__(strategy)
     return strategy
+
+
+def _fault_of(found: type[Strategy], name: str) -> str:
+    """Why a method that looks like a callback would not work as one."""
+    method = inspect.getattr_static(found, name)
+    snake = "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in name)
+    if not (snake.startswith("on_") and inspect.isfunction(method)):
+        return ""
+    if name not in CALLBACKS:
+        hint = f"; {_ELSEWHERE[snake]}" if snake in _ELSEWHERE else suggest(snake, CALLBACKS)
+        return f"would never be called{hint or '; begin the name of a helper with _'}"
+    if inspect.iscoroutinefunction(method) or inspect.isgeneratorfunction(method):
+        return "would never run; a callback is a plain function, without async or yield"
+    expected = inspect.signature(getattr(Strategy, name)).parameters
+    try:
+        inspect.signature(method).bind(*expected)
+    except TypeError:
+        return f"must take ({', '.join(expected)})"
+    return ""
 
 
 def _params_type(found: type[Strategy]) -> type[msgspec.Struct]:

@@ -1,10 +1,16 @@
 """The class that users subclass."""
 
-from typing import Any
+from collections.abc import Sequence
+from datetime import date, datetime
+from random import Random
+from typing import Any, Unpack
 
+from actors.strategy.arguments import OMITTED, Omitted, Options, plain
+from actors.strategy.clock import to_date, to_datetime
 from actors.strategy.trader import Trader
-from actors.strategy.views import Book, Fill, Order, Trade
-from runtime.model.orders import Denial, Side
+from actors.strategy.views import Bar, Book, Fill, Holding, Instrument, Order, Print, VenueState
+from runtime.model.market import Phase
+from runtime.model.orders import Denial, OrderType, Position, Side
 from runtime.model.prices import Number
 
 
@@ -12,6 +18,7 @@ class Strategy:
     """Annotated class attributes are parameters, set from `params` in the config.
 
     Callbacks come one at a time. One that raises ends the process, which is then restarted.
+    A call that sends an order returns its id and never raises: a fault comes to `on_denial`.
     """
 
     _trader: Trader
@@ -25,17 +32,36 @@ class Strategy:
     def on_not_ready(self, reason: str) -> None:
         """New orders are denied until `on_ready`. Cancels are kept, and sent when they can be."""
 
-    def on_book(self, book: Book) -> None: ...
+    def on_venue(self, venue: VenueState) -> None:
+        """Any change in whether the account is ready, halted or reduce-only."""
 
-    def on_trade(self, trade: Trade) -> None:
-        """A trade in the market. The strategy's own are fills."""
+    def on_feed(self, symbol: str, live: bool) -> None:
+        """A symbol's book has become trustworthy, or stale."""
+
+    def on_phase(self, symbol: str, phase: Phase) -> None: ...
+
+    def on_trading_day(self, day: date) -> None:
+        """Once for each trading day, restarts or not. A night session belongs to the next day."""
+
+    def on_book(self, book: Book) -> None:
+        """Any change in a book, at any depth."""
+
+    def on_tick(self, book: Book) -> None:
+        """A change in the best bid or ask, their sizes, the last price or the volume."""
+
+    def on_print(self, trade: Print) -> None:
+        """A trade in the market. The strategy's own come to `on_fill`."""
+
+    def on_bar(self, bar: Bar) -> None:
+        """A bar that `bars` asked for has ended."""
 
     def on_skipped(self, count: int) -> None:
         """The strategy fell behind, and that much market data gave way to newer."""
 
     def on_order(self, order: Order) -> None: ...
 
-    def on_fill(self, fill: Fill) -> None: ...
+    def on_fill(self, fill: Fill) -> None:
+        """One of the strategy's own orders has traded. The position already includes it."""
 
     def on_denial(self, order: Order, denial: Denial) -> None: ...
 
@@ -43,51 +69,173 @@ class Strategy:
 
     def on_stop(self) -> None: ...
 
+    # Orders.
+
+    def buy(
+        self,
+        symbol: str,
+        quantity: Number,
+        price: Number | Omitted = OMITTED,
+        offset: str = "none",
+        **options: Unpack[Options],
+    ) -> str:
+        """A limit order for the day, unless the options say otherwise.
+
+        A future or an option needs an offset: "open", "close", "close_today" or "close_yesterday".
+        """
+        return self._trader.place(symbol, Side.BUY, quantity, price, offset, options)
+
+    def sell(
+        self,
+        symbol: str,
+        quantity: Number,
+        price: Number | Omitted = OMITTED,
+        offset: str = "none",
+        **options: Unpack[Options],
+    ) -> str:
+        return self._trader.place(symbol, Side.SELL, quantity, price, offset, options)
+
+    def quote(
+        self,
+        symbol: str,
+        quantity: Number,
+        bid: Number,
+        ask: Number,
+        *,
+        ask_quantity: Number | Omitted = OMITTED,
+        bid_offset: str = "none",
+        ask_offset: str = "none",
+        hedge: str = "speculation",
+    ) -> tuple[str, str]:
+        """A two-sided quote, and the ids of its bid and ask. Both pass risk, or neither."""
+        selling = (quantity if ask_quantity is OMITTED else ask_quantity, ask, ask_offset)
+        return self._trader.quote(symbol, (quantity, bid, bid_offset), selling, hedge)
+
+    def combination(
+        self,
+        legs: Sequence[tuple[str, str]],
+        quantity: Number,
+        price: Number | Omitted = OMITTED,
+        offset: str = "none",
+        **options: Unpack[Options],
+    ) -> str:
+        """Trades each leg, a symbol and a side, at a net price that may be 0 or less."""
+        return self._trader.combine(legs, quantity, price, offset, options)
+
+    def exercise(
+        self, symbol: str, quantity: Number, offset: str = "close", *, hedge: str = "speculation"
+    ) -> str:
+        return self._trader.give_up(OrderType.EXERCISE, symbol, quantity, offset, hedge)
+
+    def abandon(
+        self, symbol: str, quantity: Number, offset: str = "close", *, hedge: str = "speculation"
+    ) -> str:
+        return self._trader.give_up(OrderType.ABANDON, symbol, quantity, offset, hedge)
+
+    def replace(
+        self,
+        order: Order | str,
+        *,
+        price: Number | Omitted = OMITTED,
+        quantity: Number | Omitted = OMITTED,
+    ) -> str:
+        """Cancels the order and, once it has ended, sends another for what it left unfilled."""
+        return self._trader.replace(_id_of(order), price, quantity)
+
+    def cancel(self, order: Order | str) -> None:
+        """Does nothing if the order has ended or is already being cancelled."""
+        self._trader.cancel(_id_of(order))
+
+    def cancel_all(self, symbol: str | None = None) -> None:
+        for order in self.open_orders(symbol):
+            self._trader.cancel(order.id)
+
+    def open_orders(self, symbol: str | None = None) -> list[Order]:
+        """Oldest first, with those just sent and those that risk holds."""
+        orders = self._trader.orders.values()
+        return [Order(order) for order in orders if symbol in (None, order.terms.symbol)]
+
+    # What it knows.
+
     @property
     def symbols(self) -> list[str]:
+        """Those that it may trade."""
         return list(self._trader.settings.symbols)
+
+    @property
+    def watched(self) -> list[str]:
+        """Those that it only gets market data for."""
+        return list(self._trader.settings.watch)
 
     @property
     def ready(self) -> bool:
         return self._trader.ready
 
     @property
+    def venue(self) -> VenueState:
+        return VenueState.of(self._trader.account, self._trader.ready)
+
+    @property
+    def now(self) -> datetime | None:
+        """The exchange's local time on the latest market data. None before there is any."""
+        return to_datetime(self._trader.market.market_time)
+
+    @property
+    def trading_day(self) -> date | None:
+        return to_date(self._trader.trading_day)
+
+    @property
     def state(self) -> dict[str, Any]:
         """Plain data that survives a restart. It is saved together with the orders it caused."""
+        self._trader.must_save = True
         return self._trader.state
 
-    def buy(self, symbol: str, quantity: Number, price: Number, offset: str = "none") -> str:
-        """Sends a limit order and returns its id. Anything wrong with it comes to `on_denial`.
-
-        A future needs an offset: "open", "close", "close_today" or "close_yesterday".
-        """
-        return self._trader.place(symbol, Side.BUY, quantity, price, offset)
-
-    def sell(self, symbol: str, quantity: Number, price: Number, offset: str = "none") -> str:
-        return self._trader.place(symbol, Side.SELL, quantity, price, offset)
-
-    def cancel(self, order: Order | str) -> None:
-        """Does nothing if the order has ended or is already being cancelled."""
-        self._trader.cancel(order if isinstance(order, str) else order.id)
-
-    def open_orders(self, symbol: str | None = None) -> list[Order]:
-        orders = self._trader.orders.values()
-        return [Order(order) for order in orders if symbol in (None, order.terms.symbol)]
+    @property
+    def random(self) -> Random:
+        """Differs from one start to the next, but repeats in a backtest or a replay."""
+        return self._trader.random
 
     def position(self, symbol: str) -> int:
         """This strategy's own net position: negative when short."""
-        return self._trader.positions.get(symbol, 0)
+        position = self._trader.positions.get(symbol)
+        return position.quantity if position else 0
+
+    def holding(self, symbol: str) -> Holding:
+        """This strategy's own position in detail, with its profit."""
+        trader = self._trader
+        position = trader.positions.get(symbol) or Position(trader.settings.venue, symbol)
+        return Holding.of(position, trader.instrument(symbol), trader.market.books.get(symbol))
 
     def book(self, symbol: str) -> Book | None:
-        book = self._trader.books.get(symbol)
+        book = self._trader.market.books.get(symbol)
         return None if book is None else Book(book)
 
+    def instrument(self, symbol: str) -> Instrument:
+        return Instrument(self._trader.instrument(symbol))
+
     def tick_size(self, symbol: str) -> float:
-        return self._trader.tick_size(symbol)
+        return self.instrument(symbol).tick
+
+    # What it asks to be told.
+
+    def bars(self, seconds: int, symbol: str | None = None) -> None:
+        """Calls `on_bar` with bars of this length, for one symbol or for all that it follows."""
+        self._trader.market.add_bars(seconds, symbol, self.on_bar)
 
     def every(self, seconds: float, name: str = "timer") -> None:
-        """Calls `on_timer` with this name at that interval."""
-        self._trader.every(seconds, name, lambda: self.on_timer(name))
+        """Calls `on_timer` with this name at that interval. Replaces any timer of that name."""
+        self._trader.set_timer(seconds, name, self.on_timer, repeats=True)
+
+    def after(self, seconds: float, name: str) -> None:
+        """As `every`, but once."""
+        self._trader.set_timer(seconds, name, self.on_timer, repeats=False)
+
+    def cancel_timer(self, name: str = "timer") -> None:
+        self._trader.cancel_timer(name)
 
     def log(self, text: str) -> None:
         self._trader.log(text)
+
+
+def _id_of(order: object) -> str:
+    return order.id if isinstance(order, Order) else plain(order, 64)

@@ -2,22 +2,36 @@
 
 from collections import deque
 from collections.abc import Callable
+from numbers import Real
+from random import Random
 from typing import Any, Final
 
 from msgspec.structs import replace
 
+from actors.strategy.arguments import OMITTED, Options, Reading, plain
+from actors.strategy.watcher import Watcher
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import RISK, Config
-from runtime.model.market import Book
-from runtime.model.messages import CancelOrder, NewOrder
-from runtime.model.orders import Denial, Offset, Order, OrderState, Side, Terms
-from runtime.model.prices import SCALE, Number, to_scaled
+from runtime.core.settings import suggest
+from runtime.model.instruments import Instrument
+from runtime.model.messages import AccountState, CancelOrder, NewOrder
+from runtime.model.orders import (
+    Condition,
+    Denial,
+    Order,
+    OrderState,
+    OrderType,
+    Position,
+    Side,
+    Terms,
+)
 
 # Past this many messages that risk has yet to confirm, new orders are denied here.
 MAX_BACKLOG: Final = 2_000
 MAX_TIMERS: Final = 1_000
-_MAX_SYMBOL_LENGTH: Final = 64
 _MAX_LOG_LENGTH: Final = 4_096
+_BACKLOG: Final = Denial("backlog", "too many requests are waiting for risk", MAX_BACKLOG)
+_PAUSED: Final = Denial("throttled", "so many orders were denied that the strategy must pause")
 _DIGITS: Final = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 
@@ -29,12 +43,16 @@ def _base36(number: int) -> str:
 class Trader:
     def __init__(self, config: Config, io: Io) -> None:
         self.settings = config.strategies[io.name]
-        self.orders: dict[str, Order] = {}  # the open ones
-        self.positions: dict[str, int] = {}
-        self.books: dict[str, Book] = {}
+        self.market = Watcher(self.settings.followed, io)
+        self.orders: dict[str, Order] = {}  # the active ones
+        self.positions: dict[str, Position] = {}
+        self.account = AccountState(self.settings.venue, False)
+        self.trading_day = 0
         self.state: dict[str, Any] = {}
+        self.must_save = False  # the state may have changed, or an order may depend on it
         self.token = ""
         self.ready = False
+        self.random = Random(f"{io.name}/{io.run}")
         self.throttled: deque[Order] = deque(maxlen=100)
         self._instruments = config.instruments
         self._io = io
@@ -44,86 +62,165 @@ class Trader:
         self._timers: set[str] = set()
 
     def keep(self, order: Order) -> None:
-        if order.is_open:
+        if order.is_active:
             self.orders[order.id] = order
         else:
             self.orders.pop(order.id, None)
 
-    def place(self, symbol: str, side: Side, quantity: Number, price: Number, offset: str) -> str:
-        io = self._io
-        self._order_count += 1
-        order_id = f"{self._id_prefix}{self._order_count}"
-        terms, denial = _terms(symbol, side, quantity, price)
-        try:
-            terms = replace(terms, offset=Offset(offset))
-        except ValueError as error:
-            denial = denial or Denial("bad_offset", _plain(error, 200))
-        book = self.books.get(terms.symbol)
-        # Risk has its own copy of the book, but that may be a moment behind the one acted on.
-        if denial is None and book is not None and book.stale:
-            denial = Denial("stale_book", f"the book of {symbol} may be out of date")
-        market_time = book.market_time if book else 0
-        order = Order(order_id, io.name, self.settings.venue, terms, io.wall_ns, market_time)
-        if io.backlog(RISK) >= MAX_BACKLOG:
-            denial = Denial("backlog", "too many requests are waiting for risk", MAX_BACKLOG)
-            self.throttled.append(
-                replace(order, state=OrderState.DENIED, reason=denial.message, denial=denial)
+    def instrument(self, symbol: str) -> Instrument:
+        if symbol not in self._instruments:
+            hint = suggest(plain(symbol), self._instruments)
+            raise ValueError(f"{symbol!r} is not in the instruments file{hint}")
+        return self._instruments[symbol]
+
+    def place(
+        self,
+        symbol: object,
+        side: Side,
+        quantity: object,
+        price: object,
+        offset: object,
+        options: Options,
+    ) -> str:
+        reading = self._reading()
+        terms = reading.terms(symbol, side, quantity, price, offset, options)
+        if terms.is_exercise:
+            reading.deny("bad_type", f"call {terms.type}() for that")
+        return self._send(reading, terms, reading.condition(options, terms.symbol))[0]
+
+    def combine(
+        self, legs: object, quantity: object, price: object, offset: object, options: Options
+    ) -> str:
+        reading = self._reading()
+        read = reading.legs(legs)
+        symbol, side = (read[0].symbol, read[0].side) if read else ("", Side.BUY)
+        terms = reading.terms(symbol, side, quantity, price, offset, options, read)
+        return self._send(reading, terms, reading.condition(options, symbol))[0]
+
+    def quote(
+        self, symbol: object, bid: tuple[Any, Any, Any], ask: tuple[Any, Any, Any], hedge: str
+    ) -> tuple[str, str]:
+        """Each side is a quantity, a price and an offset."""
+        reading = self._reading()
+        buying = reading.terms(symbol, Side.BUY, *bid, {"hedge": hedge})
+        selling = reading.terms(symbol, Side.SELL, *ask, {"hedge": hedge})
+        if buying.price >= selling.price:
+            reading.deny("bad_price", "the bid is not below the ask")
+        return self._send(reading, buying, ask=selling)
+
+    def give_up(
+        self, kind: OrderType, symbol: object, quantity: object, offset: object, hedge: str
+    ) -> str:
+        """Exercises or abandons long options."""
+        reading = self._reading()
+        options: Options = {"type": kind, "hedge": hedge}
+        terms = reading.terms(symbol, Side.SELL, quantity, OMITTED, offset, options)
+        return self._send(reading, terms)[0]
+
+    def replace(self, order_id: str, price: object, quantity: object) -> str:
+        reading = self._reading()
+        old = self.orders.get(order_id)
+        if old is None or old.cancelling:
+            reading.deny("not_active", f"order {order_id} has ended or is being cancelled")
+            return self._send(reading, old.terms if old else Terms("", Side.BUY, 0, 0))[0]
+        terms = old.terms
+        size = terms.quantity - old.filled if quantity is OMITTED else reading.quantity(quantity)
+        terms = replace(terms, quantity=size)
+        if price is not OMITTED:
+            if terms.type not in (OrderType.LIMIT, OrderType.STOP_LIMIT):
+                reading.deny("bad_price", f"a {terms.type} order takes no price")
+            terms = replace(
+                terms, price=reading.price(price, terms.symbol, signed=bool(terms.legs))
             )
-            io.count("orders_throttled")
-            return order_id
-        io.send(
-            RISK,
-            NewOrder(self.token, order_id, order.venue, terms, io.wall_ns, market_time, denial),
-        )
-        io.record(order)
-        self.orders[order_id] = order
-        return order_id
+        condition = old.condition if old.state in (OrderState.HELD, OrderState.PENDING) else None
+        return self._send(reading, terms, condition, replaces=old)[0]
 
     def cancel(self, order_id: str) -> None:
         order = self.orders.get(order_id)
         if order is not None and not order.cancelling:
             self.orders[order_id] = replace(order, cancelling=True)
             self._io.send(RISK, CancelOrder(order_id))
+            self.must_save = True
 
-    def tick_size(self, symbol: str) -> float:
-        return self._instruments[symbol].tick / SCALE
-
-    def every(self, seconds: float, name: str, callback: Callable[[], None]) -> None:
-        if not 0.001 <= seconds <= 86_400:
-            raise ValueError(f"a timer's interval is from 0.001 to 86400 seconds, not {seconds}")
-        self._timers.add(name)
-        if len(self._timers) > MAX_TIMERS:
+    def set_timer(
+        self, seconds: float, name: str, callback: Callable[[str], None], *, repeats: bool
+    ) -> None:
+        if (
+            isinstance(seconds, bool)
+            or not isinstance(seconds, Real)
+            or not 0.001 <= seconds <= 86_400
+        ):
+            raise ValueError(f"a timer takes from 0.001 to 86400 seconds, not {plain(seconds)}")
+        if name not in self._timers and len(self._timers) >= MAX_TIMERS:
             raise ValueError(f"a strategy may have at most {MAX_TIMERS} timers")
-
-        def arm() -> None:
-            self._io.set_timer(("strategy", name), int(seconds * SECOND_NS), fire)
+        self._timers.add(name)
+        delay_ns = round(float(seconds) * SECOND_NS)
 
         def fire() -> None:
-            arm()
-            callback()
+            if repeats:
+                self._io.set_timer(("strategy", name), delay_ns, fire)
+            else:
+                self._timers.discard(name)
+            callback(name)
 
-        arm()
+        self._io.set_timer(("strategy", name), delay_ns, fire)
+
+    def cancel_timer(self, name: str) -> None:
+        self._timers.discard(name)
+        self._io.cancel_timer(("strategy", name))
 
     def log(self, text: str) -> None:
-        self._io.info("strategy_log", _plain(text, _MAX_LOG_LENGTH))
+        self._io.info("strategy_log", plain(text, _MAX_LOG_LENGTH))
 
+    def _reading(self) -> Reading:
+        return Reading(self.settings, self._instruments)
 
-def _terms(symbol: str, side: Side, quantity: Number, price: Number) -> tuple[Terms, Denial | None]:
-    """Values that no message could carry become 0, with the denial that says why."""
-    symbol = _plain(symbol, _MAX_SYMBOL_LENGTH)
-    try:
-        whole, fraction = divmod(to_scaled(quantity), SCALE)
-        if fraction:
-            raise ValueError(f"{quantity} is not a whole number")
-    except ValueError as error:
-        return Terms(symbol, side, 0, 0), Denial("bad_quantity", _plain(error, 200))
-    try:
-        return Terms(symbol, side, whole, to_scaled(price)), None
-    except ValueError as error:
-        return Terms(symbol, side, whole, 0), Denial("bad_price", _plain(error, 200))
+    def _send(
+        self,
+        reading: Reading,
+        terms: Terms,
+        condition: Condition | None = None,
+        replaces: Order | None = None,
+        ask: Terms | None = None,
+    ) -> tuple[str, str]:
+        """Returns the order's id, and that of the ask if it is a quote."""
+        io = self._io
+        self.must_save = True
+        # Risk has its own copy of the book, but that may be a moment behind the one acted on.
+        for part in () if condition else terms.legs or (terms,):
+            if (book := self.market.books.get(part.symbol)) and book.stale:
+                reading.deny("stale_book", f"the book of {part.symbol} may be out of date")
+        order = self._order(terms, condition, replaces.id if replaces else "")
+        orders = [order, self._order(ask)] if ask else [order]
+        ask_id = orders[1].id if ask else ""
+        if self.account.throttled or io.backlog(RISK) >= MAX_BACKLOG:
+            denial = _PAUSED if self.account.throttled else _BACKLOG
+            self.throttled.extend(
+                replace(each, state=OrderState.DENIED, reason=denial.message, denial=denial)
+                for each in orders
+            )
+            io.count("orders_throttled")
+            return order.id, ask_id
+        request = NewOrder(
+            self.token, order.id, order.venue, terms, io.wall_ns, order.market_time, reading.denial,
+            condition, order.replaces, ask_id, ask, replaces.filled if replaces else None,
+        )  # fmt: skip
+        io.send(RISK, request)
+        for each in orders:
+            io.record(each)
+            self.orders[each.id] = each
+        return order.id, ask_id
 
-
-def _plain(value: object, length: int) -> str:
-    """Bounded text that can be encoded, whatever the strategy handed over."""
-    text = str(value)[:length]
-    return text if text.isascii() else text.encode(errors="replace").decode()
+    def _order(self, terms: Terms, condition: Condition | None = None, replaces: str = "") -> Order:
+        self._order_count += 1
+        book = self.market.books.get(terms.symbol)
+        return Order(
+            f"{self._id_prefix}{self._order_count}",
+            self._io.name,
+            self.settings.venue,
+            terms,
+            self._io.wall_ns,
+            book.market_time if book else 0,
+            condition=condition,
+            replaces=replaces,
+        )

@@ -1,9 +1,13 @@
 """The runtime's data as a strategy sees it: read-only, and in currency units."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 
-from runtime.model import market, orders
-from runtime.model.prices import SCALE
+from actors.strategy.clock import to_datetime
+from runtime.model import instruments, market, messages, orders
+from runtime.model.prices import SCALE, Number
 
 
 class Book:
@@ -16,6 +20,20 @@ class Book:
         self.symbol = book.symbol
         self.bid = book.bid / SCALE if book.bid else None
         self.ask = book.ask / SCALE if book.ask else None
+
+    @property
+    def mid(self) -> float | None:
+        """It may lie between two ticks."""
+        book = self._book
+        return (book.bid + book.ask) / (2 * SCALE) if book.bid and book.ask else None
+
+    @property
+    def bid_size(self) -> int:
+        return int.from_bytes(self._book.bid_depth[8:16], "little")
+
+    @property
+    def ask_size(self) -> int:
+        return int.from_bytes(self._book.ask_depth[8:16], "little")
 
     @property
     def bids(self) -> list[tuple[float, int]]:
@@ -35,6 +53,10 @@ class Book:
         return self._book.volume
 
     @property
+    def previous_close(self) -> float | None:
+        return self._book.previous_close / SCALE or None
+
+    @property
     def upper_limit(self) -> float | None:
         return self._book.upper_limit / SCALE or None
 
@@ -46,6 +68,10 @@ class Book:
     def market_time(self) -> int:
         """The exchange's local time, as the digits YYYYMMDDHHMMSSsss."""
         return self._book.market_time
+
+    @property
+    def time(self) -> datetime | None:
+        return to_datetime(self._book.market_time)
 
     @property
     def phase(self) -> market.Phase:
@@ -80,7 +106,7 @@ class Book:
 
 
 @dataclass(frozen=True, slots=True)
-class Trade:
+class Print:
     """A trade between any two parties in the market."""
 
     symbol: str
@@ -89,8 +115,25 @@ class Trade:
     market_time: int
 
     @classmethod
-    def of(cls, trade: market.TradePrint) -> "Trade":
+    def of(cls, trade: market.TradePrint) -> "Print":
         return cls(trade.symbol, trade.price / SCALE, trade.quantity, trade.market_time)
+
+    @property
+    def time(self) -> datetime | None:
+        return to_datetime(self.market_time)
+
+
+@dataclass(frozen=True, slots=True)
+class Bar:
+    symbol: str
+    start: datetime
+    seconds: int
+    open: float
+    high: float
+    low: float
+    close: float
+    volume: int
+    partial: bool  # the strategy started, or the feed was stale, during it
 
 
 class Order:
@@ -113,12 +156,43 @@ class Order:
         return self._order.filled
 
     @property
+    def remaining(self) -> int:
+        """What may still trade."""
+        return self.quantity - self._order.filled if self._order.is_active else 0
+
+    @property
+    def offset(self) -> orders.Offset:
+        return self._order.terms.offset
+
+    @property
+    def type(self) -> orders.OrderType:
+        return self._order.terms.type
+
+    @property
+    def time_in_force(self) -> orders.TimeInForce:
+        return self._order.terms.time_in_force
+
+    @property
+    def parent(self) -> str:
+        """Where a close had to be split, the id of the order that this is the second part of."""
+        return self._order.parent
+
+    @property
+    def replaces(self) -> str:
+        return self._order.replaces
+
+    @property
+    def denial(self) -> orders.Denial | None:
+        return self._order.denial
+
+    @property
     def average_price(self) -> float | None:
         return self._order.filled_value / self._order.filled / SCALE if self.filled else None
 
     @property
     def is_open(self) -> bool:
-        return self._order.is_open
+        """It has not ended. That includes one that risk holds."""
+        return self._order.is_active
 
     @property
     def cancelling(self) -> bool:
@@ -142,8 +216,99 @@ class Fill:
     quantity: int
     price: float
     market_time: int
+    offset: orders.Offset
 
     @classmethod
     def of(cls, fill: orders.Fill) -> "Fill":
         price = fill.price / SCALE
-        return cls(fill.order_id, fill.symbol, fill.side, fill.quantity, price, fill.market_time)
+        return cls(
+            fill.order_id,
+            fill.symbol,
+            fill.side,
+            fill.quantity,
+            price,
+            fill.market_time,
+            fill.offset,
+        )
+
+    @property
+    def time(self) -> datetime | None:
+        return to_datetime(self.market_time)
+
+
+@dataclass(frozen=True, slots=True)
+class VenueState:
+    ready: bool  # new orders are taken
+    halted: bool  # by the operator
+    reduce_only: bool  # only orders that reduce a position pass
+    reason: str
+
+    @classmethod
+    def of(cls, account: messages.AccountState, ready: bool) -> "VenueState":
+        reason = account.reason or ("" if ready else "recovery is not complete")
+        return cls(ready, account.halted, account.reduce_only, reason)
+
+
+class Instrument:
+    __slots__ = ("_tick", "kind", "lot", "margin_rate", "multiplier", "symbol", "tick")
+
+    def __init__(self, instrument: instruments.Instrument) -> None:
+        self._tick = instrument.tick
+        self.symbol = instrument.symbol
+        self.kind = instrument.kind
+        self.tick = instrument.tick / SCALE
+        self.lot = instrument.lot
+        self.multiplier = instrument.multiplier
+        self.margin_rate = instrument.margin_rate / instruments.RATE_SCALE
+
+    def round(self, price: Number) -> float:
+        """To the nearest tick; a half goes up."""
+        return self._to_tick(price, 0.5, math.floor)
+
+    def round_down(self, price: Number) -> float:
+        return self._to_tick(price, 0, math.floor)
+
+    def round_up(self, price: Number) -> float:
+        return self._to_tick(price, 0, math.ceil)
+
+    def _to_tick(self, price: Number, shift: float, whole: Callable[[float], int]) -> float:
+        ticks = float(price) * SCALE / self._tick
+        if not math.isfinite(ticks):
+            return math.nan  # an order at this price is denied
+        # A float's noise must not move a price that is on the tick.
+        return whole(round(ticks + shift, 6)) * self._tick / SCALE
+
+
+@dataclass(frozen=True, slots=True)
+class Holding:
+    """A strategy's own position in one symbol."""
+
+    quantity: int  # net: negative when short
+    long: int
+    short: int
+    long_today: int  # the rest is from earlier days
+    short_today: int
+    long_price: float | None  # the average opening price
+    short_price: float | None
+    open_profit: float | None  # from those prices to the last; None while there is no last price
+    realised: float  # in this trading day, before fees
+    fees: float
+
+    @classmethod
+    def of(
+        cls, held: orders.Position, instrument: instruments.Instrument, book: market.Book | None
+    ) -> "Holding":
+        last = book.last if book else 0
+        gain = (last - held.long_price) * held.long + (held.short_price - last) * held.short
+        return cls(
+            held.quantity,
+            held.long,
+            held.short,
+            held.long_today,
+            held.short_today,
+            held.long_price / SCALE if held.long else None,
+            held.short_price / SCALE if held.short else None,
+            gain * instrument.multiplier / SCALE if last or not gain else None,
+            held.realised / SCALE,
+            held.fees / SCALE,
+        )

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import TracebackType
 from typing import Final, NoReturn
 
 import msgspec
@@ -22,6 +23,7 @@ from runtime.model.errors import BulkheadError, InputError, StorageError
 
 _LOCK_TIMEOUT_SECONDS: Final = 5.0
 _MAX_EXIT_CHARACTERS: Final = 1000  # fits a pipe's buffer, so writing it never blocks
+_MAX_SHOWN_CHARACTERS: Final = 8000
 _PR_SET_PDEATHSIG: Final = 1
 
 if sys.platform == "win32":
@@ -99,11 +101,31 @@ def _log_failure(error: BaseException, launch: Launch, log: JsonLog) -> Exit:
 
         cause = Cause.CRASH
         text = f"{type(error).__name__}: {str(error)[:500]} (traceback in {log.path})"
-        fields["traceback"] = "".join(traceback.format_exception(error))
+        users = _users_part(error, launch)
+        lines = traceback.format_exception(type(error), error, users or error.__traceback__)
+        fields["traceback"] = "".join(lines)
+        if users:
+            with contextlib.suppress(OSError, ValueError):
+                shown = fields["traceback"][-_MAX_SHOWN_CHARACTERS:]
+                print(f"{launch.name}: {shown}", end="", file=sys.stderr, flush=True)
     text = text.encode(errors="backslashreplace").decode()[:_MAX_EXIT_CHARACTERS]
     header = {"wall_ns": time.time_ns(), "level": "error", "actor": launch.name}
     log({**header, "event": "process_failed", "text": text, **fields})
     return Exit(cause, text)
+
+
+def _users_part(error: BaseException, launch: Launch) -> TracebackType | None:
+    """A strategy's traceback from where it leaves our code."""
+    if launch.name not in launch.config.strategies:
+        return None
+    host_package = launch.class_path.rpartition(".")[0]
+    trace = error.__traceback__
+    while trace:
+        package = trace.tb_frame.f_globals.get("__package__") or ""
+        if package != host_package and not package.startswith("runtime."):
+            break
+        trace = trace.tb_next
+    return trace
 
 
 def _exit(code: int) -> NoReturn:

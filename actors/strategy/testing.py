@@ -1,0 +1,334 @@
+"""Tests a strategy on its own. The test plays the market, risk and the venue.
+
+No risk rule runs here, and nothing trades until the test says so. See docs/strategies.md.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any, Final, Generic, TypeVar, cast
+
+from msgspec.structs import asdict, replace
+
+from actors.strategy import views
+from actors.strategy.actor import StrategyActor, carried_over
+from actors.strategy.strategy import Strategy
+from runtime.core.actor import SECOND_NS, Io
+from runtime.core.config import RISK, Config, StrategySettings
+from runtime.core.instrument_file import read_instruments
+from runtime.core.reporting import Reporting
+from runtime.core.timers import Timers
+from runtime.model import messages as m
+from runtime.model.base import Tagged
+from runtime.model.instruments import Instrument, InstrumentKind
+from runtime.model.market import Book, MarketData, Phase, TradePrint, pack_depth
+from runtime.model.orders import Denial, Fill, Offset, Order, OrderState, Position, Side
+from runtime.model.prices import Number, to_scaled
+
+S = TypeVar("S", bound=Strategy)
+
+_NAME: Final = "strategy"
+_VENUE: Final = "venue"
+_MAX_ROUNDS: Final = 1_000
+
+
+def stock(symbol: str, tick: Number = "0.01", lot: int = 100) -> Instrument:
+    return Instrument(symbol, InstrumentKind.STOCK, to_scaled(tick), lot)
+
+
+def future(symbol: str, tick: Number = 1, multiplier: int = 1) -> Instrument:
+    return Instrument(symbol, InstrumentKind.FUTURE, to_scaled(tick), multiplier=multiplier)
+
+
+class _Io(Reporting):
+    """As much of Io as a strategy's actor uses."""
+
+    def __init__(self, run: int, now_ns: int, log: list[dict[str, Any]]) -> None:
+        super().__init__(_NAME, run, log.append, now_ns, now_ns)
+        self.facts: list[Tagged] = []
+        self.sent: list[m.Message] = []
+        self.timers = Timers()
+
+    def record(self, fact: Tagged) -> None:
+        self.facts.append(fact)
+
+    def roll_day(self, trading_day: int) -> None:
+        """There is one journal for all days."""
+
+    def send(self, peer: str, message: m.Message) -> None:
+        self.sent.append(message)
+
+    def backlog(self, peer: str) -> int:
+        return len(self.sent)
+
+    def set_timer(self, key: Hashable, delay_ns: int, callback: Callable[[], None]) -> None:
+        self.timers.set(key, self.now_ns + max(delay_ns, 1), callback)
+
+    def cancel_timer(self, key: Hashable) -> None:
+        self.timers.cancel(key)
+
+
+class Bench(Generic[S]):
+    """Runs the class as the runtime does, already started and ready.
+
+    A symbol is a stock unless `instruments`, a list or the path of a file, says otherwise.
+    Orders are acknowledged at once. So are cancels, unless `hold_cancels` is set.
+    """
+
+    def __init__(
+        self,
+        strategy: type[S],
+        symbols: Sequence[str],
+        *,
+        watch: Sequence[str] = (),
+        params: dict[str, Any] | None = None,
+        instruments: Sequence[Instrument] | Path | str = (),
+        start: datetime = datetime(2026, 1, 5, 9, 30),
+    ) -> None:
+        if isinstance(instruments, Path | str):
+            instruments = list(read_instruments(Path(instruments)).values())
+        known = {each.symbol: each for each in (*map(stock, (*symbols, *watch)), *instruments)}
+        settings = StrategySettings(
+            class_path="", venue=_VENUE, symbols=[*symbols], watch=[*watch], params=params or {}
+        )
+        self.hold_cancels = False
+        self._config = Config(
+            file="Bench", state="", instruments=known, strategies={_NAME: settings}
+        )
+        self._class = strategy
+        self._start = start
+        self._log: list[dict[str, Any]] = []
+        self._io = _Io(0, 0, self._log)
+        self._journal: list[Tagged] = []
+        self._orders: dict[str, Order] = {}
+        self._positions: dict[str, Position] = {}
+        self._books: dict[str, Book] = {}
+        self._account = m.AccountState(_VENUE, True)
+        self._inbox: list[m.Message] = []
+        self.restart()
+
+    @property
+    def strategy(self) -> S:
+        return cast(S, self._actor.strategy)
+
+    @property
+    def orders(self) -> list[views.Order]:
+        """All that were ever sent, oldest first, as they stand now."""
+        with self.turn():
+            pass  # the test may have called the strategy itself
+        return [views.Order(order) for order in self._orders.values()]
+
+    @property
+    def open_orders(self) -> list[views.Order]:
+        return [order for order in self.orders if order.is_open]
+
+    @property
+    def logs(self) -> list[str]:
+        return [entry["text"] for entry in self._log if entry["event"] == "strategy_log"]
+
+    @property
+    def now(self) -> datetime:
+        return self._start + timedelta(microseconds=self._io.now_ns // 1000)
+
+    def book(
+        self,
+        symbol: str,
+        bid: Number | None,
+        ask: Number | None,
+        *,
+        bid_size: int = 1_000,
+        ask_size: int = 1_000,
+        last: Number = 0,
+        volume: int = 0,
+        phase: str = Phase.CONTINUOUS,
+        stale: bool = False,
+    ) -> None:
+        prices = to_scaled(bid or 0), to_scaled(ask or 0)
+        bids = pack_depth([(prices[0], bid_size)] if bid else [])
+        asks = pack_depth([(prices[1], ask_size)] if ask else [])
+        book = Book(symbol, self._market_time, *prices, bids, asks)
+        self._books[symbol] = replace(
+            book, last=to_scaled(last), volume=volume, phase=Phase(phase), stale=stale
+        )
+        self._show(self._books[symbol])
+
+    def print(self, symbol: str, price: Number, quantity: int = 100) -> None:
+        """A trade between others."""
+        self._show(TradePrint(symbol, self._market_time, to_scaled(price), quantity))
+
+    def advance(self, seconds: float) -> None:
+        """Fires the timers that fall due, and moves the time that later market data carries."""
+        io = self._io
+        end_ns = io.now_ns + round(seconds * SECOND_NS)
+        while (due_ns := io.timers.next_deadline_ns()) is not None and due_ns <= end_ns:
+            io.now_ns = io.wall_ns = due_ns
+            with self.turn():
+                io.timers.run_due(due_ns)
+        io.now_ns = io.wall_ns = end_ns
+
+    def fill(self, order: views.Order | str, quantity: int = 0, price: Number = 0) -> None:
+        """By default all that is left, at the order's price."""
+        before = self._find(order)
+        terms, left = before.terms, before.terms.quantity - before.filled
+        quantity, scaled = quantity or left, to_scaled(price) or terms.price
+        if terms.legs or not (0 < quantity <= left and scaled):
+            raise ValueError(f"a fill needs a price, one symbol and a quantity from 1 to {left}")
+        after = self._orders[before.id] = replace(
+            before,
+            state=OrderState.FILLED if quantity == left else OrderState.WORKING,
+            filled=before.filled + quantity,
+            filled_value=before.filled_value + quantity * scaled,
+        )
+        where = (before.id, terms.symbol, terms.side, quantity, scaled, self._market_time)
+        fill = Fill(f"{before.id}/{after.filled}", *where, after.filled, terms.offset, terms.hedge)
+        held = self._positions.get(fill.symbol) or Position(_VENUE, fill.symbol)
+        held = _after_fill(held, fill, self._config.instruments[fill.symbol])
+        self._positions[fill.symbol] = held
+        with self.turn():
+            self._inbox.append(m.FillUpdate(fill, after, held))
+
+    def cancel(self, order: views.Order | str) -> None:
+        """The venue ends the order, as for an IOC or a cancel that was held."""
+        with self.turn():
+            self._end(self._find(order), OrderState.CANCELLED)
+
+    def reject(self, order: views.Order | str, reason: str = "rejected by the test") -> None:
+        with self.turn():
+            self._end(replace(self._find(order), reason=reason), OrderState.REJECTED)
+
+    def deny(self, order: views.Order | str, rule: str, message: str = "") -> None:
+        with self.turn():
+            self._deny(self._find(order), Denial(rule, message or f"denied by {rule}"))
+
+    def venue(self, ready: bool = True, *, halted: bool = False, reduce_only: bool = False) -> None:
+        reason = "halted" if halted else "" if ready else "the venue is down"
+        self._account = m.AccountState(_VENUE, not reason, reason, halted, reduce_only)
+        with self.turn():
+            self._inbox.append(self._account)
+
+    def trading_day(self, day: date) -> None:
+        if self.strategy.trading_day not in (None, day):
+            self._positions = {
+                symbol: carried_over(held) for symbol, held in self._positions.items()
+            }
+        with self.turn():
+            self._inbox.append(m.TradingDay(_VENUE, int(f"{day:%Y%m%d}")))
+
+    def restart(self) -> None:
+        """As after a crash: only `state` and positions are kept, and open orders are cancelled."""
+        self._io = _Io(self._io.run + 1, self._io.now_ns, self._log)
+        self._actor = StrategyActor(self._config, cast(Io, self._io), self._class)
+        for fact in self._journal:
+            self._actor.recover(fact)
+        for order in list(self._orders.values()):
+            if order.is_active:
+                self._put(replace(order, state=OrderState.CANCELLED))
+        with self.turn():
+            self._actor.start()
+            for book in self._books.values():
+                self._actor.on_market("feed", book)
+
+    @contextmanager
+    def turn(self) -> Iterator[S]:
+        """For calling the strategy directly. What it sent is answered when the block ends."""
+        yield self.strategy
+        io = self._io
+        for _ in range(_MAX_ROUNDS):
+            inbox, self._inbox = self._inbox, []
+            for message in inbox:
+                self._actor.on_message(RISK, message)
+            self._actor.end_turn()
+            self._journal += io.facts
+            sent, io.sent, io.facts = io.sent, [], []
+            if not sent:
+                return
+            for message in sent:
+                self._answer(message)
+        raise RuntimeError("the strategy answers every report with another request, without end")
+
+    @property
+    def _market_time(self) -> int:
+        return int(f"{self.now:%Y%m%d%H%M%S%f}") // 1000
+
+    def _show(self, data: MarketData) -> None:
+        if data.symbol not in self._config.subscribers():
+            raise ValueError(f"{data.symbol!r} is in neither `symbols` nor `watch`")
+        with self.turn():
+            self._actor.on_market("feed", data)
+
+    def _find(self, order: views.Order | str) -> Order:
+        with self.turn():
+            pass
+        found = self._orders[order if isinstance(order, str) else order.id]
+        if not found.is_active:
+            raise ValueError(f"order {found.id} is already {found.state}")
+        return found
+
+    def _answer(self, message: m.Message) -> None:
+        if isinstance(message, m.Hello):
+            self._inbox += [
+                self._account,
+                m.Synced(message, "token", (), (*self._positions.values(),)),
+            ]
+        elif isinstance(message, m.CancelOrder):
+            self._ask_to_cancel(self._orders[message.id])
+        elif isinstance(message, m.NewOrder):
+            for order_id, terms in (
+                (message.id, message.terms),
+                (message.ask_id, message.ask_terms),
+            ):
+                if terms:
+                    order = Order(order_id, _NAME, _VENUE, terms, 0, replaces=message.replaces)
+                    self._accept(replace(order, condition=message.condition), message)
+
+    def _accept(self, order: Order, request: m.NewOrder) -> None:
+        is_ready = request.token and (self._account.ready or order.condition)
+        if request.denial or not is_ready:
+            self._deny(order, request.denial or Denial("not_ready", "the venue is not ready"))
+        elif order.replaces and self._orders[order.replaces].is_active:
+            self._put(replace(order, state=OrderState.HELD))
+            self._ask_to_cancel(self._orders[order.replaces])
+        else:
+            self._release(order)
+
+    def _release(self, order: Order) -> None:
+        self._put(replace(order, state=OrderState.HELD if order.condition else OrderState.WORKING))
+
+    def _ask_to_cancel(self, order: Order) -> None:
+        if order.is_open and self.hold_cancels:
+            self._put(replace(order, cancelling=True))
+        elif order.is_active:
+            self._end(order, OrderState.CANCELLED)
+
+    def _deny(self, order: Order, denial: Denial) -> None:
+        self._put(replace(order, state=OrderState.DENIED, reason=denial.message, denial=denial))
+
+    def _end(self, order: Order, state: OrderState) -> None:
+        self._put(replace(order, state=state, cancelling=False))
+        for waiting in list(self._orders.values()):
+            if waiting.replaces == order.id and waiting.is_active:
+                self._release(waiting)
+
+    def _put(self, order: Order) -> None:
+        self._orders[order.id] = order
+        self._inbox.append(m.OrderUpdate(order))
+
+
+def _after_fill(held: Position, fill: Fill, instrument: Instrument) -> Position:
+    """At the average price, with the oldest lots closed first unless the offset names today's."""
+    own, other = ("long", "short") if fill.side is Side.BUY else ("short", "long")
+    fields = asdict(held)
+    closed = 0 if fill.offset is Offset.OPEN else min(fill.quantity, fields[other])
+    gain = (fields[f"{other}_price"] - fill.price) * fill.side.sign
+    fields["realised"] += instrument.value(gain, closed)
+    fields[other] -= closed
+    today = fields[f"{other}_today"] - (closed if fill.offset is Offset.CLOSE_TODAY else 0)
+    fields[f"{other}_today"] = max(min(today, fields[other]), 0)
+    if opened := fill.quantity - closed:
+        cost = fields[f"{own}_price"] * fields[own] + fill.price * opened
+        fields[own] += opened
+        fields[f"{own}_today"] += opened
+        fields[f"{own}_price"] = cost // fields[own]
+    fields["quantity"] = fields["long"] - fields["short"]
+    return Position(**fields)

@@ -1,0 +1,94 @@
+"""Turns market data into a strategy's callbacks. One that the class lacks costs nothing."""
+
+from collections.abc import Callable
+from typing import Any, Final
+
+from actors.strategy import views
+from actors.strategy.bars import MAX_BAR_SECONDS, BarBuilder
+from runtime.core.actor import Io
+from runtime.core.settings import suggest
+from runtime.model.market import Book, MarketData
+
+MAX_INTERVALS: Final = 16
+_LEVEL_BYTES: Final = 16
+
+
+def _top(book: Book) -> tuple[object, ...]:
+    bid, ask = book.bid_depth[:_LEVEL_BYTES], book.ask_depth[:_LEVEL_BYTES]
+    return book.bid, book.ask, bid, ask, book.last, book.volume
+
+
+class Watcher:
+    def __init__(self, symbols: list[str], io: Io) -> None:
+        self.books: dict[str, Book] = {}
+        self.sources: dict[str, str] = {}
+        self.market_time = 0
+        self._symbols = symbols
+        self._io = io
+        self._bars: dict[str, dict[int, BarBuilder]] = {}
+        self._on_book: Callable[..., None] | None = None
+        self._on_tick: Callable[..., None] | None = None
+        self._on_print: Callable[..., None] | None = None
+        self._on_phase: Callable[..., None] | None = None
+        self._on_feed: Callable[..., None] | None = None
+        self._compares = False
+
+    def begin(self, callback: Callable[[str], Any]) -> None:
+        """Until now data was only kept. `callback` gives the strategy's of that name, or None."""
+        self._on_book, self._on_tick = callback("on_book"), callback("on_tick")
+        self._on_phase, self._on_feed = callback("on_phase"), callback("on_feed")
+        self._on_print = callback("on_print")
+        self._compares = bool(self._on_tick or self._on_phase or self._on_feed)
+        for book in self.books.values():
+            self._tell_changes(None, book)
+            if self._on_book:
+                self._on_book(views.Book(book))
+
+    def add_bars(
+        self, seconds: int, symbol: str | None, on_bar: Callable[[views.Bar], None]
+    ) -> None:
+        if type(seconds) is not int or not 0 < seconds <= MAX_BAR_SECONDS or 86_400 % seconds:
+            raise ValueError(
+                f"a bar's length is whole seconds that divide a day, up to {MAX_BAR_SECONDS}, "
+                f"not {seconds!r}"
+            )
+        if symbol is not None and symbol not in self._symbols:
+            hint = suggest(str(symbol), self._symbols)
+            raise ValueError(f"{symbol!r} is in neither `symbols` nor `watch`{hint}")
+        for each in self._symbols if symbol is None else [symbol]:
+            # A new dict, since this may be called from on_bar.
+            builders = {seconds: BarBuilder(each, seconds, self._io, on_bar)}
+            builders = self._bars[each] = dict(
+                sorted((builders | self._bars.get(each, {})).items())
+            )
+            if len(builders) > MAX_INTERVALS:
+                raise ValueError(f"a symbol may have bars of at most {MAX_INTERVALS} lengths")
+
+    def on_market(self, source: str, data: MarketData) -> None:
+        symbol = data.symbol
+        self.market_time = data.market_time or self.market_time
+        if isinstance(data, Book):
+            before = self.books.get(symbol)
+            self.books[symbol] = data
+            self.sources[symbol] = source
+            if symbol in self._bars:
+                for builder in self._bars[symbol].values():
+                    builder.on_book(data)
+            if self._compares:
+                self._tell_changes(before, data)
+            if self._on_book:
+                self._on_book(views.Book(data))
+        else:
+            if symbol in self._bars:
+                for builder in self._bars[symbol].values():
+                    builder.on_print(data)
+            if self._on_print:
+                self._on_print(views.Print.of(data))
+
+    def _tell_changes(self, before: Book | None, book: Book) -> None:
+        if self._on_feed and (before is None or before.stale != book.stale):
+            self._on_feed(book.symbol, not book.stale)
+        if self._on_phase and (before is None or before.phase is not book.phase):
+            self._on_phase(book.symbol, book.phase)
+        if self._on_tick and (before is None or _top(before) != _top(book)):
+            self._on_tick(views.Book(book))

@@ -1,0 +1,162 @@
+"""A strategy that goes wrong harms only itself, in real processes."""
+
+import ctypes
+import os
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+from actors.sim.checker import check
+from actors.sim.evidence import gather
+from actors.strategy import Strategy
+from runtime.core.disk import FolderDisk
+from runtime.supervisor.client import launch
+from tests.support.running import foreground_run, logged, wait_for
+
+MINE, THEIRS = "000001.SZ", "000002.SZ"
+
+
+class Steady(Strategy):
+    def on_start(self):
+        self.every(0.1)
+
+    def on_timer(self, name):
+        book = self.book(THEIRS)
+        if self.ready and book and book.bid and not book.stale:
+            self.cancel_all()
+            self.buy(THEIRS, 100, book.bid - 0.05)
+
+    def on_venue(self, venue):
+        self.log(f"ready {venue.ready}")
+
+    def on_phase(self, symbol, phase):
+        self.log(f"phase {phase}")
+
+
+class Faulty(Strategy):
+    """Rests one order, and commits the fault that the test names in a file."""
+
+    folder: str
+
+    def on_start(self):
+        self.hoard = []
+        self.every(0.02)
+
+    def on_timer(self, name):
+        book = self.book(MINE)
+        if self.ready and book and book.bid and not book.stale and not self.open_orders():
+            self.buy(MINE, 100, book.bid - 0.15)
+        for path in Path(self.folder).glob("*.fault"):
+            path.unlink()
+            getattr(self, path.stem)(book)
+
+    def sleeps(self, book):
+        time.sleep(600)
+
+    def spins(self, book):
+        while True:
+            pass
+
+    def sends_without_end(self, book):
+        while True:
+            self.buy(MINE, 100, book.bid)
+
+    def leaks(self, book):
+        self.hoard.append(b"x" * (220 << 20))
+
+    def crashes_in_native_code(self, book):
+        ctypes.string_at(0)
+
+    def raises(self, book):
+        return book.bid / 0
+
+
+def write_config(folder):
+    rows = "".join(f"{symbol},stock,0.01,100\n" for symbol in (MINE, THEIRS))
+    (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{rows}")
+    (folder / "bulkhead.toml").write_text(
+        "[supervisor]\nmax_memory_mb = 200\n[feeds.szse]\nkind = 'szse'\n"
+        "[venues.broker]\nkind = 'fix'\n[risk]\nmax_order_volume = 100\n"
+        f"[strategies.steady]\nclass = '{__file__}:Steady'\nvenue = 'broker'\n"
+        f"symbols = ['{THEIRS}']\n"
+        f"[strategies.faulty]\nclass = '{__file__}:Faulty'\nvenue = 'broker'\n"
+        f"symbols = ['{MINE}']\nparams = {{ folder = '{folder}' }}\n"
+    )
+    return folder / "bulkhead.toml"
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with launch(write_config(tmp_path_factory.mktemp("incidents"))) as client:
+        yield client
+
+
+def orders(client, strategy):
+    found = gather(client.config, FolderDisk(Path(client.config.state))).orders.values()
+    return {order.id: order for order in found if order.strategy == strategy}
+
+
+def working(client):
+    return [id for id, order in orders(client, "faulty").items() if order.state == "working"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "hangs"),
+    [
+        ("sleeps", True),
+        ("spins", True),
+        ("sends_without_end", True),
+        ("leaks", False),
+        ("crashes_in_native_code", False),
+    ],
+)
+def test_the_others_trade_on_while_its_orders_are_cancelled_and_it_restarts(client, fault, hangs):
+    wait_for(lambda: working(client))
+    [resting] = working(client)
+    before = {actor.name: actor.restarts for actor in client.status().actors}
+    trigger = client.config.folder / f"{fault}.fault"
+    trigger.touch()
+    wait_for(lambda: not trigger.exists())
+    struck_ns = time.time_ns()
+    wait_for(lambda: orders(client, "faulty")[resting].state == "cancelled")
+    cancelled_ns = time.time_ns()
+    wait_for(lambda: working(client))
+
+    def traded_until(end_ns):
+        sent = orders(client, "steady").values()
+        return sum(struck_ns < o.created_wall_ns < end_ns and bool(o.venue_order_id) for o in sent)
+
+    wait_for(lambda: traded_until(cancelled_ns if hangs else time.time_ns()) >= 3)
+    after = {actor.name: actor.restarts for actor in client.status().actors}
+    assert after == before | {"faulty": before["faulty"] + 1}
+    if hangs:
+        assert "memory" not in logged(client.config.folder, "supervisor", "actor_down")[-1]["text"]
+
+
+def test_it_is_told_that_the_venue_is_lost_and_that_the_market_has_closed(client):
+    def told():
+        return [entry["text"] for entry in logged(client.config.folder, "steady", "strategy_log")]
+
+    wait_for(lambda: "phase continuous" in told())
+    count = len(told())
+    os.kill(client.wait_until(lambda now: now.ready).actor("broker").pid, signal.SIGKILL)
+    wait_for(lambda: "ready False" in told()[count:] and told()[-1] == "ready True")
+    client.request("sim", "close")
+    wait_for(lambda: "phase closed" in told())
+    client.stop()
+    assert check(client.config, FolderDisk(Path(client.config.state))) == []
+
+
+def test_an_exception_shows_the_users_own_traceback(tmp_path):
+    with foreground_run(write_config(tmp_path)) as (process, client):
+        wait_for(lambda: working(client))
+        (tmp_path / "raises.fault").touch()
+        client.wait_until(lambda now: now.actor("faulty").restarts)
+        client.stop()
+        output = process.stdout.read()
+    [failure] = logged(tmp_path, "faulty", "process_failed")
+    assert "return book.bid / 0" in failure["traceback"]
+    assert failure["traceback"].splitlines()[1].endswith("in on_timer")
+    assert failure["traceback"] in output
