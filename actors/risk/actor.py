@@ -109,6 +109,7 @@ class RiskActor(Actor):
     def on_market(self, source: str, data: MarketData) -> None:
         if isinstance(data, Book):
             self._gate.see(source, data)
+            self._rulebook.see(data)
             self.ledger.mark(data)
             self._holding.fire(data.symbol)
 
@@ -185,7 +186,7 @@ class RiskActor(Actor):
         before = self.ledger.accounts[day.venue].trading_day
         if self.ledger.begin_day(day) and before:
             self._holding.end_day(day.venue)
-            self._rulebook.begin_day(day.venue)
+        self._rulebook.begin_day(day.venue)
 
     def _on_change(self, before: Order | None, after: Order) -> None:
         self._rulebook.changed(before, after)

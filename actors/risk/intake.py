@@ -101,6 +101,7 @@ class Intake:
                     return verdict
                 in_the_way += verdict.ids if verdict else ()
                 assumed.enter_context(account.assuming(part))
+                assumed.enter_context(self._rulebook.assuming(part))
         if parts[0].id in in_the_way:
             return Denial("self_trade", "the two sides of the quote would trade with each other")
         return WaitForCancels(tuple(dict.fromkeys(in_the_way))) if in_the_way else None

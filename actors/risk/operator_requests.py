@@ -151,7 +151,7 @@ class Operator:
         if obstacle := self._gate.obstacle(venue):
             raise InputError(f"{venue} takes no orders now: {obstacle}")
         account = self._ledger.accounts[venue]
-        held = [p.symbol for p in account.positions("") if p.quantity or p.long or p.short]
+        held = [p.symbol for p in account.positions(None) if p.quantity or p.long or p.short]
         if asked.symbol and asked.symbol not in held and not account.instrument(asked.symbol):
             raise InputError(f"{asked.symbol!r} is not among the instruments")
         symbols = [asked.symbol] if asked.symbol else held

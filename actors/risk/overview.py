@@ -62,7 +62,7 @@ class Overview:
             "positions": [
                 _row(position, *_POSITION_MONEY) | {"strategy": strategy}
                 for venue, strategy in holders
-                for position in self._ledger.accounts[venue].positions(strategy)
+                for position in self._ledger.accounts[venue].positions(strategy or None)
             ],
             "gauges": self.gauges(),
             "books": [_book_row(book) for book in self._gate.books.values()],
