@@ -16,6 +16,8 @@ from runtime.model.messages import Message
 
 NEVER_NS: Final = 1 << 63
 HOP_NS: Final = 50_000
+# Order ids begin with the run in base 36. A letter keeps a spreadsheet from seeing dates in them.
+_FIRST_RUN: Final = int("B0", 36)
 
 
 class DirectIo(Reporting):
@@ -82,7 +84,7 @@ class DirectHost:
         self._wake_ns: dict[str, int] = {}
 
     def add(self, name: str, build: Callable[[DirectIo], Actor]) -> None:
-        io = DirectIo(name, len(self.seats) + 1, self._log, self.now_ns, self.now_ns)
+        io = DirectIo(name, _FIRST_RUN + len(self.seats), self._log, self.now_ns, self.now_ns)
         self.seats[name], self._wake_ns[name] = io, NEVER_NS
         io.actor = build(io)
 

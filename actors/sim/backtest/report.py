@@ -20,7 +20,7 @@ def write_report(folder: Path, outcome: Outcome, summary: dict[str, Any]) -> Non
     columns = ["time", "id", "strategy", "symbol", "side", "quantity", "price", "filled", "state"]
     orders = (
         (
-            *(exchange_time(o.created_wall_ns), o.id, o.strategy, o.terms.symbol, o.terms.side),
+            *(_stamp(o.created_wall_ns), o.id, o.strategy, o.terms.symbol, o.terms.side),
             *(o.terms.quantity, to_decimal(o.terms.price), o.filled, o.state),
             *(o.denial.rule if o.denial else "", o.reason),
         )
@@ -29,12 +29,17 @@ def write_report(folder: Path, outcome: Outcome, summary: dict[str, Any]) -> Non
     write_csv(folder / "orders.csv", [*columns, "rule", "reason"], orders)
     fills = (
         (
-            *(exchange_time(time_ns), fill.order_id, outcome.orders[fill.order_id].strategy),
+            *(_stamp(time_ns), fill.order_id, outcome.orders[fill.order_id].strategy),
             *(fill.symbol, fill.side, fill.quantity, to_decimal(fill.price)),
         )
         for time_ns, fill in outcome.fills
     )
     write_csv(folder / "fills.csv", ["time", "order_id", *columns[2:7]], fills)
+
+
+def _stamp(wall_ns: int) -> str:
+    """With a space in it, Excel would show only the minutes and seconds."""
+    return exchange_time(wall_ns).replace(" ", "T")
 
 
 def _page(outcome: Outcome, summary: dict[str, Any]) -> str:

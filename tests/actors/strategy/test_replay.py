@@ -80,6 +80,22 @@ def test_a_strategy_that_reads_the_system_clock_differs(tmp_path):
     assert "'t'" in difference.replayed
 
 
+def test_an_exception_is_replayed_and_its_repair_is_a_difference(tmp_path):
+    init(tmp_path)
+    source = tmp_path / "maker.py"
+    repaired = source.read_text()
+    source.write_text(
+        repaired.replace("        orders = self", "        1 / 0\n        orders = self")
+    )
+    system = VirtualSystem(load_config(tmp_path / "bulkhead.toml"))
+    with pytest.raises(ZeroDivisionError):
+        system.run_for(3)
+    assert replay_strategy(system.config, system.disk, "maker").difference is None
+    source.write_text(repaired)
+    difference = replay_strategy(system.config, system.disk, "maker").difference
+    assert difference.recorded == "raised ZeroDivisionError"
+
+
 def test_a_torn_tail_is_left_out_and_damage_is_refused(tmp_path):
     system = maker_run(tmp_path)
     whole = replay_strategy(system.config, system.disk, "maker")

@@ -1,11 +1,12 @@
 import csv
 import json
 import os
+from itertools import islice
 
 import pytest
 from msgspec.structs import replace
 
-from actors.sim.backtest.day import Day
+from actors.sim.backtest.day import Day, synthetic_frames
 from actors.sim.backtest.engine import BacktestSettings, run_backtest
 from actors.sim.project import init
 from runtime.core.loader import load_config
@@ -104,10 +105,12 @@ def test_an_auction_fills_at_its_own_price_and_only_a_better_order(project):
 
 
 def test_risk_knows_the_cash_of_the_simulated_account(project):
-    with (project / "bulkhead.toml").open("a") as config:
-        config.write("[sim.accounts.broker]\ncash = 500\n")
-    summary = play(project, [order(4, BUY, 999, 100, **at(100))]).summary()
-    assert summary["denials_by_rule"] == {"funds": 1}
+    config = project / "bulkhead.toml"
+    text = config.read_text().replace("\n[risk]\n", "\n[risk]\nfunds = true\n")
+    for cash, denials in ((500, {"funds": 1}), (5000, {})):
+        config.write_text(f"{text}\n[sim.accounts.broker]\ncash = {cash}\n")
+        summary = play(project, [order(4, BUY, 999, 100, **at(100))]).summary()
+        assert summary["denials_by_rule"] == denials
 
 
 def test_fees_come_from_the_instruments(project):
@@ -123,6 +126,17 @@ def test_a_gap_in_the_recording_is_reported():
     day = Day("day", [*OPENING, order(7, BUY, 999, 100)], [SYMBOL])
     list(day)
     assert "lacks ticks 4 to 6" in day.warnings[0]
+
+
+def test_neither_chunks_nor_a_sleeping_risk_actor_change_the_result(project, monkeypatch):
+    config = load_config(project / "bulkhead.toml")
+    frames = islice(synthetic_frames(config.instruments.values(), 1), 1500)
+    (cues,) = Day("day", frames, [SYMBOL])
+    whole = run_backtest(config, BacktestSettings(), [cues])
+    monkeypatch.setattr("actors.sim.backtest.engine._Engine.is_dormant", lambda *_: False)
+    pieces = run_backtest(config, BacktestSettings(), ([cue] for cue in cues))
+    assert len(whole.fills) > 20
+    assert (whole.orders, whole.fills, whole.profit) == (pieces.orders, pieces.fills, pieces.profit)
 
 
 def test_a_second_day_is_refused(project):
