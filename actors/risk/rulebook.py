@@ -25,19 +25,28 @@ from actors.risk.rules.loss import LossLimit
 from actors.risk.rules.terms import check_terms
 from runtime.core.actor import Io
 from runtime.core.config import RISK, Config
+from runtime.model.accounts import DailyLimits
 from runtime.model.base import Tagged
 from runtime.model.market import Book
 from runtime.model.orders import Denial, Order
 
 
+class BrokerLimits(Tagged, frozen=True):
+    """A venue sends them once for each login, which may outlast this actor."""
+
+    venue: str
+    limits: DailyLimits
+
+
 class Rulebook:
-    facts: Final = (*Counters.facts, *Restrictions.facts)
+    facts: Final = (*Counters.facts, *Restrictions.facts, BrokerLimits)
 
     def __init__(self, config: Config, io: Io, ledger: Ledger) -> None:
+        self._ledger = ledger
         self._counters = Counters(io)
         self._restrictions = Restrictions(io)
         self._context = Context(io, ledger.accounts, self._counters, {})
-        self._venue_limits: dict[str, object] = {}
+        self._venue_limits: dict[str, DailyLimits] = {}
         self._build(config, Limits(config))
 
     @staticmethod
@@ -51,9 +60,13 @@ class Rulebook:
     def recover(self, fact: Tagged) -> None:
         self._counters.apply(fact)
         self._restrictions.apply(fact)
+        if isinstance(fact, BrokerLimits) and fact.venue in self._context.accounts:
+            self._context.accounts[fact.venue].daily_limits = fact.limits
 
     def snapshot(self) -> Iterator[Tagged]:
-        return chain(self._counters.snapshot(), self._restrictions.snapshot())
+        yield from chain(self._counters.snapshot(), self._restrictions.snapshot())
+        for venue, account in self._context.accounts.items():
+            yield BrokerLimits(venue, account.daily_limits)
 
     def see(self, book: Book) -> None:
         self._context.books[book.symbol] = (book, self._context.io.now_ns)
@@ -61,15 +74,14 @@ class Rulebook:
     def check(
         self, order: Order, book: Book | None, operator: bool = False
     ) -> Denial | WaitForCancels | None:
-        account = self._context.accounts.get(order.venue)
+        account = self._ledger.accounts.get(order.venue)
         if account is None:
             return Denial("unknown_account", f"there is no account {order.venue!r}")
         proposal = check_terms(order, account, book)
         if isinstance(proposal, Denial):
             return proposal
         self._catch_up()
-        if account.daily_limits is not self._venue_limits.get(order.venue):
-            self._follow_venue(order.venue)
+        self._follow_venue(order.venue)
         return self._judge(proposal, operator)
 
     def assuming(self, order: Order) -> AbstractContextManager[None]:
@@ -81,6 +93,7 @@ class Rulebook:
         if operator:
             return None
         self._catch_up()
+        self._follow_venue(order.venue)
         again = self._counters.was_cancelled(order)
         for rule in self._covering(order):
             try:
@@ -106,6 +119,9 @@ class Rulebook:
             self._build(self._config, self._limits)
 
     def review(self) -> None:
+        self._catch_up()
+        for venue in self._config.venues:
+            self._follow_venue(venue)
         for rule in self._loss_limits:
             self._restrictions.review(rule)
 
@@ -125,8 +141,7 @@ class Rulebook:
     def gauges(self) -> list[Gauge]:
         self._catch_up()
         for venue in self._config.venues:
-            if self._context.accounts[venue].daily_limits is not self._venue_limits.get(venue):
-                self._follow_venue(venue)
+            self._follow_venue(venue)
         rules = chain(self._rules, *self._venue_rules.values())
         return [gauge for rule in rules if is_number(rule.limit) and (gauge := rule.gauge())]
 
@@ -203,10 +218,15 @@ class Rulebook:
     def _catch_up(self) -> None:
         if not self._is_caught_up:
             self._is_caught_up = True
-            self._counters.adopt(self._context.accounts)
+            self._counters.adopt(self._ledger.accounts)
 
     def _follow_venue(self, venue: str) -> None:
-        limits = self._venue_limits[venue] = self._context.accounts[venue].daily_limits
+        limits, known = self._context.accounts[venue].daily_limits, self._venue_limits.get(venue)
+        if limits is known:
+            return
+        self._venue_limits[venue] = limits
+        if limits != (known or DailyLimits()):
+            self._context.io.record(BrokerLimits(venue, limits))
         scope = Scope(
             f"account {venue} (set by the broker)", (venue,), alert_at=self._limits.alert_at
         )

@@ -18,7 +18,7 @@ class Funds(Switch):
             return None
         available = proposal.account.available
         if available is None:
-            return self.deny("the venue has not said what funds the account has")
+            return self.deny("the venue has not reported funds; if it cannot, set funds = false")
         cost = proposal.account.cost(terms, proposal.book)
         if cost is None:
             return self.deny("there is no price to work out its cost from", available / SCALE)

@@ -105,6 +105,7 @@ def test_the_brokers_daily_limits_apply_and_count_outside_orders():
     desk.ledger.inform("a", DailyLimits(rejects=1))
     assert figures(desk.place()) == ("max_rejects_per_day", 1, 2)
     desk.ledger.inform("a", DailyLimits(orders=2))
+    desk.rules.review()
     desk.ledger.report("a", Report("outside", OrderState.WORKING, terms=desk.last.terms))
     desk.restart()
     assert figures(desk.place()) == ("max_orders_per_day", 2, 3)

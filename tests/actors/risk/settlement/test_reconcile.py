@@ -44,6 +44,7 @@ class Office:
             f"{SUGAR},future,1,10,3,2,6\n"
         )
         self.config.write_text(
+            "[risk]\nmax_order_volume = 10\n"
             "[venues.broker]\nkind = 'fix'\nendpoints = { primary = ['127.0.0.1:1'] }\n"
         )
         for name, rows in ROWS.items():
