@@ -24,7 +24,9 @@ _MARK_INTERVAL_NS: Final = SECOND_NS
 
 class Ledger:
     def __init__(self, config: Config, io: Io) -> None:
-        self.accounts = {venue: Account(venue, config.instruments) for venue in config.venues}
+        self._accounts = {venue: Account(venue, config.instruments) for venue in config.venues}
+        # Most recovered orders end a few facts later, so the open ones are counted only at the end.
+        self._recovered_open: dict[tuple[str, str], Order] = {}
         # Called with an order before and after each change, but not during recovery.
         self.on_change: Callable[[Order | None, Order], None] = lambda before, after: None
         self._config = config
@@ -40,12 +42,26 @@ class Ledger:
         self._unsaved: defaultdict[str, set[str]] = defaultdict(set)
         self._save_due_ns = 0
 
+    @property
+    def accounts(self) -> dict[str, Account]:
+        if self._recovered_open:
+            for order in self._recovered_open.values():
+                self._accounts[order.venue].apply(order)
+            self._recovered_open.clear()
+        return self._accounts
+
     def recover(self, fact: Tagged) -> None:
-        if isinstance(fact, Fact):
-            # A venue that has left the config keeps its positions, in case it returns.
-            if fact.venue not in self.accounts:
-                self.accounts[fact.venue] = Account(fact.venue, self._config.instruments)
-            self.accounts[fact.venue].apply(fact)
+        if not isinstance(fact, Fact):
+            return
+        # A venue that has left the config keeps its positions, in case it returns.
+        if fact.venue not in self._accounts:
+            self._accounts[fact.venue] = Account(fact.venue, self._config.instruments)
+        if isinstance(fact, Order):
+            if fact.is_open:
+                self._recovered_open[fact.venue, fact.id] = fact
+                return
+            self._recovered_open.pop((fact.venue, fact.id), None)
+        self._accounts[fact.venue].apply(fact)
 
     def snapshot(self) -> Iterator[Tagged]:
         for account in self.accounts.values():
@@ -89,7 +105,13 @@ class Ledger:
         return True
 
     def mark(self, book: Book) -> None:
-        if price := book.last or book.previous_close or book.bid or book.ask:
+        if (
+            price := book.last
+            or book.previous_settlement
+            or book.previous_close
+            or book.bid
+            or book.ask
+        ):
             for account in self.accounts.values():
                 self._mark(account, book, price)
         if self._io.now_ns >= self._save_due_ns:
@@ -219,8 +241,9 @@ class Ledger:
         venue, symbol = account.venue, book.symbol
         before = account.marks.get(symbol, NO_MARK)
         previous = before.previous or price
-        if book.previous_close and _is_of_day(book.market_time, account.trading_day):
-            previous = book.previous_close
+        stated = book.previous_settlement or book.previous_close
+        if stated and _is_of_day(book.market_time, account.trading_day):
+            previous = stated
         self._priced[venue].add(symbol)
         # The venue's funds already had this move of the price in them.
         available = account.available if symbol in self._funded_blind[venue] else None

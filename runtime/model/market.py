@@ -48,6 +48,7 @@ class Book(Tagged, frozen=True):
     auction_price: int = 0  # at which a call auction would match now
     auction_volume: int = 0
     auction_surplus: int = 0  # left unmatched: above 0 of bids, below 0 of asks
+    previous_settlement: int = 0  # of futures and options
 
     @property
     def bids(self) -> list[Level]:

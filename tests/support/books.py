@@ -79,6 +79,8 @@ class Books:
     def mark(self, symbol, last, previous=0, time=None, **more):
         time = (time or self.account.trading_day * 10**4 + 1000) * 10**5
         prices = {"last": last * YUAN, "previous_close": previous * YUAN}
+        if symbol not in (STOCK, BOND) and previous:
+            prices |= {"previous_settlement": previous * YUAN, "previous_close": YUAN}
         self.do("mark", Book(symbol, time, 0, 0, b"", b"", **prices, **more))
 
     def send(self, symbol, side, quantity, price, offset=Offset.NONE, strategy="one", **more):

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, Final
 
+from msgspec.structs import replace
+
 from actors.sim.exchange import Exchange
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import FixMessage
@@ -54,6 +56,8 @@ class Answers:
         return found
 
     def quote(self, book: Book) -> Values:
+        settled = self._exchange.clearing.previous_price(book.symbol)
+        book = replace(book, previous_settlement=settled)
         prices = ((code, getattr(book, name)) for name, code in codes.BOOK_PRICES.items())
         seconds, milliseconds = divmod(book.market_time % 10**9, 1000)
         return contract(book.symbol, self._symbols) | {

@@ -40,7 +40,13 @@ CONFIRMED: Final = "0"  # SettlementConfirm and SettlementConfirmResult
 UNCONFIRMED: Final = "1"
 PASSWORD_TYPES: Final = {"trading": "0", "funds": "1"}
 # MDPxEntryType, by the Book field that it fills.
-BOOK_PRICES: Final = {"last": "0", "previous_close": "2", "upper_limit": "8", "lower_limit": "9"}
+BOOK_PRICES: Final = {
+    "last": "0",
+    "previous_settlement": "1",
+    "previous_close": "2",
+    "upper_limit": "8",
+    "lower_limit": "9",
+}
 # CommissionType, by the Instrument field that it fills.
 FEES: Final = {"open_fee": "0", "close_fee": "1", "close_today_fee": "2"}
 SPECULATIVE_MARGINS: Final = ("0", "1")  # MarginType: long and short
