@@ -1,6 +1,5 @@
 """A strategy that goes wrong harms only itself, in real processes."""
 
-import ctypes
 import os
 import signal
 import time
@@ -10,79 +9,23 @@ import pytest
 
 from actors.sim.checker import check
 from actors.sim.evidence import gather
-from actors.strategy import Strategy
 from runtime.core.disk import FolderDisk
 from runtime.supervisor.client import launch
+from tests.support import faulty
+from tests.support.faulty import MINE, THEIRS
 from tests.support.running import foreground_run, logged, wait_for
 
-MINE, THEIRS = "000001.SZ", "000002.SZ"
 
-
-class Steady(Strategy):
-    def on_start(self):
-        self.every(0.1)
-
-    def on_timer(self, name):
-        book = self.book(THEIRS)
-        if self.ready and book and book.bid and not book.stale:
-            self.cancel_all()
-            self.buy(THEIRS, 100, book.bid - 0.05)
-
-    def on_venue(self, venue):
-        self.log(f"ready {venue.ready}")
-
-    def on_phase(self, symbol, phase):
-        self.log(f"phase {phase}")
-
-
-class Faulty(Strategy):
-    """Rests one order, and commits the fault that the test names in a file."""
-
-    folder: str
-
-    def on_start(self):
-        self.hoard = []
-        self.every(0.02)
-
-    def on_timer(self, name):
-        book = self.book(MINE)
-        if self.ready and book and book.bid and not book.stale and not self.open_orders():
-            self.buy(MINE, 100, book.bid - 0.15)
-        for path in Path(self.folder).glob("*.fault"):
-            path.unlink()
-            getattr(self, path.stem)(book)
-
-    def sleeps(self, book):
-        time.sleep(600)
-
-    def spins(self, book):
-        while True:
-            pass
-
-    def sends_without_end(self, book):
-        while True:
-            self.buy(MINE, 100, book.bid)
-
-    def leaks(self, book):
-        self.hoard.append(b"x" * (220 << 20))
-
-    def crashes_in_native_code(self, book):
-        ctypes.string_at(0)
-
-    def raises(self, book):
-        return book.bid / 0
-
-
-def write_config(folder):
+def write_config(folder, extra=""):
     rows = "".join(f"{symbol},stock,0.01,100\n" for symbol in (MINE, THEIRS))
     (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{rows}")
     (folder / "bulkhead.toml").write_text(
         "[supervisor]\nmax_memory_mb = 200\n[feeds.szse]\nkind = 'szse'\n"
         "[venues.broker]\nkind = 'fix'\n[risk]\nmax_order_volume = 100\n"
-        f"[strategies.steady]\nclass = '{__file__}:Steady'\nvenue = 'broker'\n"
+        f"[strategies.steady]\nclass = '{faulty.__file__}:Steady'\nvenue = 'broker'\n"
         f"symbols = ['{THEIRS}']\n"
-        f"[strategies.faulty]\nclass = '{__file__}:Faulty'\nvenue = 'broker'\n"
-        f"symbols = ['{MINE}']\nparams = {{ folder = '{folder}' }}\n"
+        f"[strategies.faulty]\nclass = '{faulty.__file__}:Faulty'\nvenue = 'broker'\n"
+        f"symbols = ['{MINE}']\nparams = {{ folder = '{folder}' }}\n{extra}"
     )
     return folder / "bulkhead.toml"
 
@@ -91,6 +34,9 @@ def write_config(folder):
 def client(tmp_path_factory):
     with launch(write_config(tmp_path_factory.mktemp("incidents"))) as client:
         yield client
+        client.request("sim", "close")
+        wait_for(lambda: not working(client))
+    assert check(client.config, FolderDisk(Path(client.config.state))) == []
 
 
 def orders(client, strategy):
@@ -135,18 +81,20 @@ def test_the_others_trade_on_while_its_orders_are_cancelled_and_it_restarts(clie
         assert "memory" not in logged(client.config.folder, "supervisor", "actor_down")[-1]["text"]
 
 
-def test_it_is_told_that_the_venue_is_lost_and_that_the_market_has_closed(client):
-    def told():
-        return [entry["text"] for entry in logged(client.config.folder, "steady", "strategy_log")]
+def told(client):
+    return [entry["text"] for entry in logged(client.config.folder, "steady", "strategy_log")]
 
-    wait_for(lambda: "phase continuous" in told())
-    count = len(told())
-    os.kill(client.wait_until(lambda now: now.ready).actor("broker").pid, signal.SIGKILL)
-    wait_for(lambda: "ready False" in told()[count:] and told()[-1] == "ready True")
-    client.request("sim", "close")
-    wait_for(lambda: "phase closed" in told())
-    client.stop()
-    assert check(client.config, FolderDisk(Path(client.config.state))) == []
+
+def test_it_is_told_that_the_venue_is_lost_and_back(client):
+    wait_for(lambda: "ready True" in told(client))
+    count = len(told(client))
+    os.kill(client.status().actor("broker").pid, signal.SIGKILL)
+    wait_for(lambda: "ready False" in told(client)[count:] and told(client)[-1] == "ready True")
+
+
+def test_it_is_told_that_the_phase_has_changed(tmp_path):
+    with launch(write_config(tmp_path, "[sim]\nday_seconds = 3\n")) as client:
+        wait_for(lambda: {"phase continuous", "phase closed"} <= set(told(client)))
 
 
 def test_an_exception_shows_the_users_own_traceback(tmp_path):

@@ -146,7 +146,7 @@ def test_a_missing_offset_a_watched_symbol_and_a_misspelt_option_are_explained(d
     assert desk.strategy.book(WATCHED).bid
 
 
-def test_each_kind_of_order_reaches_the_exchange(desk):
+def test_market_pegged_immediate_and_stop_orders_reach_the_exchange(desk):
     def state(call):
         order = desk.do(call)
         assert order.state != "denied", order.reason
@@ -156,26 +156,40 @@ def test_each_kind_of_order_reaches_the_exchange(desk):
     assert state(lambda s: s.buy(NEAR, 1, offset="open", type="market", peg="ask")) == "filled"
     assert state(lambda s: s.buy(NEAR, 1, 4950, "open", time_in_force="ioc")) == "cancelled"
     assert state(lambda s: s.buy(NEAR, 1, 4950, "open", time_in_force="fok")) == "cancelled"
-    assert state(lambda s: s.combination(LEGS, 1, -90, "open")) == "working"
-    desk.do(lambda s: s.cancel_all())
     assert (
         state(lambda s: s.sell(NEAR, 1, offset="close", type="stop", stop_price=4900)) == "working"
     )
-    assert state(lambda s: s.buy(CALL, 2, s.book(CALL).ask, "open")) == "filled"
-    assert state(lambda s: s.exercise(CALL, 1)) == "working"
-    assert state(lambda s: s.abandon(CALL, 1)) == "working"
     assert desk.strategy.position(NEAR) == 2
 
 
-def test_quotes_replacements_and_held_orders_are_the_strategys_open_orders(desk):
-    bid, ask = desk.do(lambda s: s.quote(NEAR, 1, 4950, 5050, **OPEN_BOTH))
+def test_what_the_venue_lacks_is_denied_by_name(desk):
+    orders = [
+        *desk.do(lambda s: s.quote(NEAR, 1, 4950, 5050, **OPEN_BOTH)),
+        desk.do(lambda s: s.combination(LEGS, 1, -90, "open")),
+    ]
+    lacks = ["two-sided quotes"] * 2 + ["combination orders"]
+    assert [order.reason for order in orders] == [f"broker has no {each}" for each in lacks]
+    assert desk.strategy.open_orders() == []
+
+
+def test_an_exercise_or_an_abandonment_closes_long_options():
+    bench = Bench(Strategy, [CALL])
+    bench.strategy.exercise(CALL, 1)
+    bench.strategy.abandon(CALL, 2)
+    assert [(o.type, o.side, o.offset, o.quantity, o.price) for o in bench.open_orders] == [
+        ("exercise", "sell", "close", 1, None),
+        ("abandon", "sell", "close", 2, None),
+    ]
+
+
+def test_replacements_and_held_orders_are_the_strategys_open_orders(desk):
     first = desk.do(lambda s: s.buy(FAR, 2, 4950, "open"))
     second = desk.do(lambda s: s.replace(first, price=4951))
     held = desk.do(
         lambda s: s.buy(FAR, 1, 4940, "open", when=When(symbol=WATCHED, at_or_below=4600))
     )
     assert (second.price, second.quantity, held.state) == (4951, 2, OrderState.HELD)
-    assert [o.id for o in desk.strategy.open_orders()] == [bid.id, ask.id, second.id, held.id]
+    assert [o.id for o in desk.strategy.open_orders()] == [second.id, held.id]
     desk.do(lambda s: s.cancel_all())
     assert desk.strategy.open_orders() == []
     assert violations_at_close(desk.system) == []
