@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from actors.risk.conditions import takes_cancels
 from actors.risk.gate import Gate
 from actors.risk.ledger import Ledger
 from actors.risk.rulebook import Rulebook
@@ -107,6 +108,9 @@ class Cancels:
         key, line = (order.venue, order.id), self._gate.lines[order.venue]
         if not line.token:
             return line.reason
+        book = self._gate.books.get(order.terms.symbol)
+        if book and not takes_cancels(book):
+            return "the call auction takes no cancels now"
         if denial := self._rulebook.check_cancel(order, operator=key in self._by_operator):
             return denial.message
         del self.unsent[key]

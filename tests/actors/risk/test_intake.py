@@ -207,16 +207,32 @@ def test_an_order_waits_for_our_resting_one_to_go_and_is_then_checked(meanwhile,
 def test_cancels_over_the_message_rate_are_kept_and_sent_in_turn():
     desk = RiskDesk(max_messages_per_second=4)
     orders = []
-    for _ in range(6):
+    for _ in range(3):
         orders.append(desk.place())
         desk.advance(1.1)
     desk.message("one", *map(m.CancelOrder, orders))
-    assert desk.cancelled() == orders[:4]
+    assert desk.cancelled() == orders
+    desk.reconcile()  # which asks for each again
+    at_once = desk.cancelled()
+    assert len(at_once) <= 1
     desk.advance(1.3)
-    assert desk.cancelled() == orders[4:]
+    assert at_once + desk.cancelled() == orders
 
 
 def test_both_parts_of_a_close_count_against_the_order_limit():
     desk = holding_both_days(max_orders_per_day=2)
     order = desk.place("sell", 400, symbol=FUTURE, offset="close")
     assert desk.state(order) == "max_orders_per_day"
+
+
+def test_a_cancel_in_a_no_cancel_auction_is_sent_when_trading_begins():
+    desk = RiskDesk()
+    early, late = desk.place(), desk.place()
+    for order, time in ((early, 91959000), (late, 92000000)):
+        desk.book(phase=Phase.OPENING_AUCTION, time=time)
+        desk.message("one", m.CancelOrder(order))
+    desk.advance(1)
+    assert desk.cancelled() == [early]
+    desk.book(time=93000000)
+    desk.advance(1)
+    assert desk.cancelled() == [late]
