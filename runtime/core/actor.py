@@ -26,6 +26,8 @@ class Io(Protocol):
 
     name: str
     run: int  # names this start of this actor; never repeats, and only grows
+    epoch: int  # of the lease that this run trades under; 0 with one site
+    took_over_from: int | None  # the earlier epoch that last wrote this journal, if any
     now_ns: int  # monotonic, read once a turn; for timeouts and rate limits
     wall_ns: int  # since the Unix epoch; for time stamps; it may jump
     disk: Disk  # the state folder, for bulk data that is not the journal's

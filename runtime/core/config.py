@@ -45,6 +45,24 @@ class SupervisorSettings(Settings, frozen=True, kw_only=True):
     attempts_per_centre: Positive = 3
 
 
+class FailoverSettings(Settings, frozen=True, kw_only=True):
+    etcd: Annotated[list[str], msgspec.Meta(min_length=1, max_length=16)]
+    name: Annotated[str, msgspec.Meta(pattern=r"^[\w.-]{1,64}$")] = "bulkhead"  # prefixes its keys
+    lease_seconds: Annotated[int, msgspec.Meta(ge=2, le=60)] = 2
+    ca_file: str = ""
+    cert_file: str = ""
+    key_file: str = ""
+    username: str = ""
+    password: str = ""  # "env:NAME" or "file:PATH"
+
+
+class SiteSettings(Settings, frozen=True, kw_only=True):
+    address: str  # where it serves its journals
+    public_key: str = ""
+    secret_key: str = ""  # "env:NAME" or "file:PATH"; only that site reads it
+    state: str | None = None  # in place of the top-level key
+
+
 class ConnectorSettings(Settings, frozen=True, kw_only=True):
     """The base of a feed's or a venue's table."""
 
@@ -82,6 +100,9 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     sim: Table | None = None  # none when no simulator runs
     backtest: Table = {}
     openings: dict[str, Statement] = {}  # by venue, for those whose table gives one
+    site: str = ""  # which of `sites` this is; empty without failover
+    failover: FailoverSettings | None = None
+    sites: dict[str, SiteSettings] = {}
 
     @property
     def folder(self) -> Path:

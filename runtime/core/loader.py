@@ -1,6 +1,8 @@
 """Reads bulkhead.toml and checks it as a whole."""
 
 import codecs
+import contextlib
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -11,6 +13,8 @@ from runtime.core.config import (
     SIM,
     Config,
     Endpoints,
+    FailoverSettings,
+    SiteSettings,
     StrategySettings,
     SupervisorSettings,
     Table,
@@ -24,9 +28,11 @@ from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
 
 MAX_CONFIG_BYTES: Final = 4 << 20
+SITE_VARIABLE: Final = "BULKHEAD_SITE"
 
 # Names become parts of file and socket names.
 _NAME: Final = re.compile(r"\w[\w-]{0,23}")
+_NAME_RULE: Final = "a name is up to 24 letters, digits, '_' and '-'"
 
 
 class _File(Settings, frozen=True, kw_only=True):
@@ -40,13 +46,18 @@ class _File(Settings, frozen=True, kw_only=True):
     strategies: dict[str, Any] = {}
     sim: Table | None = None
     backtest: Table = {}
+    site: str = ""
+    failover: FailoverSettings | None = None
+    sites: dict[str, Any] = {}
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path, site: str | None = None) -> Config:
     """Checks all that needs no actor's code; check_config does the rest."""
     path = Path(path).absolute()
     file = parse_settings(read_toml(path), _File, str(path), "")
     _check_names(file, path)
+    sites = _tables(file.sites, SiteSettings, path, "sites")
+    site = _choose_site(file, sites, site, path)
     feeds = _tables(file.feeds, Table, path, "feeds")
     venues = _tables(file.venues, Table, path, "venues")
     needs_sim = any("endpoints" not in table for table in (*feeds.values(), *venues.values()))
@@ -59,7 +70,7 @@ def load_config(path: Path) -> Config:
     }
     return Config(
         file=str(path),
-        state=_state_folder(path, file.state),
+        state=_state_folder(path, (site and sites[site].state) or file.state),
         durability=file.durability,
         supervisor=file.supervisor,
         instruments=instruments,
@@ -72,6 +83,9 @@ def load_config(path: Path) -> Config:
             name: each.statement(path.parent, instruments) for name, each in openings.items()
         },
         backtest=file.backtest,
+        site=site,
+        failover=file.failover,
+        sites=sites,
     )
 
 
@@ -79,10 +93,37 @@ def locate(path: Path) -> Config:
     """Only where the state folder is, as far as a file that may be invalid still says."""
     path = Path(path).absolute()
     try:
-        state = str(read_toml(path).get("state", _File().state))
+        table = read_toml(path)
+        state = str(table.get("state", _File().state))
+        with contextlib.suppress(LookupError, TypeError):
+            state = str(table["sites"][os.environ.get(SITE_VARIABLE) or table["site"]]["state"])
     except InputError:
         state = _File().state
     return Config(file=str(path), state=_state_folder(path, state))
+
+
+def _choose_site(file: _File, sites: dict[str, SiteSettings], asked: str | None, path: Path) -> str:
+    if file.failover is None:
+        if sites or file.site or asked:
+            raise InputError(f"{path}: sites need a [failover] table that says where etcd is")
+        return ""
+    for url in file.failover.etcd:
+        scheme, _, address = url.rstrip("/").partition("://")
+        if scheme not in ("http", "https") or not port_of(address):
+            raise InputError(f'{path}: [failover]: etcd: each should read "http(s)://host:port"')
+    for name, settings in sites.items():
+        if not _NAME.fullmatch(name):
+            raise InputError(f"{path}: [sites.{name}]: {_NAME_RULE}")
+        if not port_of(settings.address):
+            raise InputError(f'{path}: [sites.{name}]: address should read "host:port"')
+    if len(sites) < 2:
+        raise InputError(f"{path}: [failover] needs at least two [sites.NAME] tables")
+    site = asked or os.environ.get(SITE_VARIABLE) or file.site
+    if site not in sites:
+        fault = f"there is no site {site!r}" if site else "which site is this?"
+        choices = ", ".join(sites)
+        raise InputError(f"{path}: {fault} (set `site` or {SITE_VARIABLE} to one of {choices})")
+    return site
 
 
 def _state_folder(path: Path, state: str) -> str:
@@ -142,7 +183,7 @@ def _check_names(file: _File, path: Path) -> None:
         for name in tables:
             place = f"{path}: [{section}.{name}]"
             if not _NAME.fullmatch(name):
-                raise InputError(f"{place}: a name is up to 24 letters, digits, '_' and '-'")
+                raise InputError(f"{place}: {_NAME_RULE}")
             # Some file systems ignore case.
             if name.lower() in taken:
                 raise InputError(f"{place}: another actor is named {name!r}")

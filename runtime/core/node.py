@@ -54,6 +54,8 @@ class Node(Reporting):
         super().__init__(name, run, log, now_ns, wall_ns)
         self.disk = disk
         self.finished = False
+        self.epoch = 0
+        self.took_over_from: int | None = None
         self._network = network
         role = config.roles().get(name)
         publishers = [*config.feeds, *config.venues]

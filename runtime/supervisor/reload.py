@@ -14,7 +14,7 @@ def read_again(running: Config) -> tuple[Config, list[str]]:
 
     Raises InputError. It loads no strategy's code, which could hang the supervisor.
     """
-    on_disk = load_config(Path(running.file))
+    on_disk = load_config(Path(running.file), running.site)
     config = replace(running, risk=on_disk.risk)
     actor_class(config, RISK).check(config, RISK)
     changed = []
