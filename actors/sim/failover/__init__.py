@@ -1,0 +1,1 @@
+"""Two sites, their exchange and their etcd, all on one machine."""
