@@ -19,7 +19,7 @@ from actors.sim.market.sources import RecordedMarket, Source
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
 from actors.sim.quoter import Quoter
 from actors.sim.settlement_files import write_settlement
-from runtime.core.actor import SECOND_NS, Actor, Io
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import SIM, Config, Seconds, Table, port_of
 from runtime.core.plugins import actor_class
 from runtime.core.settings import Settings, parse_settings, suggest
@@ -30,6 +30,8 @@ from runtime.model.market import Book, MarketData
 
 # By venue kind.
 FRONTS: Final[dict[str, type[Front]]] = {"fix": AnyFixFront}
+
+_CLIENT_WAIT_NS: Final = 20 * MILLISECOND_NS
 
 
 class SimSettings(Settings, frozen=True, kw_only=True):
@@ -45,6 +47,7 @@ class SimSettings(Settings, frozen=True, kw_only=True):
     accounts: dict[str, AccountSettings] = {}  # by venue
     strict_stocks: bool = False
     guests: dict[str, Table] = {}  # logins for outside clients, each written as a venue's table
+    gateways: list[str] = []  # for outside feeds
 
 
 class FaultChange(Settings, frozen=True, kw_only=True):
@@ -105,6 +108,9 @@ class SimActor(Actor):
                 cause = "a guest needs a name of its own and a kind, and has no endpoints"
                 raise config.error(SIM, f"guests.{guest}: {cause}")
         config = _with_guests(config)
+        for gateway in settings.gateways:
+            if not gateway or gateway in config.roles() or gateway.endswith(".resend"):
+                raise config.error(SIM, f"gateways: {gateway!r} needs a name of its own")
         gateways, venues = _gateways(config), _simulated(config.venues)
         for venue in venues:
             if (kind := config.venues[venue]["kind"]) not in FRONTS:
@@ -151,8 +157,8 @@ class SimActor(Actor):
     def start(self) -> None:
         settings = self._settings
         for name, feed in _gateways(self.config).items():
-            reference = self.config.feeds[feed].get("password", "")
-            password = self.config.secret(feed, "password", reference)
+            reference = self.config.feeds[feed].get("password", "") if feed else ""
+            password = self.config.secret(feed or SIM, "password", reference)
             outlet = self._gateway.outlet(name, settings.faults, settings.seed, password)
             outlet.listen(name, self._address(name), self._address(f"{name}.resend"))
         for venue, front in self._fronts.items():
@@ -177,6 +183,14 @@ class SimActor(Actor):
         if self._exchange.closed:
             self._gateway.stop()
         elif not self._awaited:
+            self._play()
+
+    def _play(self) -> None:
+        if self._exchange.closed:
+            return
+        if self._settings.feed and self._settings.gateways and not self._gateway.clients:
+            self.io.set_timer("first client", _CLIENT_WAIT_NS, self._play)
+        else:
             self._gateway.play()
 
     def stop(self) -> None:
@@ -184,8 +198,8 @@ class SimActor(Actor):
         self.io.finish()
 
     def on_directive(self, directive: Directive) -> None:
-        if self._has_gateway and self._awaited <= directive.ready and not self._exchange.closed:
-            self._gateway.play()
+        if self._has_gateway and self._awaited <= directive.ready:
+            self._play()
 
     def on_market(self, source: str, data: MarketData) -> None:
         if source in self.config.feeds and not (isinstance(data, Book) and data.stale):
@@ -283,10 +297,11 @@ def _simulated(tables: dict[str, Table]) -> list[str]:
 
 
 def _gateways(config: Config) -> dict[str, str]:
-    """The feed that each simulated gateway serves, by the name of its live listener."""
+    """The feed that each simulated gateway serves, if it is ours, by its live listener."""
     feeds = _simulated(config.feeds)
     backups = {f"{feed}.backup": feed for feed in feeds if config.feeds[feed].get("redundant")}
-    return {feed: feed for feed in feeds} | backups
+    outside = dict.fromkeys(config.settings(SIM, SimSettings).gateways, "")
+    return outside | {feed: feed for feed in feeds} | backups
 
 
 def _source(config: Config, settings: SimSettings) -> Source:
