@@ -13,6 +13,7 @@ _MAGIC: Final = b"BHJOURNAL"
 HEADER: Final = bytes([VERSION]) + _MAGIC
 _MARK: Final = b"\xb7REC"
 _RECORD_HEAD: Final = struct.Struct("<4sII")  # mark, length, CRC-32
+RECORD_HEAD_BYTES: Final = _RECORD_HEAD.size
 _SUFFIX: Final = ".journal"
 
 
@@ -69,6 +70,22 @@ def read_records(data: bytes, offset: int, path: str, at_least: int = 0) -> Cont
             f"{path}: the record at byte {offset} is damaged; restore the file from a copy"
         )
     return Contents(records, offset, len(data) - offset)
+
+
+def outline(data: bytes, offset: int) -> list[tuple[int, int]]:
+    """The end and the checksum of each whole record, as far as they go."""
+    view, found = memoryview(data), []
+    while (record := _record_at(view, offset)) is not None:
+        checksum = _RECORD_HEAD.unpack_from(view, offset)[2]
+        offset += _RECORD_HEAD.size + len(record)
+        found.append((offset, checksum))
+    return found
+
+
+def record_bytes(head: bytes) -> int:
+    """The size that a record's first bytes claim for it."""
+    length: int = _RECORD_HEAD.unpack(head)[1] if len(head) == _RECORD_HEAD.size else 0
+    return _RECORD_HEAD.size + length
 
 
 def _record_at(view: memoryview, offset: int) -> memoryview | None:
