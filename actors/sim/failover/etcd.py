@@ -53,15 +53,14 @@ def free_ports(count: int) -> list[int]:
 
 
 @contextlib.contextmanager
-def local_etcd(
-    folder: Path, members: int = 1, *, tls_flags: Sequence[str] = ()
-) -> Iterator[LocalEtcd]:
+def local_etcd(folder: Path, members: int = 1, *, flags: Sequence[str] = ()) -> Iterator[LocalEtcd]:
     """Runs until the block ends. Its data and logs go in `folder`/etcd."""
     binary = find_etcd()
     folder = folder / "etcd"
     folder.mkdir(parents=True, exist_ok=True)
     ports = free_ports(2 * members)
-    urls = [f"{'https' if tls_flags else 'http'}://127.0.0.1:{port}" for port in ports[:members]]
+    scheme = "https" if any(flag.startswith("--cert-file") for flag in flags) else "http"
+    urls = [f"{scheme}://127.0.0.1:{port}" for port in ports[:members]]
     peers = {f"member{i}": f"http://127.0.0.1:{port}" for i, port in enumerate(ports[members:])}
     environment = {key: value for key, value in os.environ.items() if not _steers_etcd(key)}
     if platform.machine() == "aarch64":
@@ -69,7 +68,7 @@ def local_etcd(
     etcd = LocalEtcd(urls, [])
     try:
         for url, (name, peer) in zip(urls, peers.items(), strict=True):
-            flags = {
+            usual = {
                 "name": name,
                 "data-dir": folder / name,
                 "listen-client-urls": url,
@@ -84,7 +83,7 @@ def local_etcd(
             }
             with (folder / f"{name}.log").open("wb") as log:
                 process = subprocess.Popen(
-                    [binary, *(f"--{key}={value}" for key, value in flags.items()), *tls_flags],
+                    [binary, *(f"--{key}={value}" for key, value in usual.items()), *flags],
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,

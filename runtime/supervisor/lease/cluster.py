@@ -53,6 +53,8 @@ class Cluster:
                 self._log_in(member)
             member.timeout = self.settings.lease_seconds / _TIMEOUTS_PER_LEASE
             answer = member.post(member.get_url(path), json=request)
+            if isinstance(answer, dict) and "error" in answer:  # a stream fails under status 200
+                raise Etcd3Exception(msgspec.json.encode(answer).decode())
             # The gateway writes 64-bit numbers as strings.
             return msgspec.convert(answer, answer_type, strict=False)
         except (Etcd3Exception, OSError, ValueError, msgspec.ValidationError) as error:
