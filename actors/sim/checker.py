@@ -5,11 +5,11 @@ ledger cannot hide itself. The run must be at rest: a report on its way counts a
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Final
 
 from actors.feed.szse.market import security_id
-from actors.sim.evidence import Evidence, LogEntry, gather
+from actors.sim.evidence import Delay, Evidence, LogEntry, Trace, gather
 from actors.sim.record import Event, Execution, Origin, Received, SimOrder
 from actors.sim.rules import legs_of
 from actors.venues.desk import VenueSettings
@@ -31,7 +31,13 @@ def check(
     return judge(config, gather(config, disk, log), transit_ns)
 
 
-def judge(config: Config, evidence: Evidence, transit_ns: int = TRANSIT_NS) -> list[str]:
+def judge(
+    config: Config,
+    evidence: Evidence,
+    transit_ns: int = TRANSIT_NS,
+    delays: Sequence[Delay] = (),
+    traces: Sequence[Trace] = (),
+) -> list[str]:
     findings = {
         "1, no order twice": _doubled(evidence),
         "2, no order lost": _lost(evidence),

@@ -16,7 +16,7 @@ from runtime.model.prices import format_scaled
 
 FEED: Final = "szse"
 
-_FEN: Final = 100  # scaled; the tick of a stock
+STOCK_TICK: Final = 100  # scaled
 _CONFIG: Final = """\
 [feeds.{feed}]
 kind = "szse"
@@ -43,7 +43,7 @@ params = {{ over_volume = 50_000, over_position = 15_000 }}
 
 def write_project(folder: Path, recording: Path | None, seconds: float) -> Path:
     """Returns the config file."""
-    symbol, tick = _busiest_symbol(recording) if recording else ("000001.SZ", _FEN)
+    symbol, tick = busiest_symbol(recording) if recording else ("000001.SZ", STOCK_TICK)
     (folder / "instruments.csv").write_text(
         f"symbol,kind,tick,lot,multiplier\n{symbol},stock,{format_scaled(tick)},100,1\n", "utf-8"
     )
@@ -56,7 +56,7 @@ def write_project(folder: Path, recording: Path | None, seconds: float) -> Path:
     return path
 
 
-def _busiest_symbol(recording: Path) -> tuple[str, int]:
+def busiest_symbol(recording: Path) -> tuple[str, int]:
     """With a tick that fits all its prices."""
     market = Market(None)
     updates: Counter[str] = Counter()
@@ -66,7 +66,9 @@ def _busiest_symbol(recording: Path) -> tuple[str, int]:
             for item in market.feed(frame):
                 if isinstance(item, Book) and item.symbol.replace(".", "").isalnum():
                     updates[item.symbol] += 1
-                    ticks[item.symbol] = math.gcd(ticks.get(item.symbol, _FEN), item.bid, item.ask)
+                    ticks[item.symbol] = math.gcd(
+                        ticks.get(item.symbol, STOCK_TICK), item.bid, item.ask
+                    )
     except WireError as error:
         raise InputError(f"{recording}: a frame is damaged: {error}") from None
     if not updates:

@@ -1,73 +1,158 @@
 """What a run has left behind, read into plain lists for the checker to judge."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, Final
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from hashlib import blake2b
+from itertools import count
+from typing import Any, Final, NamedTuple
 
 import msgspec
 import orjson
+from msgspec.structs import replace
 
 from actors.risk.history import read_history
 from actors.sim.record import Execution, Opened, Received
 from actors.sim.settled import Lot
+from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, SIM, Config
 from runtime.core.disk import Disk
 from runtime.core.journal import Record, read_facts
-from runtime.core.segments import list_segments, read_segment
+from runtime.core.segments import HEADER, list_segments, read_records, read_segment
 from runtime.model.messages import Message, Reconciled, Submit
 from runtime.model.orders import Fill, Order, Position
+from runtime.supervisor.following.follower import ASIDE
 
 LogEntry = Mapping[str, Any]
 
+# A real process learns of a jump, and of its end, a little late.
+_JUMP_SLACK_NS: Final = 5 * SECOND_NS
 _RECORDS: Final = msgspec.msgpack.Decoder(Record[msgspec.Raw])
+
+
+class Jump(NamedTuple):
+    """The sites' wall clock was off for a while, by more than the run is long."""
+
+    from_ns: int
+    to_ns: int
+    offset_ns: int
+
+
+class Delay(NamedTuple):
+    """What arrives in this time may have been held up on its way."""
+
+    from_ns: int
+    to_ns: int
+    length_ns: int
+
+
+class Trace(NamedTuple):
+    """Something was done to the system, and one of these events must follow in its log."""
+
+    cause: str
+    wall_ns: int
+    actor: str  # empty for any
+    events: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each tuple begins with a wall time."""
+    """Each tuple begins with a wall time, by the exchange's clock."""
 
     exchange: list[tuple[int, Received | Execution]]
-    submits: list[tuple[int, Submit]]  # what risk passed
+    submits: list[tuple[int, Submit]]  # what risk passed, at any site
     reconciled: dict[tuple[str, str], int]  # when, by venue and token
     orders: dict[str, Order]
     fills: list[Fill]
     positions: list[Position]
     log: list[LogEntry]  # oldest first
     starting_lots: dict[str, tuple[Lot, ...]]  # by account
+    lease_ends: Mapping[int, int] = field(default_factory=dict)  # by epoch
 
 
-def gather(config: Config, disk: Disk, log: Iterable[LogEntry] | None = None) -> Evidence:
-    """Reads the logs from the disk too, unless given the virtual host's."""
-    history = read_history(disk)
+def gather(
+    config: Config,
+    disk: Disk,
+    log: Iterable[LogEntry] | None = None,
+    *,
+    world: Disk | None = None,
+    others: Sequence[Disk] = (),
+    jumps: Sequence[Jump] = (),
+    lease_ends: Mapping[int, int] | None = None,
+) -> Evidence:
+    """`disk` is the last leader's, `others` the other sites', and `world` a separate simulator's.
+
+    Reads the logs from the sites' disks too, unless given the virtual host's.
+    """
+    sites, history, true_ns = [disk, *others], read_history(disk), partial(_true_ns, jumps)
     exchange: list[tuple[int, Received | Execution]] = []
     starting_lots: dict[str, tuple[Lot, ...]] = {}
-    for at, fact in read_facts(disk, SIM, (Received, Execution, Opened)):
+    for at, fact in read_facts(world or disk, SIM, (Received, Execution, Opened)):
         if isinstance(fact, Opened):
             starting_lots.setdefault(fact.account, fact.lots)
         elif fact.order.account in config.venues:  # not a guest's
-            exchange.append((at, fact))
+            exchange.append((true_ns(at), fact))
+    submits = [(true_ns(at), sent) for at, sent in _sent(sites, RISK) if isinstance(sent, Submit)]
+    if log is None:
+        log = (entry for site in sites for entry in _read_logs(site))
+    if jumps:
+        submits = [(at, _dated(submit, true_ns)) for at, submit in submits]
+        log = ({**entry, "wall_ns": true_ns(entry["wall_ns"])} for entry in log)
     return Evidence(
         exchange=exchange,
         starting_lots=starting_lots,
-        submits=[(at, sent) for at, sent in _sent(disk, RISK) if isinstance(sent, Submit)],
+        submits=submits,
         reconciled={
-            (venue, sent.token): at
+            (venue, sent.token): true_ns(at)
             for venue in config.venues
-            for at, sent in _sent(disk, venue)
+            for at, sent in _sent(sites, venue)
             if isinstance(sent, Reconciled)
         },
         orders=history.orders,
         fills=history.fills,
         positions=history.positions,
-        log=sorted(_read_logs(disk) if log is None else log, key=lambda entry: entry["wall_ns"]),
+        log=sorted(log, key=lambda entry: entry["wall_ns"]),
+        lease_ends=lease_ends or {},
     )
 
 
-def _sent(disk: Disk, actor: str) -> Iterator[tuple[int, Message]]:
+def _true_ns(jumps: Sequence[Jump], wall_ns: int) -> int:
+    for jump in jumps:
+        if jump.from_ns - _JUMP_SLACK_NS <= wall_ns - jump.offset_ns <= jump.to_ns + _JUMP_SLACK_NS:
+            return wall_ns - jump.offset_ns
+    return wall_ns
+
+
+def _dated(submit: Submit, true_ns: Callable[[int], int]) -> Submit:
+    order, ask = (
+        each and replace(each, created_wall_ns=true_ns(each.created_wall_ns))
+        for each in (submit.order, submit.ask)
+    )
+    return replace(submit, order=order, ask=ask)
+
+
+def _sent(sites: Sequence[Disk], actor: str) -> Iterator[tuple[int, Message]]:
+    """A record that a standby has copied counts once."""
+    seen: set[bytes] = set()
+    for disk in sites:
+        for payload in _records(disk, actor):
+            record = _RECORDS.decode(payload)
+            if record.sent and (digest := blake2b(payload, digest_size=16).digest()) not in seen:
+                seen.add(digest)
+                for messages in record.sent.values():
+                    yield from ((record.wall_ns, message) for message in messages)
+
+
+def _records(disk: Disk, actor: str) -> Iterator[memoryview]:
+    """Those of its journal, and of the tails that a former leader has set aside."""
     for segment in list_segments(disk, actor):
-        for record in map(_RECORDS.decode, read_segment(disk, segment).records):
-            for messages in record.sent.values():
-                yield from ((record.wall_ns, message) for message in messages)
+        yield from read_segment(disk, segment).records
+    for number in count(1):
+        if not (names := disk.names(f"{ASIDE}/{number}/journal/{actor}")):
+            return
+        for name in names:
+            with disk.read(name) as file:
+                yield from read_records(file.read(), len(HEADER), disk.describe(name)).records
 
 
 def _read_logs(disk: Disk) -> Iterator[LogEntry]:

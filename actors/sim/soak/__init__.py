@@ -1,0 +1,1 @@
+"""Trading under seeded faults, held against the exchange's record."""

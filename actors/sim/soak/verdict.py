@@ -1,0 +1,119 @@
+"""Turns what a soak left behind into its outcome, for either host."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Final
+
+from actors.sim import checker
+from actors.sim.evidence import Delay, Evidence, Jump, Trace
+from actors.sim.record import Event, Execution, Received
+from actors.sim.soak.outcome import Outcome, Sample, Soak, Strike
+from actors.sim.soak.plan import VENUE, Kind
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+from runtime.core.config import Config
+from runtime.model.control import SUPERVISOR
+
+# How long a host waits, after the last fault has ended, for the exchange to accept an order.
+RESUME_SECONDS: Final = 20.0
+
+_DELAYING: Final = (Kind.STALL, Kind.SLOW)
+_STOPPING: Final = (Kind.PAUSE, Kind.FREEZE_SITE)
+
+
+def jumps(strikes: Sequence[Strike]) -> list[Jump]:
+    """For `gather`."""
+    return [
+        Jump(strike.wall_ns, _end_ns(strike), strike.fault.amount * SECOND_NS)
+        for strike in strikes
+        if strike.fault.kind is Kind.CLOCK_JUMP
+    ]
+
+
+def conclude(
+    soak: Soak,
+    config: Config,
+    evidence: Evidence,
+    started_wall_ns: int,
+    strikes: list[Strike],
+    samples: Sequence[Sample] = (),
+    transit_ns: int = checker.TRANSIT_NS,
+) -> Outcome:
+    """The run must be at rest. It fills in each strike's time to recovery."""
+    accepted_ns = sorted(
+        at
+        for at, fact in evidence.exchange
+        if isinstance(fact, Execution) and fact.event is Event.ACCEPTED
+    )
+    for strike in strikes:
+        if (index := bisect_left(accepted_ns, _end_ns(strike) + transit_ns)) < len(accepted_ns):
+            strike.recovery_seconds = round((accepted_ns[index] - strike.wall_ns) / SECOND_NS, 3)
+    violations = checker.judge(
+        config, evidence, transit_ns, list(_delays(soak, strikes)), list(_traces(strikes))
+    )
+    violations += [f"no recovery: {text}" for text in _stoppages(evidence, strikes, accepted_ns)]
+    arrivals = [(at, fact.order) for at, fact in evidence.exchange if isinstance(fact, Received)]
+    created_ns = {submit.order.id: submit.order.created_wall_ns for _, submit in evidence.submits}
+    denials = Counter(order.denial.rule for order in evidence.orders.values() if order.denial)
+    return Outcome(
+        soak=soak,
+        started_wall_ns=started_wall_ns,
+        faults=strikes,
+        orders=len(arrivals),
+        fills=len(checker.trades(evidence)),
+        denials=dict(sorted(denials.items())),
+        events=checker.count_events(evidence),
+        violations=violations,
+        latencies=[
+            ((at - started_wall_ns) / SECOND_NS, (at - created_ns[order.id]) / SECOND_NS)
+            for at, order in arrivals
+            if order.id in created_ns
+        ],
+        samples=list(samples),
+    )
+
+
+def _end_ns(strike: Strike) -> int:
+    return strike.wall_ns + int(strike.fault.seconds * SECOND_NS)
+
+
+def _delays(soak: Soak, strikes: Sequence[Strike]) -> Iterator[Delay]:
+    """What was written in time may yet arrive late. Only a real process stops within a turn."""
+    for strike in strikes:
+        fault = strike.fault
+        if fault.kind in _DELAYING or (fault.kind in _STOPPING and not soak.virtual):
+            length_ns = fault.amount * MILLISECOND_NS or _end_ns(strike) - strike.wall_ns
+            yield Delay(strike.wall_ns, _end_ns(strike) + length_ns, length_ns)
+
+
+def _traces(strikes: Sequence[Strike]) -> Iterator[Trace]:
+    """A pause, a stall or a jump may pass without harm, and then there is nothing to log."""
+    events: tuple[str, ...]
+    for strike in strikes:
+        fault = strike.fault
+        match fault.kind:
+            case Kind.KILL:
+                actor, events = fault.target, ("started",)
+            case Kind.TORN_JOURNAL:
+                actor, events = fault.target, ("journal_torn",)
+            case Kind.CUT:
+                actor, events = VENUE, ("session_down", "started")
+            case Kind.LOSE_SITE:
+                actor, events = SUPERVISOR, ("started",)
+            case Kind.DAY_ROLLOVER:
+                actor, events = "", ("trading_day",)
+            case _:
+                continue
+        yield Trace(str(fault), strike.wall_ns, actor, events)
+
+
+def _stoppages(evidence: Evidence, strikes: list[Strike], accepted_ns: list[int]) -> Iterator[str]:
+    if not accepted_ns:
+        yield "the exchange accepted no order at all"
+    elif stuck := [strike for strike in strikes if strike.recovery_seconds is None]:
+        yield f"the exchange accepted no order after {stuck[0].fault}"
+    halted = (order.denial for order in evidence.orders.values() if order.denial)
+    reasons = [denial.message for denial in halted if denial.rule == "halted"]
+    reasons += [entry["text"] for entry in evidence.log if entry["event"] == "positions_differ"]
+    if reasons:
+        yield f"trading was halted: {reasons[0]}"
