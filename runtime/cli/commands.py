@@ -64,6 +64,9 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> 
         print_json({"running": True, **msgspec.structs.asdict(report)})
         return
     print_line(f"{'Ready' if report.ready else 'NOT READY'}; the supervisor is pid {report.pid}.")
+    if report.site:
+        lag = "" if report.lag_seconds is None else f"; {report.lag_seconds:.2f} s behind"
+        print_line(f"Failover: {report.detail}{lag}.")
     print_table(
         ["name", "kind", "pid", "state", "restarts", "MB", "detail"],
         [
@@ -85,6 +88,12 @@ def stop(config: ConfigOption = DEFAULT_CONFIG) -> None:
         print_line(f"  {fault}")
     if faults:
         raise typer.Exit(1)
+
+
+def switchover(config: ConfigOption = DEFAULT_CONFIG) -> None:
+    """Cancel the open orders and hand the lead to the standby. Run it at the site that leads."""
+    successor = Client.at(config).switch_over()
+    print_line(f"Handed over to site {successor}; this site is now the standby.")
 
 
 def restart(

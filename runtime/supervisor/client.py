@@ -14,7 +14,7 @@ import msgspec
 import zmq
 
 from runtime.core.config import Config
-from runtime.core.loader import load_config, locate
+from runtime.core.loader import SITE_VARIABLE, load_config, locate
 from runtime.core.process.locks import ProcessLock
 from runtime.model.control import SUPERVISOR
 from runtime.model.errors import BulkheadError, InputError
@@ -106,6 +106,11 @@ class Client:
             time.sleep(_POLL_SECONDS)
         return status
 
+    def switch_over(self) -> str:
+        """Returns the successor, once it has every byte and the lease is released to it."""
+        timeout_seconds = self.request(SUPERVISOR, "longest_stop_seconds")
+        return str(self._ask(Command(SUPERVISOR, "switchover"), timeout_seconds))
+
     def stop(self) -> list[str]:
         """Stops the system in order. Once every process has gone, returns what went wrong."""
         timeout_seconds = self.request(SUPERVISOR, "longest_stop_seconds")
@@ -124,17 +129,23 @@ class Client:
 
 
 @contextlib.contextmanager
-def launch(config_path: str | os.PathLike[str], *, ready: bool = True) -> Iterator[Client]:
+def launch(
+    config_path: str | os.PathLike[str], *, ready: bool = True, site: str | None = None
+) -> Iterator[Client]:
     """Runs `bulkhead run` as a child until the block ends.
 
     Waits until the system is ready or, with `ready=False`, only until the supervisor answers.
     """
-    client = Client(load_config(Path(config_path)))
+    client = Client(load_config(Path(config_path), site))
     command = [sys.executable, "-P", "-m", "runtime.cli", "run", "--config", client.config.file]
     command += ["--parent", str(os.getpid())]
     with tempfile.TemporaryFile() as errors:
         process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=errors
+            command,
+            env={**os.environ, SITE_VARIABLE: client.config.site},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
         )
         try:
             if not _wait_for_start(client, process, ready):
@@ -181,6 +192,6 @@ def _not_ready(status: Status) -> str:
     waiting = [
         f"{actor.name} is {actor.state}" + (f" ({actor.detail})" if actor.detail else "")
         for actor in status.actors
-        if actor.state is not ActorState.READY
+        if actor.state not in (ActorState.READY, ActorState.STANDBY)
     ]
-    return ", ".join(waiting) or "every actor is ready"
+    return ", ".join(waiting) or status.detail or "every actor is ready"

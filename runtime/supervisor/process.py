@@ -11,7 +11,7 @@ from collections.abc import Callable
 import msgspec
 import psutil
 
-from runtime.core.process.launch import LAUNCH_SIZE, Cause, Exit, Launch
+from runtime.core.process.launch import LAUNCH_SIZE, SPARE_RUN, Cause, Exit, Launch
 
 
 class ActorProcess:
@@ -28,8 +28,21 @@ class ActorProcess:
             self._popen = subprocess.Popen(command, stdin=pipe, stdout=pipe, process_group=0)
         self.pid = self._popen.pid
         self._usage = psutil.Process(self.pid)
+        self._launched = threading.Event()
         self._watcher = threading.Thread(target=self._watch, args=(launch, on_exit), daemon=True)
         self._watcher.start()
+
+    def begin(self, run: int) -> None:
+        """Lets a spare run."""
+
+        def tell() -> None:
+            self._launched.wait()
+            with contextlib.suppress(OSError, ValueError):  # it has died
+                if stdin := self._popen.stdin:
+                    stdin.write(SPARE_RUN.pack(run))
+                    stdin.flush()
+
+        threading.Thread(target=tell, daemon=True).start()
 
     def memory_bytes(self) -> int:
         try:
@@ -57,6 +70,7 @@ class ActorProcess:
         with contextlib.suppress(OSError):  # it died before reading
             stdin.write(LAUNCH_SIZE.pack(len(body)) + body)
             stdin.flush()
+        self._launched.set()
         code = self._popen.wait()
         if sys.platform != "win32":
             with contextlib.suppress(OSError):

@@ -4,11 +4,13 @@ import contextlib
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, Final, cast
 
+import msgspec
 import psutil
 import zmq
 
@@ -27,6 +29,7 @@ from runtime.supervisor.conductor import Conductor
 from runtime.supervisor.control import Answer, Command, ControlServer, Respond
 from runtime.supervisor.reload import read_again
 from runtime.supervisor.runs import RunNumbers
+from runtime.supervisor.site import Site
 from runtime.supervisor.sockets import SocketFolder
 from runtime.supervisor.status import Status
 from runtime.supervisor.tree import ProcessTree, longest_stop_seconds
@@ -35,6 +38,7 @@ _LOCK_TIMEOUT_SECONDS: Final = 0.3  # for a supervisor that was killed a moment 
 _REQUEST_TIMEOUT_NS: Final = 8 * SECOND_NS  # under the client's, so its message names the actor
 _SHOWN_EVENTS: Final = frozenset(
     {"system_started", "system_ready", "actor_restarted", "system_stopping", "system_stopped"}
+    | {"site_leading", "site_following", "site_stepping_down", "site_stepped_down"}
 )
 
 
@@ -56,7 +60,7 @@ def supervise(config: Config, show: Callable[[str], None], parent_pid: int | Non
         cleanup.callback(log.close)
         host = ProcessHost(SUPERVISOR, config, sockets.inboxes())
         cleanup.callback(host.shut_down)
-        _Supervisor(config, sockets, host, log, show, parent_pid).run()
+        _Supervisor(config, sockets, host, log, show, parent_pid).run(cleanup)
 
 
 class _Supervisor:
@@ -78,19 +82,23 @@ class _Supervisor:
         self._class_paths = {name: actor_class_path(config, name) for name in config.roles()}
         self._ready = False
         self._awaiting_stop: list[Respond] = []
-        runs = RunNumbers(FolderDisk(Path(config.state)))
+        self._site: Site | None = None
+        self._runs = runs = RunNumbers(FolderDisk(Path(config.state)))
         host.start(Conductor, runs.take(), self._on_log_entry)
         self._conductor = cast(Conductor, host.node.actor)
         self._conductor.on_alert = self._on_alert
         self._tree = ProcessTree(self._conductor, runs, self._launch, host.loop.post)
         ControlServer(host.mailbox.bind(zmq.ROUTER, sockets.control), host.loop, self._on_command)
 
-    def run(self) -> None:
+    def run(self, cleanup: contextlib.ExitStack) -> None:
+        self._site = site = self._join_sites(cleanup)
         for number in _stop_signals():
             self._host.loop.on_signal(number, partial(self._tree.stop, number.name))
         self._host.loop.post(self._tree.start)
+        if site:
+            self._host.loop.post(site.review)
         try:
-            while not self._tree.stopped:
+            while not self._tree.stopped or (site and site.led_epoch):
                 self._host.turn(self._review)
         finally:
             self._tree.kill_all()
@@ -99,15 +107,34 @@ class _Supervisor:
         if self._tree.error:
             raise self._tree.error
 
+    def _join_sites(self, cleanup: contextlib.ExitStack) -> Site | None:
+        if self._config.failover is None:
+            return None
+        from runtime.supervisor.copier import JournalCopier
+        from runtime.supervisor.lease.etcd import EtcdLease
+
+        def review() -> None:
+            site.review()
+
+        copier = cleanup.enter_context(contextlib.closing(JournalCopier(self._config)))
+        lease = EtcdLease(self._config, partial(self._host.loop.post, review))
+        cleanup.callback(lease.close)
+        parts = (lease, self._tree, copier)
+        site = Site(self._conductor, self._config.failover, parts, self._runs, time.monotonic_ns)
+        return site
+
+    def _is_ready(self) -> bool:
+        return self._tree.ready and (self._site is None or self._site.is_ready)
+
     def _review(self) -> None:
         io, tree = self._conductor.io, self._tree
-        if tree.ready and not self._ready:
+        was_ready, self._ready = self._ready, self._is_ready()
+        if self._ready and not was_ready:
             tree.has_been_ready = True
             io.info("system_ready", "ready")
-        self._ready = tree.ready
         if self._parent_pid and not _is_parent(self._parent_pid):
             tree.stop("the process that started it has gone")
-        if tree.stopped:
+        if tree.stopped and not (self._site and self._site.led_epoch):
             io.info("system_stopped", "stopped")
 
     def _launch(self, name: str, run: int) -> Launch:
@@ -134,7 +161,9 @@ class _Supervisor:
             self._tree.stop_faults.append(f"{name}: {alert.text}")
 
     def _on_command(self, command: Command, respond: Respond) -> None:
-        if command.actor != SUPERVISOR:
+        if refusal := self._refusal(command.actor):
+            respond(Answer(error=refusal))
+        elif command.actor != SUPERVISOR:
             self._conductor.request(
                 command.actor,
                 command.action,
@@ -148,6 +177,8 @@ class _Supervisor:
             respond(self._restart(str(command.arguments.get("name"))))
         elif command.action == "reload":
             self._reload(respond)
+        elif command.action == "switchover":
+            self._switch_over(respond)
         elif command.action == "stop":
             self._conductor.note_action("stop")
             self._tree.stop("asked by the operator")
@@ -157,6 +188,17 @@ class _Supervisor:
         else:
             respond(Answer(error=f"the supervisor cannot do {command.action!r}"))
 
+    def _refusal(self, name: str) -> str:
+        """Why an actor is out of reach at this site, if that is so."""
+        child = self._tree.children.get(name)
+        return self._site.describe() if self._site and child and child.retired else ""
+
+    def _switch_over(self, respond: Respond) -> None:
+        if self._site is None:
+            respond(Answer(error=f"{self._config.file}: there is one site, and no [failover]"))
+        else:
+            self._site.switch_over(lambda successor, error: respond(Answer(successor, error)))
+
     def _restart(self, name: str) -> Answer:
         """Answers with the run that is being replaced."""
         children = self._tree.children
@@ -165,6 +207,8 @@ class _Supervisor:
             return Answer(error=f"{self._config.file}: there is no actor {name!r}{hint}")
         if self._tree.stopping:
             return Answer(error="the system is stopping")
+        if refusal := self._refusal(name):
+            return Answer(error=refusal)
         old_run = children[name].run
         self._conductor.note_action("restart", name)
         self._tree.restart(children[name])
@@ -186,15 +230,30 @@ class _Supervisor:
         # First, so that a risk actor that dies now comes back with the new limits.
         self._config = config
         self._conductor.note_action("reload")
+        if self._refusal(RISK):
+            self._tree.renew_spares()
+            on_reply(Reply(0, ["the limits that this standby would lead with"]))
+            return
         arguments = {"table": config.risk}
         self._conductor.request(RISK, "reload", arguments, on_reply, _REQUEST_TIMEOUT_NS)
 
     def _status(self) -> Status:
-        return Status(
-            ready=self._tree.ready,
+        status = Status(
+            ready=self._is_ready(),
             pid=os.getpid(),
             actors=[child.status() for child in self._tree.children.values()],
             counters=dict(self._host.node.counters),
+        )
+        if (site := self._site) is None:
+            return status
+        return msgspec.structs.replace(
+            status,
+            site=site.name,
+            role="leader" if site.led_epoch else "standby",
+            leader=site.leader,
+            epoch=site.led_epoch or site.view.epoch,
+            lag_seconds=site.copier.lag_seconds,
+            detail="; ".join(filter(None, (site.describe(), site.copier.error))),
         )
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Final
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
-from runtime.core.config import Config, Role
+from runtime.core.config import TRADING_ROLES, Config, Role
 from runtime.core.process.launch import Cause, Exit, Launch
 from runtime.model.errors import BulkheadError, InputError, StorageError
 from runtime.supervisor.child import Child
@@ -13,6 +13,7 @@ from runtime.supervisor.conductor import Conductor
 from runtime.supervisor.process import ActorProcess
 from runtime.supervisor.restarts import RestartPolicy
 from runtime.supervisor.runs import RunNumbers
+from runtime.supervisor.spares import Spares
 from runtime.supervisor.status import ActorState
 
 CHECK_INTERVAL_NS: Final = 100 * MILLISECOND_NS
@@ -20,10 +21,18 @@ _MEMORY_INTERVAL_NS: Final = 500 * MILLISECOND_NS
 _STOP_GRACE_SECONDS: Final = 1  # an actor that gives up at the timeout can still say why
 # Risk cancels the open orders as it stops, so it outlives the strategies and needs the venues.
 _STOP_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE, Role.FEED}, {Role.SIM})
+_STEP_DOWN_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE})
+_HURRIED_STAGES: Final = ({Role.STRATEGY, Role.RISK}, {Role.VENUE})
+_SPARES_DELAY_NS: Final = SECOND_NS  # leaves the processor to a successor on the same machine
+_SPARES_INTERVAL_NS: Final = 5 * SECOND_NS
 
 
 def longest_stop_seconds(config: Config) -> float:
     return len(_STOP_STAGES) * (config.supervisor.stop_timeout_seconds + _STOP_GRACE_SECONDS) + 5
+
+
+def _has_ended(child: Child) -> bool:
+    return child.retired and not child.process
 
 
 class ProcessTree:
@@ -52,23 +61,66 @@ class ProcessTree:
             name: Child(name, role, RestartPolicy(self._settings), conductor.members[name])
             for name, role in conductor.config.roles().items()
         }
+        self._traders = [child for child in self.children.values() if child.role in TRADING_ROLES]
+        self._stages: tuple[set[Role], ...] = ()  # of the stop under way
+        self._spares = Spares(post)
+        if conductor.config.failover:
+            for child in self._traders:
+                child.retired = child.member.resting = True
 
     @property
     def ready(self) -> bool:
-        return all(child.state is ActorState.READY for child in self.children.values())
+        settled = (ActorState.READY, ActorState.STANDBY)
+        return all(child.state in settled for child in self.children.values())
 
     @property
     def stopped(self) -> bool:
-        return all(child.state is ActorState.STOPPED for child in self.children.values())
+        return self.stopping and all(map(_has_ended, self.children.values()))
+
+    @property
+    def is_trading(self) -> bool:
+        return not all(map(_has_ended, self._traders))
+
+    @property
+    def failure(self) -> str:
+        failed = (one for one in self._traders if one.failed and one.role is not Role.STRATEGY)
+        return next((f"{child.name} stays down: {child.exit_reason}" for child in failed), "")
 
     def start(self) -> None:
         if self.stopping:
             return
         for child in self.children.values():
-            self._spawn(child)
+            if not child.member.resting:
+                self._spawn(child)
+        self._prepare_spares()
         self._io.info("system_started", f"starting {', '.join(self.children)}")
         self._check_heartbeats()
         self._check_memory()
+
+    def start_trading(self) -> None:
+        self._stages = ()
+        self._io.cancel_timer("spares")
+        for child in self._traders:
+            child.retired = child.failed = child.member.resting = child.member.has_died = False
+            child.policy.forgive()
+            self._spawn(child)
+
+    def stop_trading(self, *, hurry: bool) -> None:
+        self._stages = _HURRIED_STAGES if hurry else _STEP_DOWN_STAGES
+        self._advance_stop()
+
+    def kill_trading(self) -> None:
+        self._stages = _STEP_DOWN_STAGES
+        for child in self._traders:
+            self._retire(child)
+            child.asked_to_stop = child.process is not None
+            self._kill(child, "killed, as this site has no lease")
+        self._advance_stop()
+
+    def renew_spares(self) -> None:
+        """After a change to what they were launched with."""
+        self._spares.discard()
+        self._prepare_spares()
 
     def restart(self, child: Child) -> None:
         """The operator's restart: orderly, at once, and never counted towards a crash loop."""
@@ -81,16 +133,25 @@ class ProcessTree:
 
     def stop(self, reason: str) -> None:
         if not self.stopping:
-            self.stopping = True
+            self.stopping, self._stages = True, self._stages or _STOP_STAGES
             self._io.info("system_stopping", f"stopping: {reason}")
             self._advance_stop()
 
     def kill_all(self) -> None:
+        self._spares.discard()
         processes = [child.process for child in self.children.values() if child.process]
         for process in processes:
             process.kill()
         for process in processes:
             process.join(self._settings.stop_timeout_seconds)
+
+    def _prepare_spares(self) -> None:
+        resting = [child.name for child in self._traders if child.member.resting]
+        if resting and not self.stopping:
+            for name in resting:
+                if name not in self._spares:
+                    self._spares.prepare(self._launch(name, 0))
+            self._io.set_timer("spares", _SPARES_INTERVAL_NS, self._prepare_spares)
 
     def _spawn(self, child: Child) -> None:
         def on_exit(ending: Exit) -> None:
@@ -98,7 +159,10 @@ class ProcessTree:
 
         run = self._runs.take()
         try:
-            child.process = ActorProcess(self._launch(child.name, run), on_exit)
+            if child.name in self._spares:
+                child.process = self._spares.begin(child.name, run, on_exit)
+            else:
+                child.process = ActorProcess(self._launch(child.name, run), on_exit)
         except OSError as error:
             raise InputError(f"cannot start {child.name}: {error.strerror}") from None
         child.run, child.started_ns, child.silent_ns = run, self._io.now_ns, 0
@@ -137,7 +201,7 @@ class ProcessTree:
             self._give_up(child, reason)
         else:
             self._restart_later(child, reason)
-        if self.stopping:
+        if self._stages:
             self._advance_stop()
 
     def _on_stopped(self, child: Child, fault: str) -> None:
@@ -176,17 +240,33 @@ class ProcessTree:
         self._io.warn("actor_failed", text, name=name, reason=reason)
 
     def _advance_stop(self) -> None:
-        for roles in _STOP_STAGES:
+        if not self._stop_in_stages(self._stages):
+            return
+        if self.stopping:
+            self._stop_in_stages(_STOP_STAGES)
+            return
+        self._stages = ()
+        for child in self._traders:
+            child.member.resting, child.exit_reason = True, ""
+        self._io.set_timer("spares", _SPARES_DELAY_NS, self._prepare_spares)
+
+    def _stop_in_stages(self, stages: tuple[set[Role], ...]) -> bool:
+        """Returns whether the last stage is over."""
+        for roles in stages:
             stage = [child for child in self.children.values() if child.role in roles]
             for child in stage:
                 missed = self.has_been_ready and not (child.retired or child.member.health)
                 if missed and child.role is Role.RISK:
                     self._stopped_badly(child, "it was down, so no open order was cancelled")
-                child.retired = True
-                self._io.cancel_timer(("restart", child.name))
+                self._retire(child)
                 self._ask_to_stop(child)
             if any(child.process for child in stage):
-                return
+                return False
+        return True
+
+    def _retire(self, child: Child) -> None:
+        child.retired = True
+        self._io.cancel_timer(("restart", child.name))
 
     def _ask_to_stop(self, child: Child) -> None:
         if child.process and not child.asked_to_stop:

@@ -16,7 +16,7 @@ import msgspec
 
 from runtime.core.plugins import load_class
 from runtime.core.process.host import ProcessHost
-from runtime.core.process.launch import LAUNCH_SIZE, Cause, Exit, Launch
+from runtime.core.process.launch import LAUNCH_SIZE, SPARE_RUN, Cause, Exit, Launch
 from runtime.core.process.locks import ProcessLock
 from runtime.core.process.logs import JsonLog
 from runtime.model.errors import BulkheadError, InputError, StorageError
@@ -37,6 +37,8 @@ def main() -> NoReturn:
     exit_pipe = os.dup(1)
     os.dup2(2, 1)  # what a strategy prints goes to the supervisor's standard error
     launch = _read_launch()
+    if not launch.run:
+        launch = _wait_as_spare(launch)
     _die_with_supervisor(launch.supervisor_pid)
     log = JsonLog(Path(launch.config.state), launch.name)
     try:
@@ -72,6 +74,16 @@ def _read_launch() -> Launch:
         return msgspec.msgpack.decode(sys.stdin.buffer.read(size), type=Launch)
     except (struct.error, msgspec.DecodeError):
         sys.exit("the supervisor ended while starting this process")
+
+
+def _wait_as_spare(launch: Launch) -> Launch:
+    with contextlib.suppress(Exception):  # it fails again once it runs, and is reported then
+        actor_class = load_class(launch.class_path, launch.config.folder)
+        actor_class.check(launch.config, launch.name)  # imports a user's code too
+    word = sys.stdin.buffer.read(SPARE_RUN.size)
+    if len(word) < SPARE_RUN.size:
+        _exit(1)
+    return msgspec.structs.replace(launch, run=SPARE_RUN.unpack(word)[0])
 
 
 def _die_with_supervisor(supervisor_pid: int) -> None:

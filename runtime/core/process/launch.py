@@ -9,13 +9,14 @@ import msgspec
 from runtime.core.config import Config
 
 LAUNCH_SIZE: Final = struct.Struct("<I")  # precedes the Launch
+SPARE_RUN: Final = struct.Struct("<Q")  # follows a Launch without a run, when the time comes
 
 
 class Launch(msgspec.Struct, frozen=True, kw_only=True):
     """Arrives on the process's standard input, which then stays open while the supervisor lives."""
 
     name: str
-    run: int
+    run: int  # 0 for a spare, which does its imports and waits
     class_path: str
     config: Config
     inboxes: dict[str, str]

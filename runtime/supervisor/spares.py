@@ -1,0 +1,50 @@
+"""Processes that a standby starts beforehand, since imports are most of the time to take over."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+
+from runtime.core.process.launch import Exit, Launch
+from runtime.supervisor.process import ActorProcess
+
+OnExit = Callable[[Exit], None]
+
+
+class Spares:
+    def __init__(self, post: Callable[[Callable[[], None]], None]) -> None:
+        self._post = post
+        self._waiting: dict[str, ActorProcess] = {}
+        self._on_exits: dict[object, OnExit] = {}
+        self._keys: dict[str, object] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._waiting
+
+    def prepare(self, launch: Launch) -> None:
+        """`launch` has no run. If it cannot be started now, the takeover will try again."""
+        key = self._keys[launch.name] = object()
+
+        def on_exit(ending: Exit) -> None:
+            self._post(partial(self._on_exit, launch.name, key, ending))
+
+        with contextlib.suppress(OSError):
+            self._waiting[launch.name] = ActorProcess(launch, on_exit)
+
+    def begin(self, name: str, run: int, on_exit: OnExit) -> ActorProcess:
+        process = self._waiting.pop(name)
+        self._on_exits[self._keys.pop(name)] = on_exit
+        process.begin(run)
+        return process
+
+    def discard(self) -> None:
+        processes, self._waiting = list(self._waiting.values()), {}
+        for process in processes:
+            process.kill()
+        for process in processes:
+            process.join(1)
+
+    def _on_exit(self, name: str, key: object, ending: Exit) -> None:
+        if on_exit := self._on_exits.pop(key, None):
+            on_exit(ending)
+        elif self._keys.get(name) is key:
+            self._waiting.pop(name, None)
