@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Final
 
+from msgspec.structs import replace
+
 from actors.risk.cancels import Cancels, OperatorCancel
 from actors.risk.closing import Close, Closing, is_operators
 from actors.risk.facts import FACTS, Booked
@@ -15,6 +17,7 @@ from actors.risk.mismatches import Mismatches
 from actors.risk.operator_requests import Operator, OperatorRequest
 from actors.risk.overview import Overview
 from actors.risk.rulebook import Rulebook
+from actors.risk.succession import Succession
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.model import messages as m
@@ -22,7 +25,7 @@ from runtime.model.accounts import AccountNews, Statement
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
 from runtime.model.market import Book, MarketData
-from runtime.model.orders import Denial, Fill, Order
+from runtime.model.orders import Denial, Fill, Order, OrderState
 
 # How long a venue's total may run ahead of its fills before it is asked about everything.
 _FILL_WAIT_NS: Final = 3 * SECOND_NS
@@ -30,7 +33,10 @@ _REVIEW_NS: Final = 125 * MILLISECOND_NS
 
 
 class RiskActor(Actor):
-    facts = (*FACTS, *Rulebook.facts, Halt, Wait, Close, OperatorCancel, OperatorRequest)
+    facts = (
+        *FACTS, *Rulebook.facts, *Succession.facts,
+        Halt, Wait, Close, OperatorCancel, OperatorRequest,
+    )  # fmt: skip
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
@@ -47,7 +53,8 @@ class RiskActor(Actor):
         self._operator = Operator(
             config, io, ledger, rulebook, gate, halts, cancels, closing, self._check_positions
         )
-        ledger.on_change = self._on_change
+        self._succession = Succession(config, io, halts)
+        ledger.on_change, ledger.owner_of = self._on_change, self._succession.owner
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
         self._announced: dict[str, m.AccountState] = {}
@@ -66,6 +73,8 @@ class RiskActor(Actor):
             self._closing.recover(fact)
         elif isinstance(fact, OperatorCancel):
             self._cancels.recover(fact)
+        elif isinstance(fact, Succession.facts):
+            self._succession.recover(fact)
         else:
             self.ledger.recover(fact)
             self._rulebook.recover(fact)
@@ -77,10 +86,11 @@ class RiskActor(Actor):
 
     def snapshot(self) -> Iterator[Tagged]:
         parts = (self._rulebook, self._halts, self._holding, self._closing, self._cancels)
-        for part in (self.ledger, *parts):
+        for part in (self.ledger, *parts, self._succession):
             yield from part.snapshot()
 
     def start(self) -> None:
+        self._succession.start()
         self._holding.start()
         for peer in (*self.config.venues, *self.config.strategies):
             self.io.send(peer, m.Hello(self.io.run))
@@ -104,6 +114,7 @@ class RiskActor(Actor):
             if not any(o.cancelling and self._gate.lines[o.venue].token for o in orders):
                 if orders:
                     self.io.warn("orders_left_open", f"{len(orders)} orders could not be cancelled")
+                self._succession.stopped()
                 self.io.finish()
 
     def on_market(self, source: str, data: MarketData) -> None:
@@ -169,8 +180,12 @@ class RiskActor(Actor):
         elif isinstance(message, m.Reconciled) and message.token == line.offered_token:
             line.token = message.token
             self.ledger.infer_missing_fills(venue)
+            self._succession.reconciled(venue)
+            self._cancel_adopted(venue)
             self._cancels.repeat(venue)
             self._announce()
+        elif isinstance(message, m.ReplayLost):
+            self._succession.replay_lost(venue)
         elif isinstance(message, m.VenueDown):
             line.close(message.reason)
             self._mismatches.accepting.discard(venue)
@@ -178,14 +193,18 @@ class RiskActor(Actor):
         elif isinstance(message, Statement):
             if not self._mismatches.settle(venue, message):
                 self._reconcile_again(venue, "its positions are being checked again")
+            elif message.holdings is not None:
+                self._succession.stated(venue)
             self._announce()
         elif isinstance(message, AccountNews):
             self.ledger.inform(venue, message)
 
     def _begin_day(self, day: m.TradingDay) -> None:
         before = self.ledger.accounts[day.venue].trading_day
-        if self.ledger.begin_day(day) and before:
-            self._holding.end_day(day.venue)
+        if self.ledger.begin_day(day):
+            self._succession.day_changes(day.venue, before, day.day)
+            if before:
+                self._holding.end_day(day.venue)
         self._rulebook.begin_day(day.venue)
 
     def _on_change(self, before: Order | None, after: Order) -> None:
@@ -195,7 +214,8 @@ class RiskActor(Actor):
         self._overview.note_order(after)
 
     def _new_order(self, strategy: str, request: m.NewOrder) -> None:
-        if self.ledger.find(request.id):
+        is_inherited = request.token != self._token and self._succession.is_inherited(request.token)
+        if self.ledger.find(request.id) and not is_inherited:
             self.io.warn("order_repeated", f"{strategy} sent order {request.id} again; ignored")
             return
         venue = self.config.strategies[strategy].venue
@@ -209,12 +229,31 @@ class RiskActor(Actor):
             )
             for id, terms, other_side in asked
         ]  # fmt: skip
-        if denial := request.denial or self._check_route(request, venue):
+        if is_inherited and not request.denial:
+            self._inherit(venue, sides)
+        elif denial := request.denial or self._check_route(request, venue):
             self._intake.deny(sides, denial)
         else:
             self._holding.take(sides, request.seen_filled)
         if strategy in self._intake.throttle.paused and not self._announced[strategy].throttled:
             self._announce()
+
+    def _inherit(self, venue: str, sides: list[Order]) -> None:
+        """The last leader may have sent these, so they are neither sent nor denied: we ask."""
+        account = self.ledger.accounts[venue]
+        for order in sides:
+            if not (account.order(order.id) or account.has_forgotten(order.id)):
+                self.io.info("order_inherited", order_id=order.id)
+                self.ledger.put(replace(order, state=OrderState.UNKNOWN, adopted=True))
+                if self._gate.lines[venue].offered_token:
+                    self._reconcile_again(venue, "an order of the last leader is being looked for")
+
+    def _cancel_adopted(self, venue: str) -> None:
+        """The run that placed them has ended, and they were unknown when its others were swept."""
+        for order in list(self.ledger.accounts[venue].live.values()):
+            strategy = self.config.strategies.get(order.strategy)
+            if order.adopted and (strategy is None or strategy.cancel_on_crash):
+                self._cancels.cancel(order)
 
     def _check_route(self, request: m.NewOrder, venue: str) -> Denial | None:
         if request.venue != venue:
@@ -230,6 +269,7 @@ class RiskActor(Actor):
                     self._cancels.cancel(order)
 
     def _sync(self, strategy: str, hello: m.Hello) -> None:
+        self._succession.saw_run(strategy, hello.run)
         if hello.serial == 1:
             self._cancel_after_crash(strategy)
         venue = self.config.strategies[strategy].venue

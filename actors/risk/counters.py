@@ -169,13 +169,13 @@ class Counters:
             after.state is OrderState.DENIED and not after.filled
         ):
             return
-        if before is None and not after.strategy:
+        if before is None and after.is_foreign:
             self.sent(after)
             self._adopted = after
         amounts: dict[int, int] = {}
         if after.filled and not (before and before.filled):
             amounts[Total.FILLED_ORDERS] = 1
-        if before.is_open and not after.is_open if before else not after.strategy:
+        if before.is_open and not after.is_open if before else after.is_foreign:
             if after.state is OrderState.REJECTED:
                 amounts[Total.REJECTS] = 1
             elif after.state is OrderState.CANCELLED:

@@ -16,7 +16,7 @@ from runtime.model.accounts import AccountNews, InstrumentList, Statement, Volum
 from runtime.model.base import Tagged
 from runtime.model.market import Book
 from runtime.model.messages import FillUpdate, OrderUpdate, Report, TradingDay
-from runtime.model.orders import Fill, Offset, Order, OrderState
+from runtime.model.orders import Fill, Offset, Order, OrderState, Terms
 
 # Prices are journalled this often, for reports and for a rollover across a stop.
 _MARK_INTERVAL_NS: Final = SECOND_NS
@@ -29,6 +29,8 @@ class Ledger:
         self._recovered_open: dict[tuple[str, str], Order] = {}
         # Called with an order before and after each change, but not during recovery.
         self.on_change: Callable[[Order | None, Order], None] = lambda before, after: None
+        # Given a venue, an id and a symbol, names the strategy of an order that is new to us.
+        self.owner_of: Callable[[str, str, str], str] = lambda venue, order_id, symbol: ""
         self._config = config
         self._strategies = config.strategies
         self._io = io
@@ -156,7 +158,7 @@ class Ledger:
             if report.terms is None:
                 self._io.warn("unknown_order", f"{venue} reported on unknown {report.order_id}")
                 return
-            order = self._adopt(Order(report.order_id, "", venue, report.terms, self._io.wall_ns))
+            order = self._adopt(venue, report.order_id, report.terms)
         changed = lifecycle.after_report(order, report)
         if changed.filled < changed.reported_filled == report.filled:
             self._average_prices[order.id] = report.average_price
@@ -169,7 +171,7 @@ class Ledger:
             self._io.count("fill_repeated")
             return
         order = account.order(fill.order_id) or self._adopt(
-            Order(fill.order_id, "", venue, lifecycle.terms_of(fill), self._io.wall_ns)
+            venue, fill.order_id, lifecycle.terms_of(fill)
         )
         self._book(account, *lifecycle.without_inferred(order, fill))
 
@@ -270,9 +272,11 @@ class Ledger:
             cash = account.cash + available - (account.available or 0)
             self._write(account, Funded(account.venue, cash))
 
-    def _adopt(self, order: Order) -> Order:
-        self._io.warn("order_adopted", f"order {order.id} at {order.venue} is not from this ledger")
-        return order
+    def _adopt(self, venue: str, order_id: str, terms: Terms) -> Order:
+        owner = self.owner_of(venue, order_id, terms.symbol)
+        whose = f"was sent for {owner} by another site" if owner else "is not from this ledger"
+        self._io.warn("order_adopted", f"order {order_id} at {venue} {whose}")
+        return Order(order_id, owner, venue, terms, self._io.wall_ns, adopted=bool(owner))
 
     def _change(self, account: Account, order: Order) -> None:
         before = account.order(order.id)

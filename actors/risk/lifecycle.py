@@ -11,7 +11,7 @@ from runtime.model.orders import Fill, Order, OrderState, Terms
 
 def after_report(order: Order, report: Report) -> Order:
     state, terms = report.state, order.terms
-    grown = not order.strategy and report.terms and _says_more(report.terms, terms)
+    grown = order.is_foreign and report.terms and _says_more(report.terms, terms)
     if grown and report.terms:
         # An outside order that was first known only from its fills, perhaps those of a later leg.
         if report.terms.symbol != terms.symbol:
@@ -24,6 +24,8 @@ def after_report(order: Order, report: Report) -> Order:
 
     reported = max(order.reported_filled, report.filled)
     if report.state is OrderState.FILLED:
+        if order.adopted and reported:  # the other site may have sent less than was asked for
+            terms = replace(terms, quantity=reported)
         reported = max(reported, terms.quantity)
     if state is OrderState.FILLED and order.filled < terms.quantity:
         state = OrderState.WORKING  # until the fills themselves have come
@@ -83,7 +85,7 @@ def after_fill(order: Order, fill: Fill) -> Order:
     if fill.symbol != order.terms.symbol:
         return replace(order, legs_filled=_added(order.legs_filled, fill))
     filled, state, terms = order.filled + fill.quantity, order.state, order.terms
-    if not order.strategy and filled > terms.quantity:
+    if order.is_foreign and filled > terms.quantity:
         terms = replace(terms, quantity=filled)
     if filled >= terms.quantity:
         state = OrderState.FILLED

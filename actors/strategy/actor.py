@@ -1,5 +1,6 @@
 """The strategy actor: runs a user's class, and brings it up to date after any restart."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from typing import Final
 
@@ -18,11 +19,18 @@ from runtime.model import messages as m
 from runtime.model.base import Tagged
 from runtime.model.control import Directive
 from runtime.model.market import MarketData
-from runtime.model.orders import Order, Position
+from runtime.model.orders import Fill, Order, Position
 
 # A change made through a reference that the strategy kept is saved within about this time.
 _STATE_CHECK_NS: Final = 100 * MILLISECOND_NS
+_FILLS_KEPT: Final = 10_000
 _THROTTLE_PAUSE_NS: Final = 10 * MILLISECOND_NS
+
+
+class Heard(Tagged, frozen=True):
+    """A fill that the strategy was told of. A new leader's risk may learn it again, and say so."""
+
+    key: str
 
 
 def carried_over(position: Position) -> Position:
@@ -31,7 +39,7 @@ def carried_over(position: Position) -> Position:
 
 
 class StrategyActor(Actor):
-    facts = (Order, Position, SavedState, m.Synced, m.TradingDay)
+    facts = (Order, Position, SavedState, m.Synced, m.TradingDay, Heard)
 
     def __init__(
         self, config: Config, io: Io, strategy_class: type[Strategy] | None = None
@@ -45,6 +53,7 @@ class StrategyActor(Actor):
         self._hello = m.Hello(io.run, 0)
         self._before_hello: set[str] = set()
         self._venue = self.strategy.venue
+        self._heard: OrderedDict[str, Heard] = OrderedDict()
         self._has_synced = False
         self._throttle_pending = False
 
@@ -62,12 +71,17 @@ class StrategyActor(Actor):
             self._saved = fact
         elif isinstance(fact, m.TradingDay):
             trader.trading_day = fact.day
+        elif isinstance(fact, Heard):
+            self._heard[fact.key] = fact
+            if len(self._heard) > _FILLS_KEPT:
+                self._heard.popitem(last=False)
         elif isinstance(fact, m.Synced):
             trader.orders = {order.id: order for order in fact.orders}
             trader.positions = {position.symbol: position for position in fact.positions}
 
     def snapshot(self) -> Iterator[Tagged]:
         yield self._saved
+        yield from self._heard.values()
         yield from self._trader.orders.values()
         yield from self._trader.positions.values()
         yield m.TradingDay(self._trader.settings.venue, self._trader.trading_day)
@@ -93,7 +107,8 @@ class StrategyActor(Actor):
         elif isinstance(message, m.FillUpdate):
             self._write(message.order)
             self._write(message.position)
-            self.strategy.on_fill(views.Fill.of(message.fill))
+            if self._is_news(message.fill):
+                self.strategy.on_fill(views.Fill.of(message.fill))
             self._on_order(message.order)
         elif isinstance(message, m.AccountState):
             self._trader.account = message
@@ -136,6 +151,15 @@ class StrategyActor(Actor):
         """None where the class leaves it alone."""
         method: Callable[..., None] = getattr(self.strategy, name)
         return None if getattr(method, "__func__", None) is getattr(Strategy, name) else method
+
+    def _is_news(self, fill: Fill) -> bool:
+        if self.config.failover is None:
+            return True
+        key = f"{fill.order_id} {fill.symbol} {fill.id}"
+        if key in self._heard:
+            return False
+        self._write(Heard(key))
+        return True
 
     def _on_trading_day(self, message: m.TradingDay) -> None:
         self.io.roll_day(message.day)

@@ -27,6 +27,7 @@ from runtime.model.messages import (
     Message,
     Reconcile,
     Reconciled,
+    ReplayLost,
     Report,
     Submit,
     TradingDay,
@@ -151,6 +152,11 @@ class Desk:
     def inform(self, news: AccountNews) -> None:
         """Funds, positions, instruments and the broker's limits, where the protocol has them."""
         self._io.send(RISK, news)
+
+    def replay_lost(self) -> None:
+        """The session began afresh, so the venue will not repeat what was missed of the day."""
+        if self._io.epoch:  # only another site's orders can be unknown to the ledger
+            self._io.send(RISK, ReplayLost())
 
     def cancel_rejected(self, order_id: str, reason: str) -> None:
         self._io.send(RISK, CancelRejected(order_id, reason))

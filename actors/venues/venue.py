@@ -7,13 +7,16 @@ from typing import ClassVar, Final
 from actors.venues.desk import Desk, VenueSettings
 from actors.venues.queries import OperatorCall, Queries, Query, QueryKind
 from runtime.core.actor import Actor, Io
-from runtime.core.config import Config, Endpoints, simulated
+from runtime.core.config import SIM, Config, Endpoints, simulated_centres
 from runtime.model.base import Tagged
 from runtime.model.control import Request
 from runtime.model.messages import Message
 from runtime.model.orders import Feature, Order
 
 SESSION: Final = "trade"
+# More messages than a leader sends while its standby is not following.
+_NUMBERS_PER_EPOCH: Final = 1_000_000
+_MAX_EPOCHS_SKIPPED: Final = 100  # numbers have 32 bits at some venues
 
 
 class Venue(Actor, ABC):
@@ -43,7 +46,9 @@ class Venue(Actor, ABC):
 
     @classmethod
     def sessions(cls, config: Config, name: str) -> dict[str, Endpoints]:
-        return {SESSION: config.settings(name, cls.settings_type).endpoints or simulated(name)}
+        centres = simulated_centres(config, name).items()
+        simulated = {centre: [f"{SIM}/{listener}"] for centre, listener in centres}
+        return {SESSION: config.settings(name, cls.settings_type).endpoints or simulated}
 
     @abstractmethod
     def connect(self, address: str) -> None:
@@ -76,7 +81,17 @@ class Venue(Actor, ABC):
         """One of `query_kinds`, from an operator. Raises ValueError if an argument is wrong."""
         raise ValueError("this venue answers no queries")
 
+    def take_over(self, skip: int) -> None:
+        """Another site may have used numbers that this journal lacks. Move ours on by `skip`.
+
+        The venue may also hold that site's login for a while, which is no refusal of ours.
+        """
+
     def start(self) -> None:
+        if self.io.took_over_from is not None:
+            # Each leader in between moved its own numbers on, unseen by us.
+            epochs = min(self.io.epoch - self.io.took_over_from, _MAX_EPOCHS_SKIPPED)
+            self.take_over(epochs * _NUMBERS_PER_EPOCH)
         self.desk.start()
 
     def on_dial(self, session: str, address: str) -> None:

@@ -107,6 +107,10 @@ class Reconciled(Tagged, frozen=True):
     token: str
 
 
+class ReplayLost(Tagged, frozen=True):
+    """Venue to risk: the session began afresh, so what we missed of the day will not come."""
+
+
 class VenueDown(Tagged, frozen=True):
     """Venue to risk."""
 
@@ -166,4 +170,5 @@ Message = (
     | Fill
     | CancelRejected
     | AccountNews
+    | ReplayLost
 )

@@ -208,6 +208,12 @@ class Order(Tagged, frozen=True):
     # As `filled` and `inferred`, by symbol, for a combination's legs after the first.
     legs_filled: dict[str, int] | None = None
     legs_inferred: dict[str, int] | None = None
+    adopted: bool = False  # a strategy's, that another site may have sent
+
+    @property
+    def is_foreign(self) -> bool:
+        """This ledger did not send it, so only the venue can say what its terms are."""
+        return self.adopted or not self.strategy
 
     @property
     def is_open(self) -> bool:

@@ -1,5 +1,6 @@
 """Judges the peer by its silences: when to send a heartbeat, to test it and to give up."""
 
+import re
 from collections.abc import Callable
 from typing import Final
 
@@ -9,6 +10,16 @@ from runtime.core.actor import SECOND_NS
 
 MAX_UNANSWERED_LOGONS: Final = 3
 TICK_NS: Final = SECOND_NS // 10
+_BUSY: Final = re.compile(
+    r"already\W+(logged|connected|active|in use)|duplicate\W+(log|session|connection)", re.I
+)
+_TOO_LOW: Final = re.compile(r"too low\D{0,40}?expect\D{0,20}(\d{1,10})(?!\d)", re.I | re.ASCII)
+
+
+def number_expected(text: str) -> int:
+    """From a Logout that finds our number too low; otherwise 0."""
+    match = _TOO_LOW.search(text)
+    return int(match[1]) if match else 0
 
 
 class Pulse:
@@ -50,6 +61,10 @@ class LogonAttempts:
     def session_ended(self, now_ns: int, interval_ns: int) -> None:
         """A broker also hangs up while it takes our last connection to be alive."""
         self._excused_until_ns = now_ns + 3 * interval_ns
+
+    def is_busy(self, text: str, now_ns: int) -> bool:
+        """Whether a refusal only says that the last connection is still taken to be alive."""
+        return now_ns < self._excused_until_ns and bool(_BUSY.search(text))
 
     def hung_up(self, now_ns: int) -> bool:
         """Returns whether this counts as a refusal."""

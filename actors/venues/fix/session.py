@@ -20,7 +20,7 @@ from actors.venues.fix.connection import Connection
 from actors.venues.fix.gaps import Gaps
 from actors.venues.fix.inbox import Inbox
 from actors.venues.fix.line import TIMEOUTS_NS, Line
-from actors.venues.fix.liveness import MAX_UNANSWERED_LOGONS, LogonAttempts, Pulse
+from actors.venues.fix.liveness import MAX_UNANSWERED_LOGONS, LogonAttempts, Pulse, number_expected
 from actors.venues.fix.outbox import Outbox
 from actors.venues.fix.rules import LOGGED_ON, Application, SessionRules, State
 from actors.venues.fix.screen import Screen, check_repeat
@@ -48,12 +48,19 @@ class Session:
         self._pulse = Pulse(self._line.send_admin)
         self._attempts = LogonAttempts()
         self._logout_reason = ""
+        if io.epoch > 1:  # the last leader's connection may linger, also past our own restart
+            self._attempts.session_ended(io.now_ns, rules.heartbeat_seconds * SECOND_NS)
 
     @property
     def state(self) -> State:
         return self._line.state
 
     # What the application does.
+
+    def take_over(self, skip: int) -> None:
+        """The peer asks for the numbers skipped, and gets a gap fill."""
+        self.store.next_out += skip
+        self.store.save()
 
     def connect(self, address: str) -> None:
         self._attach(connection := Connection(self._io, self, self._rules.tls), initiator=True)
@@ -157,7 +164,7 @@ class Session:
     def _on_first(self, sequence: int, message: FixMessage) -> None:
         if message.type in (MsgType.LOGOUT, MsgType.REJECT):
             text = plain_text(message.get(tags.TEXT)) or "no reason given"
-            self._end(f"the logon was refused: {text}", refused=True)
+            self._end(f"the logon was refused: {text}", refused=not self._may_try_again(text))
             return
         if message.type != MsgType.LOGON or message.begin_string != BEGIN_STRING:
             self._end(f"the first message is not a {BEGIN_STRING} Logon")
@@ -174,6 +181,16 @@ class Session:
             self._abort(str(error))
             return
         self._log_on(sequence, message, heartbeat_seconds)
+
+    def _may_try_again(self, refusal: str) -> bool:
+        """With one site, a number too low means a lost journal, which is for the operator."""
+        if not self._io.epoch:
+            return False
+        if (expected := number_expected(refusal)) >= self.store.next_out:
+            self._io.warn("fix_numbers_moved", f"{self.store.session} expects number {expected}")
+            self.take_over(expected - self.store.next_out)
+            return True
+        return self._attempts.is_busy(refusal, self._io.now_ns)
 
     def _log_on(self, sequence: int, logon: FixMessage, heartbeat_seconds: int) -> None:
         self._attempts.answered()

@@ -131,6 +131,9 @@ class FixVenue(Venue):
     def snapshot(self) -> Iterable[Tagged]:
         return self._session.store.snapshot()
 
+    def take_over(self, skip: int) -> None:
+        self._session.take_over(skip)
+
     def stop(self) -> None:
         self._stopping = True
         self.desk.stopping()
@@ -221,6 +224,8 @@ class FixVenue(Venue):
         day = logon.get(tags.TRADE_DATE) or in_data
         self._day = int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns)
         self.desk.begin_day(self._day)
+        if logon.flag(tags.RESET_SEQ_NUM_FLAG):
+            self.desk.replay_lost()
 
     def on_caught_up(self) -> None:
         self.desk.logged_in(self._day)
