@@ -37,10 +37,17 @@ def main() -> int:
     if arguments.json:
         print(json.dumps({"name": arguments.name, **asdict(result), "ratio": result.ratio}))
     else:
-        print(f"ours       {result.ours:>14,.0f} {result.unit}")
-        print(f"reference  {result.reference:>14,.0f} {result.unit} ({result.reference_name})")
+        print(f"ours       {_figure(result.ours)} {result.unit}")
+        print(f"reference  {_figure(result.reference)} {result.unit} ({result.reference_name})")
         print(f"ratio      {result.ratio:>14,.2f}")
+        for name, value in result.details.items():
+            print(f"           {_figure(value)} {name}")
     return 0
+
+
+def _figure(value: float) -> str:
+    decimals = 0 if abs(value) >= 100 or value == round(value) else 2 if abs(value) >= 1 else 3
+    return f"{value:>14,.{decimals}f}"
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ import os
 import signal
 import tempfile
 import time
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Final
@@ -13,10 +12,11 @@ from typing import Annotated, Any, Final
 import typer
 
 from actors.risk.history import read_history
-from actors.sim import checker
 from actors.sim.demo_project import FEED, write_project
+from actors.sim.demo_summary import print_summary, summarise
 from actors.sim.evidence import gather
-from runtime.cli.output import JsonFlag, print_json, print_line, print_table
+from actors.sim.failover.demo import show_takeover
+from runtime.cli.output import JsonFlag, print_json, print_line
 from runtime.core.config import RISK, SIM, Role
 from runtime.core.disk import FolderDisk
 from runtime.model.errors import InputError
@@ -43,6 +43,9 @@ def demo(
         Path | None, typer.Option(metavar="FILE", help="A recording to play to its end.")
     ] = None,
     seconds: Annotated[float, typer.Option(metavar="N", help="How long the market runs.")] = 15,
+    failover: Annotated[
+        bool, typer.Option("--failover", help="Run two sites and etcd, and kill the leading site.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Trade on the simulator, kill a process on the way, and check that nothing was lost."""
@@ -50,19 +53,25 @@ def demo(
         raise InputError(f"--seconds: {seconds:g} is not between 1 and {MAX_SECONDS}")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
     with tempfile.TemporaryDirectory(prefix="bulkhead-demo-") as folder:
-        config_path = write_project(Path(folder), feed, seconds)
-        with launch(config_path) as client:
-            tour = _Tour(client, (lambda _: None) if as_json else print_line)
-            tour.introduce(feed)
-            tour.follow(seconds, to_the_end=feed is not None)
-            tour.settle()
-        summary = tour.summary()
+        run = show_takeover if failover else _show_restart
+        summary = run(Path(folder), feed, seconds, (lambda _: None) if as_json else print_line)
     if as_json:
         print_json(summary)
     else:
-        _print_summary(summary)
+        print_summary(summary)
     if summary["violations"]:
         raise typer.Exit(1)
+
+
+def _show_restart(
+    folder: Path, feed: Path | None, seconds: float, show: Callable[[str], None]
+) -> dict[str, Any]:
+    with launch(write_project(folder, feed, seconds)) as client:
+        tour = _Tour(client, show)
+        tour.introduce(feed)
+        tour.follow(seconds, to_the_end=feed is not None)
+        tour.settle()
+    return tour.summary()
 
 
 class _Tour:
@@ -118,22 +127,9 @@ class _Tour:
 
     def summary(self) -> dict[str, Any]:
         evidence = gather(self._client.config, self._disk)
-        denials = Counter(order.denial.rule for order in evidence.orders.values() if order.denial)
-        return {
-            "processes": len(self._status.actors),
-            "ticks": self._status.actor(FEED).counters.get("ticks", 0),
-            "orders": len(evidence.orders),
-            "fills": len(evidence.fills),
-            "denials": dict(denials),
-            "restarts": sum(actor.restarts for actor in self._status.actors),
-            "recovery_seconds": self._recovery_seconds,
-            "positions": [
-                {"account": account, "symbol": symbol, "ours": ours, "exchange": theirs}
-                for (account, symbol), (ours, theirs) in checker.positions(evidence).items()
-            ],
-            "events": checker.count_events(evidence),
-            "violations": checker.judge(self._client.config, evidence),
-        }
+        ticks = self._status.actor(FEED).counters.get("ticks", 0)
+        actors = self._status.actors
+        return summarise(self._client.config, evidence, actors, ticks, self._recovery_seconds)
 
     def _narrate(self, market_time: int | None) -> None:
         history = read_history(self._disk)
@@ -177,23 +173,3 @@ class _Tour:
 
     def _say(self, text: str) -> None:
         self._show(f"{self._elapsed():5.1f} s  {text}")
-
-
-def _print_summary(summary: dict[str, Any]) -> None:
-    print_line("")
-    print_table(
-        ("account", "symbol", "our position", "exchange's", "equal"),
-        (
-            (*row.values(), "yes" if row["ours"] == row["exchange"] else "NO")
-            for row in summary["positions"]
-        ),
-    )
-    print_line("")
-    counts = {key: summary[key] for key in ("processes", "ticks", "orders", "fills", "restarts")}
-    counts["denials"] = sum(summary["denials"].values())
-    print_line(", ".join(f"{key} {count:,}" for key, count in counts.items()))
-    for violation in summary["violations"]:
-        print_line(f"VIOLATION of {violation}")
-    if not summary["violations"]:
-        print_line("No violations: no order doubled or lost, every fill counted once,")
-        print_line("no limit passed, no self-trade and no trading blind.")

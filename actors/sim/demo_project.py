@@ -17,13 +17,15 @@ from runtime.model.prices import format_scaled
 FEED: Final = "szse"
 
 STOCK_TICK: Final = 100  # scaled
-_CONFIG: Final = """\
-[feeds.{feed}]
+_CONNECTIONS: Final = f"""\
+[feeds.{FEED}]
 kind = "szse"
 
 [venues.broker]
 kind = "fix"
 
+"""
+STRATEGIES: Final = """\
 [risk]
 max_order_volume = 20_000
 max_position = 10_000
@@ -43,17 +45,22 @@ params = {{ over_volume = 50_000, over_position = 15_000 }}
 
 def write_project(folder: Path, recording: Path | None, seconds: float) -> Path:
     """Returns the config file."""
+    symbol, sim = write_market(folder, recording, seconds)
+    path = folder / "bulkhead.toml"
+    path.write_text(f"{_CONNECTIONS}{STRATEGIES.format(symbol=symbol)}\n[sim]\n{sim}", "utf-8")
+    return path
+
+
+def write_market(folder: Path, recording: Path | None, seconds: float) -> tuple[str, str]:
+    """Writes the instruments. Returns the symbol to trade, and the lines of the [sim] table."""
     symbol, tick = busiest_symbol(recording) if recording else ("000001.SZ", STOCK_TICK)
     (folder / "instruments.csv").write_text(
         f"symbol,kind,tick,lot,multiplier\n{symbol},stock,{format_scaled(tick)},100,1\n", "utf-8"
     )
-    text = _CONFIG.format(feed=FEED, symbol=symbol)
-    if recording:
-        quoted = orjson.dumps(str(recording.absolute())).decode()  # also a TOML string
-        text += f"\n[sim]\nfeed = {quoted}\nseconds = {seconds}\n"
-    path = folder / "bulkhead.toml"
-    path.write_text(text, "utf-8")
-    return path
+    if not recording:
+        return symbol, ""
+    quoted = orjson.dumps(str(recording.absolute())).decode()  # also a TOML string
+    return symbol, f"feed = {quoted}\nseconds = {seconds}\n"
 
 
 def busiest_symbol(recording: Path) -> tuple[str, int]:

@@ -21,13 +21,16 @@ class Pinger(Strategy):
             self.buy(SYMBOL, 100, round(book.bid - 0.05, 2))
 
 
+TABLES = (
+    "[risk]\nmax_order_volume = 100\n"
+    f"[strategies.pinger]\nclass = '{__file__}:Pinger'\nvenue = 'broker'\nsymbols = ['{SYMBOL}']\n"
+)
+
+
 def write_config(folder: Path, extra: str = "") -> Path:
     (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{SYMBOL},stock,0.01,100\n")
     path = folder / "bulkhead.toml"
     path.write_text(
-        f"{extra}\n[feeds.szse]\nkind = 'szse'\n[venues.broker]\nkind = 'fix'\n"
-        "[risk]\nmax_order_volume = 100\n"
-        f"[strategies.pinger]\nclass = '{__file__}:Pinger'\nvenue = 'broker'\n"
-        f"symbols = ['{SYMBOL}']\n"
+        f"{extra}\n[feeds.szse]\nkind = 'szse'\n[venues.broker]\nkind = 'fix'\n{TABLES}"
     )
     return path

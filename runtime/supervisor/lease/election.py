@@ -61,10 +61,12 @@ class Election:
             self._notice_lapse()
             return self._view
 
-    def campaign(self, wanted: bool, above: int = 0) -> None:
+    def campaign(self, wanted: bool, above: int = 0) -> bool:
+        """True if this begins a campaign, so that a step is due at once."""
         with self._lock:
-            self._wanted = wanted
+            was_wanted, self._wanted = self._wanted, wanted
             self._highest_epoch = max(self._highest_epoch, above)
+        return wanted and not was_wanted
 
     def release(self, successor: str = "") -> None:
         with self._lock:

@@ -34,7 +34,8 @@ class EtcdLease:
         return self._election.view()
 
     def campaign(self, wanted: bool, above: int = 0) -> None:
-        self._election.campaign(wanted, above)
+        if self._election.campaign(wanted, above):
+            self._wake.set()
 
     def release(self, successor: str = "") -> None:
         self._election.release(successor)

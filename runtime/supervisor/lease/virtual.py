@@ -80,7 +80,8 @@ class _VirtualLease:
         return self._election.view()
 
     def campaign(self, wanted: bool, above: int = 0) -> None:
-        self._election.campaign(wanted, above)
+        if self._election.campaign(wanted, above):
+            self._due_ns = 0
 
     def release(self, successor: str = "") -> None:
         self._election.release(successor)

@@ -1,0 +1,50 @@
+"""From SIGKILL of the whole leading site to the first accepted order of the standby."""
+
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from actors.sim import checker
+from actors.sim.failover.etcd import local_etcd
+from actors.sim.failover.sites import SITES, write_two_sites
+from actors.sim.failover.stage import staged
+from benchmarks import Options, Result
+from benchmarks._load import TABLES
+from runtime.core.actor import SECOND_NS
+from runtime.model.errors import BulkheadError
+
+_LEASE_SECONDS = 2
+_WARM_SECONDS = 2.0
+
+
+def run(options: Options) -> Result:
+    rounds = [_measure(run / options.runs) for run in range(options.runs)]
+    takeovers, switchovers = zip(*rounds, strict=True)
+    details = {
+        "slowest_takeover_seconds": max(takeovers),
+        "switchover_seconds": statistics.median(switchovers),
+        "slowest_switchover_seconds": max(switchovers),
+    }
+    return Result(statistics.median(takeovers), _LEASE_SECONDS, "s", "the lease", details)
+
+
+def _measure(phase: float) -> tuple[float, float]:
+    """A switchover is timed from the command, so it includes the old leader's orderly stop."""
+    first, second = SITES
+    with tempfile.TemporaryDirectory() as name, local_etcd(Path(name), members=3) as etcd:
+        paths = write_two_sites(Path(name), etcd.urls, tables=TABLES, lease_seconds=_LEASE_SECONDS)
+        with staged(paths) as stage:
+            stage.first_order(1)
+            time.sleep(_WARM_SECONDS)
+            asked_ns = time.time_ns()
+            stage.sites[first].switch_over()
+            switchover_ns = stage.first_order(2) - asked_ns
+            stage.sites[first].wait_until(lambda status: status.ready)
+            time.sleep(_WARM_SECONDS + phase)  # so runs meet the renewals at different points
+            killed_ns = stage.kill(second)
+            takeover_ns = stage.first_order(3) - killed_ns
+            evidence = stage.finish(first)
+            if violations := checker.judge(stage.sites[first].config, evidence):
+                raise BulkheadError(f"the run broke {violations[0]}")
+    return takeover_ns / SECOND_NS, switchover_ns / SECOND_NS
