@@ -33,6 +33,10 @@ class Role(StrEnum):
     STRATEGY = "strategy"
 
 
+# These run only at the site that leads.
+TRADING_ROLES: Final = frozenset({Role.VENUE, Role.RISK, Role.STRATEGY})
+
+
 class SupervisorSettings(Settings, frozen=True, kw_only=True):
     heartbeat_timeout_seconds: Seconds = 3.0
     start_timeout_seconds: Seconds = 30.0
@@ -158,6 +162,12 @@ def port_of(address: str) -> int | None:
     """None unless the address reads "host:port". A listener's port may be 0."""
     match = re.fullmatch(r"(\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})", address)
     return int(match[2]) if match and int(match[2]) < 1 << 16 else None
+
+
+def simulated_centres(config: Config, venue: str) -> dict[str, str]:
+    """The embedded simulator's listeners for a venue, by centre."""
+    has_backup = (config.sim or {}).get("centres") == 2
+    return {"primary": venue} | ({"backup": f"{venue}.backup"} if has_backup else {})
 
 
 def simulated(listener: str) -> Endpoints:

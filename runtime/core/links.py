@@ -5,6 +5,7 @@ from typing import Final, Protocol
 
 # A peer that lets this much go unread is disconnected.
 MAX_BACKLOG_BYTES: Final = 64 << 20
+NO_LEASE: Final = "this site's lease has run out"
 
 
 class LinkHandler(Protocol):

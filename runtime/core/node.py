@@ -3,8 +3,9 @@
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, Final
 
+from runtime.core import epochs
 from runtime.core.actor import MILLISECOND_NS, Actor
-from runtime.core.config import RISK, Config, Role
+from runtime.core.config import RISK, TRADING_ROLES, Config, Role
 from runtime.core.disk import Disk
 from runtime.core.frames import Frame, MarketBatch, MarketPosition, Note
 from runtime.core.input_log import InputLog, raw
@@ -54,10 +55,12 @@ class Node(Reporting):
         super().__init__(name, run, log, now_ns, wall_ns)
         self.disk = disk
         self.finished = False
-        self.epoch = 0
-        self.took_over_from: int | None = None
         self._network = network
         role = config.roles().get(name)
+        self.epoch = epochs.epoch_of(run) if config.failover and role in TRADING_ROLES else 0
+        self.took_over_from: int | None = None
+        self.needs_lease = config.failover is not None and role is Role.VENUE
+        self._lease_deadline_ns: int | None = None
         publishers = [*config.feeds, *config.venues]
         reads_market = role in (Role.STRATEGY, Role.RISK) or (role is Role.SIM and config.is_paper)
         self._orders = OrderTraffic(name, run, _order_peers(config, role))
@@ -91,6 +94,10 @@ class Node(Reporting):
         if self._journal.torn_bytes:
             self.warn("journal_torn", f"cut a torn tail of {self._journal.torn_bytes} bytes")
         self._trading_day = trading_day
+        last_run = self._orders.last_run
+        # An empty journal after the first epoch means that another site may have traded.
+        if epochs.epoch_of(last_run) < self.epoch and (last_run or self.epoch > 1):
+            self.took_over_from = epochs.epoch_of(last_run)
         self._orders.begin_run()
         self.info("started", run=run)
         self._recipient.start()
@@ -175,6 +182,16 @@ class Node(Reporting):
             except StorageError as error:
                 self._on_storage_error(error)
 
+    def may_write(self, now_ns: int) -> bool:
+        """If `needs_lease`, the host asks right before each write or connect, by a fresh clock.
+
+        On a refusal it drops the connection, since a stream with a hole in it is of no use.
+        """
+        if epochs.lease_allows(self._lease_deadline_ns, now_ns):
+            return True
+        self.warn("write_fenced", "held back a write to the venue: this site has no lease")
+        return False
+
     def next_deadline_ns(self) -> int:
         """When the next turn is due if no input comes."""
         timer_ns = self._timers.next_deadline_ns()
@@ -240,6 +257,9 @@ class Node(Reporting):
         self._heartbeat_due_ns = self.now_ns
         return self._listeners[name]
 
+    def stop_listening(self, name: str) -> None:
+        self._network.stop_listening(self._listeners[name])
+
     def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
         return self._network.listen_udp(address, interface, handler)
 
@@ -289,6 +309,7 @@ class Node(Reporting):
             self._recipient.on_request(control)
 
     def _follow(self, directive: Directive) -> None:
+        self._lease_deadline_ns = directive.lease_deadline_ns
         for session, dial in directive.dials.items():
             if not self._stopping and self._begin_attempt(session, dial.attempt):
                 self.info("dial", session=session, centre=dial.centre, address=dial.address)

@@ -40,6 +40,10 @@ class OrderTraffic:
             if reader := self._readers.get(peer):
                 reader.writer_run, reader.number = position
 
+    @property
+    def last_run(self) -> int:
+        return self._runs[-1][0] if self._runs else 0
+
     def begin_run(self) -> None:
         self._new_runs = [(self._run, {peer: w.last for peer, w in self._writers.items()})]
         self._runs = (self._runs + self._new_runs)[-_RUNS_KEPT:]

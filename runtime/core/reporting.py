@@ -93,7 +93,8 @@ class Reporting:
             self._heartbeat_due_ns = self.now_ns + HEARTBEAT_NS
             sessions, listeners = dict(self._sessions), dict(self._listeners)
             detail = "; ".join(filter(None, (self._detail, self._notice)))
+            counters = dict(self.counters)
             reports.append(
-                Health(self.run, self.ready, detail, sessions, listeners, dict(self.counters))
+                Health(self.run, self.ready, detail, sessions, listeners, counters, self.now_ns)
             )
         return reports

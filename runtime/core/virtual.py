@@ -1,6 +1,5 @@
 """The virtual host: every actor in one process, on a virtual clock. A seed repeats a run."""
 
-import heapq
 from collections import deque
 from collections.abc import Callable
 from enum import StrEnum
@@ -11,8 +10,9 @@ from runtime.core.actor import SECOND_NS, Actor
 from runtime.core.config import Config
 from runtime.core.disk import Disk, MemoryDisk
 from runtime.core.frames import Frame
-from runtime.core.links import Link, OnDatagrams
+from runtime.core.links import NO_LEASE, Link, OnDatagrams
 from runtime.core.node import Node
+from runtime.core.timeline import Timeline
 from runtime.core.virtual_network import VirtualTcp, VirtualUdp
 from runtime.model.errors import StorageError
 
@@ -51,31 +51,54 @@ class _Seat:
     def listen(self, address: str, incoming: Callable[[str], Link]) -> str:
         return self.host.tcp.listen(self.name, address, incoming)
 
+    def stop_listening(self, address: str) -> None:
+        self.host.tcp.stop_listening(address)
+
     def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
         return self.host.udp.listen(self.name, address, handler)
 
     def connect(self, link: Link) -> None:
-        self.host.tcp.connect(self.name, link)
+        if not self._is_fenced(link):
+            self.host.tcp.connect(self.name, link)
 
     def write(self, link: Link, data: bytes) -> None:
         self.host.before_step(self.name, Step.SEND)
-        self.host.tcp.write(link, data)
+        if not self._is_fenced(link):
+            self.host.tcp.write(link, data)
 
     def close(self, link: Link) -> None:
         self.host.tcp.close(link)
 
+    def _is_fenced(self, link: Link) -> bool:
+        if not self.node.needs_lease or self.node.may_write(self.host.now_ns):
+            return False
+        self.host.tcp.close(link)
+        self.host.deliver(self.name, 0, lambda: link.lost(NO_LEASE))
+        return True
+
 
 class VirtualHost:
     def __init__(
-        self, config: Config, seed: int = 0, disk: Disk | None = None, latency_ns: int = 50_000
+        self,
+        config: Config,
+        seed: int = 0,
+        disk: Disk | None = None,
+        latency_ns: int = 50_000,
+        *,
+        timeline: Timeline | None = None,
+        beside: "VirtualHost | None" = None,
     ) -> None:
+        """`beside` is a host on the same timeline, whose TCP network this one joins."""
+        self._timeline = timeline = timeline or Timeline()
+        self.after = timeline.after
+        self.run_for = timeline.run_for
+        self.run_until = timeline.run_until
         self.config = config
         self.disk = disk or MemoryDisk()
         self.random = Random(seed)
         self.latency_ns = latency_ns
-        self.now_ns = 0
         self.wall_offset_ns = _START_WALL_NS
-        self.tcp = VirtualTcp(self.deliver, latency_ns)
+        self.tcp: VirtualTcp = VirtualTcp(self.deliver, latency_ns, beside.tcp if beside else None)
         self.udp = VirtualUdp(self.deliver, latency_ns)
         self.log: deque[dict[str, Any]] = deque(maxlen=_LOG_KEPT)
         # Faults.
@@ -83,9 +106,11 @@ class VirtualHost:
         self.before_step: Callable[[str, Step], None] = lambda name, step: None
 
         self._seats: dict[str, _Seat] = {}
-        self._events: list[tuple[int, int, Callable[[], None]]] = []
-        self._event_count = 0
         self._run_count = 0
+
+    @property
+    def now_ns(self) -> int:
+        return self._timeline.now_ns
 
     @property
     def wall_ns(self) -> int:
@@ -94,13 +119,19 @@ class VirtualHost:
     def is_running(self, name: str) -> bool:
         return name in self._seats
 
+    def is_paused(self, name: str) -> bool:
+        return self._seats[name].paused
+
+    def next_run(self) -> int:
+        self._run_count += 1
+        return self._run_count
+
     def node(self, name: str) -> Node:
         return self._seats[name].node
 
     def start(self, name: str, actor_class: type[Actor]) -> None:
         """Starts an actor from whatever its journal holds."""
-        self._run_count += 1
-        run = self._run_count
+        run = self.next_run()
         seat = self._seats[name] = _Seat(self, name)
         self.on_start(name, run)
 
@@ -136,10 +167,6 @@ class VirtualHost:
     def on_exit(self, name: str) -> None:
         """For a subclass that supervises."""
 
-    def after(self, delay_ns: int, action: Callable[[], None]) -> None:
-        self._event_count += 1
-        heapq.heappush(self._events, (self.now_ns + delay_ns, self._event_count, action))
-
     def deliver(self, name: str, delay_ns: int, call: Callable[[], None]) -> None:
         """Makes a call within a turn of this run of the actor."""
         if seat := self._seats.get(name):
@@ -160,20 +187,6 @@ class VirtualHost:
                 self._wake(seat, self.now_ns)
 
         self.after(self.latency_ns, arrive)
-
-    def run_for(self, seconds: float) -> None:
-        self.run_until(lambda: False, seconds)
-
-    def run_until(self, condition: Callable[[], object], seconds: float = 60.0) -> bool:
-        """Returns whether the condition came true within that much virtual time."""
-        end_ns = self.now_ns + int(seconds * SECOND_NS)
-        while not condition():
-            if not self._events or self._events[0][0] > end_ns:
-                self.now_ns = end_ns
-                return False
-            self.now_ns, _, action = heapq.heappop(self._events)
-            action()
-        return True
 
     def _wake(self, seat: _Seat, turn_ns: int) -> None:
         if seat.turn_ns is None or turn_ns < seat.turn_ns:

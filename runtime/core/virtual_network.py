@@ -1,8 +1,10 @@
 """The virtual host's TCP and UDP: delayed, and as breakable as the real thing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
+from typing import NamedTuple
 
 from runtime.core.links import MAX_BACKLOG_BYTES, Link, OnDatagrams
 from runtime.model.errors import InputError
@@ -11,9 +13,19 @@ from runtime.model.errors import InputError
 Deliver = Callable[[str, int, Callable[[], None]], None]
 
 
+class _Owner(NamedTuple):
+    """An actor on one of the hosts that share a network."""
+
+    name: str
+    deliver: Deliver
+
+    def later(self, delay_ns: int, call: Callable[[], None]) -> None:
+        self.deliver(self.name, delay_ns, call)
+
+
 @dataclass
 class _End:
-    owner: str
+    owner: _Owner
     peer: "_End | None" = None
     link: Link | None = None
     stalled: bool = False
@@ -41,29 +53,39 @@ class VirtualUdp:
 
 
 class VirtualTcp:
-    def __init__(self, deliver: Deliver, latency_ns: int) -> None:
+    def __init__(
+        self, deliver: Deliver, latency_ns: int, beside: "VirtualTcp | None" = None
+    ) -> None:
         self.latency_ns = latency_ns
         self._deliver = deliver
-        self._listeners: dict[str, tuple[str, Callable[[str], Link]]] = {}
+        self._listeners: dict[str, tuple[_Owner, Callable[[str], Link]]] = {}
         self._ends: dict[Link, _End] = {}
-        self._next_port = 20_000
+        self._ports: Iterator[int] = count(20_001)
+        if beside:
+            self._listeners, self._ends, self._ports = (
+                beside._listeners,
+                beside._ends,
+                beside._ports,
+            )
 
     def listen(self, owner: str, address: str, incoming: Callable[[str], Link]) -> str:
         if address.endswith(":0"):
-            self._next_port += 1
-            address = f"{address[:-2]}:{self._next_port}"
+            address = f"{address[:-2]}:{next(self._ports)}"
         if address in self._listeners:
             raise InputError(f"cannot listen on {address}: Address already in use")
-        self._listeners[address] = (owner, incoming)
+        self._listeners[address] = (self._own(owner), incoming)
         return address
+
+    def stop_listening(self, address: str) -> None:
+        del self._listeners[address]
 
     def connect(self, owner: str, link: Link) -> None:
         if link.address not in self._listeners:
             self._deliver(owner, self.latency_ns, lambda: link.lost("Connection refused"))
             return
-        server_name, incoming = self._listeners[link.address]
-        client = self._ends[link] = _End(owner, link=link)
-        server = client.peer = _End(server_name, client)
+        listener, incoming = self._listeners[link.address]
+        client = self._ends[link] = _End(self._own(owner), link=link)
+        server = client.peer = _End(listener, client)
 
         def accept() -> None:
             if client.peer is server:
@@ -72,7 +94,7 @@ class VirtualTcp:
                 self._deliver(owner, self.latency_ns, link.connected)
                 server.link.connected()
 
-        self._deliver(server_name, self.latency_ns, accept)
+        listener.later(self.latency_ns, accept)
 
     def write(self, link: Link, data: bytes) -> None:
         end = self._ends.get(link)
@@ -84,7 +106,7 @@ class VirtualTcp:
                 self._break(end, "the peer is not reading")
             return
         target = end.peer.link
-        self._deliver(end.peer.owner, self.latency_ns, lambda: target.received(data))
+        end.peer.owner.later(self.latency_ns, lambda: target.received(data))
 
     def close(self, link: Link, reason: str = "closed by the other end") -> None:
         end = self._ends.pop(link, None)
@@ -94,29 +116,34 @@ class VirtualTcp:
         peer.peer = None
         if (other := peer.link) and not end.stalled:
             self._ends.pop(other, None)
-            self._deliver(peer.owner, self.latency_ns, lambda: other.lost(reason))
+            peer.owner.later(self.latency_ns, lambda: other.lost(reason))
 
     def drop_owner(self, owner: str) -> None:
         """The actor has died, and the operating system closes what it held."""
-        self._listeners = {key: held for key, held in self._listeners.items() if held[0] != owner}
+        for address, (listener, _) in list(self._listeners.items()):
+            if listener == self._own(owner):
+                del self._listeners[address]
         for link, end in list(self._ends.items()):
-            if end.owner == owner:
+            if end.owner == self._own(owner):
                 self.close(link)
-            elif end.peer and end.peer.owner == owner and end.peer.link is None:
+            elif end.peer and end.peer.owner == self._own(owner) and end.peer.link is None:
                 self._break(end, "Connection reset by peer")
 
     def cut(self, owner: str) -> None:
         """Resets the actor's connections. Bytes on their way to it are lost."""
-        for end in [end for end in self._ends.values() if end.owner == owner]:
+        for end in [end for end in self._ends.values() if end.owner == self._own(owner)]:
             self._break(end, "Connection reset by peer")
 
     def stall(self, owner: str) -> None:
         """The actor's connections go silent for good, with no word to either end."""
         for end in self._ends.values():
-            if end.owner == owner and end.peer:
+            if end.owner == self._own(owner) and end.peer:
                 end.stalled = end.peer.stalled = True
+
+    def _own(self, name: str) -> _Owner:
+        return _Owner(name, self._deliver)
 
     def _break(self, end: _End, reason: str) -> None:
         if link := end.link:
             self.close(link, reason)
-            self._deliver(end.owner, 0, lambda: link.lost(reason))
+            end.owner.later(0, lambda: link.lost(reason))

@@ -35,6 +35,7 @@ class Health(Tagged, frozen=True):
     sessions: dict[str, SessionHealth]
     listeners: dict[str, str]  # name to bound address
     counters: dict[str, int]
+    stamp_ns: int = 0  # by the sender's monotonic clock
 
 
 class Dial(Data, frozen=True):
@@ -50,6 +51,7 @@ class Directive(Tagged, frozen=True):
     ready: frozenset[str]
     down: frozenset[str]
     dials: dict[str, Dial]
+    lease_deadline_ns: int | None = None  # for a venue, by its own monotonic clock
 
 
 class Alert(Tagged, frozen=True):

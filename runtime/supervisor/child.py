@@ -30,6 +30,8 @@ class Child:
 
     @property
     def state(self) -> ActorState:
+        if self.member.resting and not self.process:
+            return ActorState.STANDBY
         if self.retired:
             return ActorState.STOPPING if self.process else ActorState.STOPPED
         if self.failed:

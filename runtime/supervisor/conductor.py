@@ -39,10 +39,20 @@ class Member:
         self.heard_ns = 0
         self.directive: Directive | None = None
         self.repeat_ns = 0
+        self.resting = False  # because another site leads
+        self.lease_deadline_ns: int | None = None  # by its own clock
 
     @property
     def ready(self) -> bool:
         return self.health is not None and self.health.ready
+
+
+def _extend_lease(member: Member, health: Health, left_ns: int | None) -> None:
+    """The stamp was made before `left_ns` was measured, so their sum errs early on any host."""
+    if left_ns is None:
+        member.lease_deadline_ns = None
+    else:
+        member.lease_deadline_ns = max(member.lease_deadline_ns or 0, health.stamp_ns + left_ns)
 
 
 class Conductor(Actor):
@@ -64,13 +74,15 @@ class Conductor(Actor):
         }
         self.alerts: deque[tuple[str, Alert]] = deque(maxlen=_ALERTS_KEPT)
         self.on_alert: Callable[[str, Alert], None] | None = None
+        # With sites: what is left of the lease at the moment of asking.
+        self.lease_left_ns: Callable[[], int | None] | None = None
         self._request_count = 0
         self._requests: dict[int, Callable[[Reply], None]] = {}
 
     @property
     def ready(self) -> bool:
         """Every actor has finished its recovery."""
-        return all(member.ready for member in self.members.values())
+        return all(member.ready or member.resting for member in self.members.values())
 
     # For the host, within a turn.
 
@@ -79,7 +91,7 @@ class Conductor(Actor):
         member.run, member.health, member.heard_ns = run, None, self.io.now_ns
         for dialler in member.diallers.values():
             dialler.restart(by_operator=member.restart_asked)
-        member.restart_asked = False
+        member.restart_asked, member.lease_deadline_ns = False, None
 
     def actor_down(self, name: str) -> None:
         member = self.members[name]
@@ -137,7 +149,9 @@ class Conductor(Actor):
                 continue
             self._dial(member, member.health)
             dials = {key: dialler.dial for key, dialler in member.diallers.items() if dialler.dial}
-            directive = Directive(member.run, ready, down, dials)
+            if self.lease_left_ns and name in self.config.venues:
+                _extend_lease(member, member.health, self.lease_left_ns())
+            directive = Directive(member.run, ready, down, dials, member.lease_deadline_ns)
             if directive != member.directive or self.io.now_ns >= member.repeat_ns:
                 member.directive, member.repeat_ns = directive, self.io.now_ns + _REPEAT_NS
                 self.io.tell(name, directive)

@@ -6,43 +6,65 @@ from typing import Final
 
 from runtime.core.actor import SECOND_NS
 from runtime.core.disk import Disk
+from runtime.core.epochs import epoch_of, first_run
 from runtime.model.errors import InputError
 
-MAX_RUN: Final = 36**7 - 1
-_FILE: Final = "runs"
-_HEADER: Final = b"bulkhead-runs 1 "
 _EPOCH_NS: Final = 1_735_689_600 * SECOND_NS  # the start of 2025, UTC
 _STEP_NS: Final = SECOND_NS // 10
+_MAX_RUN: Final = 36**8 - 1
+
+
+class StoredNumber:
+    """A number in a file of its own. It is 0 until it is first set."""
+
+    def __init__(self, disk: Disk, name: str, remedy: str) -> None:
+        self._disk, self._name = disk, name
+        self._header = f"bulkhead-{name} 1 ".encode()
+        self.place = disk.describe(name)
+        try:
+            with disk.read(name) as file:
+                content = file.read(100)
+        except FileNotFoundError:
+            content = self._header + b"0"
+        number = content.removeprefix(self._header).strip()
+        if not content.startswith(self._header) or not number.isdigit():
+            raise InputError(f"{self.place}: damaged, or from a newer version; {remedy}")
+        self.value = int(number)
+
+    def raise_to(self, value: int) -> None:
+        """Raises StorageError, and then keeps the old value."""
+        if value > self.value:
+            self._disk.create(self._name, b"%s%d\n" % (self._header, value))
+            self.value = value
 
 
 class RunNumbers:
-    """The stored number covers a clock that jumps back; the clock covers a wiped state folder."""
+    """The stored number covers a clock that jumps back; the clock covers a wiped state folder.
+
+    Once a site has met an epoch it counts within that epoch's range, and the clock has no say.
+    """
 
     def __init__(self, disk: Disk, wall_ns: Callable[[], int] = time.time_ns) -> None:
-        self._disk = disk
+        remedy = "check that the system clock is right, then remove this file"
+        self._last = StoredNumber(disk, "runs", remedy)
         self._wall_ns = wall_ns
-        self._last = self._read()
+
+    @property
+    def epoch(self) -> int:
+        """The highest that this site has met."""
+        return epoch_of(self._last.value)
+
+    def enter(self, epoch: int) -> None:
+        self._last.raise_to(first_run(epoch))
 
     def take(self) -> int:
         """Raises StorageError rather than give out a number that it could not store."""
-        run = max(self._last + 1, (self._wall_ns() - _EPOCH_NS) // _STEP_NS)
-        if run > MAX_RUN:
-            place = self._disk.describe(_FILE)
+        run = self._last.value + 1
+        if self.epoch:
+            if epoch_of(run) != self.epoch or run > _MAX_RUN:
+                raise InputError(f"{self._last.place}: this epoch's run numbers are used up")
+        elif (run := max(run, (self._wall_ns() - _EPOCH_NS) // _STEP_NS)) >= first_run(0):
+            place = self._last.place
             raise InputError(f"{place}: run numbers are used up; is the system clock right?")
-        self._disk.create(_FILE, b"%s%d\n" % (_HEADER, run))
-        self._last = run
+        self._last.raise_to(run)
         return run
-
-    def _read(self) -> int:
-        try:
-            with self._disk.read(_FILE) as file:
-                content = file.read(100)
-        except FileNotFoundError:
-            return 0
-        number = content.removeprefix(_HEADER).strip()
-        if not content.startswith(_HEADER) or not number.isdigit():
-            raise InputError(
-                f"{self._disk.describe(_FILE)}: damaged, or from a newer version;"
-                " check that the system clock is right, then remove this file"
-            )
-        return int(number)

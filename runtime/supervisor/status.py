@@ -1,6 +1,7 @@
 """What the supervisor reports about the system."""
 
 from enum import StrEnum
+from typing import Literal
 
 import msgspec
 
@@ -16,6 +17,7 @@ class ActorState(StrEnum):
     FAILED = "failed"  # stays down until the operator restarts it
     STOPPING = "stopping"
     STOPPED = "stopped"
+    STANDBY = "standby"  # runs only while this site leads
 
 
 class SessionStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -43,6 +45,12 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     pid: int
     actors: list[ActorStatus]
     counters: dict[str, int]  # the supervisor's own
+    site: str = ""
+    role: Literal["leader", "standby"] = "leader"
+    leader: str = ""  # empty when no site is known to lead
+    epoch: int = 0
+    lag_seconds: float | None = None  # of a standby, behind the leader's journals
+    detail: str = ""
 
     def actor(self, name: str) -> ActorStatus:
         return {actor.name: actor for actor in self.actors}[name]

@@ -7,6 +7,7 @@ from runtime.core.actor import MILLISECOND_NS, Actor
 from runtime.core.config import Config
 from runtime.core.disk import Disk
 from runtime.core.plugins import actor_class
+from runtime.core.timeline import Timeline
 from runtime.core.virtual import VirtualHost
 from runtime.model.control import SUPERVISOR
 from runtime.supervisor.conductor import Conductor
@@ -19,15 +20,22 @@ class VirtualSystem(VirtualHost):
     """Starts every actor, and restarts any that is killed."""
 
     def __init__(
-        self, config: Config, seed: int = 0, disk: Disk | None = None, latency_ns: int = 50_000
+        self,
+        config: Config,
+        seed: int = 0,
+        disk: Disk | None = None,
+        latency_ns: int = 50_000,
+        *,
+        timeline: Timeline | None = None,
+        beside: VirtualHost | None = None,
     ) -> None:
-        super().__init__(config, seed, disk, latency_ns)
+        super().__init__(config, seed, disk, latency_ns, timeline=timeline, beside=beside)
         self.restarts: Counter[str] = Counter()
         self._classes: dict[str, type[Actor]] = {SUPERVISOR: Conductor}
         self._classes |= {name: actor_class(config, name) for name in config.roles()}
         self._stopped: set[str] = set()
-        for name, found in self._classes.items():
-            self.start(name, found)
+        for name in filter(self._should_run, self._classes):
+            self._start_actor(name)
 
     @property
     def conductor(self) -> Conductor:
@@ -55,13 +63,22 @@ class VirtualSystem(VirtualHost):
                 self.kill(actor)
         else:
             self.deliver(SUPERVISOR, 0, lambda: self.conductor.actor_down(name))
+        self._restart_later(name)
+
+    def _should_run(self, name: str) -> bool:
+        return name not in self._stopped
+
+    def _start_actor(self, name: str) -> None:
+        self.start(name, self._classes[name])
+
+    def _restart_later(self, name: str) -> None:
         self.after(_RESTART_DELAY_NS, lambda: self._restart(name))
 
-    def _restart(self, name: str) -> None:
-        if name in self._stopped or self.is_running(name):
+    def _restart(self, name: str, *, counted: bool = True) -> None:
+        if not self._should_run(name) or self.is_running(name):
             return
         if name != SUPERVISOR and not self.is_running(SUPERVISOR):
             self.after(MILLISECOND_NS, lambda: self._restart(name))
             return
-        self.restarts[name] += 1
-        self.start(name, self._classes[name])
+        self.restarts[name] += counted
+        self._start_actor(name)

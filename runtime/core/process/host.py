@@ -49,6 +49,8 @@ class ProcessHost:
             time.monotonic_ns(),
             time.time_ns(),
         )
+        if self.node.needs_lease:
+            self._tcp.may_write = lambda: self.node.may_write(time.monotonic_ns())
         self.node.end_turn()
 
     def turn(self, after_input: Callable[[], None] | None = None) -> None:
@@ -81,6 +83,9 @@ class ProcessHost:
             return self._tcp.listen(address, incoming)
         except InputError as error:
             raise self._config.error(self._name, str(error)) from None
+
+    def stop_listening(self, address: str) -> None:
+        self._tcp.stop_listening(address)
 
     def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
         try:

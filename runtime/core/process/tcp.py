@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Final
 
 from runtime.core.actor import SECOND_NS
-from runtime.core.links import MAX_BACKLOG_BYTES, Link
+from runtime.core.links import MAX_BACKLOG_BYTES, NO_LEASE, Link
 from runtime.core.process.loop import READ, WRITE, Loop
 from runtime.core.process.resolver import Resolver, Target, look_up
 from runtime.model.errors import InputError
@@ -28,6 +28,7 @@ class Tcp:
         self.connections: dict[Link, _Connection] = {}
         self.lingering: dict[_Connection, int] = {}  # to its deadline
         self.turned_away = 0
+        self.may_write: Callable[[], bool] | None = None  # asked before each send and connect
         self.buffer = memoryview(bytearray(MAX_READ_BYTES))
         self._listeners: list[socket.socket] = []
 
@@ -41,6 +42,12 @@ class Tcp:
         self._listeners.append(listener)
         self.loop.watch(listener.fileno(), READ, partial(self._accept, listener, incoming))
         return _format(listener.getsockname())
+
+    def stop_listening(self, address: str) -> None:
+        listener = next(each for each in self._listeners if _format(each.getsockname()) == address)
+        self._listeners.remove(listener)
+        self.loop.forget(listener.fileno())
+        listener.close()
 
     def connect(self, link: Link) -> None:
         connection = self.connections[link] = _Connection(self, link)
@@ -92,7 +99,7 @@ class _Connection:
 
     def dial(self, targets: list[Target], reason: str) -> None:
         """Tries each address in turn. `reason` is why the one before failed."""
-        while targets and not self._dropped:
+        while targets and not self._dropped and not self._is_fenced():
             (family, target), *targets = targets
             try:
                 attempt = self.adopt(socket.socket(family))
@@ -162,7 +169,8 @@ class _Connection:
         if self._established:
             if self._unsent:
                 self._flush()
-            self._read(self._socket)
+            if not self._dropped:
+                self._read(self._socket)
         elif code := self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
             self._release_socket()
             self.dial(self._untried, os.strerror(code))
@@ -183,12 +191,21 @@ class _Connection:
             self._lose("closed by the peer")
 
     def _send(self, data: bytes | bytearray) -> int:
+        if self._tcp.may_write and data and self._is_fenced():
+            return len(data)
         try:
             return self._socket.send(data) if self._socket else 0
         except BlockingIOError:
             return 0
         except OSError:
             return len(data)  # reading reports the loss, after whatever the peer said last
+
+    def _is_fenced(self) -> bool:
+        if self._tcp.may_write is None or self._tcp.may_write():
+            return False
+        self.drop()
+        self._tcp.loop.post(partial(self._link.lost, NO_LEASE))
+        return True
 
     def _flush(self) -> None:
         del self._unsent[: self._send(self._unsent)]

@@ -1,0 +1,31 @@
+"""The virtual clock, and what is due on it. Several virtual hosts may share one."""
+
+import heapq
+from collections.abc import Callable
+
+from runtime.core.actor import SECOND_NS
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self.now_ns = 0
+        self._events: list[tuple[int, int, Callable[[], None]]] = []
+        self._event_count = 0
+
+    def after(self, delay_ns: int, action: Callable[[], None]) -> None:
+        self._event_count += 1
+        heapq.heappush(self._events, (self.now_ns + delay_ns, self._event_count, action))
+
+    def run_for(self, seconds: float) -> None:
+        self.run_until(lambda: False, seconds)
+
+    def run_until(self, condition: Callable[[], object], seconds: float = 60.0) -> bool:
+        """Returns whether the condition came true within that much virtual time."""
+        end_ns = self.now_ns + int(seconds * SECOND_NS)
+        while not condition():
+            if not self._events or self._events[0][0] > end_ns:
+                self.now_ns = end_ns
+                return False
+            self.now_ns, _, action = heapq.heappop(self._events)
+            action()
+        return True
