@@ -1,7 +1,7 @@
 """The simulator: one market, a gateway that serves it, and an exchange that trades against it."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Final
+from typing import Annotated, Any, Final, Literal
 
 import msgspec
 
@@ -17,10 +17,11 @@ from actors.sim.market.gateway import Gateway
 from actors.sim.market.outlet import ANY_PORT
 from actors.sim.market.sources import RecordedMarket, Source
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
+from actors.sim.mishaps import MISHAPS, cause_mishap
 from actors.sim.quoter import Quoter
 from actors.sim.settlement_files import write_settlement
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
-from runtime.core.config import SIM, Config, Seconds, Table, port_of
+from runtime.core.config import SIM, Config, Seconds, Table, port_of, simulated_centres
 from runtime.core.plugins import actor_class
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.base import Tagged
@@ -48,6 +49,8 @@ class SimSettings(Settings, frozen=True, kw_only=True):
     strict_stocks: bool = False
     guests: dict[str, Table] = {}  # logins for outside clients, each written as a venue's table
     gateways: list[str] = []  # for outside feeds
+    centres: Literal[1, 2] = 1  # of each venue
+    second_login: Literal["displace", "refuse"] = "displace"
 
 
 class FaultChange(Settings, frozen=True, kw_only=True):
@@ -117,7 +120,8 @@ class SimActor(Actor):
                 raise config.error(venue, f"the simulator has no front for {kind!r}; set endpoints")
         for guest in settings.guests:
             actor_class(config, guest).check(config, guest)
-        listeners = [*venues, *gateways, *(f"{gateway}.resend" for gateway in gateways)]
+        centres = [name for venue in venues for name in simulated_centres(config, venue).values()]
+        listeners = [*centres, *gateways, *(f"{gateway}.resend" for gateway in gateways)]
         for listener, address in settings.listen.items():
             if listener not in listeners:
                 hint = suggest(listener, listeners)
@@ -164,7 +168,9 @@ class SimActor(Actor):
         for venue, front in self._fronts.items():
             account = settings.accounts.get(venue, AccountSettings())
             self._exchange.open_account(venue, *account.opening(self.config.instruments))
-            self.io.listen(venue, self._address(venue), front.accept)
+            front.doors.displace = settings.second_login == "displace"
+            for centre, listener in simulated_centres(self.config, venue).items():
+                front.doors.open(centre, listener, self._address(listener))
             front.start()
         self._exchange.start()
         if self._has_gateway:
@@ -212,6 +218,9 @@ class SimActor(Actor):
                 self.io.reply(request, self._change_faults(request))
             elif request.action in BROKER_ACTIONS:
                 self.io.reply(request, act(request, self._exchange, self._fronts))
+            elif request.action in MISHAPS:
+                self.io.reply(request, cause_mishap(request, self._exchange, self._fronts))
+                self.io.info("venue_fault", f"{request.action} {request.arguments}")
             elif request.action in ("market", "close", "next_day"):
                 self.io.reply(request, self._move_market(request.action))
             else:

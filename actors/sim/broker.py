@@ -81,25 +81,31 @@ def act(request: Request, exchange: Exchange, fronts: Mapping[str, Front]) -> di
     action = request.action
     if action == "notice":
         notice = parse_settings(request.arguments, _Notice, action, "")
-        accounts = [_account(action, notice.account, fronts)] if notice.account else list(fronts)
+        accounts = (
+            [choose_venue(action, notice.account, fronts)] if notice.account else list(fronts)
+        )
         for account in accounts:
             fronts[account].on_notice(notice.text)
         return {"accounts": accounts}
     if action == "force_close":
         close = parse_settings(request.arguments, _ForcedClose, action, "")
-        account = _account(action, close.account, fronts)
+        account = choose_venue(action, close.account, fronts)
         order = exchange.force_close(account, close.symbol, close.side, close.quantity, close.hedge)
     else:
         outside = parse_settings(request.arguments, _OutsideOrder, action, "")
-        order = exchange.submit_outside(_account(action, outside.account, fronts), outside.terms())
+        order = exchange.submit_outside(
+            choose_venue(action, outside.account, fronts), outside.terms()
+        )
     if order.state is OrderState.REJECTED:
         raise InputError(f"{action}: {order.reason}")
     return {"id": order.id, "state": order.state.value, "filled": order.filled}
 
 
-def _account(action: str, name: str | None, fronts: Mapping[str, Front]) -> str:
+def choose_venue(
+    action: str, name: str | None, fronts: Mapping[str, Front], key: str = "account"
+) -> str:
     if name is None and len(fronts) == 1:
         return next(iter(fronts))
     if name is None or name not in fronts:
-        raise InputError(f"{action}: account must be one of: {', '.join(fronts) or 'none'}")
+        raise InputError(f"{action}: {key} must be one of: {', '.join(fronts) or 'none'}")
     return name

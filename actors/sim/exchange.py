@@ -5,6 +5,7 @@ Accounts are named after the venue that trades them.
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Final
 
@@ -13,7 +14,17 @@ from msgspec.structs import replace
 from actors.sim.clearing.house import Clearing
 from actors.sim.floor import DAY_DIGITS, Floor
 from actors.sim.matching import Key
-from actors.sim.record import Event, Execution, Opened, Origin, Received, SimOrder
+from actors.sim.record import (
+    Event,
+    Execution,
+    Forgotten,
+    LoggedIn,
+    Opened,
+    Origin,
+    Received,
+    Remembered,
+    SimOrder,
+)
 from actors.sim.register import FACTS, Register
 from actors.sim.rules import EXERCISES, legs_of, may_rest, quote_problem, terms_problem
 from actors.sim.settled import Lot, SettledDay
@@ -74,6 +85,9 @@ class Exchange:
     ) -> None:
         self._floor.listeners[account] = listener
         self._namers[account] = name_outsider
+
+    def note_login(self, account: str, centre: str, peer: str) -> None:
+        self._floor.record(LoggedIn(account, self._login(account) + 1, centre, peer))
 
     def order(self, account: str, order_id: str) -> SimOrder | None:
         """An order's status, open or ended."""
@@ -143,6 +157,25 @@ class Exchange:
         """Puts a suspended order at the back of the queue, or returns the reason why not."""
         return self._set_suspended(account, order_id, request_id, False)
 
+    # For planting differences.
+
+    @contextmanager
+    def unreported(self, account: str) -> Iterator[None]:
+        """Meanwhile the account's front hears of nothing."""
+        listener = self._floor.listeners.pop(account)
+        try:
+            yield
+        finally:
+            self._floor.listeners[account] = listener
+
+    def amend(self, order: SimOrder) -> None:
+        self._floor.record(Remembered(order))
+
+    def forget(self, order: SimOrder) -> None:
+        """Its trades stay in the account."""
+        self.cancel(*order.key)
+        self._floor.record(Forgotten(*order.key))
+
     # For the simulator actor.
 
     def open_account(self, account: str, cash: int, lots: Iterable[Lot] = ()) -> None:
@@ -207,7 +240,8 @@ class Exchange:
                 terms = replace(terms, quantity=0, price=0, stop_price=0)  # too large to journal
                 problem = "a number is out of range"
             numbered = replace(order, number=self._register.totals.orders + 1, terms=terms)
-            self._floor.record(Received(numbered, repeated=first is not None))
+            login = self._login(order.account) if order.origin is Origin.CLIENT else 0
+            self._floor.record(Received(numbered, first is not None, login))
             self._io.count("orders")
             if first:
                 self._io.warn("order_repeated", f"{order.account} sent order {order.id} again")
@@ -221,6 +255,10 @@ class Exchange:
             else:
                 self._due_ns[order.key] = self._io.now_ns + self._ack_delay_ns
         self._admit_due()
+
+    def _login(self, account: str) -> int:
+        latest = self._register.logins.get(account)
+        return latest.number if latest else 0
 
     def _problem(self, order: SimOrder) -> str:
         if self.closed:

@@ -56,6 +56,23 @@ class Received(Tagged, frozen=True):
 
     order: SimOrder
     repeated: bool = False  # its id had been used, so it was turned away
+    login: int = 0  # the number of the LoggedIn that it came by; 0 for an outside order
+
+
+class LoggedIn(Tagged, frozen=True):
+    """From here on, the account's orders come by this connection alone. Also in snapshots."""
+
+    account: str
+    number: int  # counts from 1 for each account
+    centre: str
+    peer: str  # the client's address
+
+
+class Forgotten(Tagged, frozen=True):
+    """The exchange will deny that it ever had this order."""
+
+    account: str
+    id: str
 
 
 class Event(StrEnum):

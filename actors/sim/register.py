@@ -11,6 +11,8 @@ from actors.sim.matching import Key
 from actors.sim.record import (
     Event,
     Execution,
+    Forgotten,
+    LoggedIn,
     Opened,
     Received,
     Remembered,
@@ -26,7 +28,17 @@ from runtime.model.orders import OrderState
 # Older ended orders are forgotten here, but stay in the journal, where the checker sees them.
 MAX_ENDED_ORDERS: Final = 50_000
 
-FACTS: Final = (Received, Execution, Remembered, RememberedTrade, Totals, Opened, SettlementPrices)
+FACTS: Final = (
+    Received,
+    Execution,
+    Remembered,
+    RememberedTrade,
+    Totals,
+    Opened,
+    SettlementPrices,
+    LoggedIn,
+    Forgotten,
+)
 
 
 class Register:
@@ -36,6 +48,7 @@ class Register:
         self.ended: OrderedDict[Key, SimOrder] = OrderedDict()
         # Stops and combinations, which wait outside the books for the market to come to them.
         self.watching: dict[Key, SimOrder] = {}
+        self.logins: dict[str, LoggedIn] = {}  # the latest, by account
         self._clearing = clearing
 
     def apply(self, fact: Tagged) -> None:
@@ -54,6 +67,10 @@ class Register:
             self._keep(fact.order)
         elif isinstance(fact, RememberedTrade):
             self._book(fact.trade)
+        elif isinstance(fact, LoggedIn):
+            self.logins[fact.account] = fact
+        elif isinstance(fact, Forgotten):
+            self.ended.pop((fact.account, fact.id), None)
         elif isinstance(fact, Totals):
             self.totals = fact
         elif isinstance(fact, Opened | SettlementPrices):
@@ -61,6 +78,7 @@ class Register:
 
     def snapshot(self) -> Iterator[Tagged]:
         yield self.totals
+        yield from self.logins.values()
         yield from self._clearing.snapshot()
         yield from map(Remembered, (*self.ended.values(), *self.open.values()))
 

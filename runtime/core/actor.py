@@ -66,6 +66,9 @@ class Io(Protocol):
         An endpoint "ACTOR/NAME" reaches this listener wherever it is bound.
         """
 
+    def stop_listening(self, name: str) -> None:
+        """New connections are refused. Those that have come in stay."""
+
     def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
         """As listen, for datagrams to an IPv4 "host:port".
 

@@ -67,11 +67,22 @@ class SiteSettings(Settings, frozen=True, kw_only=True):
     state: str | None = None  # in place of the top-level key
 
 
+class MachineSettings(Settings, frozen=True, kw_only=True):
+    address: str  # its agent's or its journals'; its actors listen on the ports after it
+    public_key: str = ""
+    secret_key: str = ""  # "env:NAME" or "file:PATH"; only that machine reads it
+
+
+class HostSettings(MachineSettings, frozen=True, kw_only=True):
+    state: str | None = None  # on that machine
+
+
 class ConnectorSettings(Settings, frozen=True, kw_only=True):
     """The base of a feed's or a venue's table."""
 
     kind: str
     endpoints: Endpoints | None = None  # none means the embedded simulator
+    host: str = ""
 
 
 class StrategySettings(Settings, frozen=True, kw_only=True):
@@ -81,6 +92,7 @@ class StrategySettings(Settings, frozen=True, kw_only=True):
     params: Table = {}
     cancel_on_crash: bool = True
     watch: list[str] = []  # symbols that it gets market data for, but may not trade
+    host: str = ""
 
     @property
     def followed(self) -> list[str]:
@@ -107,6 +119,9 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     site: str = ""  # which of `sites` this is; empty without failover
     failover: FailoverSettings | None = None
     sites: dict[str, SiteSettings] = {}
+    host: str = ""  # which of `hosts` this is; empty on the supervisor's machine
+    hosts: dict[str, HostSettings] = {}
+    home: MachineSettings | None = None  # the supervisor's machine, when there are no sites
 
     @property
     def folder(self) -> Path:
@@ -122,6 +137,21 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
             RISK: Role.RISK,
             **dict.fromkeys(self.strategies, Role.STRATEGY),
         }
+
+    def host_of(self, name: str) -> str:
+        """Empty for an actor on the supervisor's machine."""
+        if name in self.strategies:
+            return self.strategies[name].host
+        return str((self.feeds.get(name) or self.venues.get(name) or {}).get("host", ""))
+
+    def actors_on(self, host: str) -> list[str]:
+        return [name for name in self.roles() if self.host_of(name) == host]
+
+    def machine(self, host: str) -> tuple[str, MachineSettings | SiteSettings]:
+        """The dotted name and the table of a host or, for "", of the supervisor's machine."""
+        if host:
+            return f"hosts.{host}", self.hosts[host]
+        return ("home", self.home) if self.home else (f"sites.{self.site}", self.sites[self.site])
 
     def subscribers(self) -> dict[str, list[str]]:
         """Who follows each symbol, besides risk."""

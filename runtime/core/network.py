@@ -20,6 +20,9 @@ class Network(Protocol):
         the new link's `connected`.
         """
 
+    def stop_listening(self, address: str) -> None:
+        """Takes an address that `listen` returned."""
+
     def listen_udp(self, address: str, interface: str, handler: OnDatagrams) -> str:
         """Binds, or raises InputError, and returns the bound address. Calls back in a turn."""
 

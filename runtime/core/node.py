@@ -182,6 +182,11 @@ class Node(Reporting):
             except StorageError as error:
                 self._on_storage_error(error)
 
+    @property
+    def down(self) -> frozenset[str]:
+        """The actors that the supervisor last said were dead."""
+        return self._view[1] if self._view else frozenset()
+
     def may_write(self, now_ns: int) -> bool:
         """If `needs_lease`, the host asks right before each write or connect, by a fresh clock.
 

@@ -55,6 +55,7 @@ class FixFront(Front):
         )
         store = Store(venue, lambda fact: io.record(FixFrontFact(venue, fact)))
         self._session = Session(io, store, rules, self)
+        self._names = rules.target, rules.sender
         self._credentials = read_credentials(config, venue)
         self._symbols = orders.Symbols(config.instruments, settings.exchanges, self.dialect)
         self._stated_day = 0
@@ -68,6 +69,9 @@ class FixFront(Front):
 
     def accept(self, link: Link) -> LinkHandler:
         return Doorway(self.io, link, self._admit).connection
+
+    def lose_tail(self, reports: int) -> None:
+        self._session.store.lose_tail(reports)
 
     def on_execution(self, execution: Execution) -> None:
         order = execution.order
@@ -97,7 +101,7 @@ class FixFront(Front):
         check_form(message)
 
     def on_logon(self, logon: FixMessage) -> None:
-        if any(logon.get(tag) != value for tag, value in self._credentials):
+        if not self._has_credentials(logon):
             raise RejectError(None, text="wrong user name or password")
         self._stated_day = self.exchange.trading_day
 
@@ -140,6 +144,11 @@ class FixFront(Front):
     def _admit(self, connection: Connection, logon: FixMessage) -> bool:
         """The answer to a Logon names the trading day, so it waits for the first market data."""
         if self.exchange.trading_day:
+            # The session itself tells a client with the wrong credentials so, if it is free.
+            names = logon.get(tags.SENDER_COMP_ID), logon.get(tags.TARGET_COMP_ID)
+            entitled = names == self._names and self._has_credentials(logon)
+            if entitled and not self.doors.log_in(connection.link):
+                return False
             return self._session.accept(connection, logon)
 
         def try_again() -> None:
@@ -148,6 +157,9 @@ class FixFront(Front):
 
         self.io.set_timer(connection, _MARKET_WAIT_NS, try_again)
         return True
+
+    def _has_credentials(self, logon: FixMessage) -> bool:
+        return all(logon.get(tag) == value for tag, value in self._credentials)
 
     def _watch_day(self) -> None:
         if self.exchange.trading_day != self._stated_day:

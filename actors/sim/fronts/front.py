@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import ClassVar
 
 from actors.sim.exchange import Exchange, outside_id
+from actors.sim.fronts.doors import Doors
 from actors.sim.record import Execution
 from runtime.core.actor import Io
 from runtime.core.config import Config
@@ -22,6 +23,7 @@ class FrontFact(Tagged, frozen=True):
 class Front(ABC):
     """Built for each venue that has no endpoints. Its account at the exchange is `self.venue`.
 
+    Centres and link faults are up to `self.doors`, which a front asks before it grants a login.
     All fronts share the simulator's Io, so timer keys must include the venue.
     """
 
@@ -33,6 +35,7 @@ class Front(ABC):
         self.venue = venue
         self.io = io
         self.exchange = exchange
+        self.doors = Doors(io, venue, exchange, self.accept)
         exchange.attach(venue, self.on_execution, self.outside_id)
 
     @abstractmethod
@@ -42,6 +45,10 @@ class Front(ABC):
     @abstractmethod
     def on_execution(self, execution: Execution) -> None:
         """Comes once, whether or not a client is connected, and never again after a restart."""
+
+    @abstractmethod
+    def lose_tail(self, reports: int) -> None:
+        """Forgets the last reports, and numbers on from before them. No client is connected."""
 
     def on_book(self, book: Book) -> None:  # noqa: B027
         """The market of an instrument that no gateway carries has changed."""

@@ -61,6 +61,13 @@ class Store:
     def reset(self) -> None:
         self._apply(FixReset(self.session))
 
+    def lose_tail(self, count: int) -> None:
+        """Goes back to before the last kept messages, as a backup that they never reached."""
+        if count and self._kept:
+            self.next_out = self._kept[-min(count, len(self._kept))].sequence
+            self.next_in = max(self.next_in - count, 1)
+            self._apply(self._position())
+
     def kept(self, first: int, last: int) -> list[FixKept]:
         found = []
         for message in reversed(self._kept):  # requests are mostly for the newest
@@ -82,6 +89,8 @@ class Store:
         elif isinstance(fact, FixPosition):
             self.day, self.next_in, self.next_out = fact.day, fact.next_in, fact.next_out
             self.dropped_through = fact.dropped_through
+            while self._kept and self._kept[-1].sequence >= self.next_out:
+                self._kept.pop()
         else:
             self.next_in = self.next_out = 1
             self.dropped_through = 0

@@ -12,6 +12,7 @@ from runtime.core.links import Link, OnDatagrams
 from runtime.core.node import Node
 from runtime.core.process.loop import READ, Loop
 from runtime.core.process.mailbox import Mailbox
+from runtime.core.process.routes import Routes
 from runtime.core.process.tcp import Tcp
 from runtime.core.process.udp import Udp
 from runtime.core.reporting import Log
@@ -24,7 +25,7 @@ class ProcessHost:
     def __init__(self, name: str, config: Config, inboxes: Mapping[str, str]) -> None:
         self._name = name
         self._config = config
-        self.mailbox = Mailbox(name, inboxes)
+        self.mailbox = Mailbox(name, inboxes, Routes(config) if config.hosts else None)
         self.loop = Loop()
         self._tcp = Tcp(self.loop)
         self._udp = Udp(self.loop)
@@ -65,6 +66,8 @@ class ProcessHost:
             self._tcp.end_lingering(now_ns)
         if self.mailbox.losses or self._tcp.turned_away:
             self._count_losses()
+        while self.mailbox.refusals:
+            node.warn("key_refused", self.mailbox.refusals.popleft())
         if after_input:
             after_input()
         node.end_turn()
@@ -72,7 +75,7 @@ class ProcessHost:
     def shut_down(self) -> None:
         self._tcp.close_all()
         self._udp.close_all()
-        self.mailbox.close()
+        self.mailbox.close(self.node.down if hasattr(self, "node") else ())
         self.loop.close()
 
     def send(self, peer: str, frame: Frame) -> None:
