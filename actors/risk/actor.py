@@ -7,13 +7,14 @@ from msgspec.structs import replace
 
 from actors.risk.cancels import Cancels, OperatorCancel
 from actors.risk.closing import Close, Closing, is_operators
+from actors.risk.counters import Counters
 from actors.risk.facts import FACTS, Booked
 from actors.risk.gate import Gate
 from actors.risk.halts import Halt, Halts
 from actors.risk.holding import Holding, Wait
 from actors.risk.intake import Intake
 from actors.risk.ledger import Ledger
-from actors.risk.mismatches import Mismatches
+from actors.risk.mismatches import Excused, Mismatches
 from actors.risk.operator_requests import Operator, OperatorRequest
 from actors.risk.overview import Overview
 from actors.risk.rulebook import Rulebook
@@ -30,12 +31,14 @@ from runtime.model.orders import Denial, Fill, Order, OrderState
 # How long a venue's total may run ahead of its fills before it is asked about everything.
 _FILL_WAIT_NS: Final = 3 * SECOND_NS
 _REVIEW_NS: Final = 125 * MILLISECOND_NS
+# Most of a journal, so recovery tells them apart first.
+_COUNTER_FACTS: Final = frozenset(Counters.facts)
 
 
 class RiskActor(Actor):
     facts = (
         *FACTS, *Rulebook.facts, *Succession.facts,
-        Halt, Wait, Close, OperatorCancel, OperatorRequest,
+        Halt, Excused, Wait, Close, OperatorCancel, OperatorRequest,
     )  # fmt: skip
 
     def __init__(self, config: Config, io: Io) -> None:
@@ -65,8 +68,12 @@ class RiskActor(Actor):
         Rulebook.validate(config)
 
     def recover(self, fact: Tagged) -> None:
-        if isinstance(fact, Halt):
+        if type(fact) in _COUNTER_FACTS:
+            self._rulebook.recover(fact)
+        elif isinstance(fact, Halt):
             self._halts.recover(fact)
+        elif isinstance(fact, Excused):
+            self._mismatches.recover(fact)
         elif isinstance(fact, Wait):
             self._holding.recover(fact)
         elif isinstance(fact, Close):
@@ -86,7 +93,7 @@ class RiskActor(Actor):
 
     def snapshot(self) -> Iterator[Tagged]:
         parts = (self._rulebook, self._halts, self._holding, self._closing, self._cancels)
-        for part in (self.ledger, *parts, self._succession):
+        for part in (self.ledger, *parts, self._mismatches, self._succession):
             yield from part.snapshot()
 
     def start(self) -> None:
@@ -180,12 +187,15 @@ class RiskActor(Actor):
         elif isinstance(message, m.Reconciled) and message.token == line.offered_token:
             line.token = message.token
             self.ledger.infer_missing_fills(venue)
-            self._succession.reconciled(venue)
+            self._succession.reconciled(venue, message.token)
             self._cancel_adopted(venue)
             self._cancels.repeat(venue)
             self._announce()
         elif isinstance(message, m.ReplayLost):
             self._succession.replay_lost(venue)
+        elif isinstance(message, m.Disputed):
+            self._mismatches.dispute(venue, message)
+            self._announce()
         elif isinstance(message, m.VenueDown):
             line.close(message.reason)
             self._mismatches.accepting.discard(venue)
@@ -194,7 +204,7 @@ class RiskActor(Actor):
             if not self._mismatches.settle(venue, message):
                 self._reconcile_again(venue, "its positions are being checked again")
             elif message.holdings is not None:
-                self._succession.stated(venue)
+                self._succession.stated(venue, line.offered_token)
             self._announce()
         elif isinstance(message, AccountNews):
             self.ledger.inform(venue, message)
@@ -202,6 +212,7 @@ class RiskActor(Actor):
     def _begin_day(self, day: m.TradingDay) -> None:
         before = self.ledger.accounts[day.venue].trading_day
         if self.ledger.begin_day(day):
+            self._mismatches.begin_day(day.venue)
             self._succession.day_changes(day.venue, before, day.day)
             if before:
                 self._holding.end_day(day.venue)

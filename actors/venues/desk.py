@@ -23,6 +23,7 @@ from runtime.model.accounts import AccountNews
 from runtime.model.messages import (
     Cancel,
     CancelRejected,
+    Disputed,
     Hello,
     Message,
     Reconcile,
@@ -93,6 +94,9 @@ class Desk:
         self._query_due_ns: int | None = None
         self._unanswered: set[str] = set()  # of the query that is out
         self._query_token: str | None = None  # set while the query is a reconciliation's
+        # Of the reconciliation under way: what the ledger has filled, and the most the venue shows.
+        self._booked: dict[str, int] = {}
+        self._shown: dict[str, int] = {}
 
     @property
     def online(self) -> bool:
@@ -129,6 +133,9 @@ class Desk:
     def report(self, report: Report) -> None:
         self._io.send(RISK, report)
         self._note_progress(report.order_id)
+        if booked := self._booked.get(report.order_id):
+            shown = booked if report.state is OrderState.FILLED else report.filled
+            self._shown[report.order_id] = max(shown, self._shown.get(report.order_id, 0))
         if report.state not in OPEN_STATES:
             self._forget(report.order_id)
             return
@@ -168,6 +175,11 @@ class Desk:
 
     def not_found(self, order_id: str) -> None:
         """The venue has no such order."""
+        self._booked.pop(order_id, None)
+        order = self._open.get(order_id)
+        if order and (order.venue_order_id or order.filled):
+            had = f"filled for {order.filled}" if order.filled else "acknowledged"
+            self._io.send(RISK, Disputed(order_id, f"the venue denies an order that it had {had}"))
         self.report(Report(order_id, OrderState.EXPIRED, reason="the venue has no such order"))
 
     def query_goes_on(self) -> None:
@@ -182,6 +194,7 @@ class Desk:
         if answered_token != self._token:
             self._query_all()
             return
+        self._dispute_fills()
         self._enter(Stage.READY)
         self._io.send(RISK, Reconciled(self._token))
 
@@ -284,9 +297,19 @@ class Desk:
         if self._stage is not Stage.AWAITING_LEDGER:
             return
         self._open = {order.id: order for order in orders}
+        self._booked, self._shown = {order.id: order.filled for order in orders}, {}
         self._enter(Stage.RECONCILING)
         if self._query_due_ns is None:
             self._query_all()
+
+    def _dispute_fills(self) -> None:
+        """Only once all is answered, since a report that came on the way may be an old one."""
+        for order_id, shown in self._shown.items():
+            if shown < (booked := self._booked.get(order_id, 0)):
+                self._io.send(
+                    RISK, Disputed(order_id, f"{booked} filled here, {shown} at the venue")
+                )
+        self._booked, self._shown = {}, {}
 
     def _query_all(self) -> None:
         self._query_token = self._token

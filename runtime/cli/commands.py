@@ -67,13 +67,25 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> 
     if report.site:
         lag = "" if report.lag_seconds is None else f"; {report.lag_seconds:.2f} s behind"
         print_line(f"Failover: {report.detail}{lag}.")
-    print_table(
-        ["name", "kind", "pid", "state", "restarts", "MB", "detail"],
+    header = ["name", "kind", "pid", "state", "restarts", "MB", "centre", "detail"]
+    rows: list[list[object]] = [
         [
-            [one.name, one.kind, one.pid, one.state, one.restarts, one.memory_mb, _detail(one)]
-            for one in report.actors
-        ],
-    )
+            one.name,
+            one.kind,
+            one.pid,
+            one.state,
+            one.restarts,
+            one.memory_mb,
+            _centres(one),
+            _detail(one),
+        ]
+        for one in report.actors
+    ]
+    if any(one.host for one in report.actors):
+        header.insert(2, "host")
+        for row, one in zip(rows, report.actors, strict=True):
+            row.insert(2, one.host or "(here)")
+    print_table(header, rows)
 
 
 def stop(config: ConfigOption = DEFAULT_CONFIG) -> None:
@@ -117,6 +129,41 @@ def restart(
     print_line(f"Restarted {name}, pid {actor.pid}.")
 
 
+def move(
+    name: Annotated[str, typer.Argument(help="A venue or a feed.")],
+    centre: Annotated[str, typer.Argument(help="One of the centres in its endpoints.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+) -> None:
+    """Move a venue or a feed to another data centre. Exits 1 if it does not get ready there."""
+    client = Client.at(config)
+    before = client.status()
+    moved = client.request(SUPERVISOR, "move", name=name, centre=centre)
+    old = before.actor(name).sessions
+
+    def has_arrived(actor: ActorStatus) -> bool:
+        return actor.state is ActorState.READY and all(
+            (now := actor.sessions.get(key))
+            and (now.state, now.centre) == (SessionState.UP, centre)
+            and (key not in old or old[key].centre == centre or now.attempt > old[key].attempt)
+            for key in moved
+        )
+
+    def is_settled(report: Status) -> bool:
+        actor = report.actor(name)
+        return has_arrived(actor) or any(
+            one.centre != centre or one.state is SessionState.REFUSED
+            for key, one in actor.sessions.items()
+            if key in moved
+        )
+
+    timeout_seconds = client.config.supervisor.start_timeout_seconds
+    actor = client.wait_until(is_settled, timeout_seconds).actor(name)
+    if not has_arrived(actor):
+        print_line(f"{name} could not log in at {centre}: {_detail(actor)}")
+        raise typer.Exit(1)
+    print_line(f"{name} is ready at {centre}.")
+
+
 def reload(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
     """Apply the file's risk limits to the running system. An invalid file changes nothing."""
     result = Client(_checked(config)).request(SUPERVISOR, "reload")
@@ -134,6 +181,10 @@ def _checked(config: Path) -> Config:
     with contextlib.redirect_stdout(sys.stderr):  # a strategy's file may print as it loads
         check_config(loaded)
     return loaded
+
+
+def _centres(actor: ActorStatus) -> str:
+    return ", ".join(dict.fromkeys(session.centre for session in actor.sessions.values()))
 
 
 def _detail(actor: ActorStatus) -> str:

@@ -151,6 +151,13 @@ class CancelRejected(Tagged, frozen=True):
     reason: str
 
 
+class Disputed(Tagged, frozen=True):
+    """Venue to risk: what the venue now says of an order contradicts what it said before."""
+
+    order_id: str
+    difference: str
+
+
 Message = (
     Hello
     | NewOrder
@@ -169,6 +176,7 @@ Message = (
     | Report
     | Fill
     | CancelRejected
+    | Disputed
     | AccountNews
     | ReplayLost
 )

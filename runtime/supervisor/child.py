@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from runtime.core.config import Role
 from runtime.supervisor.conductor import Member
-from runtime.supervisor.process import ActorProcess
+from runtime.supervisor.process import Process
 from runtime.supervisor.restarts import RestartPolicy
 from runtime.supervisor.status import ActorState, ActorStatus, SessionStatus
 
@@ -15,7 +15,8 @@ class Child:
     role: Role
     policy: RestartPolicy
     member: Member
-    process: ActorProcess | None = None
+    host: str = ""
+    process: Process | None = None
     run: int = 0
     restarts: int = 0
     started_ns: int = 0
@@ -42,6 +43,11 @@ class Child:
             return ActorState.STARTING
         return ActorState.READY if self.member.health.ready else ActorState.RECOVERING
 
+    def _why_silent(self) -> str:
+        if self.process and self.process.pid is None:
+            return f"waiting for the agent of host {self.host}"
+        return self.exit_reason
+
     def status(self) -> ActorStatus:
         health = self.member.health
         sessions = health.sessions if health else {}
@@ -52,10 +58,16 @@ class Child:
             state=self.state,
             restarts=self.restarts,
             run=self.run,
-            detail=health.detail if health else self.exit_reason,
+            detail=health.detail if health else self._why_silent(),
+            host=self.host,
             memory_mb=self.memory_bytes >> 20,
             sessions={
-                name: SessionStatus(state=one.state, attempt=one.attempt, reason=one.reason)
+                name: SessionStatus(
+                    state=one.state,
+                    attempt=one.attempt,
+                    reason=one.reason,
+                    centre=self.member.diallers[name].centre,
+                )
                 for name, one in sessions.items()
             },
             listeners=health.listeners if health else {},

@@ -12,8 +12,10 @@ from typing import Any, Final
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.core.plugins import actor_class
+from runtime.core.settings import suggest
 from runtime.model.base import Tagged
 from runtime.model.control import SUPERVISOR, Alert, Directive, Health, Reply, Request
+from runtime.model.errors import InputError
 from runtime.supervisor.dialler import Dialler
 
 _REPEAT_NS: Final = SECOND_NS
@@ -25,6 +27,7 @@ _MAX_REQUESTS: Final = 100
 class OperatorAction(Tagged, frozen=True):
     action: str
     actor: str = ""
+    centre: str = ""
 
 
 class Member:
@@ -97,9 +100,34 @@ class Conductor(Actor):
         member = self.members[name]
         member.run, member.health, member.has_died = 0, None, True
 
-    def note_action(self, action: str, actor: str = "") -> None:
-        self.io.record(OperatorAction(action, actor))
+    def note_action(self, action: str, actor: str = "", centre: str = "") -> None:
+        self.io.record(OperatorAction(action, actor, centre))
         self.io.info("operator_action", action, target=actor)
+
+    def move(self, name: str, centre: str) -> list[str]:
+        """Sends a venue's or a feed's sessions to a centre and names them, or raises InputError."""
+        connectors = [each for each, member in self.members.items() if member.diallers]
+        if name not in connectors:
+            hint = suggest(name, connectors) or f"; there are {', '.join(connectors) or 'none'}"
+            raise InputError(f"move: there is no feed or venue {name!r}{hint}")
+        member = self.members[name]
+        movable = {key: each for key, each in member.diallers.items() if len(each.centres) > 1}
+        if not movable:
+            raise InputError(f"move: {name} has one centre, or is connected to all at once")
+        centres = list(dict.fromkeys(each for one in movable.values() for each in one.centres))
+        if centre not in centres:
+            raise InputError(f"move: {name} has no centre {centre!r}; it has {', '.join(centres)}")
+        if member.resting:
+            raise InputError(f"move: {name} runs at the site that leads")
+        if refusal := next((each.refused for each in movable.values() if each.refused), ""):
+            raise InputError(f"move: {name}: {refusal}; mend that, then `bulkhead restart {name}`")
+        self.note_action("move", name, centre)
+        sessions = [key for key, dialler in movable.items() if centre in dialler.centres]
+        for session in sessions:
+            left = movable[session].centre
+            movable[session].move(centre)
+            self._note_move(name, session, left, "the operator asked")
+        return sessions
 
     def request(
         self,
@@ -147,7 +175,7 @@ class Conductor(Actor):
         for name, member in self.members.items():
             if member.health is None:
                 continue
-            self._dial(member, member.health)
+            self._dial(name, member.health)
             dials = {key: dialler.dial for key, dialler in member.diallers.items() if dialler.dial}
             if self.lease_left_ns and name in self.config.venues:
                 _extend_lease(member, member.health, self.lease_left_ns())
@@ -158,9 +186,18 @@ class Conductor(Actor):
         if not self.ready:
             self.io.set_timer("review", _REVIEW_NS, lambda: None)
 
-    def _dial(self, member: Member, health: Health) -> None:
-        for session, dialler in member.diallers.items():
-            dialler.observe(health.sessions.get(session), self.io.now_ns)
+    def _note_move(self, name: str, session: str, left: str, reason: str) -> None:
+        centre = self.members[name].diallers[session].centre
+        if centre == left:
+            return
+        text = f"{name} moves its {session} session from {left} to {centre}: {reason}"
+        self.io.warn("centre_moved", text, target=name, session=session, left=left, centre=centre)
+
+    def _dial(self, name: str, health: Health) -> None:
+        for session, dialler in self.members[name].diallers.items():
+            left, state = dialler.centre, health.sessions.get(session)
+            dialler.observe(state, self.io.now_ns)
+            self._note_move(name, session, left, (state and state.reason) or "no answer in time")
             if dialler.is_due(self.io.now_ns) and (address := self._resolve(dialler.endpoint)):
                 dialler.begin(address, self.io.now_ns)
 

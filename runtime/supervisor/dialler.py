@@ -34,12 +34,28 @@ class Dialler:
         addresses = self._centres[self._centre][1]
         return addresses[self._address % len(addresses)]
 
+    @property
+    def centres(self) -> list[str]:
+        return [centre for centre, _ in self._centres]
+
+    @property
+    def centre(self) -> str:
+        """Where the session is, or goes next."""
+        return self._centres[self._centre][0]
+
+    def move(self, centre: str) -> None:
+        """Dials there at once. If that fails, the centres are tried in turn as ever."""
+        if centre != self.centre:
+            self._centre = self.centres.index(centre)
+            self._address = self._failures = self._failures_here = 0
+            self._retry_ns = 0
+
     def is_due(self, now_ns: int) -> bool:
         return not self.refused and self._retry_ns is not None and now_ns >= self._retry_ns
 
     def begin(self, address: str, now_ns: int) -> None:
         self._attempts += 1
-        self.dial = Dial(self._attempts, self._centres[self._centre][0], address)
+        self.dial = Dial(self._attempts, self.centre, address)
         self._dialled_ns, self._up_since_ns, self._retry_ns = now_ns, None, None
 
     def restart(self, *, by_operator: bool = False) -> None:
@@ -79,7 +95,10 @@ class Dialler:
         self._failures += 1
         self._failures_here += 1
         self._address += 1
-        addresses = self._centres[self._centre][1]
-        if self._failures_here >= max(self._settings.attempts_per_centre, len(addresses)):
+        # Each try at a centre that has gone silent costs a whole timeout, so it gets only one.
+        waited_ns = now_ns - self._dialled_ns if self._up_since_ns is None else 0
+        is_silent = waited_ns > self._settings.connect_timeout_seconds * SECOND_NS / 2
+        attempts = 1 if is_silent else self._settings.attempts_per_centre
+        if self._failures_here >= max(attempts, len(self._centres[self._centre][1])):
             self._centre = (self._centre + 1) % len(self._centres)
             self._address = self._failures_here = 0

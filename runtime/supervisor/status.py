@@ -24,6 +24,7 @@ class SessionStatus(msgspec.Struct, frozen=True, kw_only=True):
     state: SessionState
     attempt: int
     reason: str
+    centre: str
 
 
 class ActorStatus(msgspec.Struct, frozen=True, kw_only=True):
@@ -38,6 +39,7 @@ class ActorStatus(msgspec.Struct, frozen=True, kw_only=True):
     sessions: dict[str, SessionStatus]
     listeners: dict[str, str]
     counters: dict[str, int]
+    host: str = ""  # empty on the supervisor's machine
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):

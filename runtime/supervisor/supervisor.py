@@ -27,6 +27,7 @@ from runtime.model.control import SUPERVISOR, Alert, Reply
 from runtime.model.errors import InputError
 from runtime.supervisor.conductor import Conductor
 from runtime.supervisor.control import Answer, Command, ControlServer, Respond
+from runtime.supervisor.hosts.remote import Hosts
 from runtime.supervisor.reload import read_again
 from runtime.supervisor.runs import RunNumbers
 from runtime.supervisor.site import Site
@@ -87,7 +88,9 @@ class _Supervisor:
         host.start(Conductor, runs.take(), self._on_log_entry)
         self._conductor = cast(Conductor, host.node.actor)
         self._conductor.on_alert = self._on_alert
-        self._tree = ProcessTree(self._conductor, runs, self._launch, host.loop.post)
+        self._tree = ProcessTree(
+            self._conductor, runs, self._launch, host.loop.post, Hosts(host).start
+        )
         ControlServer(host.mailbox.bind(zmq.ROUTER, sockets.control), host.loop, self._on_command)
 
     def run(self, cleanup: contextlib.ExitStack) -> None:
@@ -175,6 +178,8 @@ class _Supervisor:
             respond(Answer(self._status()))
         elif command.action == "restart":
             respond(self._restart(str(command.arguments.get("name"))))
+        elif command.action == "move":
+            respond(self._move(command.arguments))
         elif command.action == "reload":
             self._reload(respond)
         elif command.action == "switchover":
@@ -213,6 +218,13 @@ class _Supervisor:
         self._conductor.note_action("restart", name)
         self._tree.restart(children[name])
         return Answer(old_run)
+
+    def _move(self, arguments: dict[str, Any]) -> Answer:
+        name, centre = str(arguments.get("name")), str(arguments.get("centre"))
+        try:
+            return Answer(self._conductor.move(name, centre))
+        except InputError as error:
+            return Answer(error=str(error))
 
     def _reload(self, respond: Respond) -> None:
         try:

@@ -19,6 +19,7 @@ from actors.venues.fix.codec import (
     plain_text,
 )
 from actors.venues.fix.dictionary_file import read_dictionary
+from actors.venues.fix.overlap import FixDayStart, Overlap
 from actors.venues.fix.session import Session, SessionRules, State
 from actors.venues.fix.store import FACTS, Store
 from actors.venues.fix.tags import MsgType
@@ -56,6 +57,7 @@ class FixSettings(VenueSettings, frozen=True, kw_only=True):
     exchanges: dict[str, Name] = {}  # our symbol suffix to the broker's SecurityExchange
     dictionary: str | None = None
     tls: TlsSettings | None = None
+    centre_overlap: Annotated[int, msgspec.Meta(gt=0, le=100_000)] = 500  # messages
     # JR/T 0087 only.
     client_id: Name | None = None
     customer_password: str = ""
@@ -101,7 +103,7 @@ def read_credentials(config: Config, name: str) -> list[Field]:
 class FixVenue(Venue):
     settings_type = FixSettings
     dialect = orders.FIX42
-    facts = (*Venue.facts, *FACTS)
+    facts = (*Venue.facts, *FACTS, FixDayStart)
     features = frozenset({Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK})
 
     def __init__(self, config: Config, io: Io) -> None:
@@ -109,6 +111,8 @@ class FixVenue(Venue):
         settings = config.settings(io.name, FixSettings)
         rules = read_rules(config, io.name, settings)
         self._session = Session(io, Store(SESSION, io.record), rules, self)
+        has_backup = len(self.sessions(config, io.name)[SESSION]) > 1
+        self._overlap = Overlap(io, self._session.store, has_backup * settings.centre_overlap)
         self._credentials = read_credentials(config, io.name)
         self._secrets = {str(dict(self._credentials).get(settings.password_tag, ""))} - {""}
         self._account: list[Field] = [(tags.ACCOUNT, settings.account)] if settings.account else []
@@ -127,9 +131,10 @@ class FixVenue(Venue):
 
     def recover(self, fact: Tagged) -> None:
         self._session.store.recover(fact)
+        self._overlap.recover(fact)
 
     def snapshot(self) -> Iterable[Tagged]:
-        return self._session.store.snapshot()
+        return (*self._session.store.snapshot(), *self._overlap.snapshot())
 
     def take_over(self, skip: int) -> None:
         self._session.take_over(skip)
@@ -224,6 +229,7 @@ class FixVenue(Venue):
         day = logon.get(tags.TRADE_DATE) or in_data
         self._day = int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns)
         self.desk.begin_day(self._day)
+        self._overlap.on_logon(logon, self._day)
         if logon.flag(tags.RESET_SEQ_NUM_FLAG):
             self.desk.replay_lost()
 
@@ -239,6 +245,10 @@ class FixVenue(Venue):
             self.desk.lost(self._without_password(reason), refused=refused)
 
     def on_fix(self, message: FixMessage) -> None:
+        if not self._overlap.is_stale(message):
+            self._dispatch(message)
+
+    def _dispatch(self, message: FixMessage) -> None:
         if message.type == MsgType.EXECUTION_REPORT:
             try:
                 self._on_execution(message)

@@ -138,7 +138,7 @@ class JrtVenue(FixVenue):
         self._forget_login()
         super().on_offline(reason, refused)
 
-    def on_fix(self, message: FixMessage) -> None:
+    def _dispatch(self, message: FixMessage) -> None:
         if self._calls.take(message):
             return
         pushed = message.get(TAG["RequestID"]).startswith(messages.BROKER_PREFIX)
@@ -170,7 +170,7 @@ class JrtVenue(FixVenue):
             not self._calls.take_reject(message, self._reason(message))
         ):
             self._limits.changed()
-            super().on_fix(message)
+            super()._dispatch(message)
 
     def _on_waiting(self) -> None:
         if self._reconciling:  # each of its requests has a timeout of its own
