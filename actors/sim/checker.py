@@ -8,15 +8,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Final
 
-from actors.feed.szse.market import security_id
+from actors.sim import conduct
 from actors.sim.evidence import Delay, Evidence, LogEntry, Trace, gather
 from actors.sim.record import Event, Execution, Origin, Received, SimOrder
 from actors.sim.rules import legs_of
-from actors.venues.desk import VenueSettings
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config
 from runtime.core.disk import Disk
-from runtime.model.orders import Offset, Order, OrderState, Side
+from runtime.model.orders import Offset, OrderState, Side
 
 # How long news may take between two processes on a busy machine.
 TRANSIT_NS: Final = SECOND_NS
@@ -27,7 +26,7 @@ Holding = tuple[str, str]  # account, symbol
 def check(
     config: Config, disk: Disk, log: Iterable[LogEntry] | None = None, transit_ns: int = TRANSIT_NS
 ) -> list[str]:
-    """Every violation of promises 1 to 6. On the virtual host, pass its `log`."""
+    """Every violation of the promises, at one site. On the virtual host, pass its `log`."""
     return judge(config, gather(config, disk, log), transit_ns)
 
 
@@ -38,19 +37,22 @@ def judge(
     delays: Sequence[Delay] = (),
     traces: Sequence[Trace] = (),
 ) -> list[str]:
+    transit = conduct.Transit(transit_ns, delays)
     findings = {
         "1, no order twice": _doubled(evidence),
         "2, no order lost": _lost(evidence),
         "3, every fill once": _miscounted(evidence),
         "4, no limit passed": _over_limit(config, evidence),
         "5, no self-trade": _self_trades(evidence),
-        "6, no trading blind": _blind(config, evidence, transit_ns),
+        "6, no trading blind": conduct.blind(config, evidence, transit),
+        "7, one leader": conduct.two_leaders(evidence, transit),
+        "8, nothing silent": conduct.silent(evidence, traces),
     }
     return [f"promise {name}: {text}" for name, texts in findings.items() for text in texts]
 
 
 def count_events(evidence: Evidence) -> dict[str, int]:
-    """For promise 8: how often each event was logged, by any actor."""
+    """How often each event was logged, by any actor."""
     return dict(sorted(Counter(entry["event"] for entry in evidence.log).items()))
 
 
@@ -78,22 +80,8 @@ def _starting_positions(evidence: Evidence) -> Counter[Holding]:
     return held
 
 
-def _passed(evidence: Evidence) -> list[tuple[int, str, Order]]:
-    """When risk passed each order, and under which token. A quote is two orders."""
-    return [
-        (at, submit.token, order)
-        for at, submit in evidence.submits
-        for order in (submit.order, submit.ask)
-        if order
-    ]
-
-
 def _signed(side: Side, quantity: int) -> int:
     return quantity if side is Side.BUY else -quantity
-
-
-def _arrivals(evidence: Evidence) -> list[tuple[int, SimOrder]]:
-    return [(at, fact.order) for at, fact in evidence.exchange if isinstance(fact, Received)]
 
 
 def _outcomes(evidence: Evidence) -> dict[str, SimOrder]:
@@ -107,10 +95,10 @@ def _outcomes(evidence: Evidence) -> dict[str, SimOrder]:
 
 def _doubled(evidence: Evidence) -> Iterator[str]:
     # A repeat counts even though this exchange refuses it: another might not.
-    for order_id, times in Counter(order.id for _, order in _arrivals(evidence)).items():
+    for order_id, times in Counter(order.id for _, order in evidence.arrivals).items():
         if times > 1:
             yield f"the exchange received order {order_id} {times} times"
-    for order_id, times in Counter(order.id for *_, order in _passed(evidence)).items():
+    for order_id, times in Counter(order.id for *_, order in evidence.passed).items():
         if times > 1:
             yield f"risk passed the id {order_id} {times} times"
 
@@ -122,7 +110,9 @@ def _lost(evidence: Evidence) -> Iterator[str]:
         for order in outcomes.values()
         if order.origin is Origin.CLIENT or order.state is not OrderState.REJECTED
     )
-    for order_id in dict.fromkeys([*taken, *(order.id for *_, order in _passed(evidence))]):
+    # What a failed leader passed and never sent, its successor cannot know.
+    passed = (order.id for *_, order in evidence.passed if order.id not in evidence.stranded)
+    for order_id in dict.fromkeys([*taken, *passed]):
         if order_id not in evidence.orders:
             yield f"order {order_id} is missing from the ledger"
     for ours in evidence.orders.values():
@@ -192,7 +182,7 @@ def _wrong_sides(evidence: Evidence) -> Iterator[str]:
 
 
 def _over_limit(config: Config, evidence: Evidence) -> Iterator[str]:
-    passed = {order.id: order for *_, order in _passed(evidence)}
+    passed = {order.id: order for *_, order in evidence.passed}
     exposure = _Exposure(_starting_positions(evidence))
     for _, fact in evidence.exchange:
         order, terms = fact.order, fact.order.terms
@@ -253,45 +243,3 @@ def _self_trades(evidence: Evidence) -> Iterator[str]:
     for trade in own:
         if excused.isdisjoint((trade.number, trade.number + 1)):
             yield f"order {trade.order.id} traded {trade.quantity} with its own account"
-
-
-def _blind(config: Config, evidence: Evidence, transit_ns: int) -> Iterator[str]:
-    arrived_ns = {order.id: at for at, order in _arrivals(evidence)}
-    gaps = list(_gaps(evidence.log))
-    default_age = VenueSettings(kind="").max_order_age_seconds
-    for passed_ns, token, order in _passed(evidence):
-        reconciled_ns = evidence.reconciled.get((order.venue, token))
-        if reconciled_ns is None or reconciled_ns > passed_ns + transit_ns:
-            yield f"order {order.id} passed risk before {order.venue} had been reconciled"
-        if any(
-            gap["wall_ns"] + transit_ns < passed_ns < closed_ns and _touches(gap, order)
-            for gap, closed_ns in gaps
-        ):
-            yield f"order {order.id} passed risk while the feed had an open gap"
-        max_age = config.venues.get(order.venue, {}).get("max_order_age_seconds", default_age)
-        age_ns = arrived_ns.get(order.id, 0) - order.created_wall_ns
-        if age_ns > max_age * SECOND_NS + transit_ns:
-            yield f"order {order.id} reached the exchange {age_ns / SECOND_NS:.1f} s old"
-
-
-def _touches(gap: LogEntry, order: Order) -> bool:
-    """A gap that does not list its channel's symbols counts against all of Shenzhen's."""
-    symbols = [leg.symbol for leg in legs_of(order.terms)]
-    if "symbols" in gap:
-        return any(symbol in gap["symbols"] for symbol in symbols)
-    return any(map(security_id, symbols))
-
-
-def _gaps(log: list[LogEntry]) -> Iterator[tuple[LogEntry, float]]:
-    """The entry that opened each gap on a feed's channel, and when it closed."""
-    by_actor: dict[str, dict[int | None, LogEntry]] = {}
-    for entry in log:
-        opened, channel = by_actor.setdefault(entry.get("actor", ""), {}), entry.get("channel")
-        if entry["event"] == "gap_opened":
-            opened.setdefault(channel, entry)
-        elif entry["event"] == "gap_closed" and channel in opened:
-            yield opened.pop(channel), entry["wall_ns"]
-        elif entry["event"] == "started":  # the new run reports its own gaps
-            while opened:
-                yield opened.popitem()[1], entry["wall_ns"]
-    yield from ((gap, float("inf")) for opened in by_actor.values() for gap in opened.values())

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from hashlib import blake2b
-from itertools import count
+from itertools import chain, count
 from typing import Any, Final, NamedTuple
 
 import msgspec
@@ -12,14 +12,14 @@ import orjson
 from msgspec.structs import replace
 
 from actors.risk.history import read_history
-from actors.sim.record import Execution, Opened, Received
+from actors.sim.record import Execution, Opened, Received, SimOrder
 from actors.sim.settled import Lot
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, SIM, Config
 from runtime.core.disk import Disk
 from runtime.core.journal import Record, read_facts
 from runtime.core.segments import HEADER, list_segments, read_records, read_segment
-from runtime.model.messages import Message, Reconciled, Submit
+from runtime.model.messages import Reconciled, Submit
 from runtime.model.orders import Fill, Order, Position
 from runtime.supervisor.following.follower import ASIDE
 
@@ -68,6 +68,22 @@ class Evidence:
     log: list[LogEntry]  # oldest first
     starting_lots: dict[str, tuple[Lot, ...]]  # by account
     lease_ends: Mapping[int, int] = field(default_factory=dict)  # by epoch
+    stranded: frozenset[str] = frozenset()  # passed in a tail that the last leader never had
+    runs: frozenset[tuple[str, int]] = frozenset()  # each journalled start of an actor
+
+    @cached_property
+    def passed(self) -> list[tuple[int, str, Order]]:
+        """When risk passed each order, and under which token. A quote is two orders."""
+        return [
+            (at, submit.token, order)
+            for at, submit in self.submits
+            for order in (submit.order, submit.ask)
+            if order
+        ]
+
+    @cached_property
+    def arrivals(self) -> list[tuple[int, SimOrder]]:
+        return [(at, fact.order) for at, fact in self.exchange if isinstance(fact, Received)]
 
 
 def gather(
@@ -82,7 +98,8 @@ def gather(
 ) -> Evidence:
     """`disk` is the last leader's, `others` the other sites', and `world` a separate simulator's.
 
-    Reads the logs from the sites' disks too, unless given the virtual host's.
+    Reads the logs from the sites' disks too, unless given the virtual host's. With several sites,
+    each entry's `origin` tells them apart.
     """
     sites, history, true_ns = [disk, *others], read_history(disk), partial(_true_ns, jumps)
     exchange: list[tuple[int, Received | Execution]] = []
@@ -92,9 +109,22 @@ def gather(
             starting_lots.setdefault(fact.account, fact.lots)
         elif fact.order.account in config.venues:  # not a guest's
             exchange.append((true_ns(at), fact))
-    submits = [(true_ns(at), sent) for at, sent in _sent(sites, RISK) if isinstance(sent, Submit)]
+    submits: list[tuple[int, Submit]] = []
+    reconciled: dict[tuple[str, str], int] = {}
+    stranded: set[str] = set()
+    runs: set[tuple[str, int]] = set()
+    for actor in (RISK, *config.venues, *config.strategies):
+        for record, is_leaders in _records(sites, actor):
+            runs.update((actor, run) for run, _ in record.runs)
+            for sent in chain(*record.sent.values()):
+                if isinstance(sent, Reconciled):
+                    reconciled[actor, sent.token] = true_ns(record.wall_ns)
+                elif isinstance(sent, Submit):
+                    submits.append((true_ns(record.wall_ns), sent))
+                    if not is_leaders:
+                        stranded.update(order.id for order in (sent.order, sent.ask) if order)
     if log is None:
-        log = (entry for site in sites for entry in _read_logs(site))
+        log = ({**e, "origin": n} for n, site in enumerate(sites) for e in _read_logs(site))
     if jumps:
         submits = [(at, _dated(submit, true_ns)) for at, submit in submits]
         log = ({**entry, "wall_ns": true_ns(entry["wall_ns"])} for entry in log)
@@ -102,17 +132,14 @@ def gather(
         exchange=exchange,
         starting_lots=starting_lots,
         submits=submits,
-        reconciled={
-            (venue, sent.token): true_ns(at)
-            for venue in config.venues
-            for at, sent in _sent(sites, venue)
-            if isinstance(sent, Reconciled)
-        },
+        reconciled=reconciled,
         orders=history.orders,
         fills=history.fills,
         positions=history.positions,
         log=sorted(log, key=lambda entry: entry["wall_ns"]),
         lease_ends=lease_ends or {},
+        stranded=frozenset(stranded),
+        runs=frozenset(runs),
     )
 
 
@@ -131,22 +158,23 @@ def _dated(submit: Submit, true_ns: Callable[[int], int]) -> Submit:
     return replace(submit, order=order, ask=ask)
 
 
-def _sent(sites: Sequence[Disk], actor: str) -> Iterator[tuple[int, Message]]:
-    """A record that a standby has copied counts once."""
+def _records(sites: Sequence[Disk], actor: str) -> Iterator[tuple[Record[msgspec.Raw], bool]]:
+    """Each once, though a standby has copied it, and whether the last leader's journal has it."""
+    journals = [_journal(disk, actor) for disk in sites]
     seen: set[bytes] = set()
-    for disk in sites:
-        for payload in _records(disk, actor):
-            record = _RECORDS.decode(payload)
-            if record.sent and (digest := blake2b(payload, digest_size=16).digest()) not in seen:
+    for payloads in (*journals, *(_set_aside(disk, actor) for disk in sites)):
+        for payload in payloads:
+            if (digest := blake2b(payload, digest_size=16).digest()) not in seen:
                 seen.add(digest)
-                for messages in record.sent.values():
-                    yield from ((record.wall_ns, message) for message in messages)
+                yield _RECORDS.decode(payload), payloads is journals[0]
 
 
-def _records(disk: Disk, actor: str) -> Iterator[memoryview]:
-    """Those of its journal, and of the tails that a former leader has set aside."""
+def _journal(disk: Disk, actor: str) -> Iterator[memoryview]:
     for segment in list_segments(disk, actor):
         yield from read_segment(disk, segment).records
+
+
+def _set_aside(disk: Disk, actor: str) -> Iterator[memoryview]:
     for number in count(1):
         if not (names := disk.names(f"{ASIDE}/{number}/journal/{actor}")):
             return

@@ -97,7 +97,9 @@ def _detail(random: Random, at: float, kind: Kind, actors: Sequence[str], length
         case Kind.SLOW:
             return Fault(at, kind, VENUE, brief, random.randint(20, 400))
         case Kind.FEED_GAP:
-            return Fault(at, kind, random.choice(_GATEWAY_FAULTS))
+            target = random.choice(_GATEWAY_FAULTS)
+            # A lost tail lasts until the channel's next heartbeat.
+            return Fault(at, kind, target, 3.5 if target == "lose_tail" else 1.0)
         case Kind.TORN_JOURNAL:
             target = random.choice([name for name in actors if name != FEED])
             return Fault(at, kind, target, amount=random.randint(1, 60))

@@ -24,13 +24,17 @@ class VenueKind(NamedTuple):
 
 VENUES: Final = {
     "fix": VenueKind("kind = 'fix'\nheartbeat_seconds = 1"),
-    "jrt0087": VenueKind("kind = 'fix'\ndialect = 'jrt0087'\nheartbeat_seconds = 1", "SR501.CZCE"),
+    "jrt0087": VenueKind(
+        "kind = 'fix'\ndialect = 'jrt0087'\nheartbeat_seconds = 1\n"
+        "client_id = 'SOAK'\ncustomer_password = 'file:password'",
+        "SR501.CZCE",
+    ),
 }
 
 
 class Project(NamedTuple):
     config: Path
-    world: Path  # the simulator's config; with one site, the same file
+    world: Path  # the simulator's config
     sites: tuple[str, ...]  # with one site, ("",)
     faults: list[Fault]
 
@@ -42,19 +46,14 @@ def write_project(folder: Path, soak: Soak, etcd_urls: Sequence[str] = ()) -> Pr
     rows = ["symbol,kind,tick,lot,multiplier", f"{stock},stock,{format_scaled(tick)},100,1"]
     rows += [f"{kind.future},future,1,1,10"] if kind.future else []
     (folder / "instruments.csv").write_text("\n".join(rows) + "\n", "utf-8")
+    (folder / "password").write_text("simulated", "ascii")  # for a kind that needs one
 
     venue = f"{kind.table}\nreply_timeout_seconds = 1"
     tables = _tables(kind.future or stock, 0.15 if soak.virtual else 0.02, bool(kind.future))
     actors = [FEED, VENUE, RISK, *STRATEGIES]
     faults = plan(soak.seed, soak.seconds, soak.sites, actors, 1.0 if soak.virtual else 3.0)
-    if soak.sites > 1:
-        paths = write_two_sites(folder, etcd_urls, tables=tables, venue=venue, sim=_sim(soak))
-        return Project(paths.config, paths.world, SITES, faults)
-    path = folder / "bulkhead.toml"
-    feed = f"[feeds.{FEED}]\nkind = 'szse'\nrecord = false\n"
-    text = f"{feed}\n[venues.{VENUE}]\n{venue}\n\n{tables}\n[sim]\n{_sim(soak)}"
-    path.write_text(text, "utf-8")
-    return Project(path, path, ("",), faults)
+    paths = write_two_sites(folder, etcd_urls, tables=tables, venue=venue, sim=_sim(soak))
+    return Project(paths.config, paths.world, SITES if etcd_urls else ("",), faults)
 
 
 def _tables(symbol: str, interval: float, futures: bool) -> str:

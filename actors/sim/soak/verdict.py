@@ -7,9 +7,9 @@ from typing import Final
 
 from actors.sim import checker
 from actors.sim.evidence import Delay, Evidence, Jump, Trace
-from actors.sim.record import Event, Execution, Received
+from actors.sim.record import Event, Execution
 from actors.sim.soak.outcome import Outcome, Sample, Soak, Strike
-from actors.sim.soak.plan import VENUE, Kind
+from actors.sim.soak.plan import FEED, LEASE_SECONDS, VENUE, Kind
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.config import Config
 from runtime.model.control import SUPERVISOR
@@ -18,6 +18,7 @@ from runtime.model.control import SUPERVISOR
 RESUME_SECONDS: Final = 20.0
 
 _DELAYING: Final = (Kind.STALL, Kind.SLOW)
+_HALTS: Final = ("positions_differ", "takeover_halted")
 _STOPPING: Final = (Kind.PAUSE, Kind.FREEZE_SITE)
 
 
@@ -52,21 +53,20 @@ def conclude(
         config, evidence, transit_ns, list(_delays(soak, strikes)), list(_traces(strikes))
     )
     violations += [f"no recovery: {text}" for text in _stoppages(evidence, strikes, accepted_ns)]
-    arrivals = [(at, fact.order) for at, fact in evidence.exchange if isinstance(fact, Received)]
     created_ns = {submit.order.id: submit.order.created_wall_ns for _, submit in evidence.submits}
     denials = Counter(order.denial.rule for order in evidence.orders.values() if order.denial)
     return Outcome(
         soak=soak,
         started_wall_ns=started_wall_ns,
         faults=strikes,
-        orders=len(arrivals),
+        orders=len(evidence.arrivals),
         fills=len(checker.trades(evidence)),
         denials=dict(sorted(denials.items())),
         events=checker.count_events(evidence),
         violations=violations,
         latencies=[
             ((at - started_wall_ns) / SECOND_NS, (at - created_ns[order.id]) / SECOND_NS)
-            for at, order in arrivals
+            for at, order in evidence.arrivals
             if order.id in created_ns
         ],
         samples=list(samples),
@@ -95,7 +95,14 @@ def _traces(strikes: Sequence[Strike]) -> Iterator[Trace]:
             case Kind.KILL:
                 actor, events = fault.target, ("started",)
             case Kind.TORN_JOURNAL:
-                actor, events = fault.target, ("journal_torn",)
+                # A site that has lost the lead meanwhile takes the leader's copy in its place.
+                actor, events = "", ("journal_torn", "site_following")
+            case Kind.FEED_GAP if fault.target not in ("duplicate", "reorder"):
+                actor, events = FEED, ("gap_opened", "session_down", "session_up")
+            case Kind.LOSE_ETCD if fault.seconds > LEASE_SECONDS:
+                actor, events = SUPERVISOR, ("etcd_unreachable", "site_stepped_down", "started")
+            case Kind.FREEZE_SITE if fault.seconds > LEASE_SECONDS:
+                actor, events = SUPERVISOR, ("site_stepped_down", "started")
             case Kind.CUT:
                 actor, events = VENUE, ("session_down", "started")
             case Kind.LOSE_SITE:
@@ -114,6 +121,6 @@ def _stoppages(evidence: Evidence, strikes: list[Strike], accepted_ns: list[int]
         yield f"the exchange accepted no order after {stuck[0].fault}"
     halted = (order.denial for order in evidence.orders.values() if order.denial)
     reasons = [denial.message for denial in halted if denial.rule == "halted"]
-    reasons += [entry["text"] for entry in evidence.log if entry["event"] == "positions_differ"]
+    reasons += [entry["text"] for entry in evidence.log if entry["event"] in _HALTS]
     if reasons:
         yield f"trading was halted: {reasons[0]}"
