@@ -1,7 +1,7 @@
 """Charts over time as inline SVG, of a bounded size however many points they are given."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta, timezone
 from html import escape
 from itertools import groupby
@@ -17,6 +17,7 @@ _LEFT: Final = 64
 _RIGHT: Final = 976
 _TOP: Final = 22
 _FOOT: Final = 24
+_LANE: Final = 20
 _LEVEL_GAP: Final = 36
 _MARK_CELL: Final = 6  # marks nearer than this would hide each other
 _STEPS_SECONDS: Final = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600)
@@ -30,13 +31,21 @@ class Marks(NamedTuple):
     points: Points
 
 
+class Span(NamedTuple):
+    start_ns: int
+    end_ns: int
+    tail_end_ns: int  # a thinner bar goes on to here
+    label: str
+
+
 class TimeAxis(NamedTuple):
     start_ns: int
     end_ns: int
+    left: int = _LEFT
 
     def x(self, time_ns: int) -> int:
         share = (time_ns - self.start_ns) / max(self.end_ns - self.start_ns, 1)
-        return round(_LEFT + min(max(share, 0), 1) * (_RIGHT - _LEFT))
+        return round(self.left + min(max(share, 0), 1) * (_RIGHT - self.left))
 
     def labels(self) -> list[tuple[int, str]]:
         seconds = (self.end_ns - self.start_ns) // SECOND_NS
@@ -62,13 +71,9 @@ def chart(axis: TimeAxis, line: Points, marks: Sequence[Marks] = (), height: int
         return round(bottom - (value - levels[0]) / (levels[-1] - levels[0]) * (bottom - _TOP))
 
     parts = [
-        f'<path class="grid" d="M{_LEFT} {y(level)}H{_RIGHT}"/><text x="{_LEFT - 8}" '
+        f'<path class="grid" d="M{axis.left} {y(level)}H{_RIGHT}"/><text x="{axis.left - 8}" '
         f'y="{y(level) + 4}" text-anchor="end">{level:,.{decimals}f}</text>'
         for level in levels
-    ]
-    parts += [
-        f'<text x="{x}" y="{height - 4}" text-anchor="middle">{label}</text>'
-        for x, label in axis.labels()
     ]
     for index, (label, shape, points) in enumerate(marks):
         spots = ((axis.x(ns), y(value)) for ns, value in points)
@@ -83,7 +88,34 @@ def chart(axis: TimeAxis, line: Points, marks: Sequence[Marks] = (), height: int
             tops = [y(value) for _, value in group]  # a column keeps its extremes
             path += f"H{x}V{min(tops)}V{max(tops)}V{tops[-1]}"
         parts.append(f'<path class="line" d="{path}H{_RIGHT}"/>')
-    return Html(f'<svg viewBox="0 0 {_WIDTH} {height}" role="img">{"".join(parts)}</svg>')
+    return _picture(axis, height, parts)
+
+
+def lanes(axis: TimeAxis, spans_by_name: Mapping[str, Sequence[Span]]) -> Html:
+    parts = []
+    for index, (name, spans) in enumerate(spans_by_name.items()):
+        y = index * _LANE + _LANE // 2
+        parts.append(
+            f'<path class="grid" d="M{axis.left} {y}H{_RIGHT}"/>'
+            f'<text x="{axis.left - 8}" y="{y + 4}" text-anchor="end">{escape(name)}</text>'
+        )
+        for x, span in {axis.x(span.start_ns): span for span in spans}.items():
+            width, tail = max(axis.x(span.end_ns) - x, 2), max(axis.x(span.tail_end_ns) - x, 0)
+            parts.append(
+                f"<g><title>{escape(span.label)}</title>"
+                f'<path class="tail" d="M{x} {y - 3}h{tail}v6H{x}z"/>'
+                f'<path class="span" d="M{x} {y - 7}h{width}v14H{x}z"/></g>'
+            )
+    return _picture(axis, len(spans_by_name) * _LANE + _FOOT, parts)
+
+
+def _picture(axis: TimeAxis, height: int, parts: list[str]) -> Html:
+    times = [
+        f'<path class="grid" d="M{x} {height - _FOOT}v6"/>'
+        f'<text x="{x}" y="{height - 4}" text-anchor="middle">{label}</text>'
+        for x, label in axis.labels()
+    ]
+    return Html(f'<svg viewBox="0 0 {_WIDTH} {height}" role="img">{"".join(times + parts)}</svg>')
 
 
 def _levels(low: float, high: float, count: int) -> tuple[list[float], int]:

@@ -26,6 +26,7 @@ td { border-top: 1px solid var(--rule) }
 svg { display: block; width: 100% } svg text { fill: var(--soft); font-size: 12px }
 .grid { stroke: var(--rule) } .line { fill: none; stroke: var(--line); stroke-width: 1.3 }
 .up { fill: var(--up); opacity: .75 } .down { fill: var(--down); opacity: .75 }
+.span { fill: var(--up) } .tail { fill: #e09b1a }
 """
 
 

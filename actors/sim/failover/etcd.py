@@ -89,7 +89,7 @@ def local_etcd(folder: Path, members: int = 1, *, flags: Sequence[str] = ()) -> 
                     stderr=log,
                     env=environment,
                     process_group=0,  # so that it outlasts the sites after a Ctrl-C
-                    preexec_fn=_dying_with_parent(),
+                    preexec_fn=dying_with_parent(),
                 )
             etcd.processes.append(process)
         for name, process in zip(peers, etcd.processes, strict=True):
@@ -105,7 +105,7 @@ def _steers_etcd(variable: str) -> bool:
     return variable.startswith("ETCD_") or variable.lower().endswith("_proxy")
 
 
-def _dying_with_parent() -> Callable[[], object] | None:
+def dying_with_parent() -> Callable[[], object] | None:
     if sys.platform == "linux":
         prctl = ctypes.CDLL(None).prctl
         return lambda: prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))

@@ -14,20 +14,22 @@ FEED: Final = "szse"
 VENUE: Final = "broker"
 INSTRUMENTS: Final = "symbol,kind,tick,lot\n000001.SZ,stock,0.01,100\n"
 
-_SITES: Final = """\
+_FAILOVER: Final = """\
 site = "{first}"
 
 [failover]
 etcd = {etcd}
 lease_seconds = {lease_seconds}
 {sites}
-[feeds.{feed}]
+"""
+_SITES: Final = """\
+{failover}[feeds.{feed}]
 kind = "szse"
 endpoints = {{ primary = ["{live}"] }}
 resend_endpoints = {{ primary = ["{resend}"] }}
 
 [venues.{name}]
-endpoints = {{ primary = ["{front}"] }}
+endpoints = {{ primary = ["{front}"], backup = ["{backup}"] }}
 {venue}
 
 {tables}
@@ -44,8 +46,14 @@ state = "state-world"
 
 [sim]
 gateways = ["{feed}"]
-listen = {{ {feed} = "{live}", "{feed}.resend" = "{resend}", {name} = "{front}" }}
+centres = 2
 {sim}
+
+[sim.listen]
+{feed} = "{live}"
+"{feed}.resend" = "{resend}"
+{name} = "{front}"
+"{name}.backup" = "{backup}"
 
 [sim.guests.{name}]
 {venue}
@@ -69,9 +77,10 @@ def write_two_sites(
 ) -> TwoSites:
     """`tables` holds risk and the strategies; `venue` and `sim` are lines for those tables.
 
-    An instruments.csv that is in the folder already is kept.
+    An instruments.csv that is in the folder already is kept. Without etcd there is one site.
     """
-    live, resend, front, *addresses = (f"127.0.0.1:{port}" for port in free_ports(3 + len(SITES)))
+    ports = free_ports(4 + len(SITES))
+    live, resend, front, backup, *addresses = (f"127.0.0.1:{port}" for port in ports)
     if not (instruments := folder / "instruments.csv").exists():
         instruments.write_text(INSTRUMENTS, "utf-8")
     sites = ""
@@ -82,18 +91,12 @@ def write_two_sites(
         secret.write_text(keys.secret, "ascii")
         sites += _SITE.format(site=site, address=address, public_key=keys.public)
     shared = {"feed": FEED, "name": VENUE, "venue": venue}
-    shared |= {"live": live, "resend": resend, "front": front}
+    shared |= {"live": live, "resend": resend, "front": front, "backup": backup}
     paths = TwoSites(folder / "bulkhead.toml", folder / "world.toml")
     paths.world.write_text(_WORLD.format(sim=sim, **shared), "utf-8")
-    paths.config.write_text(
-        _SITES.format(
-            first=SITES[0],
-            etcd=json.dumps(list(etcd_urls)),
-            lease_seconds=lease_seconds,
-            sites=sites,
-            tables=tables,
-            **shared,
-        ),
-        "utf-8",
+    failover = _FAILOVER.format(
+        first=SITES[0], etcd=json.dumps(list(etcd_urls)), lease_seconds=lease_seconds, sites=sites
     )
+    text = _SITES.format(failover=failover if etcd_urls else "", tables=tables, **shared)
+    paths.config.write_text(text, "utf-8")
     return paths

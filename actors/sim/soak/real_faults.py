@@ -1,0 +1,141 @@
+"""Does each kind of fault to real processes, and tells whether it took effect."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Final, NamedTuple
+
+import psutil
+
+from actors.sim.soak.plan import Fault, Kind
+from actors.sim.soak.real_relay import Relay
+from actors.sim.soak.real_site import Site, wait_for_state
+from runtime.core.actor import SECOND_NS
+from runtime.core.config import SIM
+from runtime.core.segments import frame_record, list_segments
+
+_RECORD: Final = frame_record(bytes(range(100)))
+
+
+class Blow(NamedTuple):
+    end: Callable[[], object] = lambda: None
+    worked: Callable[[], bool] = lambda: True  # asked a little after the end
+
+
+@dataclass(frozen=True)
+class Stage:
+    world: Site
+    sites: list[Site]
+    to_etcd: Mapping[str, Relay]  # by site
+    between_sites: list[Relay]
+
+    @property
+    def leader(self) -> Site | None:
+        """One that was frozen may still think so too, but of an older epoch."""
+        claims = [
+            (s.epoch, site) for site in self.sites if (s := site.status) and s.role == "leader"
+        ]
+        return max(claims, key=lambda claim: claim[0])[1] if claims else None
+
+    def ask_sim(self, action: str, **arguments: Any) -> Any:
+        return self.world.client.request(SIM, action, **arguments)
+
+    def strike(self, fault: Fault, site: Site) -> Blow | None:
+        """None if its target is not there at this moment."""
+        match fault.kind:
+            case Kind.KILL:
+                return Blow() if site.kill(fault.target) else None
+            case Kind.PAUSE | Kind.FREEZE_SITE:
+                return _pause(site, fault.target)
+            case Kind.TORN_JOURNAL:
+                return _tear_journal(site, fault.target, fault.amount)
+            case Kind.FULL_DISK:
+                refused = site.refused_writes
+                site.fill_disk(True)
+                return Blow(partial(site.fill_disk, False), lambda: site.refused_writes > refused)
+            case Kind.CLOCK_JUMP:
+                site.clock.move(fault.amount * SECOND_NS)
+                return Blow(partial(site.clock.move, 0))
+            case Kind.LOSE_SITE:
+                site.lose()
+                return Blow(partial(setattr, site, "lost", False))
+            case Kind.LOSE_SITE_LINK:
+                return _block(self.between_sites)
+            case Kind.LOSE_ETCD:
+                return _block([self.to_etcd[site.name]])
+            case Kind.SWITCHOVER:
+                return _switch_over(site)
+            case Kind.CUT | Kind.STALL | Kind.SLOW:
+                return self._spoil_link(fault)
+            case Kind.FEED_GAP:
+                struck = self._feed_faults(fault.target)
+                self.ask_sim("faults", inject=[fault.target])
+                return Blow(worked=lambda: self._feed_faults(fault.target) > struck)
+            case Kind.LOSE_CENTRE:
+                self.ask_sim("centre", name=fault.target, lose_tail=fault.amount)
+                return Blow(partial(self.ask_sim, "centre", name=fault.target, up=True))
+            case Kind.DAY_ROLLOVER:
+                self.ask_sim("next_day")
+                return Blow()
+
+    def _spoil_link(self, fault: Fault) -> Blow | None:
+        spoil = partial(self.ask_sim, "link", fault=fault.kind.value)
+        is_slow = fault.kind is Kind.SLOW
+        if not spoil(seconds=fault.amount / 1000 if is_slow else fault.seconds)["connections"]:
+            return None
+        return Blow(partial(spoil, seconds=0)) if is_slow else Blow()
+
+    def _feed_faults(self, name: str) -> int:
+        return sum(struck.get(name, 0) for struck in self.ask_sim("faults").values())
+
+
+def _pause(site: Site, actor: str) -> Blow | None:
+    """The whole site, if no actor is named."""
+    chosen = [process for name, process in site.processes().items() if actor in (name, "")]
+    paused = site.pause(chosen)
+    return Blow(partial(site.resume, paused)) if paused else None
+
+
+def _tear_journal(site: Site, actor: str, size: int) -> Blow | None:
+    """The actor is stopped first, so that the torn record is the last thing in its file."""
+    status, process = site.status, site.processes().get(actor)
+    # One that is still starting may be about to cut an earlier tear.
+    if not (status and process and status.actor(actor).pid == process.pid):
+        return None
+    if not status.actor(actor).counters:
+        return None
+    paused = site.pause([process])
+    try:
+        stopped = wait_for_state(process, psutil.STATUS_STOPPED)
+        if not stopped or not (segments := list_segments(site.disk, actor)):
+            return None
+        file = site.disk.append(segments[-1].name)
+        file.write(_RECORD[:size])
+        file.close()
+        site.kill(actor)
+        return Blow()
+    finally:
+        site.resume(paused)
+
+
+def _block(relays: list[Relay]) -> Blow:
+    def held() -> int:
+        return sum(relay.held for relay in relays)
+
+    def block(blocked: bool) -> None:
+        for relay in relays:
+            relay.block(blocked)
+
+    before = held()
+    block(True)
+    return Blow(partial(block, False), lambda: held() > before)
+
+
+def _switch_over(site: Site) -> Blow | None:
+    if not (site.status and site.status.ready):
+        return None
+    pool = ThreadPoolExecutor(1)  # other faults go on meanwhile
+    answer = pool.submit(site.client.switch_over)
+    pool.shutdown(wait=False)
+    return Blow(worked=lambda: answer.done() and not answer.exception())
