@@ -143,6 +143,7 @@ class Site:
             if self.view.mine:
                 self._crew.kill_trading()
                 self._step_down(str(error))
+                self._campaign_from_ns = self._clock() + 2 * _HESITATION_NS
         delay_ns = _HANDOVER_REVIEW_NS if self._departure else _REVIEW_NS
         self._io.set_timer("site", delay_ns, self.review)
 
@@ -211,7 +212,6 @@ class Site:
         report = self._io.info if successor or self._crew.stopping else self._io.warn
         report("site_stepped_down", text, epoch=epoch, successor=successor)
         self.led_epoch, self.view, self._vacant_since_ns = 0, self._lease.view(), None
-        self._campaign_from_ns = self._clock() + _HESITATION_NS
         self._end_departure(successor, "" if successor else text)
 
     def _end_departure(self, successor: str, error: str) -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from runtime.core.loader import MAX_CONFIG_BYTES, check_config, load_config
+from runtime.core.loader import MAX_CONFIG_BYTES, check_config, load_config, locate
 from runtime.model.errors import InputError
 
 FEED = "[feeds.f]\nkind = 'szse'\n"
@@ -52,4 +52,35 @@ def test_a_bad_config_gets_one_message_with_the_file_and_the_cause(path, text, c
 
 def test_a_missing_config_points_to_init(path):
     with pytest.raises(InputError, match="bulkhead init"):
+        load_config(path)
+
+
+SITES = (
+    "site = 'a'\n[failover]\netcd = ['http://127.0.0.1:2379']\n"
+    "[sites.a]\naddress = '127.0.0.1:7001'\n[sites.b]\naddress = '127.0.0.1:7002'\nstate = 'b'\n"
+)
+
+
+def test_one_file_serves_both_sites(path, monkeypatch):
+    path.write_text(SITES)
+    assert load_config(path).site == "a"
+    monkeypatch.setenv("BULKHEAD_SITE", "b")
+    assert load_config(path).state == locate(path).state == str(path.with_name("b").resolve())
+    assert load_config(path, "a").site == "a"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("site = 'a'", "", "which site is this"),
+        ("site = 'a'", "site = 'c'", "no site 'c'"),
+        ("http://", "", "etcd: each should read"),
+        (":7002", "", r"\[sites.b\]: address"),
+        ("[failover]", "[failover]\nlease_seconds = 1", "lease_seconds"),
+        ("[failover]\netcd = ['http://127.0.0.1:2379']", "", r"need a \[failover\]"),
+    ],
+)
+def test_a_faulty_table_of_sites_is_refused(path, old, new, cause):
+    path.write_text(SITES.replace(old, new))
+    with pytest.raises(InputError, match=cause):
         load_config(path)

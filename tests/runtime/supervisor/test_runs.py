@@ -2,6 +2,7 @@ import pytest
 
 from runtime.core.actor import SECOND_NS
 from runtime.core.disk import MemoryDisk
+from runtime.core.epochs import first_run
 from runtime.model.errors import InputError, StorageError
 from runtime.supervisor.runs import RunNumbers
 
@@ -47,4 +48,20 @@ def test_a_damaged_file_is_refused(content):
     disk = MemoryDisk()
     disk.create("runs", content)
     with pytest.raises(InputError, match="runs: damaged"):
+        take(disk, NOW_NS)
+
+
+def test_within_an_epoch_the_clock_has_no_say_and_a_later_epoch_is_higher():
+    early, late = RunNumbers(MemoryDisk(), lambda: NOW_NS + 300 * YEAR_NS), RunNumbers(MemoryDisk())
+    early.enter(7)
+    late.enter(8)
+    late.enter(3)
+    assert take(MemoryDisk(), NOW_NS) < early.take() < late.take() < 36**8
+    assert (early.epoch, late.epoch) == (7, 8)
+
+
+def test_an_epoch_never_spills_into_the_next():
+    disk = MemoryDisk()
+    disk.create("runs", b"bulkhead-runs 1 %d\n" % (first_run(2) - 1))
+    with pytest.raises(InputError, match="used up"):
         take(disk, NOW_NS)

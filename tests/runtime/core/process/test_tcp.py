@@ -5,7 +5,7 @@ import time
 import pytest
 
 from runtime.core.actor import MILLISECOND_NS
-from runtime.core.links import MAX_BACKLOG_BYTES, Link
+from runtime.core.links import MAX_BACKLOG_BYTES, NO_LEASE, Link
 from runtime.core.process.loop import Loop
 from runtime.core.process.tcp import LINGER_NS, MAX_READ_BYTES, Tcp
 from runtime.model.errors import InputError
@@ -159,3 +159,23 @@ def test_a_hanging_name_server_holds_up_no_other_link(rig, monkeypatch):
     answer.set()
     rig.until(lambda: waiting.up)
     assert (abandoned.up, asked) == (False, ["broker.test"])
+
+
+def test_without_the_lease_nothing_is_written_or_dialled(rig):
+    client, server = rig.pair()
+    address = rig.listen()
+    rig.tcp.may_write = lambda: False
+    rig.tcp.write(client.link, b"an order")
+    late = rig.connect(address)
+    rig.until(lambda: client.reasons and late.reasons and server.reasons)
+    assert client.reasons == late.reasons == [NO_LEASE]
+    assert (server.chunks, len(rig.accepted)) == ([], 1)
+
+
+def test_bytes_that_were_queued_under_the_lease_do_not_leave_after_it(rig):
+    client, server = rig.pair()
+    rig.tcp.write(client.link, bytes(32 << 20))
+    sent = (32 << 20) - client.link.unsent_bytes
+    rig.tcp.may_write = lambda: False
+    rig.until(lambda: client.reasons and server.reasons)
+    assert sum(map(len, server.chunks)) <= sent < 32 << 20
