@@ -130,7 +130,7 @@ class Site:
 
     def review(self) -> None:
         self.view = self._lease.view()
-        self._trouble("etcd_unreachable", self.view.error and f"etcd: {self.view.error}")
+        self._trouble("etcd_unreachable", self.view.error)
         for alert in self.copier.take_alerts():
             self._io.warn("following_alert", alert)
         try:
@@ -151,7 +151,7 @@ class Site:
         if not self.led_epoch or self._departure:
             on_done("", self.describe())
         elif self.view.error:
-            on_done("", f"etcd: {self.view.error}")
+            on_done("", self.view.error)
         elif not (standby := self._healthy_standby()):
             on_done("", "no standby is within a second of this site's journals; see its status")
         else:
