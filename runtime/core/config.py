@@ -60,17 +60,14 @@ class FailoverSettings(Settings, frozen=True, kw_only=True):
     password: str = ""  # "env:NAME" or "file:PATH"
 
 
-class SiteSettings(Settings, frozen=True, kw_only=True):
-    address: str  # where it serves its journals
-    public_key: str = ""
-    secret_key: str = ""  # "env:NAME" or "file:PATH"; only that site reads it
-    state: str | None = None  # in place of the top-level key
-
-
 class MachineSettings(Settings, frozen=True, kw_only=True):
     address: str  # its agent's or its journals'; its actors listen on the ports after it
     public_key: str = ""
     secret_key: str = ""  # "env:NAME" or "file:PATH"; only that machine reads it
+
+
+class SiteSettings(MachineSettings, frozen=True, kw_only=True):
+    state: str | None = None  # in place of the top-level key
 
 
 class HostSettings(MachineSettings, frozen=True, kw_only=True):
@@ -147,7 +144,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     def actors_on(self, host: str) -> list[str]:
         return [name for name in self.roles() if self.host_of(name) == host]
 
-    def machine(self, host: str) -> tuple[str, MachineSettings | SiteSettings]:
+    def machine(self, host: str) -> tuple[str, MachineSettings]:
         """The dotted name and the table of a host or, for "", of the supervisor's machine."""
         if host:
             return f"hosts.{host}", self.hosts[host]

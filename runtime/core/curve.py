@@ -7,6 +7,7 @@ import contextlib
 import ipaddress
 import re
 import threading
+import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Final, NamedTuple
@@ -20,8 +21,11 @@ from runtime.model.errors import InputError
 
 _KEY: Final = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 _ZAP_ENDPOINT: Final = "inproc://zeromq.zap.01"
+_QUIET_SECONDS: Final = 10
+_MAX_REFUSALS_REPORTED: Final = 32  # in that time
 
-# Takes the peer's IP address and public key. It is called on another thread.
+# Takes the peer's IP address and public key. It is called on another thread, and for one
+# peer only every few seconds, since a refused peer keeps trying.
 OnRefused = Callable[[str, str], None]
 _Rules = dict[bytes, tuple[frozenset[str], OnRefused | None]]  # by ZAP domain
 
@@ -112,12 +116,19 @@ def secure_client(socket: zmq.Socket[bytes], secret_key: str, server_public_key:
 
 def _authenticate(handler: zmq.Socket[bytes], rules: _Rules) -> None:
     """Answers ZAP requests until the context ends."""
+    reported: set[tuple[bytes, bytes, str]] = set()
+    forget_at = 0.0
     with handler, contextlib.suppress(zmq.ContextTerminated):
         while True:
             version, number, domain, address, _, mechanism, *proof = handler.recv_multipart()
             allowed, on_refused = rules.get(domain, (frozenset(), None))
             key = z85.encode(proof[0]).decode() if mechanism == b"CURVE" else ""
             admitted = bool(key) and key in allowed
-            handler.send_multipart([version, number, b"200" if admitted else b"400", b"", b"", b""])
-            if on_refused and not admitted:
+            # A client told 400 never dials again, even once its key has been allowed.
+            handler.send_multipart([version, number, b"200" if admitted else b"300", b"", b"", b""])
+            if time.monotonic() >= forget_at:
+                reported, forget_at = set(), time.monotonic() + _QUIET_SECONDS
+            is_news = (domain, address, key) not in reported
+            if on_refused and not admitted and is_news and len(reported) < _MAX_REFUSALS_REPORTED:
+                reported.add((domain, address, key))
                 on_refused(address.decode(errors="replace"), key)

@@ -14,6 +14,8 @@ from runtime.core.config import (
     Config,
     Endpoints,
     FailoverSettings,
+    HostSettings,
+    MachineSettings,
     SiteSettings,
     StrategySettings,
     SupervisorSettings,
@@ -22,6 +24,7 @@ from runtime.core.config import (
 )
 from runtime.core.instrument_file import read_instruments
 from runtime.core.opening import OpeningSettings
+from runtime.core.placement import check_placement
 from runtime.core.plugins import actor_class
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.control import SUPERVISOR
@@ -49,6 +52,8 @@ class _File(Settings, frozen=True, kw_only=True):
     site: str = ""
     failover: FailoverSettings | None = None
     sites: dict[str, Any] = {}
+    hosts: dict[str, Any] = {}
+    home: MachineSettings | None = None
 
 
 def load_config(path: Path, site: str | None = None) -> Config:
@@ -86,6 +91,8 @@ def load_config(path: Path, site: str | None = None) -> Config:
         site=site,
         failover=file.failover,
         sites=sites,
+        hosts=_tables(file.hosts, HostSettings, path, "hosts"),
+        home=file.home,
     )
 
 
@@ -140,10 +147,13 @@ def check_routes(config: Config) -> None:
 def check_config(config: Config) -> None:
     """Loads every actor's class, and has it check its own table."""
     check_routes(config)
+    check_placement(config)
     # The simulator reads the other actors' tables, so their own checks speak first.
-    for name in sorted(config.roles(), key=lambda name: name == SIM):
+    names = config.actors_on(config.host) if config.host else config.roles()
+    for name in sorted(names, key=lambda name: name == SIM):
         found = actor_class(config, name)
-        found.check(config, name)
+        if config.host_of(name) == config.host:  # another host has its own files and secrets
+            found.check(config, name)
         for endpoints in found.sessions(config, name).values():
             _check_endpoints(config, name, endpoints)
 

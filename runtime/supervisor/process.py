@@ -7,11 +7,28 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from typing import IO, Protocol
 
 import msgspec
 import psutil
 
-from runtime.core.process.launch import LAUNCH_SIZE, SPARE_RUN, Cause, Exit, Launch
+from runtime.core.process.launch import LAUNCH_SIZE, LEASH, SPARE_RUN, Cause, Exit, Launch, Leash
+
+
+class Process(Protocol):
+    """On this machine or on another."""
+
+    @property
+    def pid(self) -> int | None:
+        """None until its host has started it."""
+
+    def memory_bytes(self) -> int: ...
+
+    def ask_to_stop(self) -> None: ...
+
+    def kill(self) -> None: ...
+
+    def join(self, timeout_seconds: float) -> None: ...
 
 
 class ActorProcess:
@@ -28,7 +45,10 @@ class ActorProcess:
             self._popen = subprocess.Popen(command, stdin=pipe, stdout=pipe, process_group=0)
         self.pid = self._popen.pid
         self._usage = psutil.Process(self.pid)
+        self.is_warm = False  # a spare that has done its imports
         self._launched = threading.Event()
+        self._leash = launch.leash
+        self._renewed = threading.Event()
         self._watcher = threading.Thread(target=self._watch, args=(launch, on_exit), daemon=True)
         self._watcher.start()
 
@@ -49,6 +69,11 @@ class ActorProcess:
             return self._usage.memory_info().rss
         except psutil.Error:
             return 0
+
+    def renew(self, leash: Leash) -> None:
+        """Never blocks, though the process be frozen and its pipe full."""
+        self._leash = leash
+        self._renewed.set()
 
     def ask_to_stop(self) -> None:
         if sys.platform == "win32":
@@ -71,7 +96,12 @@ class ActorProcess:
             stdin.write(LAUNCH_SIZE.pack(len(body)) + body)
             stdin.flush()
         self._launched.set()
+        if launch.leash:
+            threading.Thread(target=self._pass_renewals, args=(stdin,), daemon=True).start()
+        if not launch.run:
+            self.is_warm = bool(os.read(stdout.fileno(), 1))
         code = self._popen.wait()
+        self._renewed.set()
         if sys.platform != "win32":
             with contextlib.suppress(OSError):
                 os.killpg(self.pid, signal.SIGKILL)  # whatever it started
@@ -84,6 +114,14 @@ class ActorProcess:
         with contextlib.suppress(OSError):
             stdin.close()
         on_exit(ending)
+
+    def _pass_renewals(self, stdin: IO[bytes]) -> None:
+        with contextlib.suppress(OSError, ValueError):  # it has ended
+            while self._popen.returncode is None and self._renewed.wait():
+                self._renewed.clear()
+                if leash := self._leash:
+                    stdin.write(LEASH.pack(leash.until_ns, leash.stop))
+                    stdin.flush()
 
 
 def _describe_exit(code: int) -> str:

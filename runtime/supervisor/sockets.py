@@ -26,7 +26,7 @@ class SocketFolder:
         self.control = f"ipc://{self.path}/control"
 
     def inboxes(self) -> dict[str, str]:
-        names = [SUPERVISOR, *self._config.roles()]
+        names = [SUPERVISOR, *self._config.actors_on("")]
         return {name: f"ipc://{self.path}/{number}" for number, name in enumerate(names)}
 
     def create(self) -> None:

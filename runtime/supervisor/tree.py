@@ -10,7 +10,7 @@ from runtime.core.process.launch import Cause, Exit, Launch
 from runtime.model.errors import BulkheadError, InputError, StorageError
 from runtime.supervisor.child import Child
 from runtime.supervisor.conductor import Conductor
-from runtime.supervisor.process import ActorProcess
+from runtime.supervisor.process import Process
 from runtime.supervisor.restarts import RestartPolicy
 from runtime.supervisor.runs import RunNumbers
 from runtime.supervisor.spares import Spares
@@ -21,8 +21,8 @@ _MEMORY_INTERVAL_NS: Final = 500 * MILLISECOND_NS
 _STOP_GRACE_SECONDS: Final = 1  # an actor that gives up at the timeout can still say why
 # Risk cancels the open orders as it stops, so it outlives the strategies and needs the venues.
 _STOP_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE, Role.FEED}, {Role.SIM})
-_STEP_DOWN_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE})
-_HURRIED_STAGES: Final = ({Role.STRATEGY, Role.RISK}, {Role.VENUE})
+_STEP_DOWN_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE, Role.FEED})
+_HURRIED_STAGES: Final = ({Role.STRATEGY, Role.RISK}, {Role.VENUE, Role.FEED})
 _SPARES_DELAY_NS: Final = SECOND_NS  # leaves the processor to a successor on the same machine
 _SPARES_INTERVAL_NS: Final = 5 * SECOND_NS
 
@@ -44,6 +44,7 @@ class ProcessTree:
         runs: RunNumbers,
         launch: Callable[[str, int], Launch],
         post: Callable[[Callable[[], None]], None],
+        start_process: Callable[[Launch, Callable[[Exit], None]], Process],
     ) -> None:
         """`launch` takes a name and a run. `post` calls back in a later turn, from any thread."""
         self._conductor = conductor
@@ -52,16 +53,23 @@ class ProcessTree:
         self._runs = runs
         self._launch = launch
         self._post = post
+        self._start_process = start_process
         self._checked_ns = self._io.now_ns
         self.has_been_ready = False
         self.stopping = False
         self.stop_faults: list[str] = []
         self.error: BulkheadError | None = None  # why the system could not start
+        host_of = conductor.config.host_of
         self.children = {
-            name: Child(name, role, RestartPolicy(self._settings), conductor.members[name])
+            name: Child(
+                name, role, RestartPolicy(self._settings), conductor.members[name], host_of(name)
+            )
             for name, role in conductor.config.roles().items()
         }
-        self._traders = [child for child in self.children.values() if child.role in TRADING_ROLES]
+        # A host serves one site at a time, so even a feed there runs only for the leader.
+        self._traders = [
+            one for one in self.children.values() if one.role in TRADING_ROLES or one.host
+        ]
         self._stages: tuple[set[Role], ...] = ()  # of the stop under way
         self._spares = Spares(post)
         if conductor.config.failover:
@@ -70,8 +78,11 @@ class ProcessTree:
 
     @property
     def ready(self) -> bool:
-        settled = (ActorState.READY, ActorState.STANDBY)
-        return all(child.state in settled for child in self.children.values())
+        return all(
+            child.state is ActorState.READY
+            or (child.state is ActorState.STANDBY and (child.host or self._spares.is_warm(name)))
+            for name, child in self.children.items()
+        )
 
     @property
     def stopped(self) -> bool:
@@ -149,7 +160,7 @@ class ProcessTree:
         resting = [child.name for child in self._traders if child.member.resting]
         if resting and not self.stopping:
             for name in resting:
-                if name not in self._spares:
+                if name not in self._spares and not self.children[name].host:
                     self._spares.prepare(self._launch(name, 0))
             self._io.set_timer("spares", _SPARES_INTERVAL_NS, self._prepare_spares)
 
@@ -162,7 +173,7 @@ class ProcessTree:
             if child.name in self._spares:
                 child.process = self._spares.begin(child.name, run, on_exit)
             else:
-                child.process = ActorProcess(self._launch(child.name, run), on_exit)
+                child.process = self._start_process(self._launch(child.name, run), on_exit)
         except OSError as error:
             raise InputError(f"cannot start {child.name}: {error.strerror}") from None
         child.run, child.started_ns, child.silent_ns = run, self._io.now_ns, 0
@@ -252,8 +263,9 @@ class ProcessTree:
 
     def _stop_in_stages(self, stages: tuple[set[Role], ...]) -> bool:
         """Returns whether the last stage is over."""
+        children = self.children.values() if stages is _STOP_STAGES else self._traders
         for roles in stages:
-            stage = [child for child in self.children.values() if child.role in roles]
+            stage = [child for child in children if child.role in roles]
             for child in stage:
                 missed = self.has_been_ready and not (child.retired or child.member.health)
                 if missed and child.role is Role.RISK:

@@ -39,11 +39,11 @@ class _Pipe(threading.Thread):
 class Proxy:
     """A context manager. While `refusing` is true, it closes each new connection at once."""
 
-    def __init__(self, server_port):
+    def __init__(self, server_port, port=0):
         self.refusing = False
         self.connections = 0
         self._server = ("127.0.0.1", server_port)
-        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener = socket.create_server(("127.0.0.1", port))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         self._pipes = []
         self._acceptor = threading.Thread(target=self._accept, daemon=True)

@@ -17,6 +17,7 @@ import msgspec
 from runtime.core.plugins import load_class
 from runtime.core.process.host import ProcessHost
 from runtime.core.process.launch import LAUNCH_SIZE, SPARE_RUN, Cause, Exit, Launch
+from runtime.core.process.leash import LeashWatch
 from runtime.core.process.locks import ProcessLock
 from runtime.core.process.logs import JsonLog
 from runtime.model.errors import BulkheadError, InputError, StorageError
@@ -38,11 +39,13 @@ def main() -> NoReturn:
     os.dup2(2, 1)  # what a strategy prints goes to the supervisor's standard error
     launch = _read_launch()
     if not launch.run:
-        launch = _wait_as_spare(launch)
-    _die_with_supervisor(launch.supervisor_pid)
+        launch = _wait_as_spare(launch, exit_pipe)
+    watch = LeashWatch(launch.leash) if launch.leash else None
+    if not _die_with_parent(launch.supervisor_pid) and not watch:
+        threading.Thread(target=_exit_at_end_of_input, daemon=True).start()
     log = JsonLog(Path(launch.config.state), launch.name)
     try:
-        _serve(launch, log)
+        _serve(launch, log, watch)
         ending = Exit(Cause.STOPPED, "stopped")
     except BaseException as error:
         ending = _log_failure(error, launch, log)
@@ -51,7 +54,7 @@ def main() -> NoReturn:
     _exit(0 if ending.cause is Cause.STOPPED else 1)
 
 
-def _serve(launch: Launch, log: JsonLog) -> None:
+def _serve(launch: Launch, log: JsonLog, watch: LeashWatch | None) -> None:
     config = launch.config
     # Held to the end, so two processes never write one journal, whatever became of a supervisor.
     if not ProcessLock(Path(config.state), launch.name).acquire(_LOCK_TIMEOUT_SECONDS):
@@ -60,6 +63,8 @@ def _serve(launch: Launch, log: JsonLog) -> None:
     host = ProcessHost(launch.name, config, launch.inboxes)
     host.start(actor_class, launch.run, log)
     host.loop.on_signal(STOP_SIGNAL, host.node.stop)
+    if watch:
+        watch.call_on_stop(lambda: host.loop.post(host.node.stop))
     try:
         while not host.node.finished:
             host.turn()
@@ -76,26 +81,29 @@ def _read_launch() -> Launch:
         sys.exit("the supervisor ended while starting this process")
 
 
-def _wait_as_spare(launch: Launch) -> Launch:
+def _wait_as_spare(launch: Launch, exit_pipe: int) -> Launch:
     with contextlib.suppress(Exception):  # it fails again once it runs, and is reported then
         actor_class = load_class(launch.class_path, launch.config.folder)
         actor_class.check(launch.config, launch.name)  # imports a user's code too
+    with contextlib.suppress(OSError):
+        os.write(exit_pipe, b"\0")  # warm
     word = sys.stdin.buffer.read(SPARE_RUN.size)
     if len(word) < SPARE_RUN.size:
         _exit(1)
     return msgspec.structs.replace(launch, run=SPARE_RUN.unpack(word)[0])
 
 
-def _die_with_supervisor(supervisor_pid: int) -> None:
+def _die_with_parent(parent_pid: int) -> bool:
+    """False where the kernel cannot see to it."""
     if sys.platform == "linux":
         import ctypes
 
         # The kernel does it, so it also works when this process is hung or stopped.
         if ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL)) == 0:
-            if os.getppid() != supervisor_pid:
+            if os.getppid() != parent_pid:
                 _exit(1)
-            return
-    threading.Thread(target=_exit_at_end_of_input, daemon=True).start()
+            return True
+    return False
 
 
 def _exit_at_end_of_input() -> None:

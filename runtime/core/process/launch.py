@@ -10,6 +10,14 @@ from runtime.core.config import Config
 
 LAUNCH_SIZE: Final = struct.Struct("<I")  # precedes the Launch
 SPARE_RUN: Final = struct.Struct("<Q")  # follows a Launch without a run, when the time comes
+LEASH: Final = struct.Struct("<q?")  # each renewal, after the Launch
+
+
+class Leash(msgspec.Struct, frozen=True):
+    """How long an agent lets an actor live."""
+
+    until_ns: int  # on their machine's monotonic clock
+    stop: bool = False
 
 
 class Launch(msgspec.Struct, frozen=True, kw_only=True):
@@ -20,7 +28,8 @@ class Launch(msgspec.Struct, frozen=True, kw_only=True):
     class_path: str
     config: Config
     inboxes: dict[str, str]
-    supervisor_pid: int
+    supervisor_pid: int  # or the agent's
+    leash: Leash | None = None  # under an agent
 
 
 class Cause(StrEnum):

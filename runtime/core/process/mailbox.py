@@ -1,13 +1,15 @@
 """Frames between processes: one PULL inbox for each actor, and a PUSH socket to each peer."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections import Counter, deque
+from collections.abc import Iterable, Mapping
 from typing import Final
 
 import msgspec
 import zmq
 
 from runtime.core.frames import Frame
+from runtime.core.process.routes import Routes
+from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
 
 MAX_QUEUED_FRAMES: Final = 1000  # for each peer; later ones are dropped, and streams ask again
@@ -19,15 +21,20 @@ _DONT_WAIT: Final = int(zmq.DONTWAIT)
 
 
 class Mailbox:
-    def __init__(self, name: str, inboxes: Mapping[str, str]) -> None:
-        """`inboxes` has the ZeroMQ endpoint of every actor."""
+    def __init__(self, name: str, inboxes: Mapping[str, str], routes: Routes | None = None) -> None:
+        """`inboxes` has the endpoints that need no keys, and `routes` leads to the other actors."""
+        self.routes = routes
+        self.refusals: deque[str] = deque(maxlen=16)  # filled by another thread
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.losses: Counter[str] = Counter()
         self._inboxes = inboxes
         self._outboxes: dict[str, zmq.Socket[bytes]] = {}
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Frame).decode
-        self.inbox = self.bind(zmq.PULL, inboxes[name])
+        self._peers = {*inboxes, *((SUPERVISOR, *routes.config.roles()) if routes else ())}
+        self.inbox = self.bind(zmq.PULL, inboxes.get(name, f"inproc://{name}"))
+        if routes:  # keys apply to later binds only, so local peers pay nothing for them
+            routes.bind_inbox(self.inbox, name, self.refusals.append)
 
     def bind(self, kind: int, endpoint: str) -> zmq.Socket[bytes]:
         bound = self.context.socket(kind)
@@ -42,10 +49,10 @@ class Mailbox:
     def send(self, peer: str, frame: Frame) -> None:
         outbox = self._outboxes.get(peer)
         if outbox is None:
-            if peer not in self._inboxes:  # a journal can name an actor that the config has lost
+            if peer not in self._peers:  # a journal can name an actor that the config has lost
                 self.losses["frames_unaddressed"] += 1
                 return
-            outbox = self._outboxes[peer] = self._connect(self._inboxes[peer])
+            outbox = self._outboxes[peer] = self._connect(peer)
         try:
             outbox.send(self._encode(frame), _DONT_WAIT)
         except zmq.Again:
@@ -63,13 +70,19 @@ class Mailbox:
                 self.losses["frames_unreadable"] += 1
         return frames
 
-    def close(self) -> None:
+    def close(self, dead: Iterable[str] = ()) -> None:
+        """Does not wait for frames to reach the `dead`."""
+        for peer in self._outboxes.keys() & dead:
+            self._outboxes.pop(peer).close(linger=0)
         self.context.destroy(linger=_LINGER_MS)
 
-    def _connect(self, endpoint: str) -> zmq.Socket[bytes]:
+    def _connect(self, peer: str) -> zmq.Socket[bytes]:
         outbox = self.context.socket(zmq.PUSH)
         outbox.sndhwm = MAX_QUEUED_FRAMES
+        if self.routes and peer not in self._inboxes:
+            self.routes.connect_to_inbox(outbox, peer)
+            return outbox
         outbox.reconnect_ivl = _RECONNECT_MS
         outbox.reconnect_ivl_max = _MAX_RECONNECT_MS
-        outbox.connect(endpoint)
+        outbox.connect(self._inboxes[peer])
         return outbox

@@ -1,0 +1,1 @@
+"""Actors on other machines: the agent there, and the link to it from here."""
