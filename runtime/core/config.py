@@ -164,9 +164,9 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     def is_paper(self) -> bool:
         """Every feed is real, so the simulator fills orders against them."""
         has_real_feeds = all("endpoints" in table for table in self.feeds.values())
-        return (
-            self.sim is not None and "feed" not in self.sim and bool(self.feeds) and has_real_feeds
-        )
+        if self.sim is None or "feed" in self.sim or self.sim.get("gateways"):
+            return False
+        return bool(self.feeds) and has_real_feeds
 
     def place(self, name: str) -> str:
         """The dotted name of an actor's table."""

@@ -32,6 +32,24 @@ def test_failures_back_off_up_to_a_limit_and_go_round_the_centres():
     assert addresses == "abacccaba"
 
 
+def test_a_silent_centre_gets_one_try_at_each_address():
+    dialler, addresses = dialled(), ""
+    for _ in range(4):
+        addresses += dialler.dial.address
+        fail(dialler, 10 * SECOND_NS)
+    assert addresses == "abca"
+
+
+def test_a_move_dials_at_once_unless_the_session_is_there_already():
+    dialler = dialled()
+    report(dialler, SessionState.UP)
+    dialler.move("main")
+    assert not dialler.is_due(0)
+    dialler.move("backup")
+    assert dialler.is_due(0)
+    assert dialler.endpoint == "c"
+
+
 def test_only_a_steady_session_resets_the_backoff():
     dialler = dialled()
     for _ in range(4):
