@@ -9,6 +9,7 @@ messages and bytes out. A crash therefore loses a whole turn, unseen by anyone, 
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, ClassVar, Final, Protocol
 
+from runtime.core.bridge import Bridge
 from runtime.core.config import Config, Endpoints
 from runtime.core.disk import Disk
 from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
@@ -57,8 +58,11 @@ class Io(Protocol):
 
     def cancel_timer(self, key: Hashable) -> None: ...
 
-    def connect(self, address: str, handler: LinkHandler) -> Link:
-        """Starts connecting to "host:port". The handler's on_connected or on_closed follows."""
+    def connect(self, address: str, handler: LinkHandler, bridge: Bridge | None = None) -> Link:
+        """Starts connecting to "host:port". The handler's on_connected or on_closed follows.
+
+        With a bridge, which only the process host can run, the link carries packets to it.
+        """
 
     def listen(self, name: str, address: str, accept: Accept) -> str:
         """Binds now, or raises InputError. Port 0 picks a free one. Returns the bound address.

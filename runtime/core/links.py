@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Final, Protocol
 
+from runtime.core.bridge import Bridge
+
 # A peer that lets this much go unread is disconnected.
 MAX_BACKLOG_BYTES: Final = 64 << 20
 NO_LEASE: Final = "this site's lease has run out"
@@ -23,6 +25,7 @@ class Link:
     def __init__(self, on_change: Callable[["Link"], None], address: str) -> None:
         self.address = address  # the other end
         self.handler: LinkHandler | None = None
+        self.bridge: Bridge | None = None  # a vendor's library, in place of TCP
         self.closed = False
         self.unsent_bytes = 0  # what the host has taken and the peer has not; the host sets it
         self._on_change = on_change

@@ -5,6 +5,7 @@ from typing import Any, Final
 
 from runtime.core import epochs
 from runtime.core.actor import MILLISECOND_NS, Actor
+from runtime.core.bridge import Bridge
 from runtime.core.config import RISK, TRADING_ROLES, Config, Role
 from runtime.core.disk import Disk
 from runtime.core.frames import Frame, MarketBatch, MarketPosition, Note
@@ -187,12 +188,16 @@ class Node(Reporting):
         """The actors that the supervisor last said were dead."""
         return self._view[1] if self._view else frozenset()
 
+    def holds_lease(self, now_ns: int) -> bool:
+        """Safe on any thread."""
+        return epochs.lease_allows(self._lease_deadline_ns, now_ns)
+
     def may_write(self, now_ns: int) -> bool:
         """If `needs_lease`, the host asks right before each write or connect, by a fresh clock.
 
         On a refusal it drops the connection, since a stream with a hole in it is of no use.
         """
-        if epochs.lease_allows(self._lease_deadline_ns, now_ns):
+        if self.holds_lease(now_ns):
             return True
         self.warn("write_fenced", "held back a write to the venue: this site has no lease")
         return False
@@ -246,9 +251,9 @@ class Node(Reporting):
     def cancel_timer(self, key: Hashable) -> None:
         self._timers.cancel(key)
 
-    def connect(self, address: str, handler: LinkHandler) -> Link:
+    def connect(self, address: str, handler: LinkHandler, bridge: Bridge | None = None) -> Link:
         link = Link(self._on_link_change, address)
-        link.handler = handler
+        link.handler, link.bridge = handler, bridge
         self._new_links.append(link)
         return link
 

@@ -10,6 +10,7 @@ from runtime.core.disk import FolderDisk
 from runtime.core.frames import Frame
 from runtime.core.links import Link, OnDatagrams
 from runtime.core.node import Node
+from runtime.core.process.bridges import Bridges
 from runtime.core.process.loop import READ, Loop
 from runtime.core.process.mailbox import Mailbox
 from runtime.core.process.routes import Routes
@@ -29,6 +30,7 @@ class ProcessHost:
         self.loop = Loop()
         self._tcp = Tcp(self.loop)
         self._udp = Udp(self.loop)
+        self._bridges = Bridges(self.loop)
         self.loop.watch(self.mailbox.inbox, READ, self._read_inbox)
 
     def start(
@@ -52,6 +54,7 @@ class ProcessHost:
         )
         if self.node.needs_lease:
             self._tcp.may_write = lambda: self.node.may_write(time.monotonic_ns())
+            self._bridges.may_write = lambda: self.node.holds_lease(time.monotonic_ns())
         self.node.end_turn()
 
     def turn(self, after_input: Callable[[], None] | None = None) -> None:
@@ -75,6 +78,7 @@ class ProcessHost:
     def shut_down(self) -> None:
         self._tcp.close_all()
         self._udp.close_all()
+        self._bridges.close_all()
         self.mailbox.close(self.node.down if hasattr(self, "node") else ())
         self.loop.close()
 
@@ -97,13 +101,16 @@ class ProcessHost:
             raise self._config.error(self._name, str(error)) from None
 
     def connect(self, link: Link) -> None:
-        self._tcp.connect(link)
+        if link.bridge:
+            self._bridges.connect(link, link.bridge)
+        else:
+            self._tcp.connect(link)
 
     def write(self, link: Link, data: bytes) -> None:
-        self._tcp.write(link, data)
+        (self._bridges if link.bridge else self._tcp).write(link, data)
 
     def close(self, link: Link) -> None:
-        self._tcp.close(link)
+        (self._bridges if link.bridge else self._tcp).close(link)
 
     def _read_inbox(self) -> None:
         self.node.receive(self.mailbox.receive())
