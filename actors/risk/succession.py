@@ -83,8 +83,9 @@ class Succession:
             self._write(Ran(strategy, run))
 
     def is_inherited(self, token: str) -> bool:
-        """Whether an earlier leader's risk gave this token, and so may have acted under it."""
-        return token.isdecimal() and epoch_of(int(token)) < self._io.epoch
+        """Whether an actor of an earlier leader gave this token. Each begins with its run."""
+        run = token.partition(".")[0]
+        return run.isdecimal() and epoch_of(int(run)) < self._io.epoch
 
     def owner(self, venue: str, order_id: str, symbol: str) -> str:
         """The strategy that placed an order which only the venue knows, or ""."""
@@ -111,13 +112,13 @@ class Succession:
     def replay_lost(self, venue: str) -> None:
         self._note_gap(venue, "the venue began its session afresh and replayed nothing")
 
-    def stated(self, venue: str) -> None:
+    def stated(self, venue: str, token: str) -> None:
         """The venue has given its positions, which are checked whatever the journal lacks."""
-        if venue in self._doubts:
+        if venue in self._doubts and token and not self.is_inherited(token):
             self._write(Doubt(venue, is_settled=True))
 
-    def reconciled(self, venue: str) -> None:
-        if doubt := self._doubts.get(venue):
+    def reconciled(self, venue: str, token: str) -> None:
+        if (doubt := self._doubts.get(venue)) and not self.is_inherited(token):
             self._write(Doubt(venue, is_settled=True))
             if doubt.gap:
                 reason = f"because orders and fills may be missing after the takeover: {doubt.gap}"
