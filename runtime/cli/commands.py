@@ -28,6 +28,10 @@ from runtime.supervisor.supervisor import supervise
 def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
     """Validate the config, the instruments and the strategy classes."""
     loaded = _checked(config)
+    if loaded.failover:
+        from runtime.supervisor.lease.cluster import Cluster
+
+        Cluster(loaded).close()  # reads the certificates and the password, and connects to nothing
     actors, instruments = list(loaded.roles()), len(loaded.instruments)
     if as_json:
         print_json({"ok": True, "actors": actors, "instruments": instruments})

@@ -60,7 +60,6 @@ class Stage:
         _signal(self._processes(site), psutil.Process.suspend)
 
     def thaw(self, site: str) -> None:
-        """The supervisor wakes last, so the actors have only their own wits to stop them."""
         _signal(self._processes(site)[::-1], psutil.Process.resume)
 
     def accepted(self) -> list[Accepted]:

@@ -10,13 +10,14 @@ import pytest
 import trustme
 
 from actors.sim.failover.etcd import free_ports
+from actors.sim.failover.sites import write_two_sites
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config, FailoverSettings
 from runtime.model.errors import InputError
 from runtime.supervisor.lease.etcd import EtcdLease
 from tests.support.etcd import etcdctl, running_etcd
 from tests.support.proxy import Proxy
-from tests.support.running import wait_for
+from tests.support.running import bulkhead, wait_for
 
 PASSWORD = "correct horse"
 
@@ -161,3 +162,13 @@ def test_bad_settings_are_refused_at_once(tmp_path, campaign, scheme, settings, 
     with pytest.raises(InputError, match=cause) as refused:
         campaign([f"{scheme}://127.0.0.1:{free_ports(1)[0]}"], **settings)
     assert PASSWORD not in str(refused.value)
+
+
+def test_check_finds_a_missing_certificate(tmp_path):
+    urls = [f"https://127.0.0.1:{free_ports(1)[0]}"]
+    config = write_two_sites(tmp_path, urls, tables="[risk]\nmax_order_volume = 100").config
+    assert bulkhead(tmp_path, "check").returncode == 0
+    config.write_text(config.read_text().replace("[failover]", "[failover]\nca_file = 'ca.pem'"))
+    result = bulkhead(tmp_path, "check")
+    assert result.returncode == 2
+    assert "[failover] ca_file: No such file" in result.stderr
