@@ -15,8 +15,10 @@ from runtime.model.messages import Message
 
 F = TypeVar("F")
 
-# A new segment starts once this much, or a snapshot's own size, has followed the snapshot.
+# A new segment starts once this much, or a share of the snapshot's own size, has followed it.
 SEGMENT_BYTES: Final = 4 << 20
+# Turns replay much slower than a snapshot loads, but each snapshot costs a pause and disk space.
+_SNAPSHOT_SHARE: Final = 4
 
 
 class WriterState(Data, frozen=True):
@@ -80,7 +82,7 @@ class Journal:
             self._disk.truncate(name, contents.whole_bytes)
         snapshot_bytes = len(contents.records[0])
         used_bytes = contents.whole_bytes - snapshot_bytes
-        self._room_bytes = max(SEGMENT_BYTES, snapshot_bytes) - used_bytes
+        self._room_bytes = _room_after(snapshot_bytes) - used_bytes
         self._file = self._disk.append(name)
 
     def append(self, record: Record[Tagged]) -> None:
@@ -101,7 +103,7 @@ class Journal:
         self._disk.create(segment.name, data)
         self.close()
         self._segment, self._file = segment, self._disk.append(segment.name)
-        self._room_bytes = max(SEGMENT_BYTES, len(data))
+        self._room_bytes = _room_after(len(data))
 
     def abandon_segment(self) -> None:
         """Goes on after a failed write, in a file with an empty snapshot: so only without state.
@@ -114,6 +116,10 @@ class Journal:
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
+
+
+def _room_after(snapshot_bytes: int) -> int:
+    return max(SEGMENT_BYTES, snapshot_bytes // _SNAPSHOT_SHARE)
 
 
 def trading_days(disk: Disk, actor: str) -> list[int]:
