@@ -20,6 +20,9 @@ class Spares:
     def __contains__(self, name: str) -> bool:
         return name in self._waiting
 
+    def is_warm(self, name: str) -> bool:
+        return name in self._waiting and self._waiting[name].is_warm
+
     def prepare(self, launch: Launch) -> None:
         """`launch` has no run. If it cannot be started now, the takeover will try again."""
         key = self._keys[launch.name] = object()
