@@ -28,9 +28,7 @@ def keys(
         print_json({"file": str(path), **lines})
         return
     print_line(f"# Wrote {path}. It stays on this machine.")
-    print_line(
-        f"# Put these lines in [hosts.{name}] or [sites.{name}], in each copy of the config."
-    )
+    print_line("# These lines go in its table, in each copy of the config.")
     for key, value in lines.items():
         print_line(f'{key} = "{value}"')
 

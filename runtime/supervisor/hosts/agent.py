@@ -36,6 +36,7 @@ from runtime.supervisor.hosts.messages import (
 from runtime.supervisor.process import ActorProcess
 
 _AGENT: Final = "host.agent"  # no actor's name has a dot
+_SILENCE: Final = "its supervisor fell silent"
 _LOCK_TIMEOUT_SECONDS: Final = 0.3
 _CHECK_INTERVAL_NS: Final = 50 * MILLISECOND_NS
 
@@ -123,7 +124,7 @@ class _Agent:
         now_ns = time.monotonic_ns()
         for running in self._running.values():
             if now_ns >= running.leash.until_ns:
-                self._kill(running, "its supervisor fell silent")
+                self._kill(running, _SILENCE)
             elif self._stop_by_ns and now_ns >= self._stop_by_ns:
                 self._kill(running, "its agent was stopped")
 
@@ -215,7 +216,8 @@ class _Agent:
 
     def _on_exit(self, name: str, ending: Exit) -> None:
         running = self._running.pop(name)
-        text = running.kill_reason or ending.text
+        has_expired = time.monotonic_ns() >= running.leash.until_ns
+        text = running.kill_reason or (_SILENCE if has_expired else ending.text)
         self._note("actor_ended", f"{name} ended: {text}", name=name, run=running.wanted.run)
         ending = Exit(ending.cause, f"host {self._config.host}: {text}")
         self._callers[running.site].ended[running.wanted.run] = ending
