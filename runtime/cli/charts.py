@@ -62,8 +62,9 @@ def exchange_time(wall_ns: int) -> str:
 
 
 def chart(axis: TimeAxis, line: Points, marks: Sequence[Marks] = (), height: int = 240) -> Html:
-    """Each value of the line holds until the next."""
-    values = [value for points in (line, *(m.points for m in marks)) for _, value in points] or [0]
+    """Each value of the line holds until the next. NaN leaves a gap."""
+    every = (value for points in (line, *(m.points for m in marks)) for _, value in points)
+    values = [value for value in every if not math.isnan(value)] or [0]
     levels, decimals = _levels(min(values), max(values), height // _LEVEL_GAP)
     bottom = height - _FOOT
 
@@ -82,12 +83,15 @@ def chart(axis: TimeAxis, line: Points, marks: Sequence[Marks] = (), height: int
         path = "".join(f"M{x} {top}{_SHAPES[shape]}" for x, top in (key, *cells.values()))
         parts.append(f'<path class="{shape}" d="{path}"/>')
         parts.append(f'<text x="{key[0] + 8}" y="12">{escape(label)}</text>')
-    if line:
-        path = f"M{axis.x(line[0][0])} {y(line[0][1])}"
-        for x, group in groupby(line, lambda point: axis.x(point[0])):
-            tops = [y(value) for _, value in group]  # a column keeps its extremes
-            path += f"H{x}V{min(tops)}V{max(tops)}V{tops[-1]}"
-        parts.append(f'<path class="line" d="{path}H{_RIGHT}"/>')
+    path, drawing = "", False
+    for x, group in groupby(line, lambda point: axis.x(point[0])):
+        tops = [y(value) for _, value in group if not math.isnan(value)]
+        path += f"H{x}" if drawing else f"M{x} {tops[0] if tops else 0}"
+        if drawing := bool(tops):
+            path += f"V{min(tops)}V{max(tops)}V{tops[-1]}"  # a column keeps its extremes
+    if path:
+        path += f"H{_RIGHT}" if drawing else ""
+        parts.append(f'<path class="line" d="{path}"/>')
     return _picture(axis, height, parts)
 
 

@@ -6,6 +6,7 @@ import sched
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Final
 
@@ -30,7 +31,7 @@ from runtime.model.errors import InputError
 from runtime.supervisor.client import ControlError
 
 _TURN_SECONDS: Final = 0.05
-_START_SECONDS: Final = 120
+_START_SECONDS: Final = 60
 _RETRY_SECONDS: Final = 0.25
 _RETRIES: Final = 12
 _EFFECT_SECONDS: Final = 2.0
@@ -103,16 +104,10 @@ class _Run:
 
     def start(self) -> None:
         """The clock runs from the first order, as a recorded day begins before the open."""
-        everyone = [self._stage.world, *self._stage.sites]
-
-        def is_trading() -> bool:
-            for site in everyone:
-                if site.own_exits:
-                    raise ControlError(site.own_exits[0])
-            return self._is_ready() and self._orders() > 0
-
-        if not self._wait(is_trading, _START_SECONDS + self._soak.seconds / 4):
-            raise ControlError(f"no order reached the exchange: {self._describe()}")
+        for site in (self._stage.world, *self._stage.sites):
+            site.wanted = True
+            self._need(partial(_has_started, site), _START_SECONDS)
+        self._need(lambda: self._orders() > 0, _START_SECONDS + self._soak.seconds / 4)
         self._started, self._started_wall_ns = time.monotonic(), time.time_ns()
 
     def play(self, faults: list[Fault]) -> None:
@@ -172,6 +167,7 @@ class _Run:
         if site and (fault.kind, fault.target) not in self._lasting:
             blow = self._stage.strike(fault, site)
         if site and blow:
+            fault = replace(fault, target=blow.target or fault.target)
             self._show(f"{at:7.1f} s  {site.name} {fault.kind} {fault.target}".rstrip())
             self._lasting.add((fault.kind, fault.target))
             strike = Strike(fault=fault, at=at, wall_ns=wall_ns, site=site.name)
@@ -185,7 +181,7 @@ class _Run:
                 self._strikes.append(strike)
 
         blow.end()
-        self._lasting.remove((strike.fault.kind, strike.fault.target))
+        self._lasting.discard((strike.fault.kind, strike.fault.target))
         lasted = round(self._elapsed() - strike.at, 3)
         strike.fault = replace(strike.fault, at=round(strike.at, 3), seconds=lasted)
         self._agenda.enter(_EFFECT_SECONDS, 0, count)
@@ -194,7 +190,7 @@ class _Run:
         at = round(self._elapsed(), 3)
         for site in (self._stage.world, *self._stage.sites):
             place = "world" if site is self._stage.world else site.name
-            for actor, process in site.processes().items():
+            for actor, process in site.working().items():
                 with contextlib.suppress(psutil.Error):
                     sample = Sample(
                         at=at,
@@ -211,7 +207,7 @@ class _Run:
 
     def _orders(self) -> int:
         status = self._stage.world.status
-        return status.actor(SIM).counters.get("orders", 0) if status else 0
+        return status.actor(SIM).counters.get("accepted", 0) if status else 0
 
     def _is_at_rest(self) -> bool:
         with contextlib.suppress(ControlError):
@@ -221,6 +217,10 @@ class _Run:
 
     def _describe(self) -> str:
         return "; ".join(site.describe() for site in self._stage.sites)
+
+    def _need(self, condition: Callable[[], bool], seconds: float) -> None:
+        if not self._wait(condition, seconds):
+            raise ControlError(f"trading did not begin: {self._describe()}")
 
     def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.monotonic() + seconds
@@ -235,6 +235,12 @@ class _Run:
 
     def _elapsed(self) -> float:
         return time.monotonic() - self._started
+
+
+def _has_started(site: Site) -> bool:
+    if site.own_exits:
+        raise ControlError(site.own_exits[0])
+    return bool(site.status and site.status.ready)
 
 
 def _with_lease_ends(evidence: Evidence) -> Evidence:

@@ -8,12 +8,13 @@ from typing import Any, Final, NamedTuple
 
 import psutil
 
-from actors.sim.soak.plan import Fault, Kind
+from actors.sim.soak.plan import VENUE, Fault, Kind
 from actors.sim.soak.real_relay import Relay
 from actors.sim.soak.real_site import Site, wait_for_state
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import SIM
 from runtime.core.segments import frame_record, list_segments
+from runtime.model.control import SessionState
 
 _RECORD: Final = frame_record(bytes(range(100)))
 
@@ -21,6 +22,7 @@ _RECORD: Final = frame_record(bytes(range(100)))
 class Blow(NamedTuple):
     end: Callable[[], object] = lambda: None
     worked: Callable[[], bool] = lambda: True  # asked a little after the end
+    target: str = ""  # if not the planned one
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Stage:
                 return Blow(partial(site.clock.move, 0))
             case Kind.LOSE_SITE:
                 site.lose()
-                return Blow(partial(setattr, site, "lost", False))
+                return Blow(partial(setattr, site, "wanted", True))
             case Kind.LOSE_SITE_LINK:
                 return _block(self.between_sites)
             case Kind.LOSE_ETCD:
@@ -73,8 +75,7 @@ class Stage:
                 self.ask_sim("faults", inject=[fault.target])
                 return Blow(worked=lambda: self._feed_faults(fault.target) > struck)
             case Kind.LOSE_CENTRE:
-                self.ask_sim("centre", name=fault.target, lose_tail=fault.amount)
-                return Blow(partial(self.ask_sim, "centre", name=fault.target, up=True))
+                return self._lose_centre(site, fault.amount)
             case Kind.DAY_ROLLOVER:
                 self.ask_sim("next_day")
                 return Blow()
@@ -85,6 +86,15 @@ class Stage:
         if not spoil(seconds=fault.amount / 1000 if is_slow else fault.seconds)["connections"]:
             return None
         return Blow(partial(spoil, seconds=0)) if is_slow else Blow()
+
+    def _lose_centre(self, site: Site, lost_reports: int) -> Blow | None:
+        """Whichever is in use, as the loss of the other would go unnoticed."""
+        sessions = status.actor(VENUE).sessions.values() if (status := site.status) else ()
+        if not (used := [each.centre for each in sessions if each.state is SessionState.UP]):
+            return None
+        change = partial(self.ask_sim, "centre", name=used[0])
+        change(lose_tail=lost_reports)
+        return Blow(partial(change, up=True), target=used[0])
 
     def _feed_faults(self, name: str) -> int:
         return sum(struck.get(name, 0) for struck in self.ask_sim("faults").values())
@@ -99,11 +109,8 @@ def _pause(site: Site, actor: str) -> Blow | None:
 
 def _tear_journal(site: Site, actor: str, size: int) -> Blow | None:
     """The actor is stopped first, so that the torn record is the last thing in its file."""
-    status, process = site.status, site.processes().get(actor)
     # One that is still starting may be about to cut an earlier tear.
-    if not (status and process and status.actor(actor).pid == process.pid):
-        return None
-    if not status.actor(actor).counters:
+    if (process := site.working().get(actor)) is None:
         return None
     paused = site.pause([process])
     try:

@@ -37,7 +37,7 @@ class Site:
         state = Path(self.config.state)
         self.disk = FolderDisk(state)
         self.clock = MovableClock(state.with_name(f"{state.name}.clock"))
-        self.lost = False  # it is not started again meanwhile
+        self.wanted = False  # whether to start it when it is not running
         self.refused_writes = 0
         self.last_words = ""
         self.own_exits: list[str] = []  # that no fault explains
@@ -62,7 +62,7 @@ class Site:
         waiting = [
             f"{actor.name} is {actor.state} ({actor.detail})"
             for actor in status.actors
-            if actor.state not in (ActorState.READY, ActorState.STANDBY)
+            if actor.detail or actor.state not in (ActorState.READY, ActorState.STANDBY)
         ]
         return ", ".join(filter(None, [status.detail, *waiting])) or "every actor is ready"
 
@@ -71,7 +71,7 @@ class Site:
             self._reap()
             if _NO_ROOM.decode() not in self.last_words:
                 self.own_exits.append(self.last_words or f"exit code {code}")
-        if self._supervisor is None and not self.lost:
+        if self._supervisor is None and self.wanted:
             self._start()
 
     def processes(self) -> dict[str, psutil.Process]:
@@ -86,6 +86,16 @@ class Site:
                     if (words := child.cmdline()) and words[-1] in roles:
                         found[words[-1]] = child
         return found
+
+    def working(self) -> dict[str, psutil.Process]:
+        """Without a standby's spares, nor those that are still starting."""
+        actors = status.actors if (status := self.status) else []
+        pids = {actor.pid for actor in actors if actor.state is not ActorState.STARTING}
+        return {
+            name: process
+            for name, process in self.processes().items()
+            if name == SUPERVISOR or process.pid in pids
+        }
 
     def kill(self, actor: str) -> bool:
         if (process := self.processes().get(actor)) is None:
@@ -133,7 +143,7 @@ class Site:
         self.close()
 
     def lose(self) -> None:
-        self.lost = True
+        self.wanted = False
         processes = list(self.processes().values())
         for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):

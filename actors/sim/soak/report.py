@@ -1,5 +1,6 @@
 """A soak's timeline of faults and recoveries, as one self-contained web page."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
@@ -16,7 +17,7 @@ from runtime.core.actor import SECOND_NS
 _BUCKETS: Final = 300
 _SHOWN_VIOLATIONS: Final = 100
 _CHART_HEIGHT: Final = 150
-_MARGIN: Final = 150  # room for the lanes' names, so that every chart has the same time axis
+_MARGIN: Final = 110  # room for the lanes' names, so that every chart has the same time axis
 _LANES: Final = {
     Kind.CUT: "venue link",
     Kind.STALL: "venue link",
@@ -108,7 +109,7 @@ class _Report:
         rates = [(at, len(bucket) / step) for at, bucket in timed]
         yield page.section("Orders a second, at the exchange", self._chart(rates))
         for name, share in ("median", 0.5), ("99th percentile", 0.99):
-            line = [(at, percentile(bucket, share)) for at, bucket in timed if bucket]
+            line = [(at, percentile(bucket, share) if bucket else math.nan) for at, bucket in timed]
             yield page.section(f"Milliseconds from strategy to exchange, {name}", self._chart(line))
 
     def _recoveries(self) -> Html:
