@@ -47,6 +47,7 @@ class Floor:
             if problem := market_problem(order.terms, self.matchers[leg.symbol]):
                 self.end(Event.REJECTED, order, problem)
                 return
+        self._io.count("accepted")
         self.announce(Event.ACCEPTED, replace(order, state=OrderState.WORKING))
         self.work(order.key)
 

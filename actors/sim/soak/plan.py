@@ -62,12 +62,18 @@ def plan(
 ) -> list[Fault]:
     """Faults come `every` seconds on average. Some strike during the recovery from the last."""
     random = Random(f"soak/{seed}")
-    faults, at = [], random.uniform(0.1, 0.5) * min(every, seconds)
+    faults: list[Fault] = []
+    at = random.uniform(0.1, 0.5) * min(every, seconds)
     for kind in _deal(random, sites):
+        # A takeover across the change of day halts by design, as no venue replays yesterday.
+        is_alone = kind is Kind.DAY_ROLLOVER and sites > 1
+        if is_alone:
+            at = max([at, *(each.at + each.seconds + 2 * LEASE_SECONDS for each in faults)])
         if at >= seconds:
             break
         faults.append(_detail(random, round(at, 3), kind, actors, seconds))
         at += every * (random.uniform(0, 0.2) if random.random() < 0.25 else random.uniform(0.6, 2))
+        at += is_alone * LEASE_SECONDS / 2
     return faults
 
 

@@ -100,15 +100,15 @@ class _Watch:
         self.look()
 
     def _await_order(self) -> None:
-        """Until the exchange gets more, with all in good health, or it is clear it won't."""
+        """Until the exchange accepts another, with all in good health, or it is clear it won't."""
         stage, before = self._stage, None
         for _ in range(int(verdict.RESUME_SECONDS / _STEP_SECONDS)):
             self._step()
             if not stage.is_healthy:
                 before = None
             elif before is None:
-                before = stage.orders
-            elif stage.orders > before + 1:
+                before = stage.accepted
+            elif stage.accepted > before:
                 return
 
     def _await_rest(self) -> None:

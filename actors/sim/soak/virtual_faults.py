@@ -9,7 +9,7 @@ from actors.sim.soak.outcome import Strike
 from actors.sim.soak.plan import Fault, Kind
 from actors.sim.soak.project import Project
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
-from runtime.core.config import SIM
+from runtime.core.config import RISK, SIM
 from runtime.core.disk import MemoryDisk
 from runtime.core.loader import load_config
 from runtime.core.segments import frame_record, list_segments
@@ -20,7 +20,7 @@ from runtime.supervisor.virtual import VirtualSystem
 from runtime.supervisor.virtual_sites import VirtualSites
 
 _LATENCIES_NS: Final = (50_000, 500_000, 2 * MILLISECOND_NS)
-_MAX_STEPS_TO_KILL: Final = 30
+_MAX_STEPS_TO_KILL: Final = 6
 _KILL_WITHIN_NS: Final = 300 * MILLISECOND_NS
 
 
@@ -59,8 +59,8 @@ class Stage:
         return self.pair.ready if self.pair else self.sites[""].ready
 
     @property
-    def orders(self) -> int:
-        return self.world.node(SIM).counters.get("orders", 0)
+    def accepted(self) -> int:
+        return self.world.node(SIM).counters.get("accepted", 0)
 
     @staticmethod
     def disk_of(host: VirtualHost) -> MemoryDisk:
@@ -96,15 +96,17 @@ class Stage:
         self.world.after(_length_ns(fault), partial(switch, False))
 
     def _kill_soon(self, name: str, fault: Fault) -> None:
-        """At any step of a turn, so that some die between the journal and a send."""
+        """A few steps after the next order passes risk, when there is most to lose."""
         site, steps = self.sites[name], self._random.randint(1, _MAX_STEPS_TO_KILL)
+        counters = site.node(RISK).counters if site.is_running(RISK) else {}
+        orders = counters.get("orders")
         before, is_done = site.before_step, False
         self.calm_wall_ns = max(self.calm_wall_ns, self.wall_ns + _KILL_WITHIN_NS)
 
         def count(actor: str, step: Step) -> None:
             nonlocal steps, is_done
             before(actor, step)
-            steps -= actor == fault.target
+            steps -= actor == fault.target and counters.get("orders") != orders
             if not steps and not is_done:
                 is_done = True
                 self._note(name, fault)

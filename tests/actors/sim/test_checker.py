@@ -6,15 +6,27 @@ import pytest
 from msgspec.structs import replace
 
 from actors.sim import checker
-from actors.sim.evidence import gather
+from actors.sim.evidence import Trace, gather
 from actors.sim.project import init
 from actors.sim.record import Event, Execution, Origin, Received, SimOrder
 from actors.sim.settled import Lot
 from runtime.core.actor import SECOND_NS
+from runtime.core.epochs import first_run
 from runtime.core.loader import load_config
 from runtime.model.control import Request
 from runtime.model.messages import Submit
-from runtime.model.orders import Fill, Hedge, Leg, Offset, Order, OrderState, Position, Side, Terms
+from runtime.model.orders import (
+    Denial,
+    Fill,
+    Hedge,
+    Leg,
+    Offset,
+    Order,
+    OrderState,
+    Position,
+    Side,
+    Terms,
+)
 from runtime.supervisor.virtual import VirtualSystem
 
 
@@ -136,7 +148,7 @@ def test_an_order_during_a_gap_is_found_and_one_after_it_is_not(judge, clean):
     closed = {**opened, "event": "gap_closed"}
     assert "open gap" in judge(log=[opened])
     assert "open gap" in judge(log=[opened, {**closed, "wall_ns": start_ns + 1}])
-    assert judge(log=[opened, {**closed, "wall_ns": start_ns}]) == ""
+    assert judge(log=[*clean.log, opened, {**closed, "wall_ns": start_ns}]) == ""
 
 
 def test_an_order_sent_late_is_found(judge, clean):
@@ -146,7 +158,7 @@ def test_an_order_sent_late_is_found(judge, clean):
 def test_a_gap_counts_only_against_the_symbols_of_its_channel(judge, clean):
     at = clean.submits[0][0] - 5 * SECOND_NS
     opened = {"wall_ns": at, "actor": "szse", "event": "gap_opened", "channel": 1}
-    assert judge(log=[{**opened, "symbols": ["000002.SZ"]}]) == ""
+    assert judge(log=[*clean.log, {**opened, "symbols": ["000002.SZ"]}]) == ""
     assert "open gap" in judge(log=[{**opened, "symbols": ["000001.SZ"]}])
     assert "open gap" in judge(log=[opened, {**opened, "event": "gap_closed", "channel": 2}])
 
@@ -193,3 +205,34 @@ def test_each_leg_is_held_against_the_exchange_by_side(judge, clean):
     assert judge(**run, fills=[a, b]) == ""
     assert "short -2 of B" in judge(**run, fills=[a])
     assert "long -2 of B" in judge(**run, fills=[a, replace(b, offset=Offset.CLOSE)])
+
+
+def in_epochs(clean, first, rest):
+    """The first order passed under one epoch's token, and the rest under another's."""
+    return [
+        (at, replace(submit, token=f"{first_run(rest if number else first) + 1}.1"))
+        for number, (at, submit) in enumerate(clean.submits)
+    ]
+
+
+def test_an_order_of_an_older_epoch_after_a_newer_is_found(judge, clean):
+    assert "promise 7" not in judge(submits=in_epochs(clean, 1, 2))
+    assert "of epoch 1 was accepted after one of epoch 2" in judge(submits=in_epochs(clean, 2, 1))
+
+
+def test_an_order_after_its_lease_is_found_by_etcds_time_or_by_the_log(judge, clean):
+    submits, at = in_epochs(clean, 1, 1), clean.submits[0][0]
+    leading = {"wall_ns": at, "actor": "supervisor", "event": "site_leading", "epoch": 2}
+    assert "lease of epoch 1 had ended" in judge(submits=submits, lease_ends={1: at})
+    assert "lease of epoch 1 had ended" in judge(submits=submits, log=[*clean.log, leading])
+
+
+def test_a_start_a_denial_or_a_fault_that_left_no_event_is_found(system, judge, clean, filled):
+    unstarted = [entry for entry in clean.log if entry["event"] != "started"]
+    assert "its start was not logged" in judge(log=unstarted)
+    denied = replace(filled, id="x", state=OrderState.DENIED, denial=Denial("lot", ""))
+    assert "denied by lot, and that was not logged" in judge(orders={**clean.orders, "x": denied})
+    trace = Trace("a kill", clean.submits[0][0], "risk", ("started",))
+    assert checker.judge(system.config, clean, traces=[trace]) == [
+        "promise 8, nothing silent: a kill left no started in the log"
+    ]

@@ -1,0 +1,87 @@
+"""Seeded soaks on the virtual host. CI runs 500 seeds, and elsewhere a few stand in."""
+
+import json
+import os
+import subprocess
+import sys
+
+import msgspec
+import pytest
+
+from actors.sim.soak import command, virtual
+from actors.sim.soak.outcome import Soak
+from actors.sim.soak.plan import Fault, Kind, plan
+
+SEEDS = 500 if os.environ.get("CI") else 12
+SHAPES = [("fix", 1), ("jrt0087", 1), ("fix", 2), ("jrt0087", 2)]
+
+
+def soak_command(*words, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "runtime.cli", "soak", *words],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+        check=False,
+    )
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize(("venue", "sites"), SHAPES)
+def test_no_seed_breaks_a_promise(venue, sites):
+    seeds = range(SHAPES.index((venue, sites)), SEEDS, len(SHAPES))
+    soaks = [Soak(seconds=3, seed=seed, venue=venue, sites=sites, virtual=True) for seed in seeds]
+    summary = command.summarise(command.run_all(soaks))
+    assert summary["violations"] == [], summary["failures"]
+    assert min(summary["faults"], summary["orders"], summary["fills"]) >= len(soaks)
+
+
+def test_a_long_plan_holds_every_kind_of_fault_and_one_site_none_that_needs_two():
+    assert {fault.kind for fault in plan(1, 300, 2, ["risk"])} == set(Kind)
+    assert Kind.LOSE_SITE not in {fault.kind for fault in plan(1, 300, 1, ["risk"])}
+
+
+def test_a_seed_gives_the_same_outcome_in_another_process(tmp_path):
+    soak = Soak(seconds=3, seed=1, sites=2, virtual=True)
+    script = (
+        "import sys, msgspec, pathlib; from actors.sim.soak import virtual, outcome\n"
+        "soak = outcome.Soak(seconds=3, seed=1, sites=2, virtual=True)\n"
+        "sys.stdout.buffer.write(msgspec.json.encode(virtual.run(soak, pathlib.Path(sys.argv[1]))))"
+    )
+    (tmp_path / "other").mkdir()
+    other = subprocess.check_output(
+        [sys.executable, "-c", script, tmp_path / "other"], env=os.environ | {"PYTHONHASHSEED": "7"}
+    )
+    assert msgspec.json.encode(virtual.run(soak, tmp_path)) == other
+
+
+def test_the_strategies_press_on_the_limits_and_on_each_other(tmp_path):
+    outcome = virtual.run(Soak(seconds=5, virtual=True), tmp_path, [])
+    assert {"max_order_volume", "max_position", "self_trade"} <= set(outcome.denials)
+    assert outcome.fills > 5
+
+
+def test_a_takeover_across_the_change_of_day_halts_and_fails_the_soak(tmp_path):
+    faults = [Fault(0.2, Kind.LOSE_SITE_LINK, seconds=1), Fault(0.5, Kind.DAY_ROLLOVER)]
+    faults.append(Fault(0.6, Kind.LOSE_SITE, seconds=3))
+    outcome = virtual.run(Soak(seconds=1, sites=2, virtual=True), tmp_path, faults)
+    violations = "\n".join(outcome.violations)
+    assert "no recovery: the exchange accepted no order" in violations
+    assert "may be missing after the takeover" in violations
+    assert list(tmp_path.glob("state-b/journal/risk/*.journal"))
+    assert outcome.soak.command in str(command.summarise([(outcome, tmp_path)])["failures"])
+
+
+def test_the_command_reports_as_json_and_cleans_up(tmp_path):
+    done = soak_command("--virtual", "--seconds", "2", "--json", TMPDIR=str(tmp_path))
+    summary = json.loads(done.stdout)
+    assert (done.returncode, summary["violations"]) == (0, [])
+    assert min(summary["faults"], summary["orders"], summary["fills"]) > 0
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("words", [("--venue", "fox"), ("--seconds", "nan"), ("--seeds", "2")])
+def test_a_bad_option_is_named(words):
+    done = soak_command(*words)
+    assert done.returncode == 2
+    assert words[0] in done.stderr

@@ -1,0 +1,78 @@
+"""One safeguard at a time is switched off, and the checker must name the promise that it kept."""
+
+import pytest
+
+from actors.risk.account import Account
+from actors.risk.exposure import Exposure
+from actors.sim.soak import virtual
+from actors.sim.soak.outcome import Soak
+from actors.sim.soak.plan import Fault, Kind
+from runtime.core import epochs
+from runtime.core.node import Node
+from runtime.model.orders import OrderState
+
+
+@pytest.fixture
+def broken(tmp_path_factory):
+    """Gives the promises that a run broke, by number."""
+
+    def run(faults, **settings):
+        soak = Soak(virtual=True, **{"seconds": 3, **settings})
+        outcome = virtual.run(soak, tmp_path_factory.mktemp("soak"), faults)
+        assert len(outcome.faults) >= len(faults) / 2
+        return {text.partition(",")[0].partition(":")[0] for text in outcome.violations}
+
+    return run
+
+
+def test_without_fill_deduplication_a_replayed_fill_counts_twice(broken, monkeypatch):
+    faults = [Fault(2.0, Kind.KILL, "broker")]
+    assert broken(faults, venue="jrt0087") == set()
+    monkeypatch.setattr(Account, "has_booked", lambda account, fill: False)
+    assert "promise 3" in broken(faults, venue="jrt0087")
+
+
+def test_sending_before_the_journal_lets_out_an_order_that_risk_has_no_record_of(
+    broken, monkeypatch
+):
+    faults = [Fault(0.1 + 0.7 * turn, Kind.KILL, "risk") for turn in range(10)]
+    assert broken(faults, seconds=7) == set()
+    commit, flush = Node.commit, Node.flush
+
+    def commit_last(node):
+        if node.name != "risk":
+            commit(node)
+            flush(node)
+            return
+        record = node._orders.record(node.wall_ns, node._facts, 0)
+        node._facts = []
+        node._orders.flush(node._network.send)
+        if record:
+            node._journal.append(record)
+        flush(node)
+
+    monkeypatch.setattr(Node, "commit", lambda node: None)
+    monkeypatch.setattr(Node, "flush", commit_last)
+    assert "promise 4" in broken(faults, seconds=7)
+
+
+def test_without_counting_orders_in_flight_a_burst_passes_the_limit(broken, monkeypatch):
+    assert broken([]) == set()
+    count = Exposure.count
+
+    def count_once_acknowledged(exposure, order, symbol, side, quantity, sign):
+        in_flight = order.state is OrderState.PENDING
+        count(exposure, order, symbol, side, 0 if in_flight else quantity, sign)
+
+    monkeypatch.setattr(Exposure, "count", count_once_acknowledged)
+    assert broken([]) == {"promise 4"}
+
+
+def test_without_the_lease_check_a_site_trades_on_while_its_supervisor_is_stopped(
+    broken, monkeypatch
+):
+    # The other site is down, or its login would shut this one out.
+    faults = [Fault(0.1, Kind.LOSE_SITE, seconds=6), Fault(2.9, Kind.PAUSE, "supervisor", 3)]
+    assert broken(faults, sites=2) == set()
+    monkeypatch.setattr(epochs, "lease_allows", lambda deadline_ns, now_ns: True)
+    assert "promise 7" in broken(faults, sites=2)
