@@ -35,6 +35,7 @@ _START_SECONDS: Final = 60
 _RETRY_SECONDS: Final = 0.25
 _RETRIES: Final = 12
 _EFFECT_SECONDS: Final = 2.0
+_STALE_SECONDS: Final = 1.0  # a status may not show a fault before this
 _MAX_SAMPLES: Final = 900
 _CALM_FROM: Final = 2 / 3  # of a run whose memory is judged
 _SPARING: Final = frozenset(
@@ -98,6 +99,8 @@ class _Run:
         self._agenda = sched.scheduler(self._elapsed)
         self._started, self._started_wall_ns = time.monotonic(), time.time_ns()
         self._lasting: set[tuple[Kind, str]] = set()
+        self._ended_at = 0.0  # of the last fault
+        self._rolling_from = 0  # the trading day before the last rollover
         self._strikes: list[Strike] = []
         self._samples: list[Sample] = []
         self._troubles: list[str] = []
@@ -164,7 +167,7 @@ class _Run:
         """One that finds no target, or the like of itself still lasting, waits a little."""
         site, blow = self._stage.leader, None
         at, wall_ns = self._elapsed(), time.time_ns()
-        if site and (fault.kind, fault.target) not in self._lasting:
+        if site and self._may_strike(fault):
             blow = self._stage.strike(fault, site)
         if site and blow:
             fault = replace(fault, target=blow.target or fault.target)
@@ -175,6 +178,19 @@ class _Run:
         elif retries and at < self._soak.seconds:
             self._agenda.enter(_RETRY_SECONDS, 0, self._strike, (fault, retries - 1))
 
+    def _may_strike(self, fault: Fault) -> bool:
+        """A takeover across the change of day halts by design, as no venue replays yesterday."""
+        stage = self._stage
+        if len(stage.sites) > 1:
+            if self._rolling_from and not stage.journals_day() > self._rolling_from:
+                return False
+            if fault.kind is Kind.DAY_ROLLOVER:
+                is_settled = not self._lasting and self._elapsed() > self._ended_at + _STALE_SECONDS
+                if not (is_settled and self._is_ready()):
+                    return False
+                self._rolling_from = stage.journals_day()
+        return (fault.kind, fault.target) not in self._lasting
+
     def _end(self, strike: Strike, blow: Blow) -> None:
         def count() -> None:
             if blow.worked():
@@ -182,7 +198,8 @@ class _Run:
 
         blow.end()
         self._lasting.discard((strike.fault.kind, strike.fault.target))
-        lasted = round(self._elapsed() - strike.at, 3)
+        self._ended_at = self._elapsed()
+        lasted = round(self._ended_at - strike.at, 3)
         strike.fault = replace(strike.fault, at=round(strike.at, 3), seconds=lasted)
         self._agenda.enter(_EFFECT_SECONDS, 0, count)
 

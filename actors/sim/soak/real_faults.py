@@ -12,7 +12,8 @@ from actors.sim.soak.plan import VENUE, Fault, Kind
 from actors.sim.soak.real_relay import Relay
 from actors.sim.soak.real_site import Site, wait_for_state
 from runtime.core.actor import SECOND_NS
-from runtime.core.config import SIM
+from runtime.core.config import RISK, SIM
+from runtime.core.journal import trading_days
 from runtime.core.segments import frame_record, list_segments
 from runtime.model.control import SessionState
 
@@ -39,6 +40,10 @@ class Stage:
             (s.epoch, site) for site in self.sites if (s := site.status) and s.role == "leader"
         ]
         return max(claims, key=lambda claim: claim[0])[1] if claims else None
+
+    def journals_day(self) -> int:
+        """The last trading day that every site has on its disk."""
+        return min(max(trading_days(site.disk, RISK), default=0) for site in self.sites)
 
     def ask_sim(self, action: str, **arguments: Any) -> Any:
         return self.world.client.request(SIM, action, **arguments)
