@@ -1,5 +1,6 @@
 """Finds classes by entry point, by "module:Class" or by "file.py:Class"."""
 
+import functools
 import importlib
 import importlib.util
 import sys
@@ -15,6 +16,12 @@ from runtime.model.errors import InputError
 
 def entry_points(group: str) -> dict[str, str]:
     """Each name of a group with its "module:Class"."""
+    return dict(_scan(group, tuple(sys.path)))
+
+
+@functools.lru_cache(maxsize=32)
+def _scan(group: str, paths: tuple[str, ...]) -> dict[str, str]:
+    """Reads every installed package's metadata, so it is done once for each search path."""
     # Slow to import, and an actor's process is handed the result instead.
     from importlib import metadata
 

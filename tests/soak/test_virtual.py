@@ -85,3 +85,10 @@ def test_a_bad_option_is_named(words):
     done = soak_command(*words)
     assert done.returncode == 2
     assert words[0] in done.stderr
+
+
+def test_clocks_that_disagree_end_the_session_without_a_storm_of_rejects(tmp_path):
+    faults = [Fault(0.3, Kind.CLOCK_JUMP, seconds=1.0, amount=3600)]
+    outcome = virtual.run(Soak(seconds=1, seed=13, virtual=True), tmp_path, faults)
+    assert outcome.violations == []
+    assert 0 < outcome.events["fix_message_rejected"] < 10

@@ -1,5 +1,7 @@
 """One safeguard at a time is switched off, and the checker must name the promise that it kept."""
 
+import itertools
+
 import pytest
 
 from actors.risk.account import Account
@@ -9,6 +11,8 @@ from actors.sim.soak.outcome import Soak
 from actors.sim.soak.plan import Fault, Kind
 from runtime.core import epochs
 from runtime.core.node import Node
+from runtime.core.virtual import Crash, VirtualHost
+from runtime.model.messages import Submit
 from runtime.model.orders import OrderState
 
 
@@ -35,8 +39,17 @@ def test_without_fill_deduplication_a_replayed_fill_counts_twice(broken, monkeyp
 def test_sending_before_the_journal_lets_out_an_order_that_risk_has_no_record_of(
     broken, monkeypatch
 ):
-    faults = [Fault(0.1 + 0.7 * turn, Kind.KILL, "risk") for turn in range(10)]
-    assert broken(faults, seconds=7) == set()
+    post, submits = VirtualHost.post, itertools.count(1)
+
+    def die_after_the_tenth_order(host, name, frame):
+        post(host, name, frame)
+        is_order = any(isinstance(each, Submit) for each in getattr(frame, "messages", ()))
+        if is_order and next(submits) == 10:
+            raise Crash
+
+    monkeypatch.setattr(VirtualHost, "post", die_after_the_tenth_order)
+    assert broken([]) == set()
+    submits = itertools.count(1)
     commit, flush = Node.commit, Node.flush
 
     def commit_last(node):
@@ -53,7 +66,7 @@ def test_sending_before_the_journal_lets_out_an_order_that_risk_has_no_record_of
 
     monkeypatch.setattr(Node, "commit", lambda node: None)
     monkeypatch.setattr(Node, "flush", commit_last)
-    assert "promise 4" in broken(faults, seconds=7)
+    assert "promise 4" in broken([])
 
 
 def test_without_counting_orders_in_flight_a_burst_passes_the_limit(broken, monkeypatch):

@@ -292,6 +292,10 @@ class Session:
 
     def _reject(self, sequence: int, message: FixMessage, error: RejectError) -> None:
         self._io.warn("fix_message_rejected", f"{self.store.session}, message {sequence}: {error}")
+        if error.reason in _FATAL_REASONS and self._line.state is State.LOGGING_OUT:
+            # Two ends whose clocks disagree would reject each other's rejects without pause.
+            self._end(self._logout_reason or str(error))
+            return
         self._line.send_admin(MsgType.REJECT, *error.answer(sequence, message))
         if error.reason in _FATAL_REASONS:
             self.logout()
