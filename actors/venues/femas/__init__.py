@@ -1,0 +1,1 @@
+"""The Femas counter, reached through the library that a broker hands out."""

@@ -1,0 +1,1 @@
+"""Compiles a binding from a broker's own headers, and runs the library through it."""
