@@ -71,7 +71,7 @@ def test_a_member_without_a_quorum_renews_nothing(tmp_path, campaign):
         assert max(deadlines) <= lost_ns + 2 * SECOND_NS
 
 
-def test_an_operator_sees_the_keys_and_can_revoke_the_lease(tmp_path, campaign):
+def test_the_keys_are_readable_and_a_revoked_lease_is_noticed(tmp_path, campaign):
     with running_etcd(tmp_path) as etcd:
         changed = threading.Event()
         lease = won(campaign(etcd.urls, changed.set, name="desk"))
