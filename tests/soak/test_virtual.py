@@ -92,3 +92,9 @@ def test_clocks_that_disagree_end_the_session_without_a_storm_of_rejects(tmp_pat
     outcome = virtual.run(Soak(seconds=1, seed=13, virtual=True), tmp_path, faults)
     assert outcome.violations == []
     assert 0 < outcome.events["fix_message_rejected"] < 10
+
+
+def test_a_fill_that_meets_a_wrong_clock_is_fetched_again_even_on_the_next_day(tmp_path):
+    faults = [Fault(0.192, Kind.CLOCK_JUMP, "", 0.812, -3603), Fault(0.92, Kind.DAY_ROLLOVER)]
+    soak = Soak(seconds=2, seed=43, venue="jrt0087", virtual=True)
+    assert virtual.run(soak, tmp_path, faults).violations == []

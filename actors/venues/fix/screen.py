@@ -13,6 +13,10 @@ _MAX_CLOCK_SKEW_NS: Final = 120 * SECOND_NS
 _MAX_KINDS_OF_VIOLATION: Final = 1000
 
 
+class ClockSkewError(RejectError):
+    """The message may be sound, and our own clock wrong."""
+
+
 class Screen:
     def __init__(self, io: Io, rules: SessionRules, application: Application) -> None:
         self._io = io
@@ -40,7 +44,7 @@ class Screen:
         if route != self._route:
             raise RejectError(RejectReason.COMP_ID_PROBLEM)
         if abs(sent_ns - self._io.wall_ns) > _MAX_CLOCK_SKEW_NS:
-            raise RejectError(RejectReason.SENDING_TIME_ACCURACY)
+            raise ClockSkewError(RejectReason.SENDING_TIME_ACCURACY)
 
     def _report(self, violation: str) -> None:
         if violation in self._violations or len(self._violations) >= _MAX_KINDS_OF_VIOLATION:

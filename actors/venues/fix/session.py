@@ -23,7 +23,7 @@ from actors.venues.fix.line import TIMEOUTS_NS, Line
 from actors.venues.fix.liveness import MAX_UNANSWERED_LOGONS, LogonAttempts, Pulse, number_expected
 from actors.venues.fix.outbox import Outbox
 from actors.venues.fix.rules import LOGGED_ON, Application, SessionRules, State
-from actors.venues.fix.screen import Screen, check_repeat
+from actors.venues.fix.screen import ClockSkewError, Screen, check_repeat
 from actors.venues.fix.store import Store
 from actors.venues.fix.tags import MsgType, RejectReason
 from actors.venues.fix.times import session_day
@@ -130,7 +130,9 @@ class Session:
                 self._screen.check(message, initiator=self._line.initiator)
                 self._sort(sequence, message)
             except RejectError as error:
-                self._gaps.consume(sequence)
+                # Left as a gap, a fill comes again once the clocks agree.
+                if not (self._line.initiator and isinstance(error, ClockSkewError)):
+                    self._gaps.consume(sequence)
                 self._reject(sequence, message, error)
                 if self._line.initiator and self._line.state is State.ACTIVE:
                     self._gaps.catch_up()  # it may have held a fill
