@@ -17,6 +17,7 @@ from runtime.model.control import SUPERVISOR
 # How long a host waits, after the last fault has ended, for the exchange to accept an order.
 RESUME_SECONDS: Final = 20.0
 
+_IN_FLIGHT_NS: Final = 100 * MILLISECOND_NS  # an order this soon may be from before the fault
 _DELAYING: Final = (Kind.STALL, Kind.SLOW)
 _HALTS: Final = ("positions_differ", "takeover_halted")
 _STOPPING: Final = (Kind.PAUSE, Kind.FREEZE_SITE)
@@ -47,7 +48,8 @@ def conclude(
         if isinstance(fact, Execution) and fact.event is Event.ACCEPTED
     )
     for strike in strikes:
-        if (index := bisect_left(accepted_ns, _end_ns(strike) + transit_ns)) < len(accepted_ns):
+        after_ns = _end_ns(strike) + min(transit_ns, _IN_FLIGHT_NS)
+        if (index := bisect_left(accepted_ns, after_ns)) < len(accepted_ns):
             strike.recovery_seconds = round((accepted_ns[index] - strike.wall_ns) / SECOND_NS, 3)
     violations = checker.judge(
         config, evidence, transit_ns, list(_delays(soak, strikes)), list(_traces(strikes))

@@ -51,7 +51,9 @@ class Cluster:
         try:
             if self.settings.username and "Authorization" not in self._session.headers:
                 self._log_in(member)
-            member.timeout = self.settings.lease_seconds / _TIMEOUTS_PER_LEASE
+            # With no other member to turn to, a slow answer is better than a second try.
+            tries = _TIMEOUTS_PER_LEASE if len(self._members) > 1 else _TIMEOUTS_PER_LEASE // 2
+            member.timeout = self.settings.lease_seconds / tries
             answer = member.post(member.get_url(path), json=request)
             if isinstance(answer, dict) and "error" in answer:  # a stream fails under status 200
                 raise Etcd3Exception(msgspec.json.encode(answer).decode())
