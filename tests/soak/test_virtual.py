@@ -98,3 +98,8 @@ def test_a_fill_that_meets_a_wrong_clock_is_fetched_again_even_on_the_next_day(t
     faults = [Fault(0.192, Kind.CLOCK_JUMP, "", 0.812, -3603), Fault(0.92, Kind.DAY_ROLLOVER)]
     soak = Soak(seconds=2, seed=43, venue="jrt0087", virtual=True)
     assert virtual.run(soak, tmp_path, faults).violations == []
+
+
+def test_a_venue_that_crashes_under_a_wrong_clock_does_not_take_hang_ups_for_a_refusal(tmp_path):
+    faults = [Fault(0.3, Kind.CLOCK_JUMP, "", 1.4, 3603), Fault(0.31, Kind.KILL, "broker")]
+    assert virtual.run(Soak(seconds=2, virtual=True), tmp_path, faults).violations == []

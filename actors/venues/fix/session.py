@@ -47,6 +47,7 @@ class Session:
         self._screen = Screen(io, rules, application)
         self._pulse = Pulse(self._line.send_admin)
         self._attempts = LogonAttempts()
+        self._is_first_call = True
         self._logout_reason = ""
         if io.epoch > 1:  # the last leader's connection may linger, also past our own restart
             self._attempts.session_ended(io.now_ns, rules.heartbeat_seconds * SECOND_NS)
@@ -63,6 +64,9 @@ class Session:
         self.store.save()
 
     def connect(self, address: str) -> None:
+        if self._is_first_call and self.store.in_use:  # the last run died, and its session with it
+            self._attempts.session_ended(self._io.now_ns, self._rules.heartbeat_seconds * SECOND_NS)
+        self._is_first_call = False
         self._attach(connection := Connection(self._io, self, self._rules.tls), initiator=True)
         connection.link = self._io.connect(address, connection)
 
@@ -196,6 +200,7 @@ class Session:
 
     def _log_on(self, sequence: int, logon: FixMessage, heartbeat_seconds: int) -> None:
         self._attempts.answered()
+        self.store.in_use = self._line.initiator
         reset = logon.flag(tags.RESET_SEQ_NUM_FLAG)
         if self._line.initiator:
             heartbeat_seconds = self._rules.heartbeat_seconds
@@ -337,4 +342,6 @@ class Session:
 
     def _end(self, reason: str, *, refused: bool = False) -> None:
         self.disconnect()
+        if refused:
+            self.store.release()
         self._application.on_offline(reason, refused)

@@ -15,6 +15,7 @@ class FixPosition(Tagged, frozen=True):
     next_in: int
     next_out: int
     dropped_through: int = 0  # messages up to this number no longer fit in the store
+    in_use: bool = False  # logged on, and neither stopped in good order nor refused since
 
 
 class FixKept(Tagged, frozen=True):
@@ -46,6 +47,7 @@ class Store:
         self.next_in = 1
         self.next_out = 1
         self.dropped_through = 0
+        self.in_use = False
         self._record = record
         self._capacity = capacity
         self._kept: deque[FixKept] = deque()
@@ -53,6 +55,11 @@ class Store:
     def save(self) -> None:
         """Journals the numbers. Due in every turn that changes them."""
         self._record(self._position())
+
+    def release(self) -> None:
+        if self.in_use:
+            self.in_use = False
+            self.save()
 
     def keep(self, msg_type: str, wall_ns: int, body: bytes) -> None:
         """Gives the message the next outbound number."""
@@ -88,7 +95,7 @@ class Store:
                 self.dropped_through = self._kept.popleft().sequence
         elif isinstance(fact, FixPosition):
             self.day, self.next_in, self.next_out = fact.day, fact.next_in, fact.next_out
-            self.dropped_through = fact.dropped_through
+            self.dropped_through, self.in_use = fact.dropped_through, fact.in_use
             while self._kept and self._kept[-1].sequence >= self.next_out:
                 self._kept.pop()
         else:
@@ -106,5 +113,5 @@ class Store:
 
     def _position(self) -> FixPosition:
         return FixPosition(
-            self.session, self.day, self.next_in, self.next_out, self.dropped_through
+            self.session, self.day, self.next_in, self.next_out, self.dropped_through, self.in_use
         )

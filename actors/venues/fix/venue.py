@@ -140,6 +140,7 @@ class FixVenue(Venue):
         self._session.take_over(skip)
 
     def stop(self) -> None:
+        self._session.store.release()
         self._stopping = True
         self.desk.stopping()
         if self._session.state is State.OFFLINE:
