@@ -1,0 +1,1 @@
+"""The Zhengzhou Commodity Exchange."""

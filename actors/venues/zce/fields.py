@@ -1,0 +1,279 @@
+"""Every item that a ZCE package can hold, with its number, type and width."""
+
+from enum import Enum, IntEnum, auto
+from typing import Self
+
+
+class Kind(Enum):
+    """The manual's letters for each type are in the comments."""
+
+    CHAR = auto()  # C: a str of one ASCII character
+    TEXT = auto()  # S: a str, in GBK
+    SMALL = auto()  # SI: an int
+    COUNT = auto()  # UN: an unsigned 32-bit int
+    PRICE = auto()  # LN-4: a float with 4 decimals
+    MONEY = auto()  # LN-2: a float with 2 decimals
+    DATE = auto()  # D: a datetime at midnight
+    TIME = auto()  # DT: a datetime
+
+
+_WIDTHS = {
+    Kind.CHAR: 1,
+    Kind.SMALL: 2,
+    Kind.COUNT: 4,
+    Kind.PRICE: 12,
+    Kind.MONEY: 14,
+    Kind.DATE: 8,
+    Kind.TIME: 20,
+}
+
+
+class Fid(IntEnum):
+    """Spelt as in the manual, ORGINAL included."""
+
+    kind: Kind
+    width: int  # bytes in an FTD field
+    decimals: int
+
+    def __new__(cls, number: int, kind: Kind, width: int = 0) -> Self:
+        fid = int.__new__(cls, number)
+        fid._value_ = number
+        fid.kind = kind
+        fid.width = width or _WIDTHS[kind]
+        fid.decimals = {Kind.PRICE: 4, Kind.MONEY: 2}.get(kind, 0)
+        return fid
+
+    INIT_PASSWORD = 2, Kind.TEXT, 8
+    AUTH_SERIAL_NO = 3, Kind.TEXT, 17
+    AUTH_CODE = 4, Kind.TEXT, 17
+    CHAIN = 6, Kind.CHAR
+    ABSTRACT = 16, Kind.TEXT, 80
+    ACTION_LOCAL_ID = 17, Kind.TEXT, 24
+    ACTION_TYPE = 18, Kind.CHAR
+    ACTIVE_TIME = 19, Kind.TIME
+    ACTIVE_USER_ID = 20, Kind.TEXT, 15
+    ADD_VALUE = 21, Kind.MONEY
+    ALW_DATE = 22, Kind.DATE
+    ALW_HIS_DATE = 23, Kind.DATE
+    ALW_QTY = 24, Kind.COUNT
+    ASK_LOT = 25, Kind.COUNT
+    ASK_PRICE = 26, Kind.PRICE
+    AUTO_SUSPEND = 27, Kind.SMALL
+    AVERAGE_PRICE = 28, Kind.PRICE
+    BALANCE = 29, Kind.COUNT
+    BALANCE_VALUE = 30, Kind.MONEY
+    BID_LOT = 31, Kind.COUNT
+    BID_PRICE = 32, Kind.PRICE
+    BROADCAST_SEQUENCE_NO = 33, Kind.COUNT
+    BROADCAST_SEQUENCE_SERIES = 34, Kind.COUNT
+    BUY_HEDGE_OFFSET_MARGIN = 35, Kind.MONEY
+    BUY_HEDGE_OFFSET_PROFIT = 36, Kind.MONEY
+    BUY_HEDGE_OPEN_FROZ_MARGIN = 37, Kind.MONEY
+    BUY_HEDGE_OPEN_USED_MARGIN = 38, Kind.MONEY
+    BUY_HEDGE_POSITION = 39, Kind.COUNT
+    BUY_HEDGE_TURN_OVER = 40, Kind.MONEY
+    BUY_HEDGE_VOLUME = 41, Kind.COUNT
+    BUY_OFFSET_FLAG = 42, Kind.SMALL
+    BUY_OFFS_H_POSITION = 43, Kind.COUNT
+    BUY_OFFS_S_POSITION = 44, Kind.COUNT
+    BUY_PRICE = 45, Kind.PRICE
+    BUY_SPEC_OFFSET_MARGIN = 46, Kind.MONEY
+    BUY_SPEC_OFFSET_PROFIT = 47, Kind.MONEY
+    BUY_SPEC_OPEN_FROZ_MARGIN = 48, Kind.MONEY
+    BUY_SPEC_OPEN_USED_MARGIN = 49, Kind.MONEY
+    BUY_SPEC_POSITION = 50, Kind.COUNT
+    BUY_SPEC_TURN_OVER = 51, Kind.MONEY
+    BUY_SPEC_VOLUME = 52, Kind.COUNT
+    CANCEL_DATE = 53, Kind.DATE
+    CANCEL_FLAG = 54, Kind.SMALL
+    CANCEL_TIME = 55, Kind.TIME
+    CLEAR_DATE = 56, Kind.DATE
+    CLEAR_PRICE = 57, Kind.PRICE
+    CLIENT_ID = 58, Kind.TEXT, 8
+    CLIENT_NAME = 59, Kind.TEXT, 80
+    CLIENT_TYPE = 60, Kind.CHAR
+    CLOSE_PRICE = 61, Kind.PRICE
+    CMB_TYPE = 62, Kind.SMALL
+    COME_FROM = 63, Kind.TEXT, 20
+    CONNECTION_REFERENCE = 64, Kind.TEXT, 5
+    CONTENT = 65, Kind.TEXT, 500
+    CURRENCY = 66, Kind.TEXT, 3
+    DEAL_QTY = 67, Kind.COUNT
+    DEAL_STATUS = 68, Kind.SMALL
+    DEL_VALUE = 69, Kind.MONEY
+    DERIVE_ASK_LOT = 70, Kind.COUNT
+    DERIVE_ASK_PRICE = 71, Kind.PRICE
+    DERIVE_BID_LOT = 72, Kind.COUNT
+    DERIVE_BID_PRICE = 73, Kind.PRICE
+    DIRECTION = 74, Kind.SMALL
+    END_DELV_DATE = 75, Kind.DATE
+    END_TRD_DATE = 76, Kind.DATE
+    ERROR_CODE = 77, Kind.TEXT, 10
+    ERROR_TEXT = 78, Kind.TEXT, 100
+    EXCHANGE_DATE_TIME = 79, Kind.TIME
+    FORCE_DIS_TIME = 80, Kind.COUNT
+    FORCE_EXIT_CODE = 81, Kind.SMALL
+    FORCE_EXIT_MSG = 82, Kind.TEXT, 100
+    FORCE_GROUP_ID = 83, Kind.TEXT, 24
+    FUSE_FLAG = 84, Kind.SMALL
+    FUSE_LIMIT = 85, Kind.MONEY
+    FUSE_PERSIST_TIME = 86, Kind.COUNT
+    FUSE_POINT = 87, Kind.TIME
+    FUSE_RIGHTS = 88, Kind.SMALL
+    HEDGE_DATE = 89, Kind.DATE
+    HEDGE_FLAG = 90, Kind.SMALL
+    HIGH_LIMIT = 91, Kind.PRICE
+    HIGH_LIMIT_RATE = 92, Kind.TEXT, 4
+    HIGH_PRICE = 93, Kind.PRICE
+    HOLD_QTY = 94, Kind.COUNT
+    INIT_MARGIN = 95, Kind.MONEY
+    INSERT_TIME = 96, Kind.TIME
+    INSTR_STOP_CODE = 97, Kind.SMALL
+    INSTRUMENT_ID = 98, Kind.TEXT, 20
+    INSTRUMENT_NAME = 99, Kind.TEXT, 80
+    INSTRUMENT_STATUS = 100, Kind.CHAR
+    INSTRUMENT_TYPE = 101, Kind.SMALL
+    INSTRUMENT_VERSION = 102, Kind.SMALL
+    IP_ADDR = 103, Kind.TEXT, 20
+    LAST_LOT = 104, Kind.COUNT
+    LAST_PRICE = 105, Kind.PRICE
+    LIFE_HIGH = 106, Kind.PRICE
+    LIFE_LOW = 107, Kind.PRICE
+    LIMIT_PRICE = 108, Kind.PRICE
+    LONG_OFFS_FROZ_H_POSITION = 109, Kind.COUNT
+    LONG_OFFS_FROZ_S_POSITION = 110, Kind.COUNT
+    LONG_OPEN_FROZ_H_POSITION = 111, Kind.COUNT
+    LONG_OPEN_FROZ_S_POSITION = 112, Kind.COUNT
+    LOW_LIMIT = 113, Kind.PRICE
+    LOW_LIMIT_RATE = 114, Kind.TEXT, 4
+    LOW_PRICE = 115, Kind.PRICE
+    MARGIN = 116, Kind.PRICE
+    MARKET_ID = 117, Kind.TEXT, 10
+    MARKET_MATCH_DATA_STATUS = 118, Kind.SMALL
+    MARKET_NAME = 119, Kind.TEXT, 80
+    MARKET_STATUS_ID = 120, Kind.SMALL
+    MATCH_CONDITION = 121, Kind.SMALL
+    MATCH_DATE = 122, Kind.DATE
+    MATCH_SESSION = 123, Kind.CHAR
+    MATCH_TIME = 124, Kind.TIME
+    MAX_LOT = 125, Kind.COUNT
+    MAX_ORDER_LOCAL_ID = 126, Kind.TEXT, 24
+    MESSAGE_REFERENCE = 127, Kind.TEXT, 6
+    MINIMAL_VOLUME = 128, Kind.COUNT
+    MIN_LOT = 129, Kind.COUNT
+    NEW_PASSWORD = 130, Kind.TEXT, 40
+    NEWS_TYPE = 131, Kind.TEXT, 3
+    NEWS_URGENCY = 132, Kind.CHAR
+    OFFSET_FLAG = 133, Kind.SMALL
+    OLD_PASSWORD = 134, Kind.TEXT, 40
+    OPEN_INTEREST = 135, Kind.COUNT
+    OPEN_PRICE = 136, Kind.PRICE
+    OPEN_QTY = 137, Kind.COUNT
+    ORDER_ACTION_CODE = 138, Kind.SMALL
+    ORDER_CMB_TYPE = 139, Kind.SMALL
+    ORDER_DATE = 140, Kind.TIME
+    ORDER_LOCAL_ID = 141, Kind.TEXT, 24
+    ORDER_STATUS = 142, Kind.SMALL
+    ORDER_STATUS2 = 143, Kind.SMALL
+    ORDER_SYS_ID = 144, Kind.TEXT, 20
+    ORDER_TYPE = 145, Kind.SMALL
+    PARTICIPANT_ID = 146, Kind.TEXT, 24
+    PARTICIPANT_NAME = 147, Kind.TEXT, 80
+    PARTICIPANT_TYPE = 148, Kind.SMALL
+    PARTI_TRD_RIGHT = 149, Kind.SMALL
+    PASSWORD = 150, Kind.TEXT, 20
+    PRE_CLOSE = 151, Kind.PRICE
+    PRE_OPEN_INTEREST = 152, Kind.COUNT
+    PRE_SETTLE = 153, Kind.PRICE
+    PRICE = 154, Kind.PRICE
+    PROTOCOL_VERSION = 155, Kind.TEXT, 8
+    PUB_STYLE = 156, Kind.SMALL
+    QTY = 157, Kind.COUNT
+    REMAIN_QTY = 158, Kind.COUNT
+    REQ_DATE = 159, Kind.DATE
+    REQ_QTY = 160, Kind.COUNT
+    REQ_SEQ_NUM = 161, Kind.TEXT, 20
+    REQUEST_BY = 162, Kind.SMALL
+    RESPONSE_TIME = 163, Kind.TIME
+    SECOND_LEG = 164, Kind.TEXT, 20
+    SELL_HEDGE_OFFSET_MARGIN = 165, Kind.MONEY
+    SELL_HEDGE_OFFSET_PROFIT = 166, Kind.MONEY
+    SELL_HEDGE_OPEN_FROZ_MARGIN = 167, Kind.MONEY
+    SELL_HEDGE_OPEN_USED_MARGIN = 168, Kind.MONEY
+    SELL_HEDGE_POSITION = 169, Kind.COUNT
+    SELL_HEDGE_TURN_OVER = 170, Kind.MONEY
+    SELL_HEDGE_VOLUME = 171, Kind.COUNT
+    SELL_OFFSET_FLAG = 172, Kind.SMALL
+    SELL_OFFS_H_POSITION = 173, Kind.COUNT
+    SELL_OFFS_S_POSITION = 174, Kind.COUNT
+    SELL_PRICE = 175, Kind.PRICE
+    SELL_SPEC_OFFSET_MARGIN = 176, Kind.MONEY
+    SELL_SPEC_OFFSET_PROFIT = 177, Kind.MONEY
+    SELL_SPEC_OPEN_FROZ_MARGIN = 178, Kind.MONEY
+    SELL_SPEC_OPEN_USED_MARGIN = 179, Kind.MONEY
+    SELL_SPEC_POSITION = 180, Kind.COUNT
+    SELL_SPEC_TURN_OVER = 181, Kind.MONEY
+    SELL_SPEC_VOLUME = 182, Kind.COUNT
+    SEND_TIME = 183, Kind.TIME
+    SEQUENCE_NO = 184, Kind.COUNT
+    SEQUENCE_SERIES = 185, Kind.SMALL
+    DATA_FLOW_FLAG = 185, Kind.SMALL  # the same item
+    SERVER_APP_NAME = 186, Kind.TEXT, 20
+    SETTLE_FLAG = 187, Kind.SMALL
+    SETTLE_PRICE = 188, Kind.PRICE
+    SHORT_CUT_KEY = 189, Kind.CHAR
+    SHORT_OFFS_FROZ_H_POSITION = 190, Kind.COUNT
+    SHORT_OFFS_FROZ_S_POSITION = 191, Kind.COUNT
+    SHORT_OPEN_FROZ_H_POSITION = 192, Kind.COUNT
+    SHORT_OPEN_FROZ_S_POSITION = 193, Kind.COUNT
+    SPD_DATE = 194, Kind.DATE
+    SPD_END_DATE = 195, Kind.DATE
+    START_DELV_DATE = 196, Kind.DATE
+    START_TIME = 197, Kind.TIME
+    START_TRD_DATE = 198, Kind.DATE
+    STAY_TIME = 199, Kind.COUNT
+    STOP_PRICE = 200, Kind.PRICE
+    SUSPEND_TIME = 201, Kind.TIME
+    THROUGH_TIME = 202, Kind.TIME
+    TICK = 203, Kind.PRICE
+    TIME_OUT = 204, Kind.TEXT, 3
+    TIME_SPAN = 205, Kind.TEXT, 3
+    TIME_STAMP = 206, Kind.TIME
+    TOTAL_MARKET_MATCH_DATA = 207, Kind.COUNT
+    TOTAL_VOLUME = 208, Kind.COUNT
+    TRADE_DATE = 209, Kind.DATE
+    TRADE_ID = 210, Kind.TEXT, 20
+    TRADE_LOT = 211, Kind.COUNT
+    TRADE_PRICE = 212, Kind.PRICE
+    TRADE_RIGHTS = 213, Kind.SMALL
+    TRADE_TURNOVER = 214, Kind.COUNT
+    TRADE_TYPE = 215, Kind.SMALL
+    TRADE_VOLUME = 216, Kind.COUNT
+    UNBALANCE = 217, Kind.COUNT
+    UNIT = 218, Kind.COUNT
+    UPDATE_TIME = 219, Kind.TIME
+    URL_LINK = 220, Kind.TEXT, 200
+    USER_ID = 221, Kind.TEXT, 15
+    VALID_THROUGH = 222, Kind.DATE
+    VIRTUAL_QTY = 223, Kind.COUNT
+    VOL_ASK_LOT = 224, Kind.COUNT
+    VOL_BID_LOT = 225, Kind.COUNT
+    VOLUME = 226, Kind.COUNT
+    VOLUME_TOTAL = 227, Kind.COUNT
+    VOLUME_TOTAL_ORGINAL = 228, Kind.COUNT
+    WD_TIME = 229, Kind.TIME
+    YD_BUY_HEDGE_POSITION = 230, Kind.COUNT
+    YD_BUY_OFFS_H_POSITION = 231, Kind.COUNT
+    YD_BUY_OFFS_S_POSITION = 232, Kind.COUNT
+    YD_BUY_SPEC_POSITION = 233, Kind.COUNT
+    YD_LONG_OFFS_FROZ_H_POSITION = 234, Kind.COUNT
+    YD_LONG_OFFS_FROZ_S_POSITION = 235, Kind.COUNT
+    YD_SELL_HEDGE_POSITION = 236, Kind.COUNT
+    YD_SELL_OFFS_H_POSITION = 237, Kind.COUNT
+    YD_SELL_OFFS_S_POSITION = 238, Kind.COUNT
+    YD_SELL_SPEC_POSITION = 239, Kind.COUNT
+    YD_SHORT_OFFS_FROZ_H_POSITION = 240, Kind.COUNT
+    YD_SHORT_OFFS_FROZ_S_POSITION = 241, Kind.COUNT
+
+
+FIDS: dict[int, Fid] = {int(fid): fid for fid in Fid}
