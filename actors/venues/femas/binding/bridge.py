@@ -1,0 +1,84 @@
+"""The vendor's library behind a link."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Final, Literal
+
+import msgspec
+
+from actors.venues.femas.binding.description import ApiName
+from actors.venues.femas.binding.library import Library
+from actors.venues.femas.packets import Call, Hello, Returned
+from runtime.core.bridge import Bridge, BridgeError
+from runtime.model.errors import InputError
+
+NOT_SENT: Final = -100  # the code of a call that never reached the library
+_RESUME_TYPES: Final = {"restart": 0, "resume": 1, "quick": 2}
+_FLOWS: Final = (
+    "SubscribePrivateTopic",
+    "SubscribePublicTopic",
+    "SubscribeUserTopic",
+    "SubscribeForQuote",
+)
+
+
+class FemasBridge(Bridge):
+    """With `api="market"` it is opened on a market-data front, and subscribes to `topics`."""
+
+    def __init__(
+        self,
+        binding_folder: Path | str,
+        flow_folder: Path | str,
+        resume: Literal["restart", "resume", "quick"] = "restart",
+        query_address: str | None = None,
+        api: ApiName = "trader",
+        topics: Sequence[int] = (),
+    ) -> None:
+        self._binding_folder = Path(binding_folder)
+        self._flow_folder = Path(flow_folder)
+        self._resume_type = _RESUME_TYPES[resume]
+        self._query_address = query_address
+        self._api = api
+        self._topics = topics
+        self._library: Library | None = None
+
+    def open(self, address: str) -> None:
+        try:
+            self._flow_folder.mkdir(parents=True, exist_ok=True)
+            self._library = library = Library(self._binding_folder, self._api)
+            instance = library.create(self._flow_folder)
+            self.emit(Hello(library.edition, library.requests))
+            library.attach(instance, self.emit, self.fail)
+            for flow in filter(library.has, _FLOWS):
+                library.set_up(flow, self._resume_type)
+            for topic in self._topics:
+                library.set_up("SubscribeMarketDataTopic", topic, self._resume_type)
+            library.set_up("RegisterFront", _url(address))
+            if self._query_address:
+                library.set_up("RegisterQryFront", _url(self._query_address))
+            library.set_up("Init")
+        except (InputError, OSError, ValueError) as error:
+            raise BridgeError(str(error)) from None
+
+    def call(self, packet: object) -> None:
+        call, library = msgspec.convert(packet, Call), self._library
+        if library is None:
+            raise BridgeError("the library is not open")
+        try:
+            if call.name not in library.requests:
+                raise ValueError(f"the edition {library.edition} has no {call.name}")
+            code = library.call(call.name, call.fields, call.request_id)
+        except ValueError as error:
+            self.emit(Returned(call.name, call.request_id, NOT_SENT, str(error)))
+        else:
+            if code != 0:
+                self.emit(Returned(call.name, call.request_id, code))
+
+    def close(self) -> None:
+        library, self._library = self._library, None
+        if library:
+            library.release()
+
+
+def _url(address: str) -> str:
+    return address if "://" in address else f"tcp://{address}"

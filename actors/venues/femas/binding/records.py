@@ -1,0 +1,80 @@
+"""Turns named values into the bytes of a C struct, and back."""
+
+import math
+import struct
+from typing import Final
+
+from actors.venues.femas.binding.description import Field, Layout
+from actors.venues.femas.packets import Fields, Value
+
+# An absent price is the largest double or float, or near it.
+_PLACEHOLDER: Final = 1e30
+
+
+class Record:
+    def __init__(self, layout: Layout) -> None:
+        self.size = layout.size
+        self.fields = {field.name: field for field in layout.fields}
+        codes, end = "=", 0
+        for field in layout.fields:
+            code = f"{field.size}s" if field.code in "cs" else field.code
+            codes += f"{field.offset - end}x{code}"
+            end = field.offset + field.size
+        self._struct = struct.Struct(codes)
+
+    def encode(self, values: Fields) -> bytearray:
+        """Takes the values that are its own. A ValueError names the field, never the value."""
+        data = bytearray(self.size)
+        for name, value in values.items():
+            if field := self.fields.get(name):
+                packed = _pack(field, value)
+                data[field.offset : field.offset + len(packed)] = packed
+        return data
+
+    def decode(self, data: bytes, problems: list[str]) -> Fields:
+        values: Fields = {}
+        for name, value in zip(self.fields, self._struct.unpack_from(data), strict=True):
+            if isinstance(value, bytes):
+                values[name] = decode_text(name, value.partition(b"\0")[0], problems)
+            elif abs(value) < _PLACEHOLDER:
+                values[name] = value
+        return values
+
+
+def decode_text(name: str, data: bytes, problems: list[str]) -> str:
+    try:
+        return data.decode("gbk")
+    except UnicodeDecodeError:
+        problems.append(f"{name} is not valid GBK")
+        return data.decode("gbk", errors="backslashreplace")
+
+
+def encode_text(name: str, value: Value) -> bytes:
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text")
+    if "\0" in value:
+        raise ValueError(f"{name} holds a NUL")
+    try:
+        return value.encode("gbk")
+    except UnicodeEncodeError:
+        raise ValueError(f"{name} has a character that GBK lacks") from None
+
+
+def checked_number(name: str, value: Value) -> float:
+    if isinstance(value, str) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number")
+    if abs(value) >= _PLACEHOLDER:
+        raise ValueError(f"{name} is a placeholder, not a number")
+    return value
+
+
+def _pack(field: Field, value: Value) -> bytes:
+    if field.code in "cs":
+        text, room = encode_text(field.name, value), field.size - (field.code == "s")
+        if len(text) > room:
+            raise ValueError(f"{field.name} is too long: {len(text)} bytes, and {room} fit")
+        return text
+    try:
+        return struct.pack(f"={field.code}", checked_number(field.name, value))
+    except struct.error:
+        raise ValueError(f"{field.name} must be an integer of {field.size} bytes") from None
