@@ -181,7 +181,7 @@ class Fid(IntEnum):
     PARTICIPANT_NAME = 147, Kind.TEXT, 80
     PARTICIPANT_TYPE = 148, Kind.SMALL
     PARTI_TRD_RIGHT = 149, Kind.SMALL
-    PASSWORD = 150, Kind.TEXT, 20
+    PASSWORD = 150, Kind.TEXT, 40  # as in the library header; the manual says 20
     PRE_CLOSE = 151, Kind.PRICE
     PRE_OPEN_INTEREST = 152, Kind.COUNT
     PRE_SETTLE = 153, Kind.PRICE
@@ -274,6 +274,7 @@ class Fid(IntEnum):
     YD_SELL_SPEC_POSITION = 239, Kind.COUNT
     YD_SHORT_OFFS_FROZ_H_POSITION = 240, Kind.COUNT
     YD_SHORT_OFFS_FROZ_S_POSITION = 241, Kind.COUNT
+    RESERVE = 242, Kind.TEXT, 20  # unused; its number is the library header's, its width a guess
 
 
 FIDS: dict[int, Fid] = {int(fid): fid for fid in Fid}

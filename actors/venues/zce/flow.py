@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Final, Protocol
+from typing import Any, Final, Protocol
 
 from actors.venues.zce import ftd
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.library import Call, Library, LibraryBridge, Packet
 from actors.venues.zce.packages import Package, Pid
-from actors.venues.zce.values import from_plain, to_plain
+from actors.venues.zce.plain import from_plain, to_plain
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.links import Link
 from runtime.core.packets import Unpacker, pack
@@ -139,7 +139,7 @@ class _LibraryFlow(Flow):
 
     def __init__(self, io: Io, series: int, handler: FlowHandler) -> None:
         super().__init__(io, series, handler, is_server=False)
-        self._unpacker = Unpacker(tuple[int, dict[int, object]])
+        self._unpacker = Unpacker(tuple[int, dict[int, Any]])
 
     def _write(self, call: Call, package: Package) -> None:
         items = {Fid.SEQUENCE_NO: package.sequence, **to_plain(package)}
