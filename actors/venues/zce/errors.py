@@ -14,7 +14,7 @@ _UNEXPLAINED: Final = (
 _COMBINATIONS: Final = ("SPD", "IPS", "BUL", "BER", "BLT", "BRT", "STD", "STG")
 
 ERRORS: Final[dict[int, str]] = {
-    **{code: f"ZCE error {code}" for code in _UNEXPLAINED},
+    **dict.fromkeys(_UNEXPLAINED, ""),
     0: "no error",
     1: "invalid trader code",
     2: "invalid member code",

@@ -1,6 +1,7 @@
 """One connection of the exchange's library, ZCEAPI, as a bridge."""
 
 import ctypes
+import threading
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
@@ -18,6 +19,7 @@ from runtime.core.bridge import Bridge, BridgeError
 _MARKET: Final = 1
 _DESTROY_PACKAGE: Final = 1
 _ERROR_BYTES: Final = 51
+_LATE_REPLY_SECONDS: Final = 0.5
 
 
 class Library(Struct, frozen=True, kw_only=True):
@@ -59,7 +61,8 @@ class LibraryBridge(Bridge):
         self._connection: int | None = None
         self._callbacks: list[Any] = []  # the library holds only their addresses
         self._is_closing = False
-        self._login_answered = False
+        self._is_logging_in = False
+        self._login_reply = threading.Event()
         self._last_error = ""
 
     def open(self, address: str) -> None:
@@ -99,12 +102,18 @@ class LibraryBridge(Bridge):
     def call(self, packet: Any) -> None:
         call, pid, items = packet
         wait = () if call == Call.SEND else (self._library.wait_seconds,)
+        self._is_logging_in = call == Call.LOGIN
         with self._api.package(pid, items) as package:
             succeeded = getattr(self._api.c, call)(self._connection, package, *wait)
-        # A refused login is for the session to judge, from the reply.
-        if not succeeded and not (call == Call.LOGIN and self._login_answered):
+        # The session must see a refusal's reply, or it would try a wrong password again.
+        if call == Call.LOGIN and not succeeded and self._login_reply.wait(_LATE_REPLY_SECONDS):
+            return
+        self._is_logging_in = False
+        if not succeeded:
             cause = self._last_error or "no reason given"
             raise BridgeError(f"{call} failed for {PIDS[pid].name}: {cause}")
+        if self._last_error:
+            raise BridgeError(f"the ZCE library reports: {self._last_error}")
 
     def close(self) -> None:
         self._is_closing = True
@@ -119,8 +128,9 @@ class LibraryBridge(Bridge):
         if not self._is_closing:
             try:
                 pid, items = self._api.read(package)
-                self._login_answered |= pid == Pid.RSP_USER_LOGIN
                 self.emit((pid, items))
+                if pid == Pid.RSP_USER_LOGIN:
+                    self._login_reply.set()
             except Exception as error:
                 self.fail(f"the ZCE library gave an unreadable package: {error}")
         return _DESTROY_PACKAGE
@@ -128,7 +138,7 @@ class LibraryBridge(Bridge):
     def _on_error(self, _context: int, _connection: int, code: int, text: bytes | None) -> None:
         self._last_error = _describe(code, text)
         # It may have dropped a package, and only a new login gets that again.
-        if not self._is_closing:
+        if not (self._is_closing or self._is_logging_in):
             self.fail(f"the ZCE library reports: {self._last_error}")
 
     def _on_close(self, _context: int, _connection: int, code: int, text: bytes | None) -> None:

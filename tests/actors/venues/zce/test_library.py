@@ -136,15 +136,25 @@ def test_every_item_of_every_package_crosses_the_library_both_ways(host, tmp_pat
     assert "queued" not in (tmp_path / "calls").read_text()
 
 
-def test_a_refused_login_reaches_the_session_with_its_code(host):
+@pytest.mark.parametrize("error", [b"", frame(1)], ids=["alone", "after an error callback"])
+def test_a_refused_login_reaches_the_session_with_its_code(host, error):
     flow, heard, exchange = host.open()
     flow.login(LOGIN)
     assert receive(exchange).items == {**LOGIN.items, Fid.CHAIN: "N"}
-    exchange.sendall(frame(0x10016, [(77, b"1")]))
+    exchange.sendall(error + frame(0x10016, [(77, b"1")]))
     flow.send(Package(Pid.REQ_QRY_MARKET, {Fid.MARKET_ID: ""}))
     assert receive(exchange).pid == Pid.REQ_QRY_MARKET
     host.until(lambda: heard.packages)
     assert (heard.packages[0].items[Fid.ERROR_CODE], heard.reason) == ("1", None)
+
+
+def test_an_error_during_a_granted_login_still_ends_the_flow(host):
+    flow, heard, exchange = host.open()
+    flow.login(LOGIN)
+    receive(exchange)
+    exchange.sendall(frame(1) + frame(0x10016))
+    host.until(lambda: heard.reason)
+    assert heard.reason == "the ZCE library reports: bad FTD header (3014)"
 
 
 def test_a_login_that_is_never_answered_ends_the_flow(host):
