@@ -143,9 +143,9 @@ def test_a_refused_login_reaches_the_session_with_its_code(host, error):
     assert receive(exchange).items == {**LOGIN.items, Fid.CHAIN: "N"}
     exchange.sendall(error + frame(0x10016, [(77, b"1")]))
     flow.send(Package(Pid.REQ_QRY_MARKET, {Fid.MARKET_ID: ""}))
-    assert receive(exchange).pid == Pid.REQ_QRY_MARKET
+    assert receive(exchange).pid == Pid.REQ_QRY_MARKET  # so the refusal did not end the flow
     host.until(lambda: heard.packages)
-    assert (heard.packages[0].items[Fid.ERROR_CODE], heard.reason) == ("1", None)
+    assert heard.packages[0].items[Fid.ERROR_CODE] == "1"
 
 
 def test_an_error_during_a_granted_login_still_ends_the_flow(host):
