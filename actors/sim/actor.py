@@ -10,8 +10,11 @@ from actors.feed.szse.market import Market, security_id
 from actors.feed.szse.wire import WireError
 from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
 from actors.sim.exchange import Exchange
+from actors.sim.fronts.femas import FemasFront
 from actors.sim.fronts.front import Front, FrontFact
 from actors.sim.fronts.jrt import AnyFixFront
+from actors.sim.fronts.sysjust import SysJustFront
+from actors.sim.fronts.zce import ZceFront
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
 from actors.sim.market.gateway import Gateway
 from actors.sim.market.outlet import ANY_PORT
@@ -30,7 +33,12 @@ from runtime.model.errors import InputError
 from runtime.model.market import Book, MarketData
 
 # By venue kind.
-FRONTS: Final[dict[str, type[Front]]] = {"fix": AnyFixFront}
+FRONTS: Final[dict[str, type[Front]]] = {
+    "femas": FemasFront,
+    "fix": AnyFixFront,
+    "sysjust": SysJustFront,
+    "zce": ZceFront,
+}
 
 _CLIENT_WAIT_NS: Final = 20 * MILLISECOND_NS
 

@@ -128,19 +128,36 @@ def gather(
     if jumps:
         submits = [(at, _dated(submit, true_ns)) for at, submit in submits]
         log = ({**entry, "wall_ns": true_ns(entry["wall_ns"])} for entry in log)
+    orders, fills = _under_their_first_ids(history.orders, history.fills, exchange)
     return Evidence(
         exchange=exchange,
         starting_lots=starting_lots,
         submits=submits,
         reconciled=reconciled,
-        orders=history.orders,
-        fills=history.fills,
+        orders=orders,
+        fills=fills,
         positions=history.positions,
         log=sorted(log, key=lambda entry: entry["wall_ns"]),
         lease_ends=lease_ends or {},
         stranded=frozenset(stranded),
         runs=frozenset(runs),
     )
+
+
+def _under_their_first_ids(
+    orders: dict[str, Order], fills: list[Fill], exchange: list[tuple[int, Received | Execution]]
+) -> tuple[dict[str, Order], list[Fill]]:
+    """With no client order id, a successor knows a stranded order only by the venue's number."""
+    unknown = {str(f.order.number): f.order.id for _, f in exchange if f.order.id not in orders}
+    names = {
+        order.id: unknown[order.venue_order_id]
+        for order in orders.values()
+        if not order.strategy and order.venue_order_id in unknown
+    }
+    renamed = (replace(o, id=names[o.id]) if o.id in names else o for o in orders.values())
+    return {order.id: order for order in renamed}, [
+        replace(f, order_id=names[f.order_id]) if f.order_id in names else f for f in fills
+    ]
 
 
 def _true_ns(jumps: Sequence[Jump], wall_ns: int) -> int:

@@ -11,6 +11,7 @@ from runtime.core.config import StrategySettings
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.orders import (
     Condition,
+    Credit,
     Denial,
     Hedge,
     Leg,
@@ -65,6 +66,7 @@ class Options(TypedDict, total=False):
     trigger: str  # what releases a stop, such as "take_profit" or "bid>="
     peg: str  # a market order's limit: "best", "last", "bid" or "ask"
     peg_ticks: int
+    credit: str  # "cash", "margin", "short" or "day_trade"
     when: When
 
 
@@ -129,6 +131,7 @@ class Reading:
             opening,
             self.choice(Hedge.SPECULATION, options.get("hedge", "speculation"), "hedge"),
             legs=legs,
+            credit=self.choice(Credit.CASH, options.get("credit", "cash"), "credit"),
             **self._stop(name, kind, options),
             **self._peg(kind, options),
         )

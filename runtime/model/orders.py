@@ -51,6 +51,15 @@ class Hedge(StrEnum):
     MARKET_MAKER = "market_maker"
 
 
+class Credit(StrEnum):
+    """How a Taiwanese order is financed."""
+
+    CASH = "cash"
+    MARGIN = "margin"  # a purchase on borrowed money, or the sale that repays it
+    SHORT = "short"  # a sale of borrowed shares, or the purchase that returns them
+    DAY_TRADE = "day_trade"  # a stock sold first, or a future on day-trading margin
+
+
 class Peg(StrEnum):
     """The price that the broker gives a market order as its limit."""
 
@@ -107,6 +116,7 @@ class Feature(StrEnum):
     EXERCISE = "exercise requests"
     PEG = "pegged orders"
     TRIGGER = "trigger conditions"
+    CREDIT = "margin, short or day-trade orders"
 
 
 class Leg(Data, frozen=True):
@@ -132,6 +142,7 @@ class Terms(Data, frozen=True):
     trigger: Trigger = Trigger.STOP_LOSS
     peg: Peg | None = None
     peg_ticks: int = 0  # above that price
+    credit: Credit = Credit.CASH
 
     @property
     def is_exercise(self) -> bool:
@@ -149,6 +160,7 @@ class Terms(Data, frozen=True):
             _TIME_FEATURES.get(self.time_in_force),
             Feature.COMBINATION if self.legs else None,
             Feature.PEG if self.peg else None,
+            None if self.credit is Credit.CASH else Feature.CREDIT,
             None if self.trigger is Trigger.STOP_LOSS else Feature.TRIGGER,
         )
         return {need for need in needs if need}

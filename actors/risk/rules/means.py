@@ -2,7 +2,7 @@
 
 from actors.risk.rule import Proposal, Switch
 from runtime.model.instruments import InstrumentKind
-from runtime.model.orders import Denial, Offset, Side
+from runtime.model.orders import Credit, Denial, Offset, Side
 from runtime.model.prices import SCALE, format_scaled
 
 
@@ -34,6 +34,8 @@ class Sellable(Switch):
     def check(self, proposal: Proposal) -> Denial | None:
         if proposal.instrument.kind is not InstrumentKind.STOCK:
             return None
+        if proposal.terms.credit in (Credit.SHORT, Credit.DAY_TRADE):
+            return None  # it sells what is not held; the position limits bound it
         quantity = proposal.terms.quantity
         for leg in proposal.legs:
             if leg.side is Side.SELL and quantity > (left := proposal.account.sellable(leg.symbol)):

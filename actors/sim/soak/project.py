@@ -23,6 +23,12 @@ class VenueKind(NamedTuple):
 
 
 VENUES: Final = {
+    "zce": VenueKind("kind = 'zce'", "SR501.CZCE"),
+    "femas": VenueKind("kind = 'femas'", "SR501.CZCE"),
+    "sysjust": VenueKind(
+        "kind = 'sysjust'\nmarket = 'futures'\npoll_seconds = 1\nabsence_seconds = 1",
+        "TXFA7.TAIFEX",
+    ),
     "fix": VenueKind("kind = 'fix'\nheartbeat_seconds = 1"),
     "jrt0087": VenueKind(
         "kind = 'fix'\ndialect = 'jrt0087'\nheartbeat_seconds = 1\n"

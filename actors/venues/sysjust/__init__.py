@@ -1,0 +1,1 @@
+"""A Taiwanese broker, through SysJust's COM object."""

@@ -1,0 +1,247 @@
+"""Logging in, and keeping up with the broker's lists of orders and fills."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any, Final
+
+from actors.venues.sysjust import asking, tables
+from actors.venues.sysjust.blotter import Blotter, Row
+from actors.venues.sysjust.bridge import ComBridge, load_com
+from actors.venues.sysjust.calls import Calls, Flow
+from actors.venues.sysjust.codec import Codec
+from actors.venues.sysjust.grammar import NETWORK_ERROR, split_records
+from actors.venues.sysjust.identities import Identities, SysJustDay
+from actors.venues.sysjust.settings import SysJustSettings
+from actors.venues.sysjust.simulated import DAY, Simulated
+from actors.venues.sysjust.tables import FUTURES, Values
+from actors.venues.venue import Venue
+from runtime.core.actor import SECOND_NS, Io
+from runtime.core.bridge import BridgeError
+from runtime.core.config import Config
+from runtime.model.accounts import Statement
+from runtime.model.base import Tagged
+from runtime.model.orders import Order
+
+_CALL_GROUPS: Final = (1, 2, 3)  # orders, their queries, other queries
+
+
+class Session(Venue):
+    facts = (*Venue.facts, *Identities.facts)
+    settings_type = SysJustSettings
+
+    def __init__(self, config: Config, io: Io) -> None:
+        super().__init__(config, io)
+        self._codec = Codec(config, io.name)
+        self._settings, self._market = self._codec.settings, self._codec.market
+        self._password = config.secret(io.name, "password", self._settings.password)
+        self._ids = Identities(io)
+        self._blotter = Blotter(self._codec, self._ids, self.desk)
+        self._simulated = Simulated(io)
+        self._calls: Calls | None = None
+        self._server = ""
+        self._asked: Sequence[Order] | None = None  # by the desk, and not yet begun
+        self._is_looking = self._is_wanted = False
+        self._next_look_ns = 0
+
+    @classmethod
+    def check(cls, config: Config, name: str) -> None:
+        settings = Codec(config, name).settings
+        if not settings.endpoints:
+            return
+        for key in ("prog_id", "user", "password", "account"):
+            if not config.venues[name].get(key):
+                raise config.error(name, f"with endpoints, the key {key!r} is needed")
+        if settings.host == config.host:
+            config.secret(name, "password", settings.password)
+            try:
+                load_com()
+            except BridgeError as error:
+                raise config.error(name, str(error)) from None
+
+    def recover(self, fact: Tagged) -> None:
+        self._ids.recover(fact)
+
+    def snapshot(self) -> Iterable[Tagged]:
+        return self._ids.snapshot()
+
+    def stop(self) -> None:
+        self.disconnect()
+        self.desk.stopping()
+        super().stop()
+
+    def connect(self, address: str) -> None:
+        settings = self._settings
+        bridge = ComBridge(settings.prog_id) if settings.endpoints else None
+        self._server = f"{address.removesuffix(':80')}/{settings.server_path}"
+        self._blotter = Blotter(self._codec, self._ids, self.desk)
+        self._calls = Calls(
+            self.io, address, bridge, settings.asynchronous, self._on_news, self._drop
+        )
+
+    def disconnect(self) -> None:
+        if self._calls:
+            self._calls.link.close()
+        self._calls = self._asked = None
+        self._is_looking = self._is_wanted = False
+        self.io.cancel_timer("look")
+        self._simulated.mark_stale()
+
+    def query_orders(self, orders: Sequence[Order]) -> None:
+        self._asked = orders
+        self._look_soon()
+
+    @abstractmethod
+    def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
+        """Links the blotter's rows to orders. The query for them left at `began_ns`."""
+
+    @property
+    def _about(self) -> Values:
+        return {"account": self._settings.account, "date": self._ids.day}
+
+    @property
+    def _line(self) -> Calls:
+        if self._calls is None:
+            raise ValueError("the session is not logged in")
+        return self._calls
+
+    def _scrub(self, text: str) -> str:
+        return text.replace(self._password, "***") if self._password else text
+
+    def _drop(self, reason: str, *, refused: bool = False) -> None:
+        self.disconnect()
+        self.desk.lost(self._scrub(reason), refused=refused)
+
+    def _on_news(self, kind: str, number: int, value: Any) -> None:
+        if kind == "connected":
+            self._line.run(self._log_in())
+        elif kind != "event":
+            self._simulated.take(kind, number, value)
+            if kind == DAY and self.desk.online and number != self._ids.day:
+                self._drop("the trading day has changed")
+        elif not self.desk.online:
+            return  # the reconciliation asks for everything
+        elif number == tables.CONNECTION:
+            if value.replace(".", ",").replace(" ", "") == f"{self._market.account_type},0":
+                self._drop("the broker's report line is down")
+        elif number == tables.REPORT:
+            self._on_push(value)
+        else:
+            self.io.info("broker_event", self._scrub(value)[:1000], id=number)
+
+    def _on_push(self, text: str) -> None:
+        try:
+            for record in split_records(text):
+                if not record.startswith(f"F0={self._settings.account}|"):
+                    self.io.count("push_of_another_account")
+                elif not self._blotter.take_push(record):
+                    self._look_soon()
+        except ValueError as error:
+            self.io.warn("push_refused", f"{error}; asking the broker instead")
+            self._look_soon()
+
+    def _log_in(self) -> Flow:
+        settings = self._settings
+        login = {"server": self._server, "user": settings.user, "password": self._password}
+        result = yield "Init2", login
+        if not (isinstance(result, list) and len(result) == 3):
+            self._drop("Init2 should give a result, a code and a message", refused=True)
+            return
+        if result[0] != 1:
+            reason = f"the login failed: {result[2]} (error {result[1]})"
+            self._drop(reason, refused=result[1] != NETWORK_ERROR)
+            return
+        listed = asking.accounts((yield "GetAccountList", {}))
+        usable = [a.get("ID", "") for a in listed if a.get("Type") == self._market.account_type]
+        if settings.account not in usable:
+            others = ", ".join(usable) or "none"
+            self._drop(f"no account {settings.account} of this kind; it has {others}", refused=True)
+            return
+        for group in _CALL_GROUPS:
+            yield "SetEchoType", {"group": group, "asynchronous": settings.asynchronous}
+        if lots := self._codec.lots:
+            yield "SetLotSizeData", {"sizes": "|".join(f"{c}={n}" for c, n in lots.items())}
+        self._begin_day(self._today())
+
+    def _today(self) -> int:
+        if not self._settings.endpoints:
+            return self._simulated.day
+        return max(self._codec.trading_day(self.io.wall_ns), self._ids.day)
+
+    def _begin_day(self, day: int) -> None:
+        if day != self._ids.day:
+            self._ids.write(SysJustDay(day))
+            self._blotter = Blotter(self._codec, self._ids, self.desk)
+        self.desk.logged_in(day)
+
+    def _look_soon(self) -> None:
+        self._is_wanted = True
+        if not self._is_looking:
+            self.io.set_timer("look", max(self._next_look_ns - self.io.now_ns, 0), self._look)
+
+    def _look(self) -> None:
+        self._is_looking, self._is_wanted = True, False
+        try:
+            self._line.run(self._read_lists())
+        except ValueError as error:
+            self._drop(str(error))
+
+    def _fetch_in_time(self, method: str, variants: Sequence[Values] = ({},)) -> Any:
+        timeout_ns = int(self._settings.reply_timeout_seconds * SECOND_NS)
+        self.io.set_timer("look", timeout_ns, lambda: self._drop(f"no answer to {method} in time"))
+        records = yield from asking.fetch(method, self._about, variants)
+        self.desk.query_goes_on()
+        return records
+
+    def _read_lists(self) -> Flow:
+        market, began_ns = self._market, self.io.now_ns
+        asked, self._asked = self._asked, None
+        is_reconciling = asked is not None and self.desk.reconciling
+        states_positions = is_reconciling and market is FUTURES
+        if states_positions:
+            before = yield from self._fetch_in_time(market.positions_method)
+        orders = yield from self._fetch_in_time(f"{market.prefix}QueryOrder", market.order_queries)
+        matches = yield from self._fetch_in_time(f"{market.prefix}QueryMatch")
+        held = None
+        if states_positions:
+            after = yield from self._fetch_in_time(market.positions_method)
+            held = asking.holdings(self._codec, after)
+            if held != asking.holdings(self._codec, before):  # it traded meanwhile
+                held = None
+        rows, fills = self._blotter.read(orders, matches)
+        if (day := self._day_of(rows)) != self._ids.day:
+            self._begin_day(day)
+        else:
+            self._pass_on(rows, fills, began_ns, asked or (), is_reconciling)
+            if held is not None and not self._ids.claims:
+                self.desk.inform(Statement(held))
+        if asked is not None:
+            self.desk.query_done()
+        self._is_looking = False
+        self._next_look_ns = self.io.now_ns + int(self._settings.query_gap_seconds * SECOND_NS)
+        pause = min(self._settings.poll_seconds, 1 if self._ids.claims else 86_400)
+        self.io.set_timer("look", int(pause * SECOND_NS), self._look)
+        if self._is_wanted:
+            self._look_soon()
+
+    def _day_of(self, rows: Sequence[Row]) -> int:
+        """Before a holiday, only the broker's rows show which day the night belongs to."""
+        dated = rows if self._market is FUTURES else ()
+        return max([self._today(), *(int(r["date"]) for r in dated if r["pre_order"] != "1")])
+
+    def _pass_on(
+        self,
+        rows: Sequence[Row],
+        fills: Sequence[Row],
+        began_ns: int,
+        asked: Sequence[Order],
+        is_reconciling: bool,
+    ) -> None:
+        blotter, day = self._blotter, self._ids.day
+        blotter.rows = {row["oid"]: row for row in rows if int(row["date"]) >= day}
+        blotter.numbers |= {r["number"]: oid for oid, r in blotter.rows.items() if r["number"]}
+        if is_reconciling:
+            blotter.forget_passed()
+        self._identify(began_ns, asked)
+        todays = [fill for fill in fills if int(fill["date"]) >= day]
+        if blotter.pass_on(todays, {order.id for order in asked}) and not is_reconciling:
+            self.desk.agree_again()  # the ledger then infers the legs' fills

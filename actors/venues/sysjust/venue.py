@@ -1,0 +1,242 @@
+"""Orders through SysJust: sending, cancelling, and finding them again after a lost reply."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from msgspec.structs import replace
+
+from actors.venues.queries import Query
+from actors.venues.sysjust import asking
+from actors.venues.sysjust.codec import outside_id, placed_ns
+from actors.venues.sysjust.grammar import Reply
+from actors.venues.sysjust.identities import Stranger, SysJustClaim, SysJustLink
+from actors.venues.sysjust.session import Session
+from actors.venues.sysjust.tables import Values
+from runtime.core.actor import SECOND_NS, Io
+from runtime.core.config import Config
+from runtime.model.messages import Report
+from runtime.model.orders import Feature, Order, OrderState
+
+
+class SysJustVenue(Session):
+    cancel_needs_venue_id = True
+    features = frozenset(
+        {Feature.MARKET, Feature.IOC, Feature.FOK, Feature.COMBINATION, Feature.CREDIT}
+    )
+    query_kinds = asking.KINDS
+
+    def __init__(self, config: Config, io: Io) -> None:
+        super().__init__(config, io)
+        self._queued: dict[str, Order] = {}  # each behind an unanswered order like it
+        self._in_flight: dict[str, int] = {}  # when each unanswered call left
+        self._placed: dict[str, tuple[int, Values]] = {}  # answered, and in no list yet
+        self._missed_ns: dict[str, int] = {}  # since when each claim has been looked for
+        self._candidates: dict[str, list[str]] = {}  # of the ambiguous orders
+
+    def take_over(self, skip: int) -> None:
+        for claim in list(self._ids.claims.values()):  # the other site may have sent it since
+            self._ids.write(replace(claim, is_sent=True))
+
+    def disconnect(self) -> None:
+        super().disconnect()
+        self._queued.clear()
+        self._in_flight.clear()
+        self._placed.clear()
+
+    def send_order(self, order: Order) -> None:
+        self._codec.check(order.terms)
+        if len({oid for oids in self._candidates.values() for oid in oids}) > len(self._candidates):
+            raise ValueError("the broker has orders that risk cannot count; settle the unknown")
+        if not self._ids.has_twin(order.terms):
+            self._send(order)
+            return
+        self._ids.write(SysJustClaim(order.id, order.terms, self.io.wall_ns, is_sent=False))
+        self._queued[order.id] = order
+        age_ns = abs(self.io.wall_ns - order.created_wall_ns)
+        left_ns = int(self._settings.max_order_age_seconds * SECOND_NS) - age_ns
+        self.io.set_timer(("queued", order.id), max(left_ns, 0), partial(self._expire, order.id))
+
+    def send_cancel(self, order: Order) -> None:
+        def answered(reply: Reply) -> None:
+            if reply.is_refusal:
+                self.desk.cancel_rejected(order.id, reply.reason)
+            self._look_soon()
+
+        values = {**self._standing(order), "quantity": 0}
+        self._line.call(f"{self._market.prefix}CancelOrder", values, answered)
+
+    def run_query(self, query: Query) -> None:
+        if query.what == "unknown":
+            for claim in self._ids.claims.values():
+                terms, oids = claim.terms, " ".join(self._candidates.get(claim.order_id, ()))
+                about = f"{terms.side} {terms.quantity} {terms.symbol}"
+                query.add({"order": claim.order_id, "terms": about, "candidates": oids})
+            query.done()
+        elif query.what == "settle":
+            self._settle(query.arguments["order"], query.arguments["oid"])
+            query.add(query.arguments)
+            query.done()
+        elif query.what == "reduce":
+            self._reduce(query)
+        else:
+            self._line.run(asking.answer(query, self._codec, self._about))
+
+    def _send(self, order: Order) -> None:
+        values = {**self._about, **self._codec.values(order.terms)}
+        answered = partial(self._on_placed, order.id, values)
+        self._line.call(f"{self._market.prefix}NewOrder", values, answered, order.id)
+        # The call leaves only once this turn is journalled.
+        self._ids.write(SysJustClaim(order.id, order.terms, self.io.wall_ns))
+        self._in_flight[order.id] = self._missed_ns[order.id] = self.io.now_ns
+
+    def _on_placed(self, order_id: str, values: Values, reply: Reply) -> None:
+        self._in_flight.pop(order_id, None)
+        if order_id not in self._ids.claims:
+            return  # a query has found it
+        try:
+            placed = self._market.placed.read(reply.records[0]) if reply.ok else {}
+        except (ValueError, IndexError):
+            placed = {}
+        if reply.is_refusal:
+            self._end(order_id, OrderState.REJECTED, reply.reason)
+        elif not placed or placed.get("error_code", "").strip("0"):
+            self.io.warn("order_in_doubt", f"order {order_id} has no clear answer: {reply.reason}")
+            self.desk.report(Report(order_id, OrderState.UNKNOWN, reason="no clear answer"))
+            self._look_soon()
+        else:
+            oid = placed["oid"]
+            self._ids.write(SysJustLink(order_id, oid))
+            self._missed_ns.pop(order_id, None)
+            self._placed[oid] = self.io.now_ns, {**values, **placed, "current": values["quantity"]}
+            if placed["number"]:
+                self._blotter.numbers[placed["number"]] = oid
+            self.desk.report(Report(order_id, OrderState.WORKING, venue_order_id=oid))
+        self._release()
+
+    def _release(self) -> None:
+        for order in list(self._queued.values()):
+            if self.desk.reconciling:
+                self._expire(order.id)
+            elif not self._ids.has_twin(order.terms):
+                self._send(self._queued.pop(order.id))
+
+    def _expire(self, order_id: str) -> None:
+        if self._queued.pop(order_id, None):
+            self._end(order_id, OrderState.EXPIRED, "an order on the same terms has no answer yet")
+
+    def _end(self, order_id: str, state: OrderState, reason: str) -> None:
+        self._ids.write(SysJustLink(order_id, ""))
+        self._missed_ns.pop(order_id, None)
+        self.io.info("order_not_placed", reason, order_id=order_id)
+        self.desk.report(Report(order_id, state, reason=reason))
+
+    def _standing(self, order: Order) -> Values:
+        """The broker wants the order's present figures with each change."""
+        oid = order.venue_order_id
+        if row := self._blotter.rows.get(oid):
+            return {**row, "account": self._settings.account}
+        if oid not in self._placed:
+            raise ValueError("the broker does not list this order")
+        return self._placed[oid][1]
+
+    def _reduce(self, query: Query) -> None:
+        order, amount = self.desk.order(query.arguments["order"]), query.arguments["quantity"]
+        if order is None:
+            raise ValueError("there is no such open order")
+        values = self._standing(order)
+        unit = self._codec.unit(values)
+        if (
+            not (amount.isdecimal() and 0 < int(amount) < order.terms.quantity)
+            or int(amount) % unit
+        ):
+            raise ValueError(f"quantity must be a multiple of {unit} below the order's")
+
+        def answered(reply: Reply) -> None:
+            if not reply.ok:
+                query.fail(reply.reason)
+            query.add(query.arguments)
+            query.done()
+            self._look_soon()
+
+        change = {**values, "change": 0, "quantity": int(amount) // unit, "price": ""}
+        self._line.call(f"{self._market.prefix}ModifyOrder", change, answered)
+
+    def _settle(self, order_id: str, oid: str) -> None:
+        if oid not in ("none", *self._candidates.get(order_id, ())) or oid in self._ids.owners:
+            raise ValueError("oid must be one of the order's candidates, or none")
+        if order_id not in self._candidates or order_id not in self._ids.claims:
+            raise ValueError("that order is not ambiguous; the query unknown lists those that are")
+        if oid == "none":
+            self._end(order_id, OrderState.EXPIRED, "the operator says that it never arrived")
+        else:
+            self._ids.write(SysJustLink(order_id, oid))
+        self._look_soon()
+
+    def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
+        ids, rows = self._ids, self._blotter.rows
+        for order in asked:
+            if order.id not in ids.oids and order.id not in ids.claims:
+                self._recall(order)
+        strangers = {
+            oid: Stranger(self._codec.terms(row, queried=True), placed_ns(row))
+            for oid, row in rows.items()
+            if oid not in ids.owners
+        }
+        timeout_ns = int(self._settings.reply_timeout_seconds * SECOND_NS)
+        # An answer that is still to come says more than any match.
+        if all(self.io.now_ns - sent_ns >= timeout_ns for sent_ns in self._in_flight.values()):
+            left = ids.match(strangers, int(self._settings.clock_tolerance_seconds * SECOND_NS))
+            self._doubt(left, began_ns, {order.id for order in asked})
+            contested = {oid for oids in left.values() for oid in oids}
+            adopted = [oid for oid in strangers if oid not in contested and oid not in ids.owners]
+        else:
+            adopted = [oid for oid, each in strangers.items() if not ids.has_twin(each.terms)]
+        for oid in adopted:
+            ids.write(SysJustLink(outside_id(rows[oid]["date"], oid), oid))
+        for claim in list(ids.claims.values()):
+            if not claim.is_sent and claim.order_id not in self._queued:
+                self._end(claim.order_id, OrderState.EXPIRED, "it was never sent")
+        self._placed = {oid: each for oid, each in self._placed.items() if oid not in rows}
+        for order in asked:
+            listed_as = ids.oids.get(order.id, "")
+            if order.id in ids.claims or listed_as in rows or listed_as in self._placed:
+                continue
+            if known := self.desk.order(order.id):
+                self._not_listed(known)
+        self._release()
+
+    def _not_listed(self, order: Order) -> None:
+        if order.id in self._ids.oids:
+            self.desk.not_found(order.id)
+        else:
+            self.desk.report(Report(order.id, OrderState.EXPIRED, reason="its day has ended"))
+
+    def _recall(self, order: Order) -> None:
+        """The ledger knows an order that this journal does not."""
+        if self.desk.order(order.id) is None:
+            return
+        if not order.venue_order_id:
+            self._ids.write(SysJustClaim(order.id, order.terms, order.created_wall_ns))
+        elif order.venue_order_id not in self._ids.owners:
+            row = self._blotter.rows.get(order.venue_order_id)
+            # The broker's ids may begin again each day.
+            if row and self._codec.terms(row).sides == order.terms.sides:
+                self._ids.write(SysJustLink(order.id, order.venue_order_id))
+
+    def _doubt(self, left: dict[str, list[str]], began_ns: int, asked: set[str]) -> None:
+        absence_ns = int(self._settings.absence_seconds * SECOND_NS)
+        self._missed_ns = {each: self._missed_ns.get(each, began_ns) for each in left}
+        for order_id, oids in left.items():
+            if not oids and began_ns - self._missed_ns[order_id] >= absence_ns:
+                self._end(order_id, OrderState.EXPIRED, "the venue has no such order")
+                continue
+            is_news = bool(oids) and oids != self._candidates.get(order_id)
+            if is_news:
+                text = f"order {order_id} may be the broker's {' or '.join(oids)}"
+                how = f"bulkhead query {self.io.name} settle order={order_id} oid=... --confirm"
+                self.io.warn("order_ambiguous", f"{text}. Ask the broker, then run: {how}")
+            if is_news or order_id in asked:
+                self.desk.report(Report(order_id, OrderState.UNKNOWN, reason="not identified"))
+        self._candidates = {order_id: oids for order_id, oids in left.items() if oids}
+        count = len(self._candidates)
+        self.io.set_notice(f"{count} ambiguous: see the query unknown" if count else "")
