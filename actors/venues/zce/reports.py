@@ -1,0 +1,99 @@
+"""Confirmations and trades, pushed or queried, as the ledger's reports and fills."""
+
+from collections.abc import Sequence
+from typing import Final
+
+from actors.venues.zce import orders, wording
+from actors.venues.zce.fields import Fid
+from actors.venues.zce.names import Names, referred_to
+from actors.venues.zce.orders import Action, Status
+from actors.venues.zce.wording import Items, amount, choice, count, text
+from runtime.model.messages import Report
+from runtime.model.orders import Fill, OrderState, Side, Terms, TimeInForce
+
+OUTSIDE_PREFIX: Final = "Z"
+_QUOTE_SUFFIXES: Final = (".B", ".S")
+_STATES: Final[dict[int, OrderState]] = dict.fromkeys(Status, OrderState.WORKING) | {
+    Status.FILLED: OrderState.FILLED,
+    Status.CANCELLED: OrderState.CANCELLED,
+}
+
+
+class Reader:
+    """An order keeps the name that it was first given, whatever is learnt of it later."""
+
+    def __init__(self, names: Names, user: str, epoch: int) -> None:
+        self._names = names
+        self._user = user
+        self._epoch = epoch
+
+    def knows(self, items: Items) -> bool:
+        return bool(self._names.orders(self._key(items)))
+
+    def order(self, items: Items) -> list[Report]:
+        terms, state = orders.read_terms(items), choice(items, Fid.ORDER_STATUS, _STATES)
+        filled = terms.quantity - count(items, Fid.VOLUME_TOTAL)
+        if filled < 0:
+            raise ValueError("more is left of an order than was ordered")
+        rests = terms.time_in_force is TimeInForce.DAY and terms.price
+        if state is OrderState.CANCELLED and rests and not text(items, Fid.ACTIVE_USER_ID):
+            state = OrderState.EXPIRED
+        return self._reports(items, [terms], state, filled)
+
+    def quote(self, items: Items) -> list[Report]:
+        return self._reports(items, orders.read_quote(items), _request_state(items))
+
+    def exercise(self, items: Items) -> list[Report]:
+        return self._reports(items, [orders.read_exercise(items)], _request_state(items))
+
+    def fill(self, items: Items) -> Fill:
+        side, quantity = choice(items, Fid.DIRECTION, orders.SIDES), count(items, Fid.VOLUME)
+        if not (quantity and text(items, Fid.TRADE_ID) and Fid.PRICE in items):
+            raise ValueError("a trade lacks its id, its price or its volume")
+        return Fill(
+            text(items, Fid.TRADE_ID),
+            self._ids(items, 1)[0 if side is Side.BUY else -1],
+            wording.symbol(items),
+            side,
+            quantity,
+            amount(items, Fid.PRICE),
+            wording.market_time(items, Fid.MATCH_TIME),
+            offset=choice(items, Fid.OFFSET_FLAG, orders.OFFSETS),
+            hedge=choice(items, Fid.HEDGE_FLAG, orders.HEDGES),
+        )
+
+    def _reports(
+        self, items: Items, sides: Sequence[Terms], state: OrderState, filled: int = 0
+    ) -> list[Report]:
+        number, reason = text(items, Fid.ORDER_SYS_ID), text(items, Fid.ERROR_TEXT)
+        state = state if number else OrderState.REJECTED
+        return [
+            Report(order_id, state, filled, 0, number, reason, terms)
+            for order_id, terms in zip(self._ids(items, len(sides)), sides, strict=True)
+        ]
+
+    def _is_ours(self, items: Items) -> bool:
+        return bool(text(items, Fid.ORDER_LOCAL_ID)) and text(items, Fid.USER_ID) == self._user
+
+    def _key(self, items: Items) -> str:
+        """Local ids are unique only for one trader, so another's order goes by its number."""
+        if self._is_ours(items):
+            return text(items, Fid.ORDER_LOCAL_ID)
+        return f"{text(items, Fid.ORDER_SYS_ID)}S"
+
+    def _ids(self, items: Items, sides: int) -> tuple[str, ...]:
+        if known := self._names.orders(key := self._key(items)):
+            return known
+        name = OUTSIDE_PREFIX + key
+        ids = tuple(name + suffix for suffix in _QUOTE_SUFFIXES) if sides == 2 else (name,)
+        if self._is_ours(items):
+            earlier = referred_to(text(items, Fid.MESSAGE_REFERENCE), self._epoch)
+            ids = (earlier,) if earlier and not self._names.local_id(earlier) else ids
+        self._names.remember(key, ids)
+        return ids
+
+
+def _request_state(items: Items) -> OrderState:
+    if choice(items, Fid.ORDER_STATUS2, {int(each): each for each in Action}) is not Action.DELETE:
+        return OrderState.WORKING
+    return OrderState.CANCELLED if Fid.WD_TIME in items else OrderState.EXPIRED

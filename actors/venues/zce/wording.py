@@ -1,0 +1,87 @@
+"""Items as the runtime's values, and back. A value that cannot be read raises ValueError."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from typing import Final, TypeVar
+
+from actors.venues.zce.errors import ERRORS
+from actors.venues.zce.fields import Fid
+from actors.venues.zce.packages import Value
+from runtime.model.instruments import split_symbol
+from runtime.model.prices import SCALE, to_scaled
+
+T = TypeVar("T")
+Items = dict[Fid, Value]
+
+EXCHANGE: Final = "CZCE"
+MARKET: Final = "ZCE001"
+_EVENING_HOUR: Final = 18
+
+
+def text(items: Items, fid: Fid) -> str:
+    return str(items.get(fid, "")).strip()
+
+
+def count(items: Items, fid: Fid) -> int:
+    value = items.get(fid, 0)
+    if not isinstance(value, int) or value < 0:
+        raise ValueError(f"{fid.name} is not a count: {value!r}")
+    return value
+
+
+def amount(items: Items, fid: Fid) -> int:
+    """Scaled. A double is read to the four decimals that the exchange keeps."""
+    value = items.get(fid, 0)
+    try:
+        return to_scaled(f"{value:.4f}")
+    except ValueError:
+        raise ValueError(f"{fid.name} is not an amount: {value!r}") from None
+
+
+def units(scaled: int) -> float:
+    return scaled / SCALE
+
+
+def choice(items: Items, fid: Fid, meanings: Mapping[int, T]) -> T:
+    if (code := items.get(fid)) not in meanings or not isinstance(code, int):
+        raise ValueError(f"{fid.name} has the unknown value {code!r}")
+    return meanings[code]
+
+
+def symbol(items: Items, fid: Fid = Fid.INSTRUMENT_ID) -> str:
+    if not (code := text(items, fid)):
+        raise ValueError(f"{fid.name} is missing")
+    return f"{code}.{EXCHANGE}"
+
+
+def contract(name: str) -> str:
+    code, exchange = split_symbol(name)
+    if exchange != EXCHANGE:
+        raise ValueError(f"{name} is not a symbol of this exchange, such as SR501.{EXCHANGE}")
+    return code
+
+
+def market_time(items: Items, fid: Fid) -> int:
+    at = items.get(fid)
+    return int(f"{at:%Y%m%d%H%M%S%f}") // 1000 if isinstance(at, datetime) else 0
+
+
+def moment(digits: int) -> datetime:
+    return datetime.strptime(f"{digits:017}", "%Y%m%d%H%M%S%f")
+
+
+def trading_day_at(at: datetime) -> int:
+    """A night session belongs to the next weekday; none is held before a holiday."""
+    at += timedelta(hours=24 - _EVENING_HOUR)
+    at += timedelta(days={5: 2, 6: 1}.get(at.weekday(), 0))
+    return int(f"{at:%Y%m%d}")
+
+
+def failure(items: Items) -> str:
+    """Empty for a success."""
+    code = text(items, Fid.ERROR_CODE)
+    if code in ("", "0"):
+        return ""
+    meaning = ERRORS.get(int(code), "") if code.isdecimal() else ""
+    said = dict.fromkeys(filter(None, (meaning, text(items, Fid.ERROR_TEXT))))
+    return ": ".join((f"error {code}", *said))
