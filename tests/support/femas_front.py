@@ -16,9 +16,9 @@ from tests.support.data import shared_data
 
 GREETING, HEARTBEAT = bytes.fromhex("00060000070400000003"), bytes.fromhex("000200000500")
 LOGIN, INSERT, ACTION, TRADE, ORDER = 0x5001, 0x5020, 0x5022, 0x5032, 0x5033
-QUERY_ORDERS, QUERY_TRADES, QUERY_INVESTOR, QUERY_FUNDS = 0x5041, 0x5043, 0x5045, 0x5049
-QUERY_INSTRUMENTS = 0x504B
-PRIVATE = 2
+QUERY_ORDERS, QUERY_TRADES, QUERY_FUNDS = 0x5041, 0x5043, 0x5049
+PRIVATE, QUICK = 2, -1
+_ODD_REPLIES = {0x5059: 0x5060}  # QryInvestorFee
 _FRAME = struct.Struct(">BBH")
 _HEAD = struct.Struct(">5scHHIII12x")  # constant, chain, length, series, TID, sequence, request id
 _CONSTANT = bytes.fromhex("01000a0020")
@@ -43,7 +43,7 @@ class Wire:
             for name, layout in read_api(binding).layouts.items()
         }
 
-    def encode(self, message, chain=b"L"):
+    def encode(self, message):
         content = b""
         for name, values in message.records:
             record = self._struct(name).pack(
@@ -55,7 +55,7 @@ class Wire:
                 )
             )
             content += struct.pack(">HH", self._ids[name], len(record)) + record
-        body = _HEAD.pack(_CONSTANT, chain, len(content), *message[:4]) + content
+        body = _HEAD.pack(_CONSTANT, b"L", len(content), *message[:4]) + content
         return _FRAME.pack(2, 0, len(body)) + body
 
     def decode(self, frame):
@@ -64,7 +64,9 @@ class Wire:
         while rest:
             fid, size = struct.unpack_from(">HH", rest)
             name, record, rest = self._names[fid], rest[4 : 4 + size], rest[4 + size :]
-            if name in self._fields:
+            if name == "Dissemination":
+                records.append((name, struct.unpack(">ii", record)))
+            elif name in self._fields:
                 values = {
                     f.name: value.partition(b"\0")[0].decode("gbk") if f.code in "cs" else value
                     for f, value in zip(
@@ -91,8 +93,9 @@ class Front(socketserver.ThreadingTCPServer):
         self.wire = Wire(binding)
         self.received, self.sent = [], []  # frames
         self.orders, self.trades = {}, []
-        self.flow = []  # the private flow, replayed at each login
-        self.rows = {QUERY_FUNDS: [("RspInvestorAccount", {"Available": 1_000_000.5})]}
+        self.flow = []  # the private flow
+        self.resumed_from = []  # the place in it that each login asked for
+        self.rows = {}  # the records that answer a query, by its TID
 
     def requests(self, tid):
         messages = [self.wire.decode(frame) for frame in self.received if frame[0] == 2]
@@ -125,11 +128,14 @@ class _Connection(socketserver.BaseRequestHandler):
     def _answer(self, request):
         front, (name, fields) = self.server, request.records[0]
         if request.tid == LOGIN:
+            seen = dict(position for _, position in request.records[1:]).get(PRIVATE, 0)
+            front.resumed_from.append(seen)
             reply = {key: fields[key] for key in ("BrokerID", "UserID")}
             highest = max(["000000000007", *front.orders])
             reply |= {"TradingDay": "20261221", "MaxOrderLocalID": highest}
             self._reply(request, [("RspUserLogin", reply)], "正确")
-            for tid, record in front.flow:
+            self.sequences[PRIVATE] = seen = len(front.flow) if seen == QUICK else seen
+            for tid, record in front.flow[seen:]:
                 self._message(PRIVATE, tid, 0, [record])
         elif request.tid == INSERT:
             self._insert(request, fields | {"OrderSysID": str(len(front.orders) + 1)})
@@ -163,7 +169,8 @@ class _Connection(socketserver.BaseRequestHandler):
 
     def _reply(self, request, records, text=""):
         records = [("RspInfo", {"ErrorMsg": text}), *records]
-        self._message(request.series, request.tid + 1, request.request_id, records)
+        tid = _ODD_REPLIES.get(request.tid, request.tid + 1)
+        self._message(request.series, tid, request.request_id, records)
 
     def _push(self, tid, name, values):
         self.server.flow.append((tid, (name, dict(values))))

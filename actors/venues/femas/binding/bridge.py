@@ -35,7 +35,7 @@ class FemasBridge(Bridge):
         topics: Sequence[int] = (),
     ) -> None:
         self._binding_folder = Path(binding_folder)
-        self._flow_folder = Path(flow_folder)
+        self._flow_folder = Path(flow_folder, api)
         self._resume_type = _RESUME_TYPES[resume]
         self._query_address = query_address
         self._api = api
@@ -44,7 +44,7 @@ class FemasBridge(Bridge):
 
     def open(self, address: str) -> None:
         try:
-            self._flow_folder.mkdir(parents=True, exist_ok=True)
+            self._prepare_flow_folder()
             self._library = library = Library(self._binding_folder, self._api)
             instance = library.create(self._flow_folder)
             self.emit(Hello(library.edition, library.requests))
@@ -78,6 +78,14 @@ class FemasBridge(Bridge):
         library, self._library = self._library, None
         if library:
             library.release()
+
+    def _prepare_flow_folder(self) -> None:
+        self._flow_folder.mkdir(parents=True, exist_ok=True)
+        # Told to restart, 3.02 asks for the whole day but still expects the number after the one
+        # in its files, and passes on nothing more once it has met another.
+        if self._resume_type != _RESUME_TYPES["resume"]:
+            for path in self._flow_folder.glob("*.con"):
+                path.unlink()
 
 
 def _url(address: str) -> str:

@@ -1,6 +1,7 @@
 """Turns named values into the bytes of a C struct, and back."""
 
 import math
+import re
 import struct
 from typing import Final
 
@@ -9,6 +10,7 @@ from actors.venues.femas.packets import Fields, Value
 
 # An absent price is the largest double or float, or near it.
 _PLACEHOLDER: Final = 1e30
+_DECIMAL: Final = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 
 
 class Record:
@@ -61,6 +63,9 @@ def encode_text(name: str, value: Value) -> bytes:
 
 
 def checked_number(name: str, value: Value) -> float:
+    """Takes decimal text too, as an operator types it."""
+    if isinstance(value, str) and _DECIMAL.fullmatch(value):
+        value = float(value) if "." in value else int(value)
     if isinstance(value, str) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number")
     if abs(value) >= _PLACEHOLDER:

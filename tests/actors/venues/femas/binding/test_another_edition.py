@@ -15,7 +15,8 @@ from actors.venues.femas.binding.description import read_api
 from actors.venues.femas.packets import Call, Callback, Hello, Returned
 from runtime.core.bridge import BridgeError
 from runtime.model.errors import InputError
-from tests.support.running import bulkhead
+from tests.support import femas_actors
+from tests.support.running import bulkhead, foreground_run
 
 EDITION = Path(__file__).with_name("edition")
 HEADER, LIBRARY = "USTPFtdcTraderApi.h", "libUSTPtraderapi.so"
@@ -85,6 +86,7 @@ def test_every_kind_of_field_reaches_the_library_and_comes_back(opened):
     changed = fields | {"Price": 2.5, "Spare": 0, "Amount": 2**40 - 3}
     reply = opened.call("ReqChangeCenter", **fields)
     assert reply == Callback("OnRspChangeCenter", changed, 7, "错误", 5, False)
+    assert opened.call("ReqChangeCenter", **{k: str(v) for k, v in fields.items()}) == reply
     assert opened.call("SubMarketData", InstrumentID="IF2612").arguments == ["IF2612", 1]
 
 
@@ -102,6 +104,7 @@ def test_every_kind_of_field_reaches_the_library_and_comes_back(opened):
         ("ReqChangeCenter", {"Name": 1}, "must be text"),
         ("ReqChangeCenter", {"Center": 40_000}, "an integer of 2 bytes"),
         ("ReqChangeCenter", {"Center": 1.5}, "an integer of 2 bytes"),
+        ("ReqChangeCenter", {"Price": "1,000"}, "finite"),
         ("ReqChangeCenter", {"Price": float("nan")}, "finite"),
         ("ReqChangeCenter", {"Price": sys.float_info.max}, "placeholder"),
     ],
@@ -192,3 +195,18 @@ def test_whatever_a_build_lacks_is_named(sdk, tmp_path, monkeypatch):
     assert "no trader header" in refusal()
     sdk.rmdir()
     assert "no such folder" in refusal()
+
+
+def test_a_segfault_in_the_library_costs_only_its_actor(built, tmp_path):
+    config = tmp_path / "bulkhead.toml"
+    config.write_text(
+        f"[feeds.crasher]\nkind = '{femas_actors.__file__}:Crasher'\nendpoints = {{}}\n"
+        f"binding = '{built[0] / 'binding'}'\n",
+        encoding="utf-8",
+    )
+    with foreground_run(config) as (_, client):
+        risk = client.status().actor("risk")
+        client.request("crasher", "crash")
+        client.wait_until(lambda status: status.ready and status.actor("crasher").restarts == 1)
+        assert client.status().actor("risk").pid == risk.pid
+    assert "SIGSEGV" in (tmp_path / "state" / "logs" / "supervisor.jsonl").read_text()

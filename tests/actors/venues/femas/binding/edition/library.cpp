@@ -1,6 +1,5 @@
 // Connects nowhere. It echoes what it is given, from a thread of its own, or misbehaves to order.
 #include <float.h>
-#include <signal.h>
 #include <string.h>
 #include <string>
 #include <thread>
@@ -36,7 +35,7 @@ struct Trader : CUstpFtdcTraderApi {
         case 3: center.Price = DBL_MAX; break;
         case 4: memset(center.Name, 'x', sizeof center.Name); center.Center = 0x4141; break;
         case 5: spi->OnFrontDisconnected(0x2001); return 0;
-        case 6: raise(SIGSEGV);
+        case 6: return *(volatile int *)0;
         default: return kind;
         }
         spi->OnRspChangeCenter(&center, 0, id, true);
