@@ -8,7 +8,7 @@ from actors.venues.zce import ftd
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.library import Call, Library, LibraryBridge, Packet
 from actors.venues.zce.packages import Package, Pid
-from actors.venues.zce.plain import from_plain, to_plain
+from actors.venues.zce.values import from_plain, to_plain
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.links import Link
 from runtime.core.packets import Unpacker, pack

@@ -6,7 +6,7 @@ from typing import Final
 
 from actors.venues.zce.fields import FIDS, Fid, Kind
 from actors.venues.zce.packages import Package
-from actors.venues.zce.plain import Complain, Plain, from_plain, to_plain
+from actors.venues.zce.values import Complain, Plain, from_plain, to_plain
 
 KEEP_ALIVE: Final = bytes([0, 2, 0, 0, 4, 0])
 _VERSION: Final = 1

@@ -13,7 +13,7 @@ from actors.venues.zce.errors import ERRORS
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.library_api import LINK_CALLBACK, PACKAGE_CALLBACK, Api, started_api
 from actors.venues.zce.packages import PIDS, Pid
-from actors.venues.zce.plain import Plain
+from actors.venues.zce.values import Plain
 from runtime.core.bridge import Bridge, BridgeError
 
 _MARKET: Final = 1

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Final
 
 from actors.venues.zce.fields import FIDS, Fid, Kind
-from actors.venues.zce.plain import Plain
+from actors.venues.zce.values import Plain
 from runtime.core.bridge import BridgeError
 
 _NULL, _CHAR, _LONG, _STRING, _DOUBLE, _DATE_TIME = range(6)

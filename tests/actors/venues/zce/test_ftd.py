@@ -9,7 +9,7 @@ from actors.venues.zce.errors import ERRORS
 from actors.venues.zce.fields import FIDS, Fid
 from actors.venues.zce.flow import PRIVATE, open_flow
 from actors.venues.zce.packages import Package, Pid
-from actors.venues.zce.plain import EXCHANGE_TIME
+from actors.venues.zce.values import EXCHANGE_TIME
 from runtime.core.actor import Actor
 from tests.support.data import shared_data
 from tests.support.harness import Rig, make_config

@@ -13,7 +13,7 @@ from actors.venues.zce.fields import Fid
 from actors.venues.zce.flow import open_flow
 from actors.venues.zce.library import Library
 from actors.venues.zce.packages import ENVELOPE, Package, Pid
-from actors.venues.zce.plain import EXCHANGE_TIME
+from actors.venues.zce.values import EXCHANGE_TIME
 from runtime.core.actor import MILLISECOND_NS
 from runtime.core.links import Link
 from runtime.core.process.bridges import Bridges
