@@ -1,0 +1,300 @@
+"""A futures broker's Femas counter."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Final
+
+from msgspec.structs import replace
+
+from actors.venues.femas import codes, operator_calls
+from actors.venues.femas.binding.bridge import FemasBridge
+from actors.venues.femas.binding.description import read_api
+from actors.venues.femas.line import Line
+from actors.venues.femas.local_ids import FemasCounter, FemasNumbered, LocalIds, spelt
+from actors.venues.femas.login import Login, RefusedError
+from actors.venues.femas.market import Market
+from actors.venues.femas.pacing import Ask, Pacer, Step, failure, is_query
+from actors.venues.femas.packets import Callback, Fields, Returned
+from actors.venues.femas.reconciling import MAX_VOLUME, Reconciler
+from actors.venues.femas.settings import Companions, FemasSettings, read_secrets
+from actors.venues.femas.trading import Trading
+from actors.venues.queries import Query, masked
+from actors.venues.venue import Venue
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
+from runtime.core.bridge import Bridge
+from runtime.core.config import Config
+from runtime.model.base import Tagged
+from runtime.model.control import Request
+from runtime.model.instruments import InstrumentKind
+from runtime.model.orders import Feature, Order, Side
+
+_TICK_NS: Final = 250 * MILLISECOND_NS
+_MIN_SILENCE_NS: Final = 2 * SECOND_NS
+_QUIET: Final = ("OnPackageStart", "OnPackageEnd", "OnRtnQuote", "OnRtnMarginCombinationLeg")
+# After these, funds or margin have changed with no trade to show it.
+_MONEY_WORDS: Final = ("Deposit", "Transfer", "FromBank", "FromFuture", "MarginCombAction")
+
+
+class FemasVenue(Venue):
+    facts = (*Venue.facts, FemasNumbered, FemasCounter)
+    settings_type = FemasSettings
+    features = frozenset(Feature) - {Feature.PEG}
+
+    def __init__(self, config: Config, io: Io) -> None:
+        super().__init__(config, io)
+        self._settings = settings = config.settings(io.name, FemasSettings)
+        password, auth_code = read_secrets(config, io.name)
+        self._secrets = {password, auth_code} - {""}
+        followed = [
+            instrument
+            for symbol in config.subscribers()
+            if (instrument := config.instruments.get(symbol))
+            and instrument.kind is not InstrumentKind.STOCK
+        ]
+        timeout_ns = int(settings.reply_timeout_seconds * SECOND_NS)
+        silence_ns = max(timeout_ns, _MIN_SILENCE_NS)
+        self._line = Line(io, silence_ns, self._on_packet, self._drop)
+        self._pacer = Pacer(io, self._send, int(settings.query_interval * SECOND_NS), timeout_ns)
+        self._ids = LocalIds(io)
+        self._login = Login(io, self._line, settings, password, auth_code)
+        self._trading = Trading(io, self.desk, self._line, self._ids, self._send)
+        self._trading.user_id = settings.user_id
+        self._reconciler = Reconciler(io, self.desk, self._line, self._trading, followed)
+        self._market = Market(io, [each.symbol for each in followed], self._login, silence_ns)
+        self._fronts = Companions()
+        self._awaited: set[str] = set()  # logins: to the trade front, and to the query front
+        self._has_day = self._is_querying = False
+        self._openings = deque((code, side) for code in self._market.books for side in Side)
+        self._stale_openings = 0
+
+    @classmethod
+    def check(cls, config: Config, name: str) -> None:
+        read_secrets(config, name)
+        settings = config.settings(name, FemasSettings)
+        if settings.binding:
+            read_api(config.folder / settings.binding)
+            if any(each.market for each in settings.fronts.values()):
+                read_api(config.folder / settings.binding, "market")
+
+    def recover(self, fact: Tagged) -> None:
+        self._ids.recover(fact)
+
+    def snapshot(self) -> Iterable[Tagged]:
+        return self._ids.snapshot()
+
+    def take_over(self, skip: int) -> None:
+        self._ids.skip(skip)
+
+    def start(self) -> None:
+        super().start()
+        self._market.close()
+        self._tick()
+
+    def stop(self) -> None:
+        if self.desk.online:
+            self._send("ReqUserLogout", {})
+        self.desk.stopping()
+        self.disconnect()
+        super().stop()
+
+    # What the desk and the operator ask for.
+
+    def connect(self, address: str) -> None:
+        usual = Companions(market="" if self._settings.binding else address)
+        self._fronts = self._settings.fronts.get(address, usual)
+        self._awaited = {"trade", "query"} if self._fronts.query else {"trade"}
+        self._line.open(address, self._bridge())
+
+    def disconnect(self) -> None:
+        self._has_day = self._is_querying = False
+        self._line.close()
+        self._pacer.clear()
+        self._trading.reset()
+        self._market.close()
+
+    def send_order(self, order: Order) -> None:
+        self._trading.send_order(order)
+
+    def send_quote(self, bid: Order, ask: Order) -> None:
+        self._trading.send_quote(bid, ask)
+
+    def send_cancel(self, order: Order) -> None:
+        self._trading.send_cancel(order)
+
+    def query_orders(self, orders: Sequence[Order]) -> None:
+        self._is_querying = True
+        self._run("the day's orders could not be read", self._reconcile(orders))
+
+    def on_request(self, request: Request) -> None:
+        what = str(request.arguments.get("what", "")) if request.action == "query" else ""
+        name, edition = operator_calls.request_of(what), self._line.edition.edition
+        allowed = operator_calls.is_allowed(name)
+        if request.action == "query" and not self._line.edition.requests:
+            problem = "the library has not been reached yet"
+        elif self._line.has(name) and not allowed:
+            problem = f"{what} is not for an operator: it could get round risk or the session"
+        elif allowed and not self._line.has(name):
+            problem = f"edition {edition} of the library has no {name}"
+        else:
+            super().on_request(request)
+            return
+        self.io.reply(request, error=f"{self.io.name}: {problem}")
+
+    def run_query(self, query: Query) -> None:
+        self._pacer.run(self._answer(query))
+
+    # What the library says.
+
+    def _on_packet(self, packet: Callback | Returned) -> None:
+        try:
+            if isinstance(packet, Callback) and packet.error_id:
+                packet = replace(packet, error_text=self._without_secrets(packet.error_text))
+            elif isinstance(packet, Callback) and packet.name == "OnRspUserLogin":
+                self._begin_day(packet.fields or {})
+            if self._pacer.take(packet):
+                return
+            if self._has_day and self._trading.take(packet):
+                self._stale_openings = len(self._openings)
+            elif isinstance(packet, Returned):
+                self.io.warn("femas_call_failed", f"{packet.name}: {failure(packet)}")
+            else:
+                self._on_news(packet)
+        except ValueError as error:
+            self.io.warn("femas_unreadable", reason := f"{packet.name} cannot be read: {error}")
+            self._drop(reason)
+
+    def _on_news(self, packet: Callback) -> None:
+        name, fields = packet.name, packet.fields or {}
+        if name == "OnFrontConnected":
+            self.query_kinds = operator_calls.kinds(self._line.edition.requests)
+            if not self._settings.binding:  # the bridge does this before it connects
+                self._send("SubscribePrivateTopic", {"Type": self._settings.resume})
+            self._run("the login failed", self._log_in())
+        elif name == "OnRspQueryUserLogin" and packet.error_id:
+            self._drop(f"the query front refused the login: {failure(packet)}")
+        elif name == "OnRspQueryUserLogin":
+            self._arrive("query")
+        elif name == "OnRspUserLogout":
+            self._drop("the counter logged the user out")
+        elif name == "OnRtnInstrumentStatus":
+            self._market.on_status(fields)
+        elif name == "OnRtnFlowMessageCancel":
+            span = f"{fields.get('StartSequenceNo')} to {fields.get('EndSequenceNo')}"
+            self.io.warn("flow_withdrawn", f"the counter has withdrawn reports {span}")
+            self.desk.agree_again()
+        elif name == "OnRtnMsgNotify" or packet.error_id:
+            said = failure(packet) or str(masked(fields))
+            self.io.warn("broker_notice", self._without_secrets(f"{name}: {said}"))
+        elif name not in _QUIET:
+            self.io.info("femas_event", self._without_secrets(f"{name}: {masked(fields)}"))
+            if name.startswith("OnRtn") and any(word in name for word in _MONEY_WORDS):
+                self.desk.agree_again()
+
+    def _begin_day(self, fields: Fields) -> None:
+        day, most = codes.text(fields, "TradingDay"), codes.text(fields, "MaxOrderLocalID") or "0"
+        if not (len(day) == len("YYYYMMDD") and day.isdecimal()):
+            raise ValueError(f"TradingDay {day!r} is not a date")
+        if not (most.isdecimal() and int(most) < 10**18):
+            raise ValueError(f"MaxOrderLocalID {most!r} is not a number that we can count on from")
+        self.desk.begin_day(int(day))
+        self._ids.begin(int(day), int(most))
+        self._login.data_centre = codes.count(fields, "DataCenterID")
+        self._has_day = True
+
+    # Exchanges of several messages.
+
+    def _log_in(self) -> Step[None]:
+        yield from self._login.log_in()
+        self._market.open(self._fronts.market, partial(self._bridge, market=True))
+        self._arrive("trade")
+
+    def _arrive(self, front: str) -> None:
+        if front in self._awaited:
+            self._awaited.remove(front)
+            if not self._awaited:
+                self._run("the login failed", self._open_account())
+
+    def _open_account(self) -> Step[None]:
+        yield from self._login.find_investor()
+        yield from self._login.confirm_statement()
+        self.desk.logged_in(self._ids.day)
+
+    def _reconcile(self, held: Sequence[Order]) -> Step[None]:
+        is_whole = self.desk.reconciling
+        unlisted = yield from self._reconciler.find_orders(held)
+        if unlisted and not is_whole:
+            # The query front may be ahead of the trade front. Only a new login shuts the order out.
+            self._drop(f"the counter knows nothing of order {unlisted[0]}")
+            return
+        for order_id in unlisted:
+            self.desk.not_found(order_id)
+        if is_whole:
+            yield from self._reconciler.state_account(self._ids.day)
+        self._is_querying, self._stale_openings = False, len(self._openings)
+        self.desk.query_done()
+
+    def _answer(self, query: Query) -> Step[None]:
+        name = operator_calls.request_of(query.what)
+        fields: Fields = dict(query.arguments)
+        if not is_query(name):
+            known = self._line.edition.requests[name]
+            numbered = [each for each in operator_calls.LOCAL_IDS if each in known]
+            fields |= {each: spelt(self._ids.draw()) for each in numbered[-1:]}
+        try:
+            for row in (yield Ask(name, fields, lambda: not query.ended)):
+                query.add(row)
+        except ValueError as error:
+            query.fail(str(error))
+            return
+        query.done()
+        if name == "ReqUserPasswordUpdate":
+            self._login.password = query.arguments.get("NewPassword", "")
+            self._secrets |= {self._login.password} - {""}
+            self.io.warn("password_changed", "update password before the next restart")
+        elif name == "ReqChangeCenter":
+            self._drop("the account has moved to another trade centre")
+
+    def _run(self, what: str, steps: Step[None]) -> None:
+        def guarded() -> Step[None]:
+            try:
+                yield from steps
+            except ValueError as error:
+                self._drop(f"{what}: {error}", refused=isinstance(error, RefusedError))
+
+        self._pacer.run(guarded())
+
+    def _tick(self) -> None:
+        self.io.set_timer(self, _TICK_NS, self._tick)
+        if self._is_querying:  # each of its requests has a timeout of its own
+            self.desk.query_goes_on()
+        can_ask = self.desk.online and self._pacer.idle and self._line.has(MAX_VOLUME)
+        if self._stale_openings and can_ask:
+            self._stale_openings -= 1
+            self._openings.rotate(-1)
+            code, side = self._openings[0]
+            book = self._market.books[code]
+            self._pacer.run(self._reconciler.limit_opening(book.symbol, side, book.last))
+
+    def _send(self, name: str, fields: Fields) -> int:
+        return self._line.send(name, fields, self._login.identity)
+
+    def _drop(self, reason: str, *, refused: bool = False) -> None:
+        self.disconnect()
+        self._queries.fail_all("the connection was lost before the answer came")
+        self.desk.lost(self._without_secrets(reason), refused=refused)
+
+    def _without_secrets(self, said: str) -> str:
+        for secret in sorted(self._secrets, key=len, reverse=True):
+            said = said.replace(secret, "***")
+        return said
+
+    def _bridge(self, *, market: bool = False) -> Bridge | None:
+        if not self._settings.binding:
+            return None
+        binding = self.config.folder / self._settings.binding
+        flow = Path(self.config.state) / f"{self.io.name}.flow"
+        if market:
+            return FemasBridge(binding, flow / "market", "quick", api="market")
+        return FemasBridge(binding, flow, self._settings.resume, self._fronts.query)
