@@ -36,7 +36,10 @@ class ZceVenue(Venue):
     facts = (*Venue.facts, LocalId, Resume)
     settings_type = ZceSettings
     cancel_needs_venue_id = True
-    features = frozenset(Feature) - {Feature.PEG, Feature.TRIGGER}
+    features = frozenset(
+        {Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK}
+        | {Feature.QUOTE, Feature.COMBINATION, Feature.EXERCISE}
+    )
     query_kinds = {name: question.kind for name, question in queries.QUESTIONS.items()}
 
     def __init__(self, config: Config, io: Io) -> None:
