@@ -26,7 +26,8 @@ VENUES: Final = {
     "zce": VenueKind("kind = 'zce'", "SR501.CZCE"),
     "femas": VenueKind("kind = 'femas'", "SR501.CZCE"),
     "sysjust": VenueKind(
-        "kind = 'sysjust'\nmarket = 'futures'\npoll_seconds = 1\nabsence_seconds = 1",
+        "kind = 'sysjust'\nmarket = 'futures'\nsimulator = true\n"
+        "poll_seconds = 1\nabsence_seconds = 1",
         "TXFA7.TAIFEX",
     ),
     "fix": VenueKind("kind = 'fix'\nheartbeat_seconds = 1"),

@@ -142,7 +142,7 @@ class Codec:
         if terms.credit is Credit.DAY_TRADE and terms.side is Side.BUY:
             raise ValueError("day_trade marks a stock sold first; buy it back with cash")
         step = price_step(str(values["code"]), terms.price)
-        if self.settings.endpoints and terms.price % step:
+        if self.settings.is_real and terms.price % step:
             raise ValueError(f"at {values['price']} the price step is {format_scaled(step)}")
 
     def terms(self, values: Values, *, queried: bool = False) -> Terms:

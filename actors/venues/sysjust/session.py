@@ -46,7 +46,7 @@ class Session(Venue):
     @classmethod
     def check(cls, config: Config, name: str) -> None:
         settings = Codec(config, name).settings
-        if not settings.endpoints:
+        if not settings.is_real:
             return
         for key in ("prog_id", "user", "password", "account"):
             if not config.venues[name].get(key):
@@ -71,7 +71,7 @@ class Session(Venue):
 
     def connect(self, address: str) -> None:
         settings = self._settings
-        bridge = ComBridge(settings.prog_id) if settings.endpoints else None
+        bridge = ComBridge(settings.prog_id) if settings.is_real else None
         self._server = f"{address.removesuffix(':80')}/{settings.server_path}"
         self._blotter = Blotter(self._codec, self._ids, self.desk)
         self._calls = Calls(
@@ -163,7 +163,7 @@ class Session(Venue):
         self._begin_day(self._today())
 
     def _today(self) -> int:
-        if not self._settings.endpoints:
+        if not self._settings.is_real:
             return self._simulated.day
         return max(self._codec.trading_day(self.io.wall_ns), self._ids.day)
 

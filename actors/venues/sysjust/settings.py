@@ -14,6 +14,7 @@ Code = Annotated[str, msgspec.Meta(pattern=r"^[0-9A-Za-z]{1,20}$")]
 
 class SysJustSettings(VenueSettings, frozen=True, kw_only=True):
     prog_id: str = ""
+    simulator: bool = False  # the endpoints are those of a simulator that runs apart
     server_path: str = "tradedas"
     user: str = "simulated"
     password: str = ""
@@ -28,6 +29,10 @@ class SysJustSettings(VenueSettings, frozen=True, kw_only=True):
     query_gap_seconds: Seconds = 0.2
     absence_seconds: Seconds = 30.0
     clock_tolerance_seconds: Seconds = 30.0
+
+    @property
+    def is_real(self) -> bool:
+        return bool(self.endpoints) and not self.simulator
 
 
 def market_of(config: Config, venue: str) -> Market:

@@ -33,6 +33,19 @@ class Kind:
 
 
 KINDS = {
+    "zce": Kind(
+        "kind = 'zce'\npassword = 'file:password'", FUTURE, 1, "open", states_positions=True
+    ),
+    "femas": Kind(
+        "kind = 'femas'\npassword = 'file:password'", FUTURE, 1, "open", states_positions=True
+    ),
+    "sysjust": Kind(
+        "kind = 'sysjust'\npassword = 'file:password'\nabsence_seconds = 1\npoll_seconds = 2",
+        FUTURE,
+        1,
+        "open",
+        states_positions=True,
+    ),
     "fix": Kind("kind = 'fix'\npassword = 'file:password'", STOCK, 100),
     "jrt0087": Kind(
         "kind = 'fix'\ndialect = 'jrt0087'\ncustomer_password = 'file:password'",
@@ -305,7 +318,10 @@ def test_a_fill_that_neither_we_nor_the_backup_saw_comes_from_the_query(rig):
     rig.ask("sim", "centre", name="primary", up=False, lose_tail=1)
     rig.recovers()
     assert rig.order(order_id).filled == rig.kind.lot
-    assert rig.events("fill_inferred")
+    # SysJust and ZCE list the fills themselves, so none has to be inferred.
+    assert bool(rig.events("fill_inferred")) != any(
+        k in rig.kind.table for k in ("femas", "sysjust", "zce")
+    )
     rig.ends_well()
 
 

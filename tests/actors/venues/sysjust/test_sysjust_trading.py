@@ -1,0 +1,99 @@
+import pytest
+
+from runtime.model.prices import SCALE
+from tests.actors.venues import test_contract as contract
+from tests.actors.venues.test_contract import FUTURE, Kind, Rig
+
+TABLE = "kind = 'sysjust'\nabsence_seconds = 2\n"
+
+
+@pytest.fixture
+def rig(tmp_path):
+    return Rig(tmp_path, Kind(TABLE, FUTURE, 1, "open"))
+
+
+@pytest.fixture
+def stocks(tmp_path, monkeypatch):
+    monkeypatch.setitem(contract.INSTRUMENTS, "2330.TW", "stock,0.01,1,1")
+    return Rig(tmp_path, Kind(TABLE + "fok_code = 2", "2330.TW", 1000))
+
+
+def query(rig, what, **arguments):
+    return rig.ask("broker", "query", what=what, arguments=arguments, confirmed=True)
+
+
+def place(rig, verb, quantity, price, **options):
+    puppet, ids = rig.system.node("puppet").actor.strategy, []
+    rig.until(lambda: puppet.ready)
+    send = getattr(puppet, verb)
+    puppet.jobs.append(
+        lambda: ids.append(send(rig.kind.symbol, quantity, price / SCALE, **options))
+    )
+    rig.until(lambda: ids and rig.order(ids[0]) and rig.order(ids[0]).state != "pending")
+    return rig.order(ids[0])
+
+
+def test_two_orders_that_fit_leave_ours_unknown_until_the_operator_says(rig):
+    with rig.exchange.unreported("broker"):
+        ours = rig.take()
+        rig.system.run_for(0.01)
+    terms = rig.order(ours).terms
+    rig.system.deliver("sim", 0, lambda: rig.exchange.submit_outside("broker", terms))
+    rig.until(lambda: rig.events("order_ambiguous"))
+    rig.system.kill("broker")
+    rig.recovers()
+    rig.system.run_for(5)
+    assert (rig.order(ours).state, rig.order(ours).exposure) == ("unknown", 1)
+    assert "settle" in place(rig, "buy", 2, terms.price, offset="open").reason
+    assert query(rig, "unknown")[0]["candidates"] == "1 2"
+    query(rig, "settle", order=ours, oid="1")
+    rig.reaches(ours, "filled", 1)
+    rig.ends_well()
+
+
+def test_orders_on_the_same_terms_leave_one_at_a_time(rig):
+    price = rig.book.bids[-1][0] - 5 * rig.tick
+    rig.ask("sim", "link", fault="slow", seconds=0.1)
+    first, second = rig.buy(1, price), rig.buy(1, price)
+    rig.reaches(first, "working")
+    assert rig.exchange.order("broker", second) is None
+    rig.reaches(second, "working")
+
+
+def test_like_fills_by_push_and_by_query_count_once_each(rig):
+    order_id = rig.rest(5)
+    rig.hit(order_id)
+    with rig.exchange.unreported("broker"):
+        rig.hit(order_id)
+    rig.hit(order_id)
+    rig.system.run_for(12)
+    rig.hit(order_id)
+    rig.system.run_for(1)
+    assert rig.order(order_id).filled == rig.exchange.order("broker", order_id).filled == 4
+    rig.ends_well()
+
+
+def test_answers_by_cookie_trade_as_well(tmp_path):
+    rig = Rig(tmp_path, Kind(TABLE + "asynchronous = true", FUTURE, 1, "open"))
+    rig.cancel(order_id := rig.rest())
+    rig.reaches(order_id, "cancelled")
+    assert query(rig, "accounts")[0]["Type"] == "2"
+    rig.ends_well()
+
+
+def test_stocks_go_in_lots_and_odd_lots_in_shares(stocks):
+    ask, low = stocks.book.asks[1][0], stocks.book.bids[-1][0] - 5 * stocks.tick
+    assert place(stocks, "buy", 1500, ask).state == "denied"
+    place(stocks, "buy", 2000, low, credit="margin")
+    place(stocks, "buy", 30, low)
+    place(stocks, "sell", 1000, ask + 20 * stocks.tick, credit="short", time_in_force="fok")
+    names = "board", "quantity", "credit", "condition"
+    rows = [" ".join(row[name] for name in names) for row in query(stocks, "orders")]
+    assert sorted(rows) == ["0 1 2 2", "0 2 1 0", "7 30 0 0"]
+    stocks.hit(order_id := stocks.rest())
+    stocks.reaches(order_id, "working", 1)
+    assert query(stocks, "positions")[0]["cash_today"] == "1000"
+    query(stocks, "reduce", order=order_id, quantity="1000")
+    assert stocks.exchange.order("broker", order_id).leaves == 1000
+    stocks.cancel(order_id)
+    stocks.reaches(order_id, "cancelled", 1)
