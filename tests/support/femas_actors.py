@@ -12,9 +12,13 @@ SYMBOL = "IF2612.CFFEX"
 class Trader(Strategy):
     """Buys once, and then places an order and cancels it."""
 
-    def on_ready(self):
-        if not self.state.get("bought"):
-            self.state["bought"] = self.buy(SYMBOL, 2, 4000.2, "open")
+    def on_start(self):
+        self.every(0.05)
+
+    def on_timer(self, name):
+        book = self.book(SYMBOL)
+        if self.ready and book and not book.stale and not self.state.get("bought"):
+            self.state["bought"] = self.buy(SYMBOL, 2, book.ask + 1, "open")
 
     def on_fill(self, fill):
         self.cancel(self.buy(SYMBOL, 1, 3990, "open"))

@@ -9,6 +9,7 @@ import json
 import socket
 import socketserver
 import struct
+import sys
 import threading
 
 from actors.venues.femas.binding.description import read_api
@@ -16,8 +17,9 @@ from tests.support.data import shared_data
 
 GREETING, HEARTBEAT = bytes.fromhex("00060000070400000003"), bytes.fromhex("000200000500")
 LOGIN, INSERT, ACTION, TRADE, ORDER = 0x5001, 0x5020, 0x5022, 0x5032, 0x5033
-QUERY_ORDERS, QUERY_TRADES, QUERY_FUNDS = 0x5041, 0x5043, 0x5049
-PRIVATE, QUICK = 2, -1
+QUERY_ORDERS, QUERY_TRADES, QUERY_FUNDS, QUERY_POSITIONS = 0x5041, 0x5043, 0x5049, 0x504F
+SUBSCRIBE, QUOTE = 0x5072, 0x5071
+NO_SERIES, PRIVATE, QUICK = 0, 2, -1
 _ODD_REPLIES = {0x5059: 0x5060}  # QryInvestorFee
 _FRAME = struct.Struct(">BBH")
 _HEAD = struct.Struct(">5scHHIII12x")  # constant, chain, length, series, TID, sequence, request id
@@ -34,13 +36,13 @@ def recording(name, sender):
 class Wire:
     """A record is the header's struct, big-endian and without gaps."""
 
-    def __init__(self, binding):
+    def __init__(self, binding, api="trader"):
         ids = json.loads(shared_data("femas", "femas302_field_ids.json").read_text())
         self._ids = {name.removesuffix("Field"): int(fid, 16) for name, fid in ids.items()}
         self._names = {fid: name for name, fid in self._ids.items()}
         self._fields = {
             name.removeprefix("CUstpFtdc").removesuffix("Field"): layout.fields
-            for name, layout in read_api(binding).layouts.items()
+            for name, layout in read_api(binding, api).layouts.items()
         }
 
     def encode(self, message):
@@ -87,10 +89,10 @@ class Front(socketserver.ThreadingTCPServer):
     daemon_threads = True
     ask = 4000.0
 
-    def __init__(self, binding):
+    def __init__(self, binding, api):
         super().__init__(("127.0.0.1", 0), _Connection)
         self.address = f"127.0.0.1:{self.server_address[1]}"
-        self.wire = Wire(binding)
+        self.wire = Wire(binding, api)
         self.received, self.sent = [], []  # frames
         self.orders, self.trades = {}, []
         self.flow = []  # the private flow
@@ -103,8 +105,8 @@ class Front(socketserver.ThreadingTCPServer):
 
 
 @contextlib.contextmanager
-def serving_front(binding):
-    with Front(binding) as front:
+def serving_front(binding, api="trader"):
+    with Front(binding, api) as front:
         threading.Thread(target=front.serve_forever, args=(0.05,), daemon=True).start()
         try:
             yield front
@@ -145,10 +147,20 @@ class _Connection(socketserver.BaseRequestHandler):
                 if any(fields[key] == order[key] for key in ("OrderSysID", "UserOrderLocalID")):
                     order["OrderStatus"] = "5"
                     self._push(ORDER, "Order", order)
+        elif name == "Dissemination":
+            pass  # the last packet of a subscription
+        elif request.tid == SUBSCRIBE:
+            quote = fields | {"ActionDay": "20261221", "UpdateTime": "09:30:00"}
+            quote |= {"AskPrice1": front.ask, "AskVolume1": 9, "LastPrice": front.ask}
+            quote |= {"BidPrice1": front.ask - 1, "BidVolume1": 8, "BidPrice2": sys.float_info.max}
+            self._message(NO_SERIES, QUOTE, 0, [("DepthMarketData", quote)])
         elif request.tid == QUERY_ORDERS:
             self._reply(request, [("Order", order) for order in front.orders.values()])
         elif request.tid == QUERY_TRADES:
             self._reply(request, [("Trade", trade) for trade in front.trades])
+        elif request.tid == QUERY_POSITIONS:
+            held = [trade | {"Position": trade["TradeVolume"]} for trade in front.trades]
+            self._reply(request, [("RspInvestorPosition", row) for row in held])
         else:
             self._reply(request, front.rows.get(request.tid, []))
 
