@@ -50,6 +50,13 @@ class Account(Holdings):
     def has_forgotten(self, order_id: str) -> bool:
         return order_id in self._forgotten
 
+    def ended_as(self, venue_order_id: str, terms: Terms) -> bool:
+        """Whether an order that has ended had that id at the venue, and those terms."""
+        return any(
+            order.venue_order_id == venue_order_id and order.terms.sides == terms.sides
+            for order in self._ended.values()
+        )
+
     def has_booked(self, fill: Fill) -> bool:
         return _fill_key(fill) in self._fills
 

@@ -16,7 +16,7 @@ from runtime.model.accounts import AccountNews, InstrumentList, Statement, Volum
 from runtime.model.base import Tagged
 from runtime.model.market import Book
 from runtime.model.messages import FillUpdate, OrderUpdate, Report, TradingDay
-from runtime.model.orders import Fill, Offset, Order, OrderState, Terms
+from runtime.model.orders import OPEN_STATES, Fill, Offset, Order, OrderState, Terms
 
 # Prices are journalled this often, for reports and for a rollover across a stop.
 _MARK_INTERVAL_NS: Final = SECOND_NS
@@ -157,6 +157,11 @@ class Ledger:
                 return
             if report.terms is None:
                 self._io.warn("unknown_order", f"{venue} reported on unknown {report.order_id}")
+                return
+            # After a takeover, a venue with no client order id may not know one of ours by name.
+            is_over = self._io.epoch and report.venue_order_id and report.state not in OPEN_STATES
+            if is_over and account.ended_as(report.venue_order_id, report.terms):
+                self._io.info("order_known", order_id=report.order_id)
                 return
             order = self._adopt(venue, report.order_id, report.terms)
         changed = lifecycle.after_report(order, report)

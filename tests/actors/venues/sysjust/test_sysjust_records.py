@@ -18,6 +18,7 @@ from tests.support.data import shared_data
 def example(start):
     """One of the manual's records, less the scan's line breaks and misread bars."""
     text = shared_data("..", "specs", "manuals", "sysjust-api.txt").read_text("utf-8")
+    text = text.replace("<FO=", "<F0=")
     record = re.search(rf"<({re.escape(start)}[^>]*)>", re.sub(" +", " ", text).replace("\n", ""))[
         1
     ]

@@ -1,5 +1,6 @@
 import pytest
 
+from runtime.model.orders import Leg, Offset, Side, Terms
 from runtime.model.prices import SCALE
 from tests.actors.venues import test_contract as contract
 from tests.actors.venues.test_contract import FUTURE, Kind, Rig
@@ -97,3 +98,17 @@ def test_stocks_go_in_lots_and_odd_lots_in_shares(stocks):
     assert stocks.exchange.order("broker", order_id).leaves == 1000
     stocks.cancel(order_id)
     stocks.reaches(order_id, "cancelled", 1)
+
+
+def test_both_legs_of_a_spread_from_another_terminal_are_booked(tmp_path, monkeypatch):
+    far = "TXFB7.TAIFEX"
+    monkeypatch.setitem(contract.INSTRUMENTS, FUTURE, f"future,1,1,10\n{far},future,1,1,10")
+    rig = Rig(tmp_path, Kind(TABLE, FUTURE, 1, "open"))
+    price = rig.book.ask - rig.exchange.book(far).bid + 20 * SCALE
+    legs = Leg(FUTURE, Side.BUY), Leg(far, Side.SELL)
+    terms = Terms(FUTURE, Side.BUY, 1, price, offset=Offset.OPEN, legs=legs)
+    rig.system.deliver("sim", 0, lambda: rig.exchange.submit_outside("broker", terms))
+    rig.system.run_for(2)
+    [order] = rig.exchange.orders("broker")
+    assert (rig.order(order.id).filled, rig.order(order.id).leg_filled(far)) == (1, 1)
+    assert not rig.halt
