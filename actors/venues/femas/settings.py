@@ -36,7 +36,7 @@ class FemasSettings(VenueSettings, frozen=True, kw_only=True):
 
     @property
     def query_interval(self) -> float:
-        usual = 1.05 if self.endpoints else 0.005
+        usual = 1.05 if self.binding else 0.005
         return usual if self.query_interval_seconds is None else self.query_interval_seconds
 
 
