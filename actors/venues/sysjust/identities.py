@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Final, NamedTuple
 
+from msgspec.structs import replace
+
 from actors.venues.sysjust.codec import likeness
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
@@ -17,6 +19,7 @@ class SysJustClaim(Tagged, frozen=True):
     terms: Terms
     wall_ns: int
     is_sent: bool = True  # else it waits for the answer to one like it
+    is_overnight: bool = False  # its day is no longer listed, so absence shows nothing
 
 
 class SysJustLink(Tagged, frozen=True):
@@ -54,6 +57,7 @@ class Identities:
                 self.owners[fact.oid], self.oids[fact.order_id] = fact.order_id, fact.oid
         elif isinstance(fact, SysJustDay):
             self.day, self.owners, self.oids = fact.day, {}, {}
+            self.claims = {k: replace(c, is_overnight=True) for k, c in self.claims.items()}
 
     def snapshot(self) -> Iterator[Tagged]:
         yield SysJustDay(self.day)

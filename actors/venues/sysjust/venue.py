@@ -226,17 +226,22 @@ class SysJustVenue(Session):
     def _doubt(self, left: dict[str, list[str]], began_ns: int, asked: set[str]) -> None:
         absence_ns = int(self._settings.absence_seconds * SECOND_NS)
         self._missed_ns = {each: self._missed_ns.get(each, began_ns) for each in left}
+        ambiguous = {
+            k: oids for k, oids in left.items() if oids or self._ids.claims[k].is_overnight
+        }
         for order_id, oids in left.items():
-            if not oids and began_ns - self._missed_ns[order_id] >= absence_ns:
+            if order_id not in ambiguous and began_ns - self._missed_ns[order_id] >= absence_ns:
                 self._end(order_id, OrderState.EXPIRED, "the venue has no such order")
                 continue
-            is_news = bool(oids) and oids != self._candidates.get(order_id)
+            is_news = order_id in ambiguous and oids != self._candidates.get(order_id)
             if is_news:
-                text = f"order {order_id} may be the broker's {' or '.join(oids)}"
+                text = (
+                    f"order {order_id} may be the broker's {' or '.join(oids) or 'of a past day'}"
+                )
                 how = f"bulkhead query {self.io.name} settle order={order_id} oid=... --confirm"
                 self.io.warn("order_ambiguous", f"{text}. Ask the broker, then run: {how}")
             if is_news or order_id in asked:
                 self.desk.report(Report(order_id, OrderState.UNKNOWN, reason="not identified"))
-        self._candidates = {order_id: oids for order_id, oids in left.items() if oids}
+        self._candidates = ambiguous
         count = len(self._candidates)
         self.io.set_notice(f"{count} ambiguous: see the query unknown" if count else "")

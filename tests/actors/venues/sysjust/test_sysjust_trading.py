@@ -112,3 +112,15 @@ def test_both_legs_of_a_spread_from_another_terminal_are_booked(tmp_path, monkey
     [order] = rig.exchange.orders("broker")
     assert (rig.order(order.id).filled, rig.order(order.id).leg_filled(far)) == (1, 1)
     assert not rig.halt
+
+
+def test_an_order_unanswered_when_the_day_changes_is_left_to_the_operator(rig):
+    rig.ask("sim", "link", fault="stall")
+    order_id = rig.take()
+    rig.ask("sim", "next_day")
+    rig.ask("sim", "link", fault="cut")
+    rig.until(lambda: rig.events("order_ambiguous"))
+    rig.system.run_for(4)
+    assert rig.order(order_id).state == "unknown"
+    query(rig, "settle", order=order_id, oid="none")
+    rig.reaches(order_id, "expired")
