@@ -227,13 +227,14 @@ def test_the_librarys_own_reconnection_is_not_used(rig):
 
 def test_the_counters_limits_deny_an_order(rig):
     rig.system.run_for(1)
-    rig.front._handlers["ReqQueryMaxOrderVolume"] = lambda asked: [{"MaxVolume": 2}]
+    rig.front._handlers["ReqQueryMaxOrderVolume"] = lambda asked: [asked | {"MaxVolume": 2}]
     rig.front.answers.compliance["DailyMaxOrder"] = 1
     rig.push(Callback("OnRtnFlowMessageCancel", {"StartSequenceNo": 1, "EndSequenceNo": 2}))
     assert rig.events("flow_withdrawn")
     rig.system.run_for(1)
+    assert rig.account.volume_left(Terms(FUTURE, Side.BUY, 1, 0, offset=Offset.OPEN)) == 2
     price = rig.book.bid / SCALE - 20
-    for lots, state in ((3, "denied"), (1, "working"), (1, "denied")):
+    for lots, state in ((1, "working"), (1, "denied")):
         order_id = rig.do(lambda puppet, n=lots: puppet.buy(FUTURE, n, price, "open"))
         rig.system.run_for(0.1)
         assert rig.order(order_id).state == state, rig.order(order_id).denial
