@@ -46,6 +46,8 @@ _MANUAL: Final = _PUBLIC | {
     "QuerySettlementInfo": "",
     "QueryMaxOrderVolume": f"{_CONTRACT} Direction HedgeFlag OffsetFlag Price",
     "QryOrderFailed": "",
+    "QueryHisOrder": "BeginDate EndDate",
+    "QueryHisTrade": "BeginDate EndDate",
     "QryExecOrder": _CONTRACT,
     "ParkedOrderInsert": _ORDER,
     "ParkedOrderAction": _ACTION,

@@ -54,6 +54,8 @@ class Counter:
         self.max_local_id = ""
         self.lists: dict[str, Answer] = {
             "ReqQryTrade": self._list_trades,
+            "ReqQueryHisOrder": self._list_history,
+            "ReqQueryHisTrade": self._list_history,
             "ReqQryOrderFailed": self._list_failed,
             **{r.listed: partial(self._list, r) for r in codes.ROUTES if r.listed},
         }
@@ -181,6 +183,20 @@ class Counter:
         if text(asked, "OrderType") in codes.EXERCISES:
             route = codes.EXERCISE
         return [self._row(o) for o in self._orders(rejected=False) if self._route(o) is route]
+
+    def _list_history(self, asked: Fields) -> list[Fields]:
+        """Undated, and with each order's trades as one, which is all that the exchange keeps."""
+        return [
+            {
+                **self._row(order),
+                "TradingDay": "",
+                "TradePrice": order.average_price / SCALE,
+                "TradeVolume": order.filled,
+            }
+            for order in self._exchange.orders(self._venue)
+            if order.number <= self.today.after_order
+            and not (order.is_open or order.state is OrderState.REJECTED)
+        ]
 
     def _list_failed(self, asked: Fields) -> list[Fields]:
         return [self._row(o) | {"ErrorMsg": o.reason} for o in self._orders(rejected=True)]

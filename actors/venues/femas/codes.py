@@ -164,6 +164,12 @@ def tagged(fields: Fields) -> list[str]:
     return [each for each in match.groups() if each] if match else []
 
 
+def tagged_id(fields: Fields) -> str:
+    """Of an order, which may be one side of a quote."""
+    order_ids = tagged(fields) or [""]
+    return order_ids[-1] if text(fields, "Direction") == "1" else order_ids[0]
+
+
 def order_fields(terms: Terms) -> Fields:
     if terms.quantity > _MAX_VOLUME:
         raise ValueError(f"a volume may be at most {_MAX_VOLUME}")

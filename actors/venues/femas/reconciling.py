@@ -1,6 +1,7 @@
 """The queries that bring the ledger into line with the counter, and keep its limits current."""
 
 from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 from typing import Final, TypeVar
 
 from actors.venues.desk import Desk
@@ -12,7 +13,8 @@ from actors.venues.femas.trading import Trading
 from runtime.core.actor import Io
 from runtime.model.accounts import AccountNews, InstrumentList, Statement, VolumeLimit
 from runtime.model.instruments import Instrument, InstrumentKind
-from runtime.model.orders import Offset, Order, Side
+from runtime.model.messages import Report
+from runtime.model.orders import OPEN_STATES, Offset, Order, OrderState, Side
 from runtime.model.prices import SCALE
 
 T = TypeVar("T")
@@ -22,6 +24,23 @@ _RATES: Final = {
     "ReqQryInvestorMargin": account.with_margin,
     "ReqQryInvestorFee": account.with_fees,
 }
+
+_LONGEST_HOLIDAY_DAYS: Final = 14
+_SAME_ORDER: Final = ("TradingDay", "ExchangeID", "OrderSysID", "InstrumentID")
+
+
+def _last_report(order_id: str, row: Fields, trades: Sequence[Fields]) -> Report:
+    own = [each for each in trades if all(each.get(name) == row.get(name) for name in _SAME_ORDER)]
+    volume = sum(codes.count(each, "TradeVolume") for each in own)
+    value = sum(codes.count(each, "TradeVolume") * codes.amount(each, "TradePrice") for each in own)
+    state = codes.meaning(codes.STATES, row, "OrderStatus")
+    return Report(
+        order_id,
+        OrderState.EXPIRED if state in OPEN_STATES else state,
+        codes.count(row, "VolumeTraded"),
+        value // volume if volume else 0,
+        codes.text(row, "OrderSysID"),
+    )
 
 
 class Reconciler:
@@ -48,6 +67,19 @@ class Reconciler:
         for row in (yield Ask("ReqQryTrade", {})):
             self._trading.on_trade(row, listed=True)
         return [order.id for order in held if order.id not in listed and self._desk.order(order.id)]
+
+    def find_in_history(self, order_ids: Sequence[str], day: int) -> Step[None]:
+        """An order may have traded unseen before its day ended. The ledger books what it lacks."""
+        first = datetime.strptime(str(day), "%Y%m%d") - timedelta(days=_LONGEST_HOLIDAY_DAYS)
+        span: Fields = {"BeginDate": f"{first:%Y%m%d}", "EndDate": str(day)}
+        rows = (yield from self.optional("ReqQueryHisOrder", list, span)) or []
+        found = {codes.tagged_id(row): row for row in rows}
+        if not found.keys() & order_ids:
+            return
+        trades = (yield from self.optional("ReqQueryHisTrade", list, span)) or []
+        for order_id in order_ids:
+            if row := found.get(order_id):
+                self._desk.report(_last_report(order_id, row, trades))
 
     def state_account(self, day: int) -> Step[None]:
         if self._contracts is None or self._contracts[0] != day:

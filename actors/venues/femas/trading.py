@@ -201,8 +201,8 @@ class Trading:
         return codes.tagged(fields) or [each for each in [self._identify(fields)] if each]
 
     def _identify(self, fields: Fields) -> str:
-        if tagged := codes.tagged(fields):
-            return tagged[-1] if text(fields, "Direction") == "1" else tagged[0]
+        if tagged := codes.tagged_id(fields):
+            return tagged
         if known := self._by_system_id.get(_system_key(fields)):
             return known
         is_ours = (text(fields, "OrderUserID") or text(fields, "UserID")) == self.user_id

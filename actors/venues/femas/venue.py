@@ -228,7 +228,9 @@ class FemasVenue(Venue):
             # The query front may be ahead of the trade front. Only a new login shuts the order out.
             self._drop(f"the counter knows nothing of order {unlisted[0]}")
             return
-        for order_id in unlisted:
+        if unlisted:
+            yield from self._reconciler.find_in_history(unlisted, self._ids.day)
+        for order_id in filter(self.desk.order, unlisted):
             self.desk.not_found(order_id)
         if is_whole:
             yield from self._reconciler.state_account(self._ids.day)

@@ -302,3 +302,13 @@ def test_terms_are_spelt_with_the_headers_constants():
     spread = replace(terms, legs=(Leg(FUTURE, Side.SELL), Leg("SR505.CZCE", Side.BUY)))
     assert codes.order_fields(spread)["InstrumentID"] == "SPD SR501&SR505"
     assert codes.read_terms(codes.order_fields(spread)) == spread
+
+
+def test_a_fill_missed_before_the_day_ended_comes_from_the_history(rig):
+    order_id = rig.rest()
+    rig.ask("sim", "link", fault="stall")
+    rig.hit(order_id)
+    rig.ask("sim", "next_day")
+    rig.reaches(order_id, "expired", 1)
+    rig.system.run_for(1)
+    rig.ends_well()
