@@ -44,6 +44,10 @@ state = "state-{site}"
 _WORLD: Final = """\
 state = "state-world"
 
+# The world must outlive every fault, even when a busy machine makes it slow.
+[supervisor]
+heartbeat_timeout_seconds = 60
+
 [sim]
 gateways = ["{feed}"]
 centres = 2

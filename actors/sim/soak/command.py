@@ -19,6 +19,7 @@ from actors.sim.soak.project import VENUES
 from runtime.cli.output import JsonFlag, print_error, print_json, print_line, print_table
 from runtime.core.settings import suggest
 from runtime.model.errors import InputError
+from runtime.supervisor.client import ControlError
 
 MAX_SECONDS: Final = 6000
 MAX_SEEDS: Final = 100_000
@@ -133,6 +134,9 @@ def _run(soak: Soak, show: Callable[[str], None] = _ignore) -> Run:
         if failed := bool(outcome.violations):
             _write_report(outcome, folder / _REPORT)
         return outcome, folder if failed else None
+    except ControlError as error:
+        failed = True
+        raise ControlError(f"{error}; the soak's logs are in {folder}") from None
     finally:
         if not failed:
             shutil.rmtree(folder, ignore_errors=True)
