@@ -13,6 +13,7 @@ from actors.risk.gate import Gate
 from actors.risk.halts import Halt, Halts
 from actors.risk.holding import Holding, Wait
 from actors.risk.intake import Intake
+from actors.risk.latency import Latency
 from actors.risk.ledger import Ledger
 from actors.risk.mismatches import Excused, Mismatches
 from actors.risk.operator_requests import Operator, OperatorRequest
@@ -52,6 +53,7 @@ class RiskActor(Actor):
         self._holding = Holding(config, io, ledger, gate, intake, cancels)
         self._closing = closing = Closing(config, io, ledger, gate, intake, cancels)
         self._mismatches = Mismatches(io, ledger, halts)
+        self._latency = Latency(io)
         self._overview = Overview(config, ledger, rulebook, gate)
         self._operator = Operator(
             config, io, ledger, rulebook, gate, halts, cancels, closing, self._check_positions
@@ -144,7 +146,8 @@ class RiskActor(Actor):
             self.io.reply(request, self._overview.gauges())
         elif request.action == "overview":
             states = [self._state(venue) for venue in self.config.venues]
-            self.io.reply(request, self._overview.build(states) | {"halts": self._notices()})
+            more = {"halts": self._notices(), "latency": self._latency.summary()}
+            self.io.reply(request, self._overview.build(states) | more)
         else:
             self._operator.handle(request)
             self._announce()
@@ -159,6 +162,7 @@ class RiskActor(Actor):
         if peer in self.config.venues:
             self._on_venue(peer, message)
         elif isinstance(message, m.NewOrder):
+            self._latency.arrived(message)
             self._new_order(peer, message)
         elif isinstance(message, m.CancelOrder):
             order = self.ledger.find(message.id)
@@ -170,8 +174,10 @@ class RiskActor(Actor):
     def _on_venue(self, venue: str, message: m.Message) -> None:
         line, account = self._gate.lines[venue], self.ledger.accounts[venue]
         if isinstance(message, m.Report):
+            self._latency.answered(message)
             self.ledger.report(venue, message)
         elif isinstance(message, Fill):
+            self._latency.answered(message)
             if not account.has_booked(message):
                 order = account.order(message.order_id)
                 self._overview.note_fill(venue, order.strategy if order else "", message)
@@ -223,6 +229,7 @@ class RiskActor(Actor):
         self._cancels.changed(after)
         self._holding.changed(before, after)
         self._overview.note_order(after)
+        self._latency.changed(before, after)
 
     def _new_order(self, strategy: str, request: m.NewOrder) -> None:
         is_inherited = request.token != self._token and self._succession.is_inherited(request.token)

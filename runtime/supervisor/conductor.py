@@ -17,10 +17,12 @@ from runtime.model.base import Tagged
 from runtime.model.control import SUPERVISOR, Alert, Directive, Health, Reply, Request
 from runtime.model.errors import InputError
 from runtime.supervisor.dialler import Dialler
+from runtime.supervisor.status import AlertStatus
 
 _REPEAT_NS: Final = SECOND_NS
 _REVIEW_NS: Final = 25 * MILLISECOND_NS
 _ALERTS_KEPT: Final = 200
+_ALERT_CHARACTERS: Final = 1_000  # the log has the whole text
 _MAX_REQUESTS: Final = 100
 
 
@@ -75,7 +77,7 @@ class Conductor(Actor):
             )
             for name in config.roles()
         }
-        self.alerts: deque[tuple[str, Alert]] = deque(maxlen=_ALERTS_KEPT)
+        self.alerts: deque[AlertStatus] = deque(maxlen=_ALERTS_KEPT)
         self.on_alert: Callable[[str, Alert], None] | None = None
         # With sites: what is left of the lease at the moment of asking.
         self.lease_left_ns: Callable[[], int | None] | None = None
@@ -161,7 +163,7 @@ class Conductor(Actor):
         if isinstance(control, Reply):
             self._answer(control)
         elif isinstance(control, Alert):
-            self.alerts.append((peer, control))
+            self._keep_alert(peer, control)
             if self.on_alert:
                 self.on_alert(peer, control)
         elif member and control.run == member.run:
@@ -185,6 +187,18 @@ class Conductor(Actor):
                 self.io.tell(name, directive)
         if not self.ready:
             self.io.set_timer("review", _REVIEW_NS, lambda: None)
+
+    def _keep_alert(self, name: str, alert: Alert) -> None:
+        self.alerts.append(
+            AlertStatus(
+                number=self.alerts[-1].number + 1 if self.alerts else 1,
+                actor=name,
+                wall_ns=alert.wall_ns,
+                level=alert.level,
+                event=alert.event,
+                text=alert.text[:_ALERT_CHARACTERS],
+            )
+        )
 
     def _note_move(self, name: str, session: str, left: str, reason: str) -> None:
         centre = self.members[name].diallers[session].centre

@@ -42,6 +42,15 @@ class ActorStatus(msgspec.Struct, frozen=True, kw_only=True):
     host: str = ""  # empty on the supervisor's machine
 
 
+class AlertStatus(msgspec.Struct, frozen=True, kw_only=True):
+    number: int  # counts from 1 in each run of the supervisor
+    actor: str
+    wall_ns: int
+    level: str
+    event: str
+    text: str
+
+
 class Status(msgspec.Struct, frozen=True, kw_only=True):
     ready: bool
     pid: int
@@ -53,6 +62,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     epoch: int = 0
     lag_seconds: float | None = None  # of a standby, behind the leader's journals
     detail: str = ""
+    alerts: list[AlertStatus] = []  # the latest, oldest first
 
     def actor(self, name: str) -> ActorStatus:
         return {actor.name: actor for actor in self.actors}[name]

@@ -255,6 +255,7 @@ class _Supervisor:
             pid=os.getpid(),
             actors=[child.status() for child in self._tree.children.values()],
             counters=dict(self._host.node.counters),
+            alerts=list(self._conductor.alerts),
         )
         if (site := self._site) is None:
             return status

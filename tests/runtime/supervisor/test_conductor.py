@@ -22,7 +22,7 @@ def turn(system, call, *arguments):
 
 
 def alerts(system):
-    return [(name, alert.event) for name, alert in system.conductor.alerts]
+    return [(alert.actor, alert.event) for alert in system.conductor.alerts]
 
 
 def test_actors_hear_who_is_down_though_the_first_word_is_lost(system):
