@@ -190,6 +190,8 @@ class RiskActor(Actor):
             line.close("reconciling", message.token)
             self.io.send(venue, m.Reconcile(message.token, tuple(account.live.values())))
             self._announce()
+        elif isinstance(message, m.OrdersFound) and message.token == line.offered_token:
+            self._cancels.repeat(venue)
         elif isinstance(message, m.Reconciled) and message.token == line.offered_token:
             line.token = message.token
             self.ledger.infer_missing_fills(venue)

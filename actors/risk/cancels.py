@@ -70,10 +70,13 @@ class Cancels:
             self._ledger.put(replace(order, cancelling=False, reason=message.reason))
 
     def repeat(self, venue: str) -> None:
-        """After a reconciliation, the venue actor knows of no earlier cancel."""
-        for order in self._ledger.accounts[venue].live.values():
-            if order.cancelling:
-                self.unsent[venue, order.id] = None
+        """Once in each reconciliation, since the venue actor knows of no earlier cancel."""
+        line = self._gate.lines[venue]
+        if not line.takes_cancels:
+            line.takes_cancels = True
+            for order in self._ledger.accounts[venue].live.values():
+                if order.cancelling:
+                    self.unsent[venue, order.id] = None
         self.retry()
 
     def retry(self) -> None:
@@ -106,7 +109,7 @@ class Cancels:
     def _send(self, order: Order) -> str:
         """Returns why the cancel must wait, if it must."""
         key, line = (order.venue, order.id), self._gate.lines[order.venue]
-        if not line.token:
+        if not line.takes_cancels:
             return line.reason
         book = self._gate.books.get(order.terms.symbol)
         if book and not takes_cancels(book):

@@ -12,10 +12,12 @@ class VenueLine:
     def __init__(self) -> None:
         self.offered_token = ""
         self.token = ""  # set once reconciled
+        self.takes_cancels = False
         self.reason = "recovery is not complete"
 
     def close(self, reason: str, offered_token: str = "") -> None:
         self.offered_token, self.token, self.reason = offered_token, "", reason
+        self.takes_cancels = False
 
 
 class Gate:

@@ -4,6 +4,7 @@ After each login the desk and the ledger agree on what is open:
 
     desk -> risk   VenueUp(token)            the venue's replay has been passed on
     risk -> desk   Reconcile(token, orders)  the desk asks the venue about each
+    desk -> risk   OrdersFound(token)        cancels may follow; only where the rest is slow
     desk -> risk   Reconciled(token)         new orders may follow, under this token
 
 An order is written to the venue at most once, and only under the token that it passed risk with.
@@ -26,6 +27,7 @@ from runtime.model.messages import (
     Disputed,
     Hello,
     Message,
+    OrdersFound,
     Reconcile,
     Reconciled,
     ReplayLost,
@@ -84,6 +86,7 @@ class Desk:
         self._trading_day = 0
         self._agreements = 0
         self._token = ""
+        self._takes_cancels = False
         self._open: dict[str, Order] = {}
         self._unacknowledged: set[str] = set()
         # Reported open though we do not hold them, such as one that turns up after it was given up.
@@ -187,6 +190,12 @@ class Desk:
         if self._query_due_ns is not None:
             self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
 
+    def orders_found(self) -> None:
+        """Every order has been answered for, so cancels need not wait for the account's queries."""
+        if self._stage is Stage.RECONCILING and self._query_token == self._token:
+            self._takes_cancels = True
+            self._io.send(RISK, OrdersFound(self._token))
+
     def query_done(self) -> None:
         answered_token, self._query_token, self._query_due_ns = self._query_token, None, None
         if self._stage is not Stage.RECONCILING:
@@ -265,7 +274,7 @@ class Desk:
             self._io.send(RISK, Report(order.id, state, reason=reason))
 
     def _cancel(self, order: Order) -> None:
-        if self._stage is not Stage.READY:
+        if not self._takes_cancels:
             return  # risk asks again after the reconciliation
         known = self._open.get(order.id)
         if known is None and order.strategy and order.id not in self._strays:
@@ -374,5 +383,5 @@ class Desk:
         self._enter(Stage.OFFLINE, reason)
 
     def _enter(self, stage: Stage, detail: str = "") -> None:
-        self._stage = stage
+        self._stage, self._takes_cancels = stage, stage is Stage.READY
         self._io.set_ready(stage is Stage.READY, detail or stage)

@@ -101,6 +101,12 @@ class Reconcile(Tagged, frozen=True):
     orders: tuple[Order, ...]
 
 
+class OrdersFound(Tagged, frozen=True):
+    """Venue to risk: the rest of this reconciliation is slow, and cancels need not wait for it."""
+
+    token: str
+
+
 class Reconciled(Tagged, frozen=True):
     """Venue to risk: every order has been answered for, and new ones may follow."""
 
@@ -179,4 +185,5 @@ Message = (
     | Disputed
     | AccountNews
     | ReplayLost
+    | OrdersFound
 )

@@ -32,6 +32,7 @@ from runtime.model.orders import Feature, Order, Side
 
 _TICK_NS: Final = 250 * MILLISECOND_NS
 _MIN_SILENCE_NS: Final = 2 * SECOND_NS
+_QUERY_FRONT_WAIT_NS: Final = 3 * SECOND_NS
 _QUIET: Final = ("OnPackageStart", "OnPackageEnd", "OnRtnQuote", "OnRtnMarginCombinationLeg")
 # After these, funds or margin have changed with no trade to show it.
 _MONEY_WORDS: Final = ("Deposit", "Transfer", "FromBank", "FromFuture", "MarginCombAction")
@@ -109,6 +110,7 @@ class FemasVenue(Venue):
 
     def disconnect(self) -> None:
         self._has_day = self._is_querying = False
+        self.io.cancel_timer("query front")
         self._line.close()
         self._pacer.clear()
         self._trading.reset()
@@ -208,7 +210,18 @@ class FemasVenue(Venue):
     def _log_in(self) -> Step[None]:
         yield from self._login.log_in()
         self._market.open(self._fronts.market, partial(self._bridge, market=True))
+        self.io.set_timer("query front", _QUERY_FRONT_WAIT_NS, self._do_without_query_front)
         self._arrive("trade")
+
+    def _do_without_query_front(self) -> None:
+        """Edition 3.02 takes the address, never calls it, and sends queries to the trade front."""
+        if "query" in self._awaited:
+            self.io.warn(
+                "femas_no_query_front",
+                f"the query front {self._fronts.query} gave no login, so the session goes on"
+                " without it; with edition 3.02, remove `query` from `fronts`",
+            )
+            self._arrive("query")
 
     def _arrive(self, front: str) -> None:
         if front in self._awaited:
@@ -233,6 +246,7 @@ class FemasVenue(Venue):
         for order_id in filter(self.desk.order, unlisted):
             self.desk.not_found(order_id)
         if is_whole:
+            self.desk.orders_found()
             yield from self._reconciler.state_account(self._ids.day)
         self._is_querying, self._stale_openings = False, len(self._openings)
         self.desk.query_done()

@@ -1,5 +1,7 @@
 """What is particular to Femas, against the simulator's front."""
 
+from functools import partial
+
 import pytest
 from msgspec.structs import replace
 
@@ -7,6 +9,7 @@ from actors.venues.femas import codes
 from actors.venues.femas.operator_calls import kinds
 from actors.venues.femas.pacing import MAX_TRIES
 from actors.venues.femas.packets import Callback
+from actors.venues.femas.settings import Companions
 from actors.venues.queries import OperatorCall
 from runtime.core.actor import SECOND_NS
 from runtime.core.journal import read_facts
@@ -129,6 +132,51 @@ def test_a_query_that_is_too_fast_is_tried_again_but_not_for_ever(rig):
 
 def test_a_brokers_pace_of_one_query_a_second_still_reconciles(tmp_path):
     FemasRig(tmp_path, "query_interval_seconds = 1.05").ends_well()
+
+
+def test_a_cancel_does_not_wait_for_the_accounts_queries_and_is_sent_once(tmp_path):
+    rig = FemasRig(tmp_path, "query_interval_seconds = 1.05")
+    early, late = rig.rest(), rig.rest()
+    calls = rig.spy()
+    rig.system.kill("broker")
+    rig.cancel(early)
+    rig.reaches(early, "cancelled")
+    rig.cancel(late)
+    rig.reaches(late, "cancelled")
+    assert "ReqQryInvestorAccount" not in [call.name for call in calls]
+    assert not rig.system.node("puppet").actor.strategy.ready
+    rig.ends_well()
+    assert [call.name for call in calls].count("ReqOrderAction") == 2
+
+
+def test_a_cancel_that_is_unanswered_when_the_reconciliation_ends_is_not_repeated(tmp_path):
+    rig = FemasRig(tmp_path)
+    order_id, calls = rig.rest(), rig.spy()
+    heard = rig.front.on_call
+    rig.front.on_call = lambda client, call: (
+        calls.append(call) if call.name == "ReqOrderAction" else heard(client, call)
+    )
+    rig.system.kill("broker")
+    rig.cancel(order_id)
+    rig.recovers()
+    rig.system.run_for(0.1)
+    assert [call.name for call in calls].count("ReqOrderAction") == 1
+
+
+@pytest.mark.parametrize("logs_in", [True, False])
+def test_a_query_front_is_waited_for_but_not_for_ever(rig, monkeypatch, logs_in):
+    with_query = partial(Companions, query="127.0.0.1:17002")
+    monkeypatch.setattr("actors.venues.femas.venue.Companions", with_query)
+    rig.ask("sim", "link", fault="cut")
+    rig.system.run_for(2)
+    assert not rig.system.ready
+    if logs_in:
+        venue = rig.system.node("broker").actor
+        rig.system.deliver("broker", 0, lambda: venue._on_packet(Callback("OnRspQueryUserLogin")))
+    rig.system.run_for(4)
+    assert rig.system.ready
+    assert len(rig.events("femas_no_query_front")) == (not logs_in)
+    rig.ends_well()
 
 
 @pytest.mark.parametrize(
