@@ -19,6 +19,7 @@ from actors.sim.failover.demo import show_takeover
 from runtime.cli.output import JsonFlag, print_json, print_line
 from runtime.core.config import RISK, SIM, Role
 from runtime.core.disk import FolderDisk
+from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
 from runtime.model.prices import format_scaled
 from runtime.supervisor.client import Client, ControlError, launch
@@ -91,6 +92,8 @@ class _Tour:
         self._show("")
         for actor in self._status.actors:
             self._show(f"  {actor.name:<9} pid {actor.pid:<8} {_JOBS[actor.kind]}")
+        self._show("")
+        self._show(f"Watch it live: {self._client.request(SUPERVISOR, 'console')}")
         self._show("")
 
     def follow(self, seconds: float, *, to_the_end: bool) -> None:

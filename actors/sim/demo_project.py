@@ -24,6 +24,8 @@ kind = "szse"
 [venues.broker]
 kind = "fix"
 
+[console]
+
 """
 STRATEGIES: Final = """\
 [risk]

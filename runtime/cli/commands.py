@@ -1,17 +1,21 @@
 """The commands that check, run, watch and stop a system."""
 
 import contextlib
+import io
 import sys
+import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Final
 
 import msgspec
 import typer
 
+from runtime.cli.console import check_console
 from runtime.cli.output import (
     DEFAULT_CONFIG,
     ConfigOption,
     JsonFlag,
+    local_time,
     print_json,
     print_line,
     print_table,
@@ -20,9 +24,13 @@ from runtime.cli.progress import Progress
 from runtime.core.config import Config
 from runtime.core.loader import check_config, load_config
 from runtime.model.control import SUPERVISOR, SessionState
+from runtime.model.errors import InputError
 from runtime.supervisor.client import Client, ControlError, NotRunningError
 from runtime.supervisor.status import ActorState, ActorStatus, Status
 from runtime.supervisor.supervisor import supervise
+
+_ALERTS_SHOWN: Final = 5
+_CLEAR_SCREEN: Final = "\x1b[H\x1b[2J"
 
 
 def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
@@ -50,14 +58,28 @@ def run(
     """Run the system in the foreground, until Ctrl-C or `bulkhead stop`."""
     loaded = load_config(config)
     check_config(loaded)
+    check_console(loaded)
     with Progress() as progress:
         supervise(loaded, progress.show, parent)
 
 
-def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> None:
-    """Show every actor's state. Exits 1 if the system is not running."""
+def status(
+    config: ConfigOption = DEFAULT_CONFIG,
+    watch: Annotated[
+        bool, typer.Option("--watch", "-w", help="Show it afresh each second, until Ctrl-C.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show every actor's state and the latest alerts. Exits 1 if the system is not running."""
+    if watch and as_json:
+        raise InputError("--json prints one document, so it cannot go with --watch")
+    client = Client.at(config)
+    if watch:
+        with contextlib.suppress(KeyboardInterrupt):
+            _watch(client)
+        return
     try:
-        report = Client.at(config).status()
+        report = client.status()
     except NotRunningError as error:
         if as_json:
             print_json({"running": False, "ready": False, "actors": []})
@@ -66,7 +88,24 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> 
         raise typer.Exit(1) from None
     if as_json:
         print_json({"running": True, **msgspec.structs.asdict(report)})
-        return
+    else:
+        _print_status(report)
+
+
+def _watch(client: Client) -> None:
+    """It outlasts a stop. The time at the top shows when a picture has gone stale."""
+    while True:
+        with contextlib.redirect_stdout(io.StringIO()) as picture:
+            try:
+                _print_status(client.status())
+            except ControlError as error:
+                print_line(f"NOT READY; {error}")
+        clear = _CLEAR_SCREEN if sys.stdout.isatty() else ""
+        print(f"{clear}{time.strftime('%Y-%m-%d %H:%M:%S')}\n{picture.getvalue()}", flush=True)
+        time.sleep(1)
+
+
+def _print_status(report: Status) -> None:
     print_line(f"{'Ready' if report.ready else 'NOT READY'}; the supervisor is pid {report.pid}.")
     if report.site:
         lag = "" if report.lag_seconds is None else f"; {report.lag_seconds:.2f} s behind"
@@ -90,6 +129,11 @@ def status(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> 
         for row, one in zip(rows, report.actors, strict=True):
             row.insert(2, one.host or "(here)")
     print_table(header, rows)
+    if report.alerts:
+        print_line("")
+        latest = report.alerts[-_ALERTS_SHOWN:]
+        alerts = ((local_time(one.wall_ns), one.actor, one.text or one.event) for one in latest)
+        print_table(("time", "actor", "alert"), alerts)
 
 
 def stop(config: ConfigOption = DEFAULT_CONFIG) -> None:
@@ -184,6 +228,7 @@ def _checked(config: Path) -> Config:
     loaded = load_config(config)
     with contextlib.redirect_stdout(sys.stderr):  # a strategy's file may print as it loads
         check_config(loaded)
+    check_console(loaded)
     return loaded
 
 

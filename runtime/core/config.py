@@ -22,6 +22,7 @@ Table = dict[str, Any]
 # Addresses by data centre, in order of preference.
 Endpoints = dict[str, list[str]]
 Positive = Annotated[int, msgspec.Meta(gt=0, lt=2**53)]
+Latency = Annotated[float, msgspec.Meta(ge=0, le=1000)]
 Seconds = Annotated[float, msgspec.Meta(gt=0, le=86_400)]
 
 
@@ -47,6 +48,20 @@ class SupervisorSettings(Settings, frozen=True, kw_only=True):
     connect_timeout_seconds: Seconds = 10.0
     max_reconnect_delay_seconds: Seconds = 5.0
     attempts_per_centre: Positive = 3
+
+
+class BacktestSettings(Settings, frozen=True, kw_only=True):
+    market_latency_ms: Latency = 1.0
+    order_latency_ms: Latency = 1.0  # each way
+    seed: int = 0  # of the synthetic day
+
+
+class ConsoleSettings(Settings, frozen=True, kw_only=True):
+    enabled: bool = True
+    listen: str = "127.0.0.1:0"
+    token: str = ""  # "env:NAME" or "file:PATH"; without it, each run makes one up
+    names: list[str] = []  # host names that it answers to, besides localhost and addresses
+    webhook: str = ""  # a URL, or "env:NAME" or "file:PATH" with one
 
 
 class FailoverSettings(Settings, frozen=True, kw_only=True):
@@ -111,7 +126,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     risk: Table = {}
     strategies: dict[str, StrategySettings] = {}
     sim: Table | None = None  # none when no simulator runs
-    backtest: Table = {}
+    backtest: BacktestSettings = BacktestSettings()
     openings: dict[str, Statement] = {}  # by venue, for those whose table gives one
     site: str = ""  # which of `sites` this is; empty without failover
     failover: FailoverSettings | None = None
@@ -119,6 +134,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     host: str = ""  # which of `hosts` this is; empty on the supervisor's machine
     hosts: dict[str, HostSettings] = {}
     home: MachineSettings | None = None  # the supervisor's machine, when there are no sites
+    console: ConsoleSettings | None = None
 
     @property
     def folder(self) -> Path:

@@ -11,7 +11,9 @@ from typing import Any, Final, Literal
 from runtime.core.config import (
     RISK,
     SIM,
+    BacktestSettings,
     Config,
+    ConsoleSettings,
     Endpoints,
     FailoverSettings,
     HostSettings,
@@ -48,12 +50,13 @@ class _File(Settings, frozen=True, kw_only=True):
     risk: Table = {}
     strategies: dict[str, Any] = {}
     sim: Table | None = None
-    backtest: Table = {}
+    backtest: BacktestSettings = BacktestSettings()
     site: str = ""
     failover: FailoverSettings | None = None
     sites: dict[str, Any] = {}
     hosts: dict[str, Any] = {}
     home: MachineSettings | None = None
+    console: ConsoleSettings | None = None
 
 
 def load_config(path: Path, site: str | None = None) -> Config:
@@ -93,6 +96,7 @@ def load_config(path: Path, site: str | None = None) -> Config:
         sites=sites,
         hosts=_tables(file.hosts, HostSettings, path, "hosts"),
         home=file.home,
+        console=file.console,
     )
 
 

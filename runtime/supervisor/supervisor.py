@@ -26,6 +26,7 @@ from runtime.core.settings import suggest
 from runtime.model.control import SUPERVISOR, Alert, Reply
 from runtime.model.errors import InputError
 from runtime.supervisor.conductor import Conductor
+from runtime.supervisor.console import ConsoleKeeper
 from runtime.supervisor.control import Answer, Command, ControlServer, Respond
 from runtime.supervisor.hosts.remote import Hosts
 from runtime.supervisor.reload import read_again
@@ -84,6 +85,7 @@ class _Supervisor:
         self._ready = False
         self._awaiting_stop: list[Respond] = []
         self._site: Site | None = None
+        self._console_link = ""
         self._runs = runs = RunNumbers(FolderDisk(Path(config.state)))
         host.start(Conductor, runs.take(), self._on_log_entry)
         self._conductor = cast(Conductor, host.node.actor)
@@ -94,6 +96,7 @@ class _Supervisor:
         ControlServer(host.mailbox.bind(zmq.ROUTER, sockets.control), host.loop, self._on_command)
 
     def run(self, cleanup: contextlib.ExitStack) -> None:
+        self._open_console(cleanup)
         self._site = site = self._join_sites(cleanup)
         for number in _stop_signals():
             self._host.loop.on_signal(number, partial(self._tree.stop, number.name))
@@ -109,6 +112,21 @@ class _Supervisor:
             respond(Answer(self._tree.stop_faults))
         if self._tree.error:
             raise self._tree.error
+
+    def _open_console(self, cleanup: contextlib.ExitStack) -> None:
+        settings = self._config.console
+        if settings is None or not settings.enabled:
+            return
+
+        def warn(text: str) -> None:
+            self._host.loop.post(partial(self._conductor.io.warn, "console_restarted", text))
+
+        console = ConsoleKeeper(self._config, settings.listen, warn)
+        cleanup.callback(console.close)
+        self._console_link = console.link
+        # Output that is not a terminal is probably a log, which the token must stay out of.
+        hint = f"{console.address} (`bulkhead console` prints the link that opens it)"
+        self._show(f"console: {console.link if sys.stdout.isatty() else hint}")
 
     def _join_sites(self, cleanup: contextlib.ExitStack) -> Site | None:
         if self._config.failover is None:
@@ -176,6 +194,8 @@ class _Supervisor:
             )
         elif command.action == "status":
             respond(Answer(self._status()))
+        elif command.action == "console":
+            respond(Answer(self._console_link))
         elif command.action == "restart":
             respond(self._restart(str(command.arguments.get("name"))))
         elif command.action == "move":

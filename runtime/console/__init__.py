@@ -1,0 +1,1 @@
+"""The operator's web console. It runs in a process of its own, as a client of the supervisor."""
