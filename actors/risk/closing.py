@@ -15,7 +15,7 @@ from actors.risk.gate import Gate
 from actors.risk.holding import MAX_WAIT_NS
 from actors.risk.intake import Intake, symbols_of
 from actors.risk.ledger import Ledger
-from actors.risk.overview import order_row
+from actors.risk.rows import order_row
 from runtime.core.actor import Io
 from runtime.core.config import Config
 from runtime.model.base import Tagged

@@ -1,49 +1,97 @@
-"""`orders`, `fills`, `positions` and `funds`. They read the journal, so work when stopped."""
+"""`orders`, `fills`, `trace`, `positions` and `funds`. They read journals, so work when stopped."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from actors.risk.account import Account
-from actors.risk.facts import Booked
 from actors.risk.history import History, read_history
-from runtime.cli.output import DEFAULT_CONFIG, ConfigOption, JsonFlag, print_json, print_table
+from actors.risk.rows import Row, fill_row, market_time_text, order_row, position_row
+from actors.risk.trace import trace_order
+from runtime.cli.output import (
+    DEFAULT_CONFIG,
+    ConfigOption,
+    JsonFlag,
+    local_time,
+    print_json,
+    print_line,
+    print_table,
+)
+from runtime.cli.spreadsheet import write_csv
 from runtime.core.config import RISK
 from runtime.core.disk import FolderDisk
 from runtime.core.journal import trading_days
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
-from runtime.model.orders import Order, Position
+from runtime.model.orders import Position
 from runtime.model.prices import SCALE
 
 DayOption = Annotated[
     int | None, typer.Option(metavar="YYYYMMDD", help="A trading day other than the latest.")
 ]
-Row = dict[str, Any]
+CsvOption = Annotated[
+    Path | None, typer.Option("--csv", metavar="FILE", help="Write a CSV file for Excel instead.")
+]
 
 
 def orders(
     config: ConfigOption = DEFAULT_CONFIG,
     day: DayOption = None,
     only_open: Annotated[bool, typer.Option("--open", help="Only orders open or held.")] = False,
+    csv: CsvOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the day's orders."""
     found = _history(config, day).orders.values()
-    rows = [_order_row(order) for order in found if order.is_active or not only_open]
-    columns = ("id", "strategy", "symbol", "side", "quantity", "price", "filled", "state", "reason")
-    _show(rows, columns, as_json)
+    rows = [order_row(order) for order in found if order.is_active or not only_open]
+    columns = "id strategy symbol side quantity price filled state reason"
+    if csv:
+        columns += " rule venue venue_order_id type time_in_force offset created_wall_ns"
+        _export(csv, rows, columns.split(), as_json)
+    else:
+        _show(rows, columns.split(), as_json)
 
 
 def fills(
-    config: ConfigOption = DEFAULT_CONFIG, day: DayOption = None, as_json: JsonFlag = False
+    config: ConfigOption = DEFAULT_CONFIG,
+    day: DayOption = None,
+    csv: CsvOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """List the day's fills."""
-    rows = [_fill_row(booked) for booked in _history(config, day).bookings]
+    rows = [
+        fill_row(booked.venue, booked.strategy, booked.fill) | _money(fee=booked.fee)
+        for booked in _history(config, day).bookings
+    ]
     columns = "id order_id venue strategy symbol side offset quantity price fee market_time"
-    _show(rows, columns.split(), as_json)
+    if csv:
+        _export(csv, rows, columns.split(), as_json)
+    else:
+        _show(rows, columns.split(), as_json)
+
+
+def trace(
+    order_id: Annotated[str, typer.Argument(help="An id, as `bulkhead orders` lists it.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show an order's life, from the tick that caused it to the last report, with times."""
+    disk = FolderDisk(Path(load_config(config).state))
+    found = trace_order(disk, order_id) if order_id else None
+    if found is None:
+        raise InputError(f"{disk.root}: there is no order {order_id!r}; see `bulkhead orders`")
+    first_ns = found.steps[0].wall_ns
+    steps = [
+        {"time": local_time(step.wall_ns), "elapsed_us": (step.wall_ns - first_ns) // 1000}
+        | step._asdict()
+        for step in found.steps
+    ]
+    if as_json:
+        print_json({"order": order_row(found.order), "steps": steps})
+    else:
+        _show(steps, ("time", "elapsed_us", "actor", "event", "text"), as_json)
 
 
 def positions(
@@ -87,43 +135,9 @@ def _history(config: Path, day: int | None) -> History:
     return read_history(disk, day or max(days, default=None), settings.instruments)
 
 
-def _order_row(order: Order) -> Row:
-    terms = order.terms
-    return {
-        "id": order.id,
-        "strategy": order.strategy,
-        "venue": order.venue,
-        "symbol": terms.symbol,
-        "side": terms.side,
-        "quantity": terms.quantity,
-        "price": terms.price / SCALE,
-        "filled": order.filled,
-        "state": order.state,
-        "reason": order.reason,
-        "rule": order.denial.rule if order.denial else None,
-    }
-
-
 def _position_row(position: Position, strategy: str | None) -> Row:
-    return {
-        "venue": position.venue,
-        **({} if strategy is None else {"strategy": strategy}),
-        "symbol": position.symbol,
-        "quantity": position.quantity,
-        "long": position.long,
-        "long_today": position.long_today,
-        "long_yesterday": position.long - position.long_today,
-        "short": position.short,
-        "short_today": position.short_today,
-        "short_yesterday": position.short - position.short_today,
-        **_money(
-            long_price=position.long_price or None,
-            short_price=position.short_price or None,
-            realised=position.realised,
-            open_profit=position.open_profit,
-            fees=position.fees,
-        ),
-    }
+    row = position_row(position) | ({} if strategy is None else {"strategy": strategy})
+    return row | {key: row[key] or None for key in ("long_price", "short_price")}
 
 
 def _funds_row(account: Account) -> Row:
@@ -145,21 +159,20 @@ def _money(**amounts: int | None) -> Row:
     return {name: None if each is None else each / SCALE for name, each in amounts.items()}
 
 
-def _fill_row(booked: Booked) -> Row:
-    fill = booked.fill
-    return {
-        "id": fill.id,
-        "order_id": fill.order_id,
-        "symbol": fill.symbol,
-        "side": fill.side,
-        "quantity": fill.quantity,
-        "price": fill.price / SCALE,
-        "market_time": fill.market_time,
-        "venue": booked.venue,
-        "strategy": booked.strategy,
-        "offset": fill.offset,
-        "fee": booked.fee / SCALE,
-    }
+def _export(path: Path, rows: list[Row], columns: Sequence[str], as_json: bool) -> None:
+    """Times become text: a spreadsheet keeps only 15 digits of a number."""
+    as_text = {"market_time": market_time_text, "created_wall_ns": local_time}
+    cells = (
+        [as_text[key](row[key]) if key in as_text else row[key] for key in columns] for row in rows
+    )
+    try:
+        write_csv(path, [key.removesuffix("_wall_ns") for key in columns], cells)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from None
+    if as_json:
+        print_json({"file": str(path), "rows": len(rows)})
+    else:
+        print_line(f"Wrote {len(rows)} rows to {path}.")
 
 
 def _show(rows: list[Row], columns: Sequence[str], as_json: bool) -> None:

@@ -4,24 +4,23 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import asdict
 from itertools import chain, islice
-from typing import Any, Final
+from typing import Final
 
 import msgspec
 
 from actors.risk.gate import Gate
 from actors.risk.ledger import Ledger
+from actors.risk.rows import Row, fill_row, order_row, position_row
 from actors.risk.rulebook import Rulebook
 from runtime.core.config import Config
 from runtime.model.market import Book
 from runtime.model.messages import AccountState
-from runtime.model.orders import Condition, Denial, Fill, Order
+from runtime.model.orders import Fill, Order
 from runtime.model.prices import SCALE
 
 RECENT: Final = 200
 MAX_ACTIVE: Final = 2_000
 _LEVELS: Final = 10
-_POSITION_MONEY: Final = ("long_price", "short_price", "realised", "open_profit", "fees")
-Row = dict[str, Any]
 
 
 class Overview:
@@ -55,12 +54,9 @@ class Overview:
             "accounts": [self._account_row(state) for state in states],
             "orders": [order_row(order) for order in islice(active, MAX_ACTIVE)],
             "ended_orders": [order_row(order) for order in self._ended.values()],
-            "fills": [
-                _row(fill, "price") | {"venue": venue, "strategy": strategy}
-                for venue, strategy, fill in self._fills
-            ],
+            "fills": [fill_row(*each) for each in self._fills],
             "positions": [
-                _row(position, *_POSITION_MONEY) | {"strategy": strategy}
+                position_row(position) | {"strategy": strategy}
                 for venue, strategy in holders
                 for position in self._ledger.accounts[venue].positions(strategy or None)
             ],
@@ -80,24 +76,6 @@ class Overview:
                 for part in ("realised", "open", "fees", "total")
             },
         }
-
-
-def order_row(order: Order) -> Row:
-    row = _row(order.terms, "price", "stop_price") | _row(order, "filled_value")
-    del row["terms"]
-    return row
-
-
-def _row(struct: msgspec.Struct, *money: str) -> Row:
-    row = msgspec.structs.asdict(struct)
-    for key, value in row.items():
-        if key in money:
-            row[key] = value / SCALE
-        elif isinstance(value, Condition):
-            row[key] = _row(value, "at_or_above", "at_or_below")
-        elif isinstance(value, Denial):
-            row[key] = _row(value)
-    return row
 
 
 def _book_row(book: Book) -> Row:

@@ -3,6 +3,7 @@
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Final
 
@@ -26,6 +27,12 @@ def plain(value: object) -> str:
         char if char.isprintable() or unicodedata.category(char) == "Zs" else ascii(char)[1:-1]
         for char in text
     )
+
+
+def local_time(wall_ns: int) -> str:
+    """ISO 8601 to the microsecond, in this machine's time zone."""
+    seconds, rest_ns = divmod(wall_ns, 10**9)
+    return f"{datetime.fromtimestamp(seconds).isoformat()}.{rest_ns // 1000:06}"
 
 
 def print_line(text: str) -> None:

@@ -1,8 +1,13 @@
 """CSV that a spreadsheet opens as it was meant."""
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Final
+
+# Read as a date, or as a number that loses its leading zeros or its last digits.
+_MISREAD: Final = re.compile(r"\d+-\d+|0\d+|\d{12,}|\d+[eE]\d+")
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -14,10 +19,8 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object
 
 
 def _inert(cell: object) -> object:
-    """Text that would be run as a formula, or read as a date like 3-1, gets an apostrophe."""
+    """Text that would be run as a formula, or changed on reading, gets an apostrophe."""
     if not isinstance(cell, str):
         return cell
-    first, dash, rest = cell.partition("-")
-    is_like_date = bool(dash) and first.isdecimal() and rest.isdecimal()
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
-    return f"'{cell}" if is_formula or is_like_date else cell
+    return f"'{cell}" if is_formula or _MISREAD.fullmatch(cell.strip()) else cell

@@ -95,7 +95,7 @@ class FolderDisk:
         path = self.root / name
         with _writing(path):
             self.root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            path.parent.mkdir(parents=True, exist_ok=True)
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             return _FileAppender(path)
 
     def create(self, name: str, data: bytes) -> None:

@@ -44,6 +44,11 @@ class _FactsOnly(Data, frozen=True):
     facts: list[msgspec.Raw]
 
 
+class _Deeds(_FactsOnly, frozen=True):
+    positions: dict[str, tuple[int, int]] = {}
+    sent: dict[str, list[Message]] = {}
+
+
 class _Tag(Data, frozen=True):
     name: str
 
@@ -152,6 +157,26 @@ def read_facts(
             for raw in record.facts:
                 if tags.decode(raw).name in wanted:
                     yield record.wall_ns, _decode(facts, raw, path)
+
+
+def find_turns(
+    disk: Disk, actor: str, fact_type: type[Tagged], text: str
+) -> Iterator[tuple[int, list[Any], dict[str, list[Message]]]]:
+    """The wall time, facts of this type and messages of each turn that has the text anywhere."""
+    needle, tag = text.encode(errors="replace"), fact_type.__struct_config__.tag
+    records = msgspec.msgpack.Decoder(_Deeds)
+    tags = msgspec.msgpack.Decoder(_Tag)
+    facts = msgspec.msgpack.Decoder(fact_type)
+    for index, segment in enumerate(list_segments(disk, actor)):
+        with disk.read(segment.name) as file:
+            if needle not in file.read():
+                continue
+        path = disk.describe(segment.name)
+        for payload in read_segment(disk, segment).records[1 if index else 0 :]:
+            if needle in bytes(payload):
+                record = _decode(records, payload, path)
+                found = (raw for raw in record.facts if tags.decode(raw).name == tag)
+                yield record.wall_ns, [_decode(facts, raw, path) for raw in found], record.sent
 
 
 def _union(fact_types: Sequence[type[Tagged]]) -> Any:

@@ -1,8 +1,10 @@
 """Limits on orders and positions. Working and in-flight orders count as if they had filled."""
 
+from abc import abstractmethod
+from collections import defaultdict
 from typing import ClassVar
 
-from actors.risk.exposure import has_limit
+from actors.risk.exposure import Exposure, has_limit
 from actors.risk.rule import ANY_TABLE, Count, Proposal, Rule, highest_price
 from runtime.model.orders import Denial, Offset, Side
 from runtime.model.prices import SCALE
@@ -37,10 +39,31 @@ class MaxOrderValue(Rule):
         return self.at_most(value / SCALE, "the order's value")
 
 
-class MaxPosition(Rule):
-    """The net position in one symbol, long or short."""
+class _PerSymbol(Rule):
+    """The gauge shows the symbol that is nearest to the limit."""
 
     limit_type = Count
+
+    @abstractmethod
+    def size(self, exposures: list[Exposure]) -> int:
+        """Of one symbol, given its exposure in each account."""
+
+    def reading(self) -> int:
+        strategy = self.scope.strategy
+        by_symbol: defaultdict[str, list[Exposure]] = defaultdict(list)
+        for account in self.accounts:
+            portfolio = account.parts.get(strategy) if strategy else account.whole
+            for symbol, exposure in portfolio.exposures.items() if portfolio else ():
+                if self.scope.symbol in ("", symbol):
+                    by_symbol[symbol].append(exposure)
+        return max(map(self.size, by_symbol.values()), default=0)
+
+
+class MaxPosition(_PerSymbol):
+    """The net position in one symbol, long or short."""
+
+    def size(self, exposures: list[Exposure]) -> int:
+        return max(sum(exposure.extreme(side) for exposure in exposures) for side in Side)
 
     def check(self, proposal: Proposal) -> Denial | None:
         scope = self.scope
@@ -54,9 +77,12 @@ class MaxPosition(Rule):
         return None
 
 
-class _MaxOneSide(Rule):
-    limit_type = Count
+class _MaxOneSide(_PerSymbol):
     side: ClassVar[Side]
+
+    def size(self, exposures: list[Exposure]) -> int:
+        is_long = self.side is Side.BUY
+        return sum(each.worst_long if is_long else each.worst_short for each in exposures)
 
     def check(self, proposal: Proposal) -> Denial | None:
         terms, scope, is_long = proposal.terms, self.scope, self.side is Side.BUY
@@ -100,8 +126,10 @@ class MaxAccountPosition(Rule):
             growth += max(exposure.extreme(leg.side) + proposal.terms.quantity - exposure.worst, 0)
         if not growth:
             return None
-        total = sum(account.worst_total(strategy) for account in self.accounts)
-        return self.at_most(total + growth, "the total position")
+        return self.at_most(self.reading() + growth, "the total position")
+
+    def reading(self) -> int:
+        return sum(account.worst_total(self.scope.strategy) for account in self.accounts)
 
 
 class MaxOpenOrders(Rule):

@@ -1,5 +1,6 @@
 """File locks that the operating system releases when their process ends, however it ends."""
 
+import contextlib
 import os
 import sys
 import time
@@ -22,7 +23,10 @@ class ProcessLock:
     def acquire(self, timeout_seconds: float) -> bool:
         try:
             self._state.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._path.parent.mkdir(exist_ok=True)
+            with contextlib.suppress(PermissionError):
+                if not any(self._state.iterdir()):  # made for us, so it has no other use
+                    self._state.chmod(0o700)
+            self._path.parent.mkdir(mode=0o700, exist_ok=True)
             descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o600)
         except OSError as error:
             raise StorageError(f"{error.filename}: cannot write: {error.strerror}") from None
