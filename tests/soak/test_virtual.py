@@ -36,6 +36,27 @@ def test_no_seed_breaks_a_promise(venue, sites):
     assert min(summary["faults"], summary["orders"], summary["fills"]) >= len(soaks)
 
 
+@pytest.mark.parametrize("sites", [1, 2])
+@pytest.mark.parametrize("venue", ["sysjust", "zce", "femas"])
+def test_no_seed_breaks_a_promise_at_a_vendors_venue(venue, sites, tmp_path):
+    outcomes = []
+    for seed in (1, 2, 3):
+        (folder := tmp_path / str(seed)).mkdir()
+        soak = Soak(seconds=6, seed=seed, venue=venue, sites=sites, virtual=True)
+        outcomes.append((virtual.run(soak, folder), folder))
+    summary = command.summarise(outcomes)
+    assert summary["violations"] == [], summary["failures"]
+    assert min(summary["faults"], summary["orders"], summary["fills"]) >= len(outcomes)
+
+
+def test_what_sysjust_cannot_tell_is_settled_as_the_operator_and_reported(tmp_path):
+    faults = [Fault(0.5, Kind.PAUSE, "broker", 1.0), Fault(0.6, Kind.CUT, "broker")]
+    faults.append(Fault(0.9, Kind.DAY_ROLLOVER))
+    outcome = virtual.run(Soak(seconds=2, venue="sysjust", virtual=True), tmp_path, faults)
+    assert outcome.violations == []
+    assert any("state=" in each for each in command.summarise([(outcome, None)])["settlements"])
+
+
 def test_a_long_plan_holds_every_kind_of_fault_and_one_site_none_that_needs_two():
     assert {fault.kind for fault in plan(1, 300, 2, ["risk"])} == set(Kind)
     assert Kind.LOSE_SITE not in {fault.kind for fault in plan(1, 300, 1, ["risk"])}

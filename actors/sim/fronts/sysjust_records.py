@@ -87,12 +87,14 @@ class Records:
             return ""
         values = {**self._codec.values(replace(order.terms, quantity=self._size(order)))}
         operations = {Event.TRADED: tables.TRADED, Event.ACCEPTED: tables.ACCEPTED}
-        price = execution.price
+        price, quantity = execution.price, execution.quantity
+        if execution.event in (Event.CANCELLED, Event.EXPIRED):
+            quantity = order.terms.quantity - order.filled
         values |= {
             "operation": operations.get(execution.event, tables.CANCELLED),
             "push_side": order.terms.side[0].upper(),
             "push_side2": order.terms.sides[-1][1][0].upper(),
-            "quantity": execution.quantity // self._codec.unit(values),
+            "quantity": quantity // self._codec.unit(values),
             "price": f"{price // 100:08}" if self._market is STOCKS else format_scaled(price),
             "price2": format_scaled(self._second_leg_price),
             "time": execution.market_time // 1000 % 10**6,

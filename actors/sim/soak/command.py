@@ -91,7 +91,7 @@ def summarise(runs: Iterable[Run]) -> dict[str, Any]:
     totals: Counter[str] = Counter()
     kinds: Counter[str] = Counter()
     slowest: dict[str, float] = {}
-    violations, failures = [], []
+    violations, failures, settlements = [], [], []
     for outcome, kept in runs:
         totals.update(
             seeds=1, faults=len(outcome.faults), orders=outcome.orders, fills=outcome.fills
@@ -100,6 +100,7 @@ def summarise(runs: Iterable[Run]) -> dict[str, Any]:
             kind = strike.fault.kind.value
             kinds[kind] += 1
             slowest[kind] = max(slowest.get(kind, 0), strike.recovery_seconds or 0)
+        settlements += [f"seed {outcome.soak.seed}: {text}" for text in outcome.settlements]
         if outcome.violations:
             violations += [f"seed {outcome.soak.seed}: {text}" for text in outcome.violations]
             failures.append({"command": outcome.soak.command, "folder": str(kept)})
@@ -109,6 +110,7 @@ def summarise(runs: Iterable[Run]) -> dict[str, Any]:
             kind: {"faults": kinds[kind], "slowest_recovery_seconds": slowest[kind]}
             for kind in sorted(kinds)
         },
+        "settlements": settlements,
         "violations": violations,
         "failures": failures,
     }
@@ -159,6 +161,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print_line(
         ", ".join(f"{key} {summary[key]:,}" for key in ("seeds", "faults", "orders", "fills"))
     )
+    if count := len(summary["settlements"]):
+        print_line(f"orders settled as the operator {count:,}; --json lists every one")
     for violation in summary["violations"][:_SHOWN]:
         print_line(f"VIOLATION: {violation}")
     if len(summary["violations"]) > _SHOWN:

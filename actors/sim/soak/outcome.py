@@ -58,3 +58,4 @@ class Outcome(msgspec.Struct, kw_only=True):
     # For each order: when it reached the exchange, and how many seconds after its strategy sent it.
     latencies: list[tuple[float, float]] = []
     samples: list[Sample] = []
+    settlements: list[str] = []  # what the soak, as the operator, told the venue

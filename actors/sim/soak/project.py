@@ -20,6 +20,7 @@ STRATEGIES: Final = {"maker": 1.0, "taker": 1.3, "greedy": 3.7}
 class VenueKind(NamedTuple):
     table: str  # the venue's keys in the config
     future: str = ""  # what it trades, if not a Shenzhen stock
+    needs_operator: bool = False  # its protocol cannot always tell what became of an order
 
 
 VENUES: Final = {
@@ -29,6 +30,7 @@ VENUES: Final = {
         "kind = 'sysjust'\nmarket = 'futures'\nsimulator = true\n"
         "poll_seconds = 1\nabsence_seconds = 1",
         "TXFA7.TAIFEX",
+        needs_operator=True,
     ),
     "fix": VenueKind("kind = 'fix'\nheartbeat_seconds = 1"),
     "jrt0087": VenueKind(

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
 import psutil
 from msgspec.structs import replace
@@ -16,9 +16,10 @@ from msgspec.structs import replace
 from actors.sim.checker import TRANSIT_NS
 from actors.sim.evidence import Evidence, gather
 from actors.sim.failover.etcd import local_etcd
+from actors.sim.soak.operator import VISIT_SECONDS, Operator, Row
 from actors.sim.soak.outcome import Outcome, Sample, Soak, Strike
-from actors.sim.soak.plan import Fault, Kind
-from actors.sim.soak.project import Project, write_project
+from actors.sim.soak.plan import VENUE, Fault, Kind
+from actors.sim.soak.project import VENUES, Project, write_project
 from actors.sim.soak.real_faults import Blow, Stage
 from actors.sim.soak.real_relay import Relay
 from actors.sim.soak.real_site import Site
@@ -104,6 +105,8 @@ class _Run:
         self._strikes: list[Strike] = []
         self._samples: list[Sample] = []
         self._troubles: list[str] = []
+        self._operator = Operator(stage.world.disk, self._query)
+        self._visit_at = 0.0
 
     def start(self) -> None:
         """The clock runs from the first order, as a recorded day begins before the open."""
@@ -149,6 +152,7 @@ class _Run:
         outcome = conclude(
             self._soak, last.config, evidence, self._started_wall_ns, strikes, self._samples
         )
+        outcome.settlements = self._operator.settlements
         outcome.violations += self._troubles + list(self._crashes(evidence))
         outcome.violations += leaks(self._samples, self._soak.seconds)
         return outcome
@@ -249,6 +253,16 @@ class _Run:
         time.sleep(seconds)
         for site in (self._stage.world, *self._stage.sites):
             site.keep_running()
+        # A request to a stopped process would hold up the plan.
+        is_due = time.monotonic() >= self._visit_at and not self._lasting
+        if is_due and VENUES[self._soak.venue].needs_operator:
+            self._operator.visit()
+            self._visit_at = time.monotonic() + VISIT_SECONDS
+
+    def _query(self, arguments: dict[str, Any], take: Callable[[list[Row]], None]) -> None:
+        with contextlib.suppress(ControlError):
+            if (leader := self._stage.leader) and self._is_ready():
+                take(leader.client.request(VENUE, "query", **arguments))
 
     def _elapsed(self) -> float:
         return time.monotonic() - self._started

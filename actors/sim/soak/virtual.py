@@ -1,22 +1,24 @@
 """A soak on the virtual host. The same seed gives the same outcome."""
 
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
 import orjson
 
 from actors.sim.evidence import LogEntry, gather
 from actors.sim.soak import verdict
+from actors.sim.soak.operator import VISIT_SECONDS, Operator, Row
 from actors.sim.soak.outcome import Outcome, Soak
-from actors.sim.soak.plan import Fault
-from actors.sim.soak.project import write_project
+from actors.sim.soak.plan import VENUE, Fault
+from actors.sim.soak.project import VENUES, write_project
 from actors.sim.soak.virtual_faults import Stage
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.disk import FolderDisk
 from runtime.core.virtual import VirtualHost
+from runtime.model.control import SUPERVISOR, Reply
 
 # No hop takes longer than a few of the host's latencies, so anything later was sent late.
 TRANSIT_NS: Final = 10 * MILLISECOND_NS
@@ -30,6 +32,8 @@ def run(soak: Soak, folder: Path, faults: Sequence[Fault] | None = None) -> Outc
     project = write_project(folder, soak, _NO_ETCD if soak.sites > 1 else ())
     stage = Stage(project, soak.seed)
     watch, crashes = _Watch(stage), []
+    if VENUES[soak.venue].needs_operator:
+        watch.attend()
     try:
         watch.trade(soak.seconds, project.faults if faults is None else faults)
     except Exception as error:  # of an actor, which this host does not catch
@@ -50,6 +54,7 @@ def run(soak: Soak, folder: Path, faults: Sequence[Fault] | None = None) -> Outc
     outcome = verdict.conclude(
         soak, leader.config, evidence, watch.started_wall_ns, stage.strikes, transit_ns=TRANSIT_NS
     )
+    outcome.settlements = watch.operator.settlements
     outcome.violations = crashes or outcome.violations  # a crash leaves the run in mid-flight
     if outcome.violations:
         for host in (stage.world, *stage.sites.values()):
@@ -67,7 +72,14 @@ class _Watch:
         self.lease_ends: dict[int, int] = {}
         self.last_leader = next(iter(stage.sites))
         self.started_wall_ns = stage.wall_ns
+        self.operator = Operator(stage.world.disk, self._query)
+        self._is_attended = False
         self._stage = stage
+
+    def attend(self) -> None:
+        self._is_attended = True
+        self.operator.visit()
+        self._stage.world.after(int(VISIT_SECONDS * SECOND_NS), self.attend)
 
     def trade(self, seconds: float, faults: Sequence[Fault]) -> None:
         stage = self._stage
@@ -95,6 +107,17 @@ class _Watch:
                 left_ns = etcd.expiries_ns[etcd.seat.grant] - stage.world.now_ns
                 self.lease_ends[etcd.seat.epoch] = stage.wall_ns + left_ns
 
+    def _query(self, arguments: dict[str, Any], take: Callable[[list[Row]], None]) -> None:
+        def answered(reply: Reply) -> None:
+            if not reply.error:
+                take(reply.result)
+
+        if (name := self._stage.leader) is not None:
+            site = self._stage.sites[name]
+            site.deliver(
+                SUPERVISOR, 0, lambda: site.conductor.request(VENUE, "query", arguments, answered)
+            )
+
     def _step(self) -> None:
         self._stage.world.run_for(_STEP_SECONDS)
         self.look()
@@ -117,7 +140,12 @@ class _Watch:
         leader = stage.sites[self.last_leader]
         for name in leader.config.strategies:
             leader.stop(name)
-        for _ in range(5):
+        self.operator.is_waiting = self._is_attended  # until its next visit says otherwise
+        for _ in range(int(verdict.RESUME_SECONDS / _STEP_SECONDS)):
+            self._step()
+            if not self.operator.is_waiting:
+                break
+        for _ in range(4):
             self._step()
 
 

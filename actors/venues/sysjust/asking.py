@@ -22,7 +22,10 @@ KINDS: Final = {
     "data": QueryKind("A broker's own query", ("api",), ("parameters",), needs_confirmation=True),
     "unknown": QueryKind("Orders whose fate is unknown, with their candidates"),
     "settle": QueryKind(
-        "Say which candidate an unknown order is, or oid=none", ("order", "oid"), (), True
+        "Say which candidate an unknown order is, or oid=none, or how it ended on a past day",
+        ("order",),
+        ("oid", "state", "filled", "price", "price2"),
+        needs_confirmation=True,
     ),
     "reduce": QueryKind("Take a quantity off an open order", ("order", "quantity"), (), True),
 }

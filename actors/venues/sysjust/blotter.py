@@ -20,10 +20,13 @@ Row = Mapping[str, str]
 
 
 class Blotter:
-    def __init__(self, codec: Codec, identities: Identities, desk: Desk) -> None:
+    def __init__(
+        self, codec: Codec, identities: Identities, desk: Desk, lapsed: dict[str, int]
+    ) -> None:
         self._codec = codec
         self._identities = identities
         self._desk = desk
+        self._lapsed = lapsed
         self.rows: dict[str, Row] = {}  # by the broker's id
         self.numbers: dict[str, str] = {}  # the broker's id, by the exchange's order number
         self._read: dict[str, Row] = {}
@@ -65,14 +68,16 @@ class Blotter:
         order = self._desk.order(self._identities.owners.get(oid, ""))
         if order is None or push["message"]:
             return False
+        terms = order.terms
+        quantity = int(push["quantity"]) * self._codec.unit(self._codec.values(terms))
+        if push["operation"] == tables.CANCELLED and not order.cancelling:
+            self._lapsed[order.id] = quantity
         if push["operation"] != tables.TRADED:
             return push["operation"] == tables.ACCEPTED
         name = f"{oid}.{push['sequence']}"
         if not push["sequence"] or name in self._pushes:
             return False
         self._pushes.add(name)
-        terms = order.terms
-        quantity = int(push["quantity"]) * self._codec.unit(self._codec.values(terms))
         price = to_scaled(push["price"] or 0)
         if self._codec.market is tables.STOCKS and "." not in push["price"]:
             price //= 100

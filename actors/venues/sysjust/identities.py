@@ -1,7 +1,7 @@
 """Which of the broker's orders is which of ours, with no client order id to say."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Final, NamedTuple
 
 from msgspec.structs import replace
@@ -20,6 +20,7 @@ class SysJustClaim(Tagged, frozen=True):
     wall_ns: int
     is_sent: bool = True  # else it waits for the answer to one like it
     is_overnight: bool = False  # its day is no longer listed, so absence shows nothing
+    oid: str = ""  # if the ledger has one. The broker's ids may begin again each day.
 
 
 class SysJustLink(Tagged, frozen=True):
@@ -70,17 +71,25 @@ class Identities:
 
     def has_twin(self, terms: Terms) -> bool:
         like = likeness(terms)
-        return any(c.is_sent and likeness(c.terms) == like for c in self.claims.values())
+        unanswered = (c for c in self.claims.values() if c.is_sent and not c.oid)
+        return any(likeness(claim.terms) == like for claim in unanswered)
 
-    def match(self, strangers: Mapping[str, Stranger], tolerance_ns: int) -> dict[str, list[str]]:
+    def match(
+        self, strangers: Mapping[str, Stranger], tolerance_ns: int, awaited: Collection[object]
+    ) -> dict[str, list[str]]:
         """Links each claim that one order alone fits. Returns the others' candidates."""
-        groups: dict[object, list[SysJustClaim]] = defaultdict(list)
-        for claim in self.claims.values():
-            if claim.is_sent:
-                groups[likeness(claim.terms)].append(claim)
+        groups: dict[tuple[str, object], list[SysJustClaim]] = defaultdict(list)
+        # Those with an id go first, so that their orders are no other claim's candidates.
+        for claim in sorted(self.claims.values(), key=lambda claim: not claim.oid):
+            if claim.oid or (claim.is_sent and likeness(claim.terms) not in awaited):
+                groups[claim.oid, likeness(claim.terms)].append(claim)
         left: dict[str, list[str]] = {}
-        for like, claims in groups.items():
-            alike = [oid for oid, each in strangers.items() if likeness(each.terms) == like]
+        for (named, like), claims in groups.items():
+            alike = [
+                oid
+                for oid, each in strangers.items()
+                if likeness(each.terms) == like and named in ("", oid) and oid not in self.owners
+            ]
             sent_ns = claims[0].wall_ns
             timely = [o for o in alike if abs(strangers[o].wall_ns - sent_ns) <= tolerance_ns]
             if len(claims) == len(timely) == 1:

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Final
 from xml.etree import ElementTree
@@ -11,6 +13,10 @@ from runtime.model.prices import to_scaled
 
 _MAX_BYTES: Final = 32 << 20
 _DECLARATION: Final = re.compile(r"\A\s*<\?xml[^>]*\?>")
+_DAMAGED: Final = "\N{REPLACEMENT CHARACTER}"
+# Each standard puts its everyday characters in one range.
+_COMMON_IN_BIG5: Final = (("cp950", b"\xa1\x40", b"\xc6\x7e"),)
+_COMMON_IN_GBK: Final = (*_COMMON_IN_BIG5, ("gb2312", b"\xb0\xa1", b"\xd7\xf9"))
 # Scaled: from this price up, this step.
 _SHARE_STEPS: Final = (
     (10_000_000, 50_000),
@@ -69,8 +75,24 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        try:
-            return data.decode("cp950")
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise ValueError(f"line {line}: this is not Big5 text") from None
+        return _decode_legacy(data)
+
+
+def _decode_legacy(data: bytes) -> str:
+    """Most GBK is valid Big5 too, but read so it is full of rare characters."""
+    big5, gbk = data.decode("cp950", "replace"), data.decode("gbk", "replace")
+    if _DAMAGED not in gbk and _rarity(gbk, _COMMON_IN_GBK) < _rarity(big5, _COMMON_IN_BIG5):
+        return gbk
+    if _DAMAGED in big5:
+        line = big5.count("\n", 0, big5.index(_DAMAGED)) + 1
+        raise ValueError(f"line {line}: this is not Big5 text")
+    return big5
+
+
+def _rarity(text: str, common: Sequence[tuple[str, bytes, bytes]]) -> int:
+    return sum(
+        count
+        for character, count in Counter(text).items()
+        if not character.isascii()
+        and not any(low <= character.encode(name, "ignore") <= high for name, low, high in common)
+    )

@@ -35,7 +35,8 @@ class Session(Venue):
         self._settings, self._market = self._codec.settings, self._codec.market
         self._password = config.secret(io.name, "password", self._settings.password)
         self._ids = Identities(io)
-        self._blotter = Blotter(self._codec, self._ids, self.desk)
+        self._lapsed: dict[str, int] = {}  # by order: what a push has taken off it, unasked
+        self._blotter = Blotter(self._codec, self._ids, self.desk, self._lapsed)
         self._simulated = Simulated(io)
         self._calls: Calls | None = None
         self._server = ""
@@ -73,7 +74,7 @@ class Session(Venue):
         settings = self._settings
         bridge = ComBridge(settings.prog_id) if settings.is_real else None
         self._server = f"{address.removesuffix(':80')}/{settings.server_path}"
-        self._blotter = Blotter(self._codec, self._ids, self.desk)
+        self._blotter = Blotter(self._codec, self._ids, self.desk, self._lapsed)
         self._calls = Calls(
             self.io, address, bridge, settings.asynchronous, self._on_news, self._drop
         )
@@ -170,7 +171,7 @@ class Session(Venue):
     def _begin_day(self, day: int) -> None:
         if day != self._ids.day:
             self._ids.write(SysJustDay(day))
-            self._blotter = Blotter(self._codec, self._ids, self.desk)
+            self._blotter = Blotter(self._codec, self._ids, self.desk, self._lapsed)
         self.desk.logged_in(day)
 
     def _look_soon(self) -> None:

@@ -1,13 +1,13 @@
 """Orders through SysJust: sending, cancelling, and finding them again after a lost reply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from msgspec.structs import replace
 
 from actors.venues.queries import Query
-from actors.venues.sysjust import asking
-from actors.venues.sysjust.codec import outside_id, placed_ns
+from actors.venues.sysjust import asking, settling
+from actors.venues.sysjust.codec import likeness, outside_id, placed_ns
 from actors.venues.sysjust.grammar import Reply
 from actors.venues.sysjust.identities import Stranger, SysJustClaim, SysJustLink
 from actors.venues.sysjust.session import Session
@@ -68,12 +68,10 @@ class SysJustVenue(Session):
     def run_query(self, query: Query) -> None:
         if query.what == "unknown":
             for claim in self._ids.claims.values():
-                terms, oids = claim.terms, " ".join(self._candidates.get(claim.order_id, ()))
-                about = f"{terms.side} {terms.quantity} {terms.symbol}"
-                query.add({"order": claim.order_id, "terms": about, "candidates": oids})
+                query.add(self._describe(claim))
             query.done()
         elif query.what == "settle":
-            self._settle(query.arguments["order"], query.arguments["oid"])
+            self._settle(query.arguments)
             query.add(query.arguments)
             query.done()
         elif query.what == "reduce":
@@ -133,6 +131,8 @@ class SysJustVenue(Session):
     def _standing(self, order: Order) -> Values:
         """The broker wants the order's present figures with each change."""
         oid = order.venue_order_id
+        if order.id in self._ids.claims:  # today, that id may be another order's
+            raise ValueError("the order is unknown until it is settled")
         if row := self._blotter.rows.get(oid):
             return {**row, "account": self._settings.account}
         if oid not in self._placed:
@@ -161,22 +161,59 @@ class SysJustVenue(Session):
         change = {**values, "change": 0, "quantity": int(amount) // unit, "price": ""}
         self._line.call(f"{self._market.prefix}ModifyOrder", change, answered)
 
-    def _settle(self, order_id: str, oid: str) -> None:
-        if oid not in ("none", *self._candidates.get(order_id, ())) or oid in self._ids.owners:
-            raise ValueError("oid must be one of the order's candidates, or none")
-        if order_id not in self._candidates or order_id not in self._ids.claims:
+    def _describe(self, claim: SysJustClaim) -> dict[str, str]:
+        terms, oids = claim.terms, self._candidates.get(claim.order_id)
+        return {
+            "order": claim.order_id,
+            "terms": f"{terms.side} {terms.quantity} {terms.symbol}",
+            "oid": claim.oid,
+            "candidates": " ".join(oids or ()),
+            "needs": "" if oids is None else "oid" if oids else "state",
+        }
+
+    def _settle(self, given: Mapping[str, str]) -> None:
+        order_id, oid = given["order"], given.get("oid")
+        claim = self._ids.claims.get(order_id)
+        if claim is None or order_id not in self._candidates:
             raise ValueError("that order is not ambiguous; the query unknown lists those that are")
-        if oid == "none":
+        if (oid is None) != ("state" in given) or (oid and len(given) > 2):
+            raise ValueError("give either oid, or state and filled")
+        if oid is None:
+            self._settle_past(claim, given)
+        elif oid == "none":
+            if claim.oid:
+                raise ValueError(f"the broker took it as {claim.oid}; give state and filled")
             self._end(order_id, OrderState.EXPIRED, "the operator says that it never arrived")
-        else:
+        elif oid in self._candidates[order_id] and oid not in self._ids.owners:
             self._ids.write(SysJustLink(order_id, oid))
+        else:
+            raise ValueError("oid must be one of the order's candidates, or none")
         self._look_soon()
+
+    def _settle_past(self, claim: SysJustClaim, given: Mapping[str, str]) -> None:
+        order = self.desk.order(claim.order_id)
+        if not claim.is_overnight:
+            raise ValueError("the broker still lists that order's day, so give oid")
+        if order is None:
+            raise ValueError("risk does not hold that order open")
+        report, fills = settling.ending(order, given)
+        self._ids.write(SysJustLink(order.id, ""))
+        self.desk.report(report)
+        for fill in fills:
+            self.desk.fill(fill)
+        if not any(each.is_overnight for each in self._ids.claims.values()):
+            self.desk.agree_again()  # the check of positions has waited for this
 
     def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
         ids, rows = self._ids, self._blotter.rows
         for order in asked:
-            if order.id not in ids.oids and order.id not in ids.claims:
+            if order.id not in ids.oids and self.desk.order(order.id):
                 self._recall(order)
+        for claim in list(ids.claims.values()):
+            if claim.oid and self.desk.reconciling and not self.desk.order(claim.order_id):
+                ids.write(SysJustLink(claim.order_id, ""))  # the ledger has its end
+        for order_id in [each for each in self._lapsed if not self.desk.order(each)]:
+            del self._lapsed[order_id]
         strangers = {
             oid: Stranger(self._codec.terms(row, queried=True), placed_ns(row))
             for oid, row in rows.items()
@@ -184,13 +221,20 @@ class SysJustVenue(Session):
         }
         timeout_ns = int(self._settings.reply_timeout_seconds * SECOND_NS)
         # An answer that is still to come says more than any match.
-        if all(self.io.now_ns - sent_ns >= timeout_ns for sent_ns in self._in_flight.values()):
-            left = ids.match(strangers, int(self._settings.clock_tolerance_seconds * SECOND_NS))
-            self._doubt(left, began_ns, {order.id for order in asked})
-            contested = {oid for oids in left.values() for oid in oids}
-            adopted = [oid for oid in strangers if oid not in contested and oid not in ids.owners]
-        else:
-            adopted = [oid for oid, each in strangers.items() if not ids.has_twin(each.terms)]
+        awaited = {
+            likeness(ids.claims[order_id].terms)
+            for order_id, sent_ns in self._in_flight.items()
+            if order_id in ids.claims and self.io.now_ns - sent_ns < timeout_ns
+        }
+        tolerance_ns = int(self._settings.clock_tolerance_seconds * SECOND_NS)
+        left = ids.match(strangers, tolerance_ns, awaited)
+        self._doubt(left, began_ns, {order.id for order in asked})
+        taken = {*ids.owners, *(oid for oids in left.values() for oid in oids)}
+        adopted = [
+            oid
+            for oid, each in strangers.items()
+            if oid not in taken and likeness(each.terms) not in awaited
+        ]
         for oid in adopted:
             ids.write(SysJustLink(outside_id(rows[oid]["date"], oid), oid))
         for claim in list(ids.claims.values()):
@@ -201,27 +245,24 @@ class SysJustVenue(Session):
             listed_as = ids.oids.get(order.id, "")
             if order.id in ids.claims or listed_as in rows or listed_as in self._placed:
                 continue
-            if known := self.desk.order(order.id):
-                self._not_listed(known)
+            if self.desk.order(order.id):
+                self.desk.not_found(order.id)
         self._release()
 
-    def _not_listed(self, order: Order) -> None:
-        if order.id in self._ids.oids:
-            self.desk.not_found(order.id)
-        else:
-            self.desk.report(Report(order.id, OrderState.EXPIRED, reason="its day has ended"))
-
     def _recall(self, order: Order) -> None:
-        """The ledger knows an order that this journal does not."""
-        if self.desk.order(order.id) is None:
-            return
-        if not order.venue_order_id:
-            self._ids.write(SysJustClaim(order.id, order.terms, order.created_wall_ns))
-        elif order.venue_order_id not in self._ids.owners:
-            row = self._blotter.rows.get(order.venue_order_id)
-            # The broker's ids may begin again each day.
-            if row and self._codec.terms(row).sides == order.terms.sides:
-                self._ids.write(SysJustLink(order.id, order.venue_order_id))
+        """The ledger may know more of an order than this journal, or hold one of a past day."""
+        claim, oid = self._ids.claims.get(order.id), order.venue_order_id
+        row = self._blotter.rows.get(oid)
+        if row and outside_id(row["date"], oid) == order.id:
+            self._ids.write(SysJustLink(order.id, oid))
+        elif order.filled + self._lapsed.pop(order.id, 0) == order.terms.quantity:
+            self._end(order.id, OrderState.EXPIRED, "its day has ended")  # no fill can be missing
+        elif claim is None or claim.oid != oid:
+            # Unless today's list has it, it may have traded or been cancelled since we last read.
+            sent_ns = claim.wall_ns if claim else order.created_wall_ns
+            self._ids.write(
+                SysJustClaim(order.id, order.terms, sent_ns, is_overnight=bool(oid), oid=oid)
+            )
 
     def _doubt(self, left: dict[str, list[str]], began_ns: int, asked: set[str]) -> None:
         absence_ns = int(self._settings.absence_seconds * SECOND_NS)
@@ -235,13 +276,17 @@ class SysJustVenue(Session):
                 continue
             is_news = order_id in ambiguous and oids != self._candidates.get(order_id)
             if is_news:
-                text = (
-                    f"order {order_id} may be the broker's {' or '.join(oids) or 'of a past day'}"
-                )
-                how = f"bulkhead query {self.io.name} settle order={order_id} oid=... --confirm"
-                self.io.warn("order_ambiguous", f"{text}. Ask the broker, then run: {how}")
+                self._tell_operator(order_id, oids)
             if is_news or order_id in asked:
                 self.desk.report(Report(order_id, OrderState.UNKNOWN, reason="not identified"))
         self._candidates = ambiguous
         count = len(self._candidates)
         self.io.set_notice(f"{count} ambiguous: see the query unknown" if count else "")
+
+    def _tell_operator(self, order_id: str, oids: Sequence[str]) -> None:
+        text = (
+            f"may be the broker's {' or '.join(oids)}" if oids else "is of a day no longer listed"
+        )
+        answer = "oid=..." if oids else "state=... filled=... price=..."
+        how = f"bulkhead query {self.io.name} settle order={order_id} {answer} --confirm"
+        self.io.warn("order_ambiguous", f"order {order_id} {text}. Ask the broker, then run: {how}")

@@ -68,7 +68,7 @@ def test_a_number_past_32_bits_is_refused():
         arguments("Stock_NewOrder", {"quantity": 2**31})
 
 
-@pytest.mark.parametrize("encoding", ["cp950", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["cp950", "utf-8-sig", "utf-16", "gbk"])
 def test_an_instrument_file_is_read_however_it_was_saved(tmp_path, encoding):
     text = '<?xml version="1.0" encoding="big5" ?><Result Code="0"><Symbol>'
     text += '<Item ID="2353" Name="宏碁" LT="500" P="35"U="37.45"/></Symbol></Result>'
@@ -77,6 +77,17 @@ def test_an_instrument_file_is_read_however_it_was_saved(tmp_path, encoding):
     path.write_bytes(b'<Result Code="0">\n\x81\x20</Result>')
     with pytest.raises(InputError, match="line 2: this is not Big5"):
         read_listing(path)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [(each, names) for each in ("cp950", "gbk") for names in ("台泥", "台積電 鴻海 聯發科 中華電")]
+    + [("gbk", "台积电 鸿海 联发科")],
+)
+def test_names_saved_as_gbk_are_not_taken_for_big5(tmp_path, encoding, names):
+    items = "".join(f'<Item ID="{n}" Name="{name}"/>' for n, name in enumerate(names.split()))
+    (path := tmp_path / "a.xml").write_bytes(f'<Result Code="0">{items}</Result>'.encode(encoding))
+    assert [item["Name"] for item in read_listing(path).values()] == names.split()
 
 
 def test_the_price_step_grows_with_the_price():

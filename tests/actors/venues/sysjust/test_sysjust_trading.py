@@ -1,7 +1,8 @@
 import pytest
 
+from actors.venues.sysjust.settling import ending
 from runtime.model.orders import Leg, Offset, Side, Terms
-from runtime.model.prices import SCALE
+from runtime.model.prices import SCALE, format_scaled
 from tests.actors.venues import test_contract as contract
 from tests.actors.venues.test_contract import FUTURE, Kind, Rig
 
@@ -124,3 +125,41 @@ def test_an_order_unanswered_when_the_day_changes_is_left_to_the_operator(rig):
     assert rig.order(order_id).state == "unknown"
     query(rig, "settle", order=order_id, oid="none")
     rig.reaches(order_id, "expired")
+
+
+def test_a_fill_missed_before_the_day_changed_is_booked_from_the_statement(rig):
+    rig.hit(order_id := rig.rest(5))
+    rig.reaches(order_id, "working", 1)
+    with rig.exchange.unreported("broker"):
+        rig.hit(order_id)
+        rig.system.run_for(0.01)
+    rig.ask("sim", "next_day")
+    rig.until(lambda: rig.events("order_ambiguous"))
+    rig.system.kill("broker")
+    rig.recovers()
+    rig.system.run_for(4)
+    order = rig.order(order_id)
+    assert (order.state, order.exposure, bool(rig.halt)) == ("unknown", 4, False)
+    assert [row["needs"] for row in query(rig, "unknown")] == ["state"]
+    for wrong in ("working 2", "expired 0", "expired 6", "filled 2", "expired 5", "expired 2"):
+        with pytest.raises(ValueError, match=r"state|filled=N|price=P"):
+            ending(order, dict(zip(("state", "filled"), wrong.split(), strict=True)))
+    price = format_scaled(order.terms.price)
+    query(rig, "settle", order=order_id, state="expired", filled="2", price=price)
+    rig.reaches(order_id, "expired", 2)
+    rig.recovers()
+    assert not query(rig, "unknown")
+    rig.ends_well()
+
+
+def test_a_cancel_unheard_before_the_day_changed_is_not_called_an_expiry(rig):
+    order_id = rig.rest()
+    with rig.exchange.unreported("broker"):
+        rig.system.deliver("sim", 0, lambda: rig.exchange.cancel("broker", order_id))
+        rig.system.run_for(0.01)
+    rig.ask("sim", "next_day")
+    rig.reaches(order_id, "unknown")
+    query(rig, "settle", order=order_id, state="cancelled", filled="0")
+    rig.reaches(order_id, "cancelled")
+    rig.recovers()
+    rig.ends_well()
