@@ -95,7 +95,7 @@ def test_a_stopped_system_is_traced_and_exported_with_a_formula_as_text(tmp_path
         (tmp_path / "state" / name).write_bytes(desk.disk.read(name).read())
     commands.trace(rejected, config, as_json=True)
     events = [step["event"] for step in json.loads(capsys.readouterr().out)["steps"]]
-    assert events == ["placed", "pending", "sent", "rejected"]
+    assert events == ["placed", "pending", "rejected"]  # the desk journals no messages
     with pytest.raises(InputError, match="no order 'A-'"):
         commands.trace("A-", config)
 
