@@ -71,8 +71,9 @@ function drawVerdict() {
   fill("reasons", ...(lines.length ? lines : [el("p", "dim", word("all_well"))]));
 }
 
-function confirmAction({ action, ...target }) {
-  fill("question", word(`ask_${action}`, target.order ?? target.symbol, target.venue));
+function confirmAction({ action, venue, order, symbol }) {
+  const target = { venue, order, symbol };
+  fill("question", word(`ask_${action}`, order ?? symbol, venue));
   fill("effect", word(`effect_${action}`));
   fill("yes", word(`yes_${action}`));
   byId("price-row").hidden = action !== "close";

@@ -3,6 +3,7 @@ import { byId, el, fill, nothing, svg, table, withShare } from "./dom.js";
 import { word } from "./words.js";
 
 const MAX_ROWS = 200;
+const LEVELS = 10;
 const STAGES = ["feed", "strategy", "risk", "venue", "sim"];
 const TONES = {
   ready: "good", up: "good", working: "calm", standby: "calm", cancelled: "dim", expired: "dim",
@@ -45,7 +46,8 @@ export function drawStatus(status) {
 function actorCard(actor) {
   const { gap_opened: opened = 0, gap_closed: closed = 0 } = actor.counters;
   const card = el("div", `actor ${tone(actor.state)}`,
-    el("p", "", el("b", "", actor.name), el("small", "", word(actor.kind), actor.host && ` @ ${actor.host}`),
+    el("p", "", el("b", "", actor.name),
+      el("small", "", word(actor.kind) !== actor.name && word(actor.kind), actor.host && ` @ ${actor.host}`),
       el("span", "state", word(actor.state))),
     el("p", "dim", el("span", actor.restarts ? "warn" : "", word("restarts", actor.restarts)), " · ",
       actor.kind === "feed"
@@ -101,13 +103,14 @@ function drawDepth(books, orders) {
       el("td", which, price(level)),
       withShare(el("td", "", sizes.has(level) && whole(sizes.get(level))), (sizes.get(level) ?? 0) / largest)));
   };
-  const bids = rungs("buy", book.bids);
+  const [asks, bids] = [rungs("sell", book.asks), rungs("buy", book.bids)];
+  while (asks.length < LEVELS) asks.unshift(el("tr", "", el("td"))); // keeps the touch in one place
   bids[0]?.classList.add("touch");
   fill("depth",
     el("p", "empty dim", book.stale ? el("b", "bad", word("stale")) : word(book.phase),
       ` · ${marketClock(book.market_time)} · ${word("last")} ${price(book.last)}`),
     el("table", "", el("tr", "", ...["ours", "price", "quantity"].map((name) => el("th", "", word(name)))),
-      ...rungs("sell", book.asks), ...bids));
+      ...asks, ...bids));
 }
 
 function drawOrders(active, ended, accounts) {

@@ -63,6 +63,8 @@ const WORDS = {
   lag: ["{0} s behind", "落后 {0} 秒"],
   restarts: ["restarts {0}", "重启 {0}"],
   gaps: ["gaps {0} · open {1}", "缺口 {0} · 未补 {1}"],
+  strategy_to_risk: ["strategy → risk", "策略 → 风控"],
+  order_to_first_report: ["order → first report", "报单 → 首次回报"],
   feed: ["feed", "行情"], strategy: ["strategy", "策略"], risk: ["risk", "风控"],
   venue: ["venue", "柜台"], sim: ["simulator", "模拟交易所"],
   starting: ["starting", "启动中"], recovering: ["recovering", "恢复中"], ready: ["ready", "就绪"],
