@@ -27,11 +27,12 @@ function call(path, timeoutMs, options = {}) {
 
 async function poll() {
   try {
-    const response = sessionStorage.getItem("token") ? await call("api/state", STALE_MS) : null;
+    const token = sessionStorage.getItem("token");
+    const response = token ? await call("api/state", STALE_MS) : null;
     if (response?.ok) {
       state = await response.json();
       heardAt = Date.now();
-    } else if (response?.status === 401) {
+    } else if (response?.status === 401 && token === sessionStorage.getItem("token")) {
       sessionStorage.removeItem("token");
       state = null;
     }
@@ -46,7 +47,7 @@ function draw() {
   drawVerdict();
   if (!state || pressing) return;
   if (state.status) drawStatus(state.status);
-  drawOverview(state.overview ?? {}, state.profit);
+  drawOverview(state.overview, state.profit);
 }
 
 function drawVerdict() {

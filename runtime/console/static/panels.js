@@ -62,8 +62,14 @@ function actorCard(actor) {
 }
 
 export function drawOverview(overview, profit) {
-  const { books = [], orders = [], ended_orders = [], fills = [], positions = [] } = overview;
-  const { gauges = [], accounts = [], latency = {} } = overview;
+  if (!overview) {
+    // "None" would say that the account is flat.
+    for (const panel of document.querySelectorAll(".from-risk > div")) fill(panel.id, el("p", "empty", word("not_known")));
+    for (const id of ["orders-note", "total"]) fill(id);
+    byId("symbol").hidden = true;
+    return;
+  }
+  const { books, orders, ended_orders, fills, positions, gauges, accounts, latency } = overview;
   drawDepth(books, orders);
   drawOrders(orders, ended_orders, accounts);
   drawPositions(positions);

@@ -76,6 +76,7 @@ const WORDS = {
   depth: ["Depth", "盘口"], orders: ["Orders", "委托"], fills: ["Fills", "成交"],
   positions: ["Positions", "持仓"], limits: ["Risk limits", "风控限额"], alerts: ["Alerts", "告警"],
   profit: ["Profit today", "当日盈亏"], latency: ["Latency, µs", "延迟（微秒）"],
+  not_known: ["Not known here", "本站点无此数据"],
   none: ["None", "暂无"],
   active: ["{0} active", "{0} 笔活动"],
   first_shown: ["the newest {0} are shown", "显示最新 {0} 笔"],
