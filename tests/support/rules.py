@@ -39,6 +39,8 @@ def rules_config(risk, folder="/config", venue=None):
 class Desk:
     """It is also their Io. Every market is 9.99 to 10.01, within limits of 9 and 11."""
 
+    epoch = 0
+
     def __init__(self, risk="", folder="/config"):
         self.config = rules_config(risk, folder)
         self.now_ns, self.wall_ns = 50 * SECOND_NS, 1_000 * SECOND_NS
