@@ -6,12 +6,13 @@ An entry point named `feed.serve` is the command `bulkhead feed serve`.
 import io
 import sys
 from collections.abc import Sequence
-from importlib.metadata import EntryPoint, entry_points
-from typing import Final
+from importlib.metadata import EntryPoint, entry_points, version
+from typing import Annotated, Final
 
 import typer
 
-from runtime.cli.output import print_error
+from runtime.cli.listing import SectionedGroup
+from runtime.cli.output import print_error, print_line
 from runtime.model.errors import BulkheadError
 
 BAD_INPUT: Final = 2
@@ -36,7 +37,9 @@ def _build_app(arguments: list[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(_bulkhead)
+    app.callback(cls=SectionedGroup)(_bulkhead)
+    if arguments == ["--version"]:
+        return app
     points = {point.name: point for point in entry_points(group="bulkhead.commands")}
     groups: dict[str, typer.Typer] = {}
     for name in (".".join(arguments[:2]), *arguments[:1]):
@@ -76,5 +79,19 @@ def _add(
         app.command(name)(command)
 
 
-def _bulkhead() -> None:
-    """A trading runtime in which any process may fail without losing or doubling an order."""
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print_line(f"bulkhead {version('bulkhead-trading')}")
+        raise typer.Exit
+
+
+def _bulkhead(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """A trading runtime in which any process may fail without losing or doubling an order.
+
+    Commands read ./bulkhead.toml unless given --config. Each has its own --help.
+    """

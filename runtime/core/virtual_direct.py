@@ -24,6 +24,8 @@ class DirectIo(Reporting):
     """An Io that only gathers what its actor sends. It can reach no network and no real disk."""
 
     actor: Actor
+    epoch = 0
+    took_over_from: int | None = None
 
     def __init__(self, name: str, run: int, log: Log, now_ns: int, wall_ns: int) -> None:
         super().__init__(name, run, log, now_ns, wall_ns)
@@ -69,7 +71,7 @@ class DirectIo(Reporting):
     def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
         raise LookupError(f"{self.name} has no network here")
 
-    publish = connect = listen = listen_udp = _refuse
+    publish = connect = listen = stop_listening = listen_udp = _refuse
 
 
 class DirectHost:

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from msgspec.structs import asdict
 
 from actors.feed.recording import read_frames
 from actors.feed.szse.market import security_id
 from actors.sim.backtest.day import Day, synthetic_frames
-from actors.sim.backtest.engine import BacktestSettings, run_backtest
+from actors.sim.backtest.engine import run_backtest
 from actors.sim.backtest.report import write_report
 from actors.strategy.actor import StrategyActor
 from runtime.cli.output import (
@@ -22,7 +23,7 @@ from runtime.cli.output import (
     print_json,
     print_line,
 )
-from runtime.core.config import Config
+from runtime.core.config import BacktestSettings, Config
 from runtime.core.loader import check_routes, load_config
 from runtime.core.settings import parse_settings
 from runtime.model.errors import BulkheadError, InputError
@@ -45,10 +46,10 @@ def backtest(
 ) -> None:
     """Run the strategies and risk over a day of market data, and write a report."""
     loaded = load_config(config)
-    parse_settings(loaded.backtest, BacktestSettings, loaded.file, "backtest")
     flags = {"market_latency_ms": market_latency_ms, "order_latency_ms": order_latency_ms}
     given = {key: value for key, value in {**flags, "seed": seed}.items() if value is not None}
-    settings = parse_settings(loaded.backtest | given, BacktestSettings, "the command line", "")
+    table = asdict(loaded.backtest) | given
+    settings = parse_settings(table, BacktestSettings, "the command line", "")
     folder = output or loaded.folder / "backtest"
     try:
         with contextlib.redirect_stdout(sys.stderr):  # a strategy may print

@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain
 from operator import itemgetter
-from typing import Annotated, Final, cast
+from typing import Final, cast
 
-import msgspec
 from msgspec.structs import replace
 
 from actors.feed.stamps import DAY_DIGITS
@@ -25,22 +24,13 @@ from actors.sim.broker import AccountSettings
 from actors.strategy.actor import StrategyActor
 from actors.venues.desk import VenueSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor
-from runtime.core.config import RISK, SIM, Config
-from runtime.core.settings import Settings
+from runtime.core.config import RISK, SIM, BacktestSettings, Config
 from runtime.core.virtual_direct import NEVER_NS, DirectHost, DirectIo
 from runtime.model.control import Directive
 from runtime.model.market import Book
 from runtime.model.prices import SCALE
 
-Latency = Annotated[float, msgspec.Meta(ge=0, le=1000)]
-
 _SETTLING_NS: Final = 5 * SECOND_NS  # before and after the day; more than any round trip
-
-
-class BacktestSettings(Settings, frozen=True, kw_only=True):
-    market_latency_ms: Latency = 1.0
-    order_latency_ms: Latency = 1.0  # each way
-    seed: int = 0  # of the synthetic day
 
 
 def run_backtest(

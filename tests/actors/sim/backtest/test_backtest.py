@@ -7,8 +7,9 @@ import pytest
 from msgspec.structs import replace
 
 from actors.sim.backtest.day import Day, synthetic_frames
-from actors.sim.backtest.engine import BacktestSettings, run_backtest
+from actors.sim.backtest.engine import run_backtest
 from actors.sim.project import init
+from runtime.core.config import BacktestSettings
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
 from runtime.model.instruments import Fee
