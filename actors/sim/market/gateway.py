@@ -235,6 +235,6 @@ class Gateway:
     def _begin_day(self, time: int) -> None:
         if self.trading_day and self.trading_day != time // DAY_DIGITS:
             self._history.clear()
+            for outlet in self.outlets.values():
+                outlet.abandon_resends("the trading day has changed")
         self.market_time = time
-        for outlet in self.outlets.values():
-            outlet.abandon_resends("the trading day has changed")
