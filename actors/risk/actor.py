@@ -200,7 +200,7 @@ class RiskActor(Actor):
             self._cancels.repeat(venue)
             self._announce()
         elif isinstance(message, m.ReplayLost):
-            self._succession.replay_lost(venue)
+            self._succession.replay_lost(venue, message.reason)
         elif isinstance(message, m.Disputed):
             self._mismatches.dispute(venue, message)
             self._announce()

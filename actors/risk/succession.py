@@ -109,8 +109,8 @@ class Succession:
         else:
             self._note_gap(venue, f"this site's journal ends on {before} and it is now {after}")
 
-    def replay_lost(self, venue: str) -> None:
-        self._note_gap(venue, "the venue began its session afresh and replayed nothing")
+    def replay_lost(self, venue: str, reason: str) -> None:
+        self._note_gap(venue, reason)
 
     def stated(self, venue: str, token: str) -> None:
         """The venue has given its positions, which are checked whatever the journal lacks."""

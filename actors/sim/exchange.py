@@ -98,6 +98,10 @@ class Exchange:
         known = (*self._register.ended.values(), *self._register.open.values())
         return [order for order in known if order.account == account]
 
+    def orders_today(self, account: str) -> list[SimOrder]:
+        earlier = self._register.totals.earlier_orders
+        return [order for order in self.orders(account) if order.is_open or order.number > earlier]
+
     def trades(self, account: str) -> list[Execution]:
         """Those since the last settlement."""
         return list(self.clearing.account(account).executions)
@@ -308,7 +312,13 @@ class Exchange:
         self._settle()
         totals = self._register.totals
         self._floor.record(
-            replace(totals, trading_day=trading_day, market_day=market_day, closed=False)
+            replace(
+                totals,
+                trading_day=trading_day,
+                market_day=market_day,
+                closed=False,
+                earlier_orders=totals.orders,
+            )
         )
         self._io.roll_day(trading_day)
 

@@ -143,3 +143,4 @@ class Totals(Tagged, frozen=True):
     executions: int
     market_day: int = 0  # of the market data, which the trading day may have run ahead of
     closed: bool = False
+    earlier_orders: int = 0  # how many came before this trading day

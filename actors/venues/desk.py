@@ -163,10 +163,10 @@ class Desk:
         """Funds, positions, instruments and the broker's limits, where the protocol has them."""
         self._io.send(RISK, news)
 
-    def replay_lost(self) -> None:
-        """The session began afresh, so the venue will not repeat what was missed of the day."""
+    def replay_lost(self, reason: str) -> None:
+        """The venue may not repeat all that was missed of the day, nor list its orders."""
         if self._io.epoch:  # only another site's orders can be unknown to the ledger
-            self._io.send(RISK, ReplayLost())
+            self._io.send(RISK, ReplayLost(reason))
 
     def cancel_rejected(self, order_id: str, reason: str) -> None:
         self._io.send(RISK, CancelRejected(order_id, reason))

@@ -114,7 +114,9 @@ class Reconciled(Tagged, frozen=True):
 
 
 class ReplayLost(Tagged, frozen=True):
-    """Venue to risk: the session began afresh, so what we missed of the day will not come."""
+    """Venue to risk: some of what we missed of the day may never come."""
+
+    reason: str = "the venue began its session afresh and replayed nothing"
 
 
 class VenueDown(Tagged, frozen=True):

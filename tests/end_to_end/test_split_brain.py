@@ -20,7 +20,7 @@ from tests.support.proxy import TO_SERVER, Proxy
 from tests.support.running import wait_for
 
 # Or an order's age alone would keep it from the exchange.
-PATIENT_VENUE = "kind = 'fix'\nmax_order_age_seconds = 600"
+PATIENT_VENUE = "kind = 'fix'\nmax_order_age_seconds = 600\nlist_orders = true"
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """A site takes over with whatever it had copied, and the venue's word makes up the rest."""
 
+import re
 from random import Random
 
 import pytest
@@ -17,6 +18,7 @@ from runtime.supervisor.virtual_sites import VirtualSites
 from tests.actors.venues.fix.test_venue import Broker
 from tests.support.trading import SYMBOL, Busy
 
+LISTING = "kind = 'fix'\nlist_orders = true"
 JRT = "kind = 'fix'\ndialect = 'jrt0087'\nclient_id = 'C1'\ncustomer_password = 'file:password'"
 
 
@@ -28,13 +30,15 @@ class Counting(Busy):
         self.state["held"] = self.state.get("held", 0) + signed
 
 
-def two_sites(folder, seed=0, venue="kind = 'fix'", lines="", sim=""):
+def two_sites(folder, seed=0, venue=LISTING, lines="", sim="", has_backup=True):
     tables = "[risk]\nmax_order_volume = 200\nmax_position = 1000\n" + "".join(
         f"[strategies.{name}]\nclass = '{__file__}:Counting'\nvenue = 'broker'\n{lines}\n"
         f"symbols = ['{SYMBOL}']\nparams = {{ interval = {interval} }}\n"
         for name, interval in (("one", 0.02), ("two", 0.037))
     )
     paths = write_two_sites(folder, ["http://127.0.0.1:1"], tables=tables, venue=venue, sim=sim)
+    if not has_backup:
+        paths.config.write_text(re.sub(r", backup = \[.*?\]", "", paths.config.read_text()))
     configs = {site: load_config(paths.config, site) for site in "ab"}
     return VirtualSites(configs, load_config(paths.world), seed)
 
@@ -136,7 +140,7 @@ def test_a_logout_that_names_the_number_expected_is_obeyed(tmp_path, monkeypatch
 
 
 def test_a_broker_that_still_holds_the_old_connection_is_tried_until_it_lets_go(tmp_path):
-    venue = "kind = 'fix'\nheartbeat_seconds = 4"
+    venue = f"{LISTING}\nheartbeat_seconds = 4"
     sites = two_sites(tmp_path, venue=venue, sim="second_login = 'refuse'")
     trade(sites)
     old = sites.leader
@@ -176,8 +180,8 @@ def take_over_without(sites, lack):
 @pytest.mark.parametrize(
     ("lack", "venue", "cause"),
     [
-        ("any copy", "", "no journal"),
-        ("the change of day", "", "journal ends on"),
+        ("any copy", "list_orders = true", "no journal"),
+        ("the change of day", "list_orders = true", "journal ends on"),
         ("a replay", "reset_on_logon = true", "replayed nothing"),
     ],
 )
@@ -188,6 +192,45 @@ def test_a_site_that_cannot_learn_what_it_missed_takes_over_halted(tmp_path, lac
     assert cause in alert["text"]
     new.kill("risk")
     assert "orders" not in trade(sites).node("risk").counters
+
+
+def take_over_at_a_backup_that_is_behind(sites):
+    """Neither the copy nor the backup's replay has the old leader's last orders."""
+    trade(sites)
+    sites.partition_sites(True)
+    trade(sites, 0.5)
+    old = sites.leader
+    sites.freeze(old, 10**12)
+    sites.run_for(0.05)
+    ask_world(sites, "centre", name="primary", up=False, lose_tail=40)
+    assert sites.run_until(lambda: sites.leader not in ("", old))
+    return trade(sites)
+
+
+def test_a_takeover_halts_where_a_centre_may_be_behind_and_gives_no_list(tmp_path):
+    new = take_over_at_a_backup_that_is_behind(two_sites(tmp_path, venue="kind = 'fix'"))
+    (alert,) = events(new, "takeover_halted")
+    assert "list_orders is off" in alert["text"]
+    assert "orders" not in new.node("risk").counters
+
+
+def test_a_takeover_halts_at_the_first_centre_too_since_the_old_leader_may_have_moved(tmp_path):
+    new = take_over_without(two_sites(tmp_path, venue="kind = 'fix'"), "the last orders")
+    assert events(new, "takeover_halted")
+
+
+def test_the_replay_of_the_only_centre_needs_no_list(tmp_path):
+    sites = two_sites(tmp_path, venue="kind = 'fix'", has_backup=False)
+    take_over_without(sites, "the last orders")
+    assert_all_is_accounted_for(sites)
+
+
+@pytest.mark.parametrize("venue", [LISTING, f"{LISTING}\nreset_on_logon = true", JRT])
+def test_the_list_gives_the_orders_that_no_replay_has(tmp_path, venue):
+    (tmp_path / "password").write_text("secret")
+    sites = two_sites(tmp_path, venue=venue)
+    assert events(take_over_at_a_backup_that_is_behind(sites), "fill_inferred")
+    assert_all_is_accounted_for(sites)
 
 
 def test_a_statement_stands_in_for_the_journal(tmp_path):

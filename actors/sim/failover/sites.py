@@ -75,7 +75,7 @@ def write_two_sites(
     etcd_urls: Sequence[str],
     *,
     tables: str,
-    venue: str = "kind = 'fix'",
+    venue: str = "kind = 'fix'\nlist_orders = true",
     sim: str = "",
     lease_seconds: int = 2,
 ) -> TwoSites:

@@ -9,6 +9,7 @@ from actors.sim.record import Event, Execution, SimOrder
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import Field, FixMessage, RejectError, check_form, plain_text
 from actors.venues.fix.connection import Connection, Doorway
+from actors.venues.fix.day_list import EVERY_ORDER
 from actors.venues.fix.session import Session, SessionRules, State
 from actors.venues.fix.store import Fact, Store
 from actors.venues.fix.tags import MsgType, RejectReason
@@ -120,7 +121,7 @@ class FixFront(Front):
         elif message.type == MsgType.ORDER_CANCEL_REQUEST:
             self._cancel(message)
         elif message.type == MsgType.ORDER_STATUS_REQUEST:
-            self._give_status(message)
+            self._give_statuses(message)
         elif message.type in (MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT):
             self.io.warn("fix_reject", f"{self.venue}: {plain_text(message.get(tags.TEXT))}")
         elif not message.type.isascii():
@@ -185,8 +186,15 @@ class FixFront(Front):
         ]
         self._tell(MsgType.ORDER_CANCEL_REJECT, fields, keep=True)
 
-    def _give_status(self, message: FixMessage) -> None:
+    def _give_statuses(self, message: FixMessage) -> None:
         order_id = message.read(tags.CL_ORD_ID, _parse_id)
+        if order_id == EVERY_ORDER and self.dialect is orders.FIX42:
+            for order in self.exchange.orders_today(self.venue):
+                self._give_status(message, order.id)
+        else:
+            self._give_status(message, order_id)
+
+    def _give_status(self, message: FixMessage, order_id: str) -> None:
         fields: list[Field] = [
             (tags.CL_ORD_ID, order_id),
             (tags.EXEC_ID, 0),

@@ -32,7 +32,7 @@ VENUES: Final = {
         "TXFA7.TAIFEX",
         needs_operator=True,
     ),
-    "fix": VenueKind("kind = 'fix'\nheartbeat_seconds = 1"),
+    "fix": VenueKind("kind = 'fix'\nheartbeat_seconds = 1\nlist_orders = true"),
     "jrt0087": VenueKind(
         "kind = 'fix'\ndialect = 'jrt0087'\nheartbeat_seconds = 1\n"
         "client_id = 'SOAK'\ncustomer_password = 'file:password'",

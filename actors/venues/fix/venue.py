@@ -18,6 +18,7 @@ from actors.venues.fix.codec import (
     parse_count,
     plain_text,
 )
+from actors.venues.fix.day_list import EVERY_ORDER, DayList
 from actors.venues.fix.dictionary_file import read_dictionary
 from actors.venues.fix.overlap import FixDayStart, Overlap
 from actors.venues.fix.session import Session, SessionRules, State
@@ -58,6 +59,7 @@ class FixSettings(VenueSettings, frozen=True, kw_only=True):
     dictionary: str | None = None
     tls: TlsSettings | None = None
     centre_overlap: Annotated[int, msgspec.Meta(gt=0, le=100_000)] = 500  # messages
+    list_orders: bool = False  # the broker lists the day's orders for the ClOrdID "*"
     # JR/T 0087 only.
     client_id: Name | None = None
     customer_password: str = ""
@@ -111,7 +113,7 @@ class FixVenue(Venue):
         settings = config.settings(io.name, FixSettings)
         rules = read_rules(config, io.name, settings)
         self._session = Session(io, Store(SESSION, io.record), rules, self)
-        has_backup = len(self.sessions(config, io.name)[SESSION]) > 1
+        self._has_backup = has_backup = len(self.sessions(config, io.name)[SESSION]) > 1
         self._overlap = Overlap(io, self._session.store, has_backup * settings.centre_overlap)
         self._credentials = read_credentials(config, io.name)
         self._secrets = {str(dict(self._credentials).get(settings.password_tag, ""))} - {""}
@@ -123,6 +125,11 @@ class FixVenue(Venue):
         # The type and order of recent requests, because a Reject names only a sequence number.
         self._requests: OrderedDict[int, tuple[str, str]] = OrderedDict()
         self._asked: dict[str, Order] = {}
+        traded = (
+            s for each in config.strategies.values() if each.venue == io.name for s in each.symbols
+        )
+        symbol = next(traded, EVERY_ORDER)
+        self._list = DayList(io, self.desk, symbol, is_offered=settings.list_orders)
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
@@ -187,13 +194,16 @@ class FixVenue(Venue):
         )
 
     def query_orders(self, orders: Sequence[Order]) -> None:
-        self._asked = {order.id: order for order in orders}
-        for order in orders:
+        asked = [order for order in orders if not self._list.ends_with(order.id)]
+        if self._list.is_due:
+            asked += self._list.requests()
+        self._asked = {order.id: order for order in asked if order.id != EVERY_ORDER}
+        for order in asked:
             try:
                 self._ask_status(order)
             except ValueError:
                 self._not_found(order.id)  # what FIX cannot name was never sent
-        if not orders:
+        if not asked:
             self.desk.query_done()
 
     def _ask_status(self, order: Order) -> None:
@@ -232,7 +242,13 @@ class FixVenue(Venue):
         self.desk.begin_day(self._day)
         self._overlap.on_logon(logon, self._day)
         if logon.flag(tags.RESET_SEQ_NUM_FLAG):
-            self.desk.replay_lost()
+            self._doubt_replay("the venue began its session afresh and replayed nothing")
+        elif self._has_backup:
+            # At any centre: the last leader may have moved to another after our journal ends.
+            self._doubt_replay("this centre may lack the last reports that another gave")
+
+    def _doubt_replay(self, reason: str) -> None:
+        self._list.doubt_replay(reason)
 
     def on_caught_up(self) -> None:
         self.desk.logged_in(self._day)
@@ -253,7 +269,8 @@ class FixVenue(Venue):
         if message.type == MsgType.EXECUTION_REPORT:
             try:
                 self._on_execution(message)
-            except RejectError:
+            except RejectError as error:
+                self._list.fail(f"a report cannot be read: {error}")
                 self.desk.agree_again()  # it may have held a fill, which the order's status shows
                 raise
         elif message.type == MsgType.ORDER_CANCEL_REJECT:
@@ -270,6 +287,9 @@ class FixVenue(Venue):
             or message.get(tags.CL_ORD_ID)
             or message.require(tags.ORDER_ID)
         )
+        if order_id == EVERY_ORDER:
+            self._list.fail(self._reason(message))
+            return
         if message.get(tags.EXEC_TRANS_TYPE) not in ("", orders.NEW, orders.STATUS):
             self.io.warn(
                 "fix_trade_amended",
@@ -283,6 +303,8 @@ class FixVenue(Venue):
             return
         order = self.desk.order(order_id)
         terms = order.terms if order else orders.read_reported_terms(message, self._symbols)
+        if terms is None:
+            self._list.fail(f"order {order_id} came without its terms")
         report = orders.read_report(message, order_id, terms)
         fill = orders.read_fill(message, report, self._symbols)
         self.desk.report(report)
@@ -317,12 +339,15 @@ class FixVenue(Venue):
         except (KeyError, ValueError):
             # If it was an order, that stays open until its status has been asked for.
             self.io.warn("fix_reject", f"the broker rejected a message: {self._reason(message)}")
+            self._list.fail(self._reason(message))  # it may have been the request for that
             return
         if msg_type == MsgType.NEW_ORDER_SINGLE:
             self.desk.report(Report(order_id, OrderState.REJECTED, reason=self._reason(message)))
             self._answered(order_id)
         elif msg_type == MsgType.ORDER_CANCEL_REQUEST:
             self.desk.cancel_rejected(order_id, self._reason(message))
+        elif order_id == EVERY_ORDER:
+            self._list.fail(self._reason(message))
         elif message.get(tags.BUSINESS_REJECT_REASON) == _UNKNOWN_ID and order_id in self._asked:
             self._not_found(order_id)
         else:
@@ -334,7 +359,12 @@ class FixVenue(Venue):
         self.io.warn("fix_status_refused", text)
 
     def _not_found(self, order_id: str) -> None:
-        self.desk.not_found(order_id)
+        if not self._list.ends_with(order_id):
+            self.desk.not_found(order_id)
+        elif self._session.state is State.ACTIVE:
+            self._list.is_due = False
+        else:
+            return  # a gap may have swallowed some of the list, so it is asked for again
         self._answered(order_id)
 
     def _answered(self, order_id: str) -> None:

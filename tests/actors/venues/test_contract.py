@@ -46,7 +46,7 @@ KINDS = {
         "open",
         states_positions=True,
     ),
-    "fix": Kind("kind = 'fix'\npassword = 'file:password'", STOCK, 100),
+    "fix": Kind("kind = 'fix'\npassword = 'file:password'\nlist_orders = true", STOCK, 100),
     "jrt0087": Kind(
         "kind = 'fix'\ndialect = 'jrt0087'\ncustomer_password = 'file:password'",
         FUTURE,

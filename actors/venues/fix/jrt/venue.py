@@ -124,6 +124,9 @@ class JrtVenue(FixVenue):
 
     # What the session reports.
 
+    def _doubt_replay(self, reason: str) -> None:
+        """Every reconciliation lists the day's orders, or the session is dropped."""
+
     def on_caught_up(self) -> None:
         if self._logged_in:
             self._subscribe()  # a gap fill may have stood in for quotes, or for the request
