@@ -1,21 +1,43 @@
 """The market data that benchmarks play."""
 
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from actors.feed.importing import import_source
 from actors.feed.recording import read_frames
+from actors.feed.stamps import tick_number
 from runtime.model.errors import InputError
 
 REAL_DAY = Path(__file__).resolve().parents[3] / "shared" / "data" / "szse" / "000001_20190102"
+READ_BYTES = 64 << 10
 
 
-def load_frames(recording: Path | None) -> list[bytes]:
+@contextmanager
+def recorded_day(recording: Path | None) -> Iterator[Path]:
+    """That recording, or else one of the real day."""
     if recording:
-        return [frame for _, frame in read_frames(recording)]
+        yield recording
+        return
     if not REAL_DAY.exists():
         raise InputError(f"{REAL_DAY}: no such folder; give a recording with --feed")
     with tempfile.TemporaryDirectory() as folder:
         imported = Path(folder) / "day.rec"
         import_source(REAL_DAY, imported)
-        return load_frames(imported)
+        yield imported
+
+
+def load_frames(recording: Path | None) -> list[bytes]:
+    with recorded_day(recording) as path:
+        return [frame for _, frame in read_frames(path)]
+
+
+def count_ticks(frames: list[bytes]) -> int:
+    return sum(tick_number(frame) is not None for frame in frames)
+
+
+def in_reads(frames: list[bytes]) -> list[bytes]:
+    """Cut anywhere, as a socket gives them."""
+    stream = b"".join(frames)
+    return [stream[start : start + READ_BYTES] for start in range(0, len(stream), READ_BYTES)]

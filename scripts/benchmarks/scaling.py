@@ -18,7 +18,8 @@ from actors.feed.recording import read_frames
 from actors.feed.szse.market import Market
 from actors.sim.market.generate import write_market
 from benchmarks import Options, Result
-from benchmarks.book import READ_BYTES, PlainMarket
+from benchmarks._day import READ_BYTES
+from benchmarks._plain import PlainMarket
 from runtime.model.errors import BulkheadError, InputError
 
 SYMBOLS = 50
@@ -87,4 +88,4 @@ def _resting_orders(path: Path) -> int:
     with path.open("rb") as file:
         while data := file.read(READ_BYTES):
             market.feed(data)
-    return sum(len(book.orders) for book in market._books.values())
+    return market.resting_orders
