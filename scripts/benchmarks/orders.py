@@ -1,0 +1,63 @@
+"""Pipelined orders a second, from a strategy through risk and FIX to the fill in the strategy.
+
+Ours is the whole system with its default rules and a simulated feed, against the broker of `fix`.
+The reference is that of `fix`: two bare sessions, with no strategy, risk or positions.
+"""
+
+import tempfile
+from pathlib import Path
+
+from actors.strategy import Book, Denial, Fill, Order, Strategy
+from benchmarks import Options, Result, _pairs, _quickfix, medians
+from benchmarks._load import SYMBOL, write_config
+from runtime.model.errors import BulkheadError
+from runtime.supervisor.client import launch
+
+
+class Buyer(Strategy):
+    outcome: str  # a file, for the rate or for what went wrong
+
+    def on_start(self) -> None:
+        self._pipeline = _pairs.Pipeline(lambda number: self.buy(SYMBOL, 100, 10.0))
+
+    def on_book(self, book: Book) -> None:
+        if self.ready and not book.stale:
+            self._pipeline.start()
+
+    def on_fill(self, fill: Fill) -> None:
+        self._pipeline.filled(fill.order_id)
+        if self._pipeline.rate:
+            self._end(f"{self.position(SYMBOL)} {self._pipeline.rate}")
+
+    def on_denial(self, order: Order, denial: Denial) -> None:
+        self._end(f"denied: {denial.message}")
+
+    def _end(self, text: str) -> None:
+        draft = Path(f"{self.outcome}.draft")
+        draft.write_text(text)
+        draft.replace(self.outcome)
+
+
+def run(options: Options) -> Result:
+    ours, reference = medians(options.runs, _rate, _quickfix.rate)
+    details: dict[str, float] = {"orders": _pairs.PAIRS, "in_flight": _pairs.IN_FLIGHT}
+    return Result(ours, reference, "orders/s", _quickfix.NAME, details)
+
+
+def _rate() -> float:
+    with tempfile.TemporaryDirectory() as folder, _pairs.broker("_sessions") as port:
+        outcome, config = Path(folder, "outcome"), write_config(Path(folder))
+        Path(folder, "benchmarks").symlink_to(Path(__file__).parent)  # for the strategy's imports
+        config.write_text(
+            "[feeds.szse]\nkind = 'szse'\n"
+            f"[venues.broker]\nkind = 'fix'\nendpoints = {{ primary = ['127.0.0.1:{port}'] }}\n"
+            "[risk]\nmax_order_volume = 100\n"
+            f"[strategies.buyer]\nclass = 'benchmarks.orders:Buyer'\nvenue = 'broker'\n"
+            f"symbols = ['{SYMBOL}']\nparams = {{ outcome = '{outcome}' }}\n"
+        )
+        with launch(config) as client:
+            client.wait_until(lambda _: outcome.exists(), _pairs.TIMEOUT_SECONDS)
+        position, _, rate = outcome.read_text().partition(" ")
+        if position != str(100 * _pairs.PAIRS):
+            raise BulkheadError(f"not every order was filled once: {outcome.read_text()}")
+        return float(rate)
