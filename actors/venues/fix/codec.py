@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Final, TypeVar
 
 from actors.venues.fix import tags
+from actors.venues.fix.scan import checksum, join_fields, split_fields
 from actors.venues.fix.tags import RejectReason
 
 T = TypeVar("T")
@@ -148,29 +149,27 @@ def encode_fields(
 
     The error never shows the value, which may be a password.
     """
-    parts = []
     try:
-        for tag, value in fields:
-            if tag in length_of_data:
-                parts.append(f"{length_of_data[tag]}={len(str(value).encode(*_ENCODING))}\x01")
-            elif value == "" or (isinstance(value, str) and "\x01" in value):
-                raise ValueError(f"FIX tag {tag} cannot be empty or contain the SOH character")
-            parts.append(f"{tag}={value}\x01")
-        text = "".join(parts)
+        text = join_fields(fields, length_of_data, _size_of)
         return text.encode() if text.isascii() else text.encode(*_ENCODING)
     except UnicodeError:
         raise ValueError("a FIX value has a character that GBK lacks") from None
 
 
+def _size_of(text: str) -> int:
+    return len(text.encode(*_ENCODING))
+
+
 def plain_text(text: str) -> str:
     """Free text made fit for a Text field, a log or the journal."""
-    return text[:500].replace("\x01", " ").encode("gbk", "replace").decode("gbk")
+    text = text[:500].replace("\x01", " ")
+    return text if text.isascii() else text.encode("gbk", "replace").decode("gbk")
 
 
 def frame(body: bytes) -> bytes:
     """Wraps encoded fields, MsgType first, in BeginString, BodyLength and CheckSum."""
     message = b"8=%b\x019=%d\x01%b" % (BEGIN_STRING.encode(), len(body), body)
-    return b"%b10=%03d\x01" % (message, sum(message) & 0xFF)
+    return b"%b10=%03d\x01" % (message, checksum(message, len(message)))
 
 
 class Decoder:
@@ -212,7 +211,7 @@ class Decoder:
                     return
                 continue
             message = None
-            if buffer.startswith(b"%03d\x01" % (sum(buffer[:end]) & 0xFF), end + 3):
+            if buffer.startswith(b"%03d\x01" % checksum(buffer, end), end + 3):
                 body = buffer[start : end - 1]
                 message = _parse(body, head[1].decode("latin-1"), self.length_of_data)
             if message is None:
@@ -253,13 +252,10 @@ def _parse(
     body: bytearray, begin_string: str, length_of_data: Mapping[int, int]
 ) -> FixMessage | None:
     text = body.decode() if body.isascii() else body.decode(*_ENCODING)
-    try:
-        pairs = [field.split("=", 1) for field in text.split("\x01")]
-        message = FixMessage([(int(tag), value) for tag, value in pairs], begin_string)
-        if message.values.keys().isdisjoint(length_of_data):
+    if fields := split_fields(text):  # or it is garbled, or has raw data that holds SOH
+        message = FixMessage(fields, begin_string)
+        if message.values.keys().isdisjoint(length_of_data.keys()):
             return message
-    except ValueError:
-        pass  # garbled, or raw data that holds SOH
     try:
         return FixMessage(_split_with_data(body, length_of_data), begin_string)
     except ValueError:

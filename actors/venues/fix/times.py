@@ -15,11 +15,13 @@ _SECONDS: Final = "%Y%m%d-%H:%M:%S"
 _TIMESTAMP: Final = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)", re.ASCII)
 
 
+@lru_cache(maxsize=16)  # the messages of a turn share one time
 def format_timestamp(wall_ns: int) -> str:
     seconds, rest_ns = divmod(wall_ns, SECOND_NS)
     return f"{_format_seconds(seconds)}.{rest_ns // MILLISECOND_NS:03d}"
 
 
+@lru_cache(maxsize=16)
 def parse_timestamp(text: str) -> int:
     """Nanoseconds since the epoch, or ValueError."""
     whole, dot, fraction = text.partition(".")

@@ -1,10 +1,12 @@
+import random
+import re
 from datetime import datetime
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from actors.venues.fix import times
+from actors.venues.fix import scan, times
 from actors.venues.fix.codec import (
     Decoder,
     OversizeError,
@@ -144,3 +146,24 @@ def test_time_stamps_are_utc_and_market_time_is_chinas():
     assert times.format_timestamp(times.from_market_time(20190102093000250)) == (
         "20190102-01:30:00.250"
     )
+
+
+def test_the_compiled_loops_agree_with_plain_python_on_any_text():
+    rng = random.Random(0)
+    pieces = ["\x01", "\x0158=", "=", "7", "0", "123456789", "a", "中", "\udc80", "٣"]
+    split = 0
+    for _ in range(5_000):
+        text = "".join(rng.choices(["35="] * 9 + pieces) + rng.choices(pieces, k=rng.randrange(6)))
+        parts = [re.fullmatch(r"([0-9]{1,9})=(.*)", part) for part in text.split("\x01")]
+        expected = [(int(part[1]), part[2]) for part in parts] if all(parts) else None
+        assert scan.split_fields(text) == expected
+        split += expected is not None
+        data = text.encode("utf-8", "surrogateescape")
+        assert scan.checksum(data, len(data)) == sum(data) % 256
+    assert 500 < split < 4_500
+    assert scan.split_fields("") is None
+
+
+def test_a_checksum_never_reads_past_the_data():
+    with pytest.raises(IndexError):
+        scan.checksum(b"abc", 4)

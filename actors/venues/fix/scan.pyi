@@ -1,0 +1,9 @@
+from collections.abc import Callable, Iterable, Mapping
+
+def checksum(data: bytes | bytearray, end: int) -> int: ...
+def split_fields(text: str) -> list[tuple[int, str]] | None: ...
+def join_fields(
+    fields: Iterable[tuple[int, str | int]],
+    length_of_data: Mapping[int, int],
+    size_of: Callable[[str], int],
+) -> str: ...
