@@ -165,6 +165,9 @@ class Account(Holdings):
 
     def _put(self, order: Order) -> None:
         if before := self.live.get(order.id):
+            if _counts_alike(before, order):  # as after an acknowledgement or a cancel request
+                self.live[order.id] = order
+                return
             self._count(before, -1)
         if order.state is OrderState.HELD:
             self.live.pop(order.id, None)
@@ -192,6 +195,16 @@ class Account(Holdings):
         if not (has_limit(terms) and needs_funds(terms, terms.side)):
             return 0
         return self._described(terms.symbol).opening_cost(terms.side, terms.price, order.exposure)
+
+
+def _counts_alike(one: Order, other: Order) -> bool:
+    return (
+        one.is_open
+        and other.is_open
+        and one.strategy == other.strategy
+        and one.terms == other.terms
+        and one.leg_exposures() == other.leg_exposures()
+    )
 
 
 def _volume_keys(terms: Terms) -> list[_VolumeKey]:

@@ -2,15 +2,18 @@
 
 import heapq
 from collections import defaultdict
+from typing import Final
 
 from actors.risk.stake import Age, Stake, age_closed
 from runtime.model.orders import Hedge, Offset, Order, OrderType, Side, Terms
 from runtime.model.prices import MAX_SCALED
 
+_LIMITED: Final = frozenset({OrderType.LIMIT, OrderType.STOP_LIMIT})
+
 
 def has_limit(terms: Terms) -> bool:
     """A combination's net price says nothing of the price of one leg."""
-    return terms.type in (OrderType.LIMIT, OrderType.STOP_LIMIT) and not terms.legs
+    return terms.type in _LIMITED and not terms.legs
 
 
 def reach(terms: Terms, side: Side) -> int:
@@ -105,7 +108,8 @@ class Exposure(Stake):
     def count(self, order: Order, symbol: str, side: Side, quantity: int, sign: int) -> None:
         """Adds one leg of an order, or with a sign of -1 takes it away."""
         terms, orders = order.terms, self.side(side)
-        offset = Offset.FORCE_CLOSE if terms.is_exercise else terms.offset
+        is_exercise = terms.is_exercise
+        offset = Offset.FORCE_CLOSE if is_exercise else terms.offset
         quantity *= sign
         orders.quantity += quantity
         if offset is Offset.OPEN:
@@ -118,7 +122,7 @@ class Exposure(Stake):
             orders.unpriced += quantity
         if order.is_open:
             self.open_orders += sign
-            if not terms.is_exercise:
+            if not is_exercise:
                 (orders.rest if sign > 0 else orders.lift)(order.id, reach(terms, side))
 
 

@@ -71,7 +71,7 @@ class Holdings:
         """None is the whole account. Nobody can close more than the account can."""
         portfolio = self.whole if strategy is None else self.part(strategy)
         stake, value = portfolio.exposures[symbol], portfolio.value(symbol)
-        free = dict.fromkeys(Side, 0)
+        free = {Side.BUY: 0, Side.SELL: 0}
         for side, hedge in self.whole.exposures[symbol].pockets:
             free[side] += self.closable(symbol, side.opposite, Offset.CLOSE, hedge)
         if self._described(symbol).kind is InstrumentKind.STOCK:

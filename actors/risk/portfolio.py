@@ -26,7 +26,7 @@ class Value(NamedTuple):
 
 
 def value_of(exposure: Exposure, instrument: Instrument, mark: Mark) -> Value:
-    long, short = (exposure.basis(side, mark.previous) for side in Side)
+    long, short = exposure.basis(Side.BUY, mark.previous), exposure.basis(Side.SELL, mark.previous)
     worth = instrument.value(mark.price, exposure.position)
     profit = worth - instrument.value(long - short, 1) if mark.price else 0
     dearest = mark.ceiling or mark.price
@@ -37,7 +37,8 @@ def value_of(exposure: Exposure, instrument: Instrument, mark: Mark) -> Value:
         profit if instrument.kind is InstrumentKind.FUTURE else 0,
         instrument.held_margin(Side.BUY, long, 1) + instrument.held_margin(Side.SELL, short, 1),
         worth if instrument.kind is InstrumentKind.STOCK else 0,
-        sum(instrument.opening_cost(side, dearest, exposure.side(side).unpriced) for side in Side),
+        instrument.opening_cost(Side.BUY, dearest, exposure.buys.unpriced)
+        + instrument.opening_cost(Side.SELL, dearest, exposure.sells.unpriced),
     )
 
 
@@ -71,10 +72,11 @@ class Portfolio:
             self.open_count += sign
         for symbol, side, quantity in order.leg_exposures():
             exposure = self.exposures[symbol]
-            worst, unpriced = exposure.worst, exposure.side(side).unpriced
+            orders = exposure.side(side)
+            worst, unpriced = exposure.worst, orders.unpriced
             exposure.count(order, symbol, side, quantity, sign)
             self.worst_total += exposure.worst - worst
-            if exposure.side(side).unpriced != unpriced:
+            if orders.unpriced != unpriced:
                 self.changed.add(symbol)
 
     def book(self, booked: Booked) -> int:

@@ -1,7 +1,8 @@
 """What one owner holds of one symbol. Sums are prices times quantities, before the multiplier."""
 
 from collections import deque
-from enum import Enum
+from enum import StrEnum
+from functools import lru_cache
 from typing import Final
 
 from actors.risk.facts import SavedPocket
@@ -14,7 +15,7 @@ MAX_LOTS: Final = 256
 _NAMING_EXCHANGES: Final = frozenset({"SHFE", "INE"})
 
 
-class Age(Enum):
+class Age(StrEnum):
     """Which lots a closing order takes."""
 
     TODAY = "today"
@@ -22,12 +23,13 @@ class Age(Enum):
     OLDEST = "oldest"
 
 
+@lru_cache(maxsize=4_096)
 def names_the_day(symbol: str) -> bool:
     return split_symbol(symbol)[1] in _NAMING_EXCHANGES
 
 
 def age_closed(symbol: str, offset: Offset) -> Age:
-    if offset in (Offset.NONE, Offset.FORCE_CLOSE) or not names_the_day(symbol):
+    if not names_the_day(symbol) or offset in (Offset.NONE, Offset.FORCE_CLOSE):
         return Age.OLDEST
     return Age.TODAY if offset is Offset.CLOSE_TODAY else Age.YESTERDAY
 
