@@ -225,9 +225,8 @@ def test_the_replay_of_the_only_centre_needs_no_list(tmp_path):
     assert_all_is_accounted_for(sites)
 
 
-@pytest.mark.parametrize("venue", [LISTING, f"{LISTING}\nreset_on_logon = true", JRT])
+@pytest.mark.parametrize("venue", [LISTING, f"{LISTING}\nreset_on_logon = true"])
 def test_the_list_gives_the_orders_that_no_replay_has(tmp_path, venue):
-    (tmp_path / "password").write_text("secret")
     sites = two_sites(tmp_path, venue=venue)
     assert events(take_over_at_a_backup_that_is_behind(sites), "fill_inferred")
     assert_all_is_accounted_for(sites)

@@ -124,3 +124,16 @@ def test_a_fill_that_meets_a_wrong_clock_is_fetched_again_even_on_the_next_day(t
 def test_a_venue_that_crashes_under_a_wrong_clock_does_not_take_hang_ups_for_a_refusal(tmp_path):
     faults = [Fault(0.3, Kind.CLOCK_JUMP, "", 1.4, 3603), Fault(0.31, Kind.KILL, "broker")]
     assert virtual.run(Soak(seconds=2, virtual=True), tmp_path, faults).violations == []
+
+
+@pytest.mark.parametrize("venue", ["fix", "jrt0087"])
+def test_an_order_that_both_the_standby_and_the_backup_lack_is_counted(tmp_path, venue):
+    faults = [
+        Fault(0.108, Kind.LOSE_SITE_LINK, seconds=1.959),
+        Fault(0.805, Kind.FREEZE_SITE, seconds=3.877),
+        Fault(2.351, Kind.LOSE_CENTRE, "primary", 3.136, 1),
+    ]
+    soak = Soak(seconds=3, seed=3818, venue=venue, sites=2, virtual=True)
+    outcome = virtual.run(soak, tmp_path, faults)
+    assert outcome.violations == []
+    assert outcome.events["order_adopted"] and outcome.events["centre_moved"]

@@ -260,6 +260,8 @@ class JrtVenue(FixVenue):
             order_id = part.read(tags.CL_ORD_ID, plain_text)
             known = self.desk.order(order_id)
             terms = known.terms if known else orders.read_reported_terms(part, self._symbols)
+            if terms is None:
+                self.desk.replay_lost(f"the broker listed order {order_id} without its terms")
             report = orders.read_report(part, order_id, terms)
             unlisted.discard(order_id)
             self.desk.report(report)
