@@ -79,7 +79,8 @@ class MarketPublisher:
             if not (outlet.waiting or outlet.refreshed):
                 continue
             has_room = outlet.reader_run and outlet.number - outlet.confirmed < WINDOW
-            if outlet.books_only or not has_room:
+            is_one_book = len(outlet.waiting) == 1 and isinstance(outlet.waiting[0], Book)
+            if (outlet.books_only or not has_room) and not is_one_book:
                 books = {i.symbol: i for i in outlet.waiting if isinstance(i, Book)}
                 if outlet.reader_run and not outlet.books_only:
                     outlet.skipped += len(outlet.waiting) - len(books)

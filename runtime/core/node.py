@@ -162,7 +162,8 @@ class Node(Reporting):
 
     def flush(self) -> None:
         send = self._network.send
-        self._flush_links()
+        if self._changed_links or self._new_links:
+            self._flush_links()
         self._orders.flush(send)
         if self._market_out:
             self._market_out.flush(send)

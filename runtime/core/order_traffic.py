@@ -21,6 +21,7 @@ class OrderTraffic:
         self._runs: list[tuple[int, dict[str, int]]] = []
         self._breaks: dict[str, Resume] = {}
         # Of the turn under way.
+        self._readers_may_speak = True
         self._new_runs: list[tuple[int, dict[str, int]]] = []
         self._positions: dict[str, tuple[int, int]] = {}
         self._sent: dict[str, list[Message]] = {}
@@ -57,6 +58,7 @@ class OrderTraffic:
         return len(self._writers[peer].unconfirmed) + len(self._sent.get(peer, ()))
 
     def receive(self, frame: Batch | Position | Resume, actor: Actor, io: Io) -> None:
+        self._readers_may_speak = True
         peer = frame.source
         reader = self._readers.get(peer)
         if reader is None:
@@ -104,19 +106,23 @@ class OrderTraffic:
 
     def flush(self, send: Callable[[str, Frame], None]) -> None:
         """Only after the turn is journalled."""
-        sent, self._sent = self._sent, {}
-        for peer, messages in sent.items():
-            if peer not in self._resumes:
-                send(peer, self._writers[peer].batch(messages))
+        if self._sent:
+            sent, self._sent = self._sent, {}
+            for peer, messages in sent.items():
+                if peer not in self._resumes:
+                    send(peer, self._writers[peer].batch(messages))
         while self._resumes:
             peer, resume = self._resumes.popitem()
             for frame in (resume, *self._writers[peer].resend(resume.number)):
                 send(peer, frame)
-        for peer, reader in self._readers.items():
-            if position := reader.position():
-                send(peer, position)
+        if self._readers_may_speak:
+            self._readers_may_speak = False
+            for peer, reader in self._readers.items():
+                if position := reader.position():
+                    send(peer, position)
 
     def tick(self, send: Callable[[str, Frame], None]) -> None:
+        self._readers_may_speak = True
         for peer, writer in self._writers.items():
             self._readers[peer].tick()
             if announcement := writer.tick():

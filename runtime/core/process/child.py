@@ -2,6 +2,7 @@
 
 import contextlib
 import faulthandler
+import gc
 import os
 import signal
 import struct
@@ -65,6 +66,7 @@ def _serve(launch: Launch, log: JsonLog, watch: LeashWatch | None) -> None:
     host.loop.on_signal(STOP_SIGNAL, host.node.stop)
     if watch:
         watch.call_on_stop(lambda: host.loop.post(host.node.stop))
+    gc.freeze()  # a full collection would otherwise walk every import, with an order waiting
     try:
         while not host.node.finished:
             host.turn()

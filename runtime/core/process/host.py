@@ -31,7 +31,7 @@ class ProcessHost:
         self._tcp = Tcp(self.loop)
         self._udp = Udp(self.loop)
         self._bridges = Bridges(self.loop)
-        self.loop.watch(self.mailbox.inbox, READ, self._read_inbox)
+        self.loop.watch(self.mailbox.bell, READ, self._read_inbox)
 
     def start(
         self,
@@ -60,7 +60,12 @@ class ProcessHost:
     def turn(self, after_input: Callable[[], None] | None = None) -> None:
         """Waits for input or a timer, then hands over all that is waiting as one turn."""
         node = self.node
-        ready = self.loop.wait(node.next_deadline_ns() - time.monotonic_ns())
+        if self.mailbox.may_have_more:
+            ready = self.loop.wait(0)
+            if self._read_inbox not in ready:
+                ready.insert(0, self._read_inbox)
+        else:
+            ready = self.loop.wait(node.next_deadline_ns() - time.monotonic_ns())
         now_ns = time.monotonic_ns()
         node.begin_turn(now_ns, time.time_ns())
         for callback in ready:

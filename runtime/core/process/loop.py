@@ -1,8 +1,10 @@
 """Waits on ZeroMQ sockets, plain sockets, signals and other threads at once."""
 
 import contextlib
+import select
 import signal
 import socket
+import sys
 from collections import deque
 from collections.abc import Callable
 from typing import Final
@@ -21,6 +23,8 @@ Source = zmq.Socket[bytes] | int
 class Loop:
     def __init__(self) -> None:
         self._poller = zmq.Poller()
+        # Much cheaper, so it is used until a ZeroMQ socket is watched.
+        self._plain_poller = select.poll() if sys.platform == "linux" else None
         self._watchers: dict[Source, Callback] = {}
         self._posted: deque[Callback] = deque()
         self._bell, self._ringer = socket.socketpair()
@@ -33,10 +37,17 @@ class Loop:
         """Replaces any earlier watch on the same source."""
         self._poller.register(source, events)
         self._watchers[source] = callback
+        if not isinstance(source, int):
+            self._plain_poller = None
+        elif self._plain_poller:
+            writes = select.POLLOUT if events & WRITE else 0
+            self._plain_poller.register(source, writes | (select.POLLIN if events & READ else 0))
 
     def forget(self, source: Source) -> None:
         self._poller.unregister(source)
         del self._watchers[source]
+        if self._plain_poller:
+            self._plain_poller.unregister(source)
 
     def post(self, callback: Callback) -> None:
         """Calls back in a later turn. This is the only method that other threads may use."""
@@ -52,8 +63,9 @@ class Loop:
 
     def wait(self, timeout_ns: int) -> list[Callback]:
         """The callbacks of whatever is ready, for the caller to run inside a turn."""
-        timeout_ms = max(0, -(-timeout_ns // MILLISECOND_NS))
-        return [self._watchers[source] for source, _ in self._poller.poll(timeout_ms)]
+        timeout_ms = -(-timeout_ns // MILLISECOND_NS) if timeout_ns > 0 else 0
+        poller = self._plain_poller or self._poller
+        return [self._watchers[source] for source, _ in poller.poll(timeout_ms)]
 
     def close(self) -> None:
         if self._has_signals:

@@ -6,6 +6,7 @@ from typing import Final
 
 import msgspec
 import zmq
+import zmq.backend
 
 from runtime.core.frames import Frame
 from runtime.core.process.routes import Routes
@@ -18,6 +19,8 @@ _RECONNECT_MS: Final = 5
 _MAX_RECONNECT_MS: Final = 40
 _LINGER_MS: Final = 100  # lets the last frames of an orderly stop out
 _DONT_WAIT: Final = int(zmq.DONTWAIT)
+_EVENTS: Final = zmq.EVENTS
+_send: Final = zmq.backend.Socket.send  # without the wrapper for options that we never use
 
 
 class Mailbox:
@@ -35,6 +38,9 @@ class Mailbox:
         self.inbox = self.bind(zmq.PULL, inboxes.get(name, f"inproc://{name}"))
         if routes:  # keys apply to later binds only, so local peers pay nothing for them
             routes.bind_inbox(self.inbox, name, self.refusals.append)
+        # The bell rings only for what comes after `receive` has found the inbox empty.
+        self.bell = self.inbox.fileno()
+        self.may_have_more = True
 
     def bind(self, kind: int, endpoint: str) -> zmq.Socket[bytes]:
         bound = self.context.socket(kind)
@@ -54,20 +60,24 @@ class Mailbox:
                 return
             outbox = self._outboxes[peer] = self._connect(peer)
         try:
-            outbox.send(self._encode(frame), _DONT_WAIT)
+            _send(outbox, self._encode(frame), _DONT_WAIT)
         except zmq.Again:
             self.losses["frames_dropped"] += 1
 
     def receive(self) -> list[Frame]:
         """What is waiting, up to a turn's worth."""
         frames: list[Frame] = []
+        inbox, self.may_have_more = self.inbox, True
         for _ in range(MAX_FRAMES_A_TURN):
             try:
-                frames.append(self._decode(self.inbox.recv(_DONT_WAIT)))
+                frames.append(self._decode(inbox.recv(_DONT_WAIT)))
             except zmq.Again:
-                break
+                pass
             except msgspec.DecodeError:
                 self.losses["frames_unreadable"] += 1
+            if not inbox.get(_EVENTS):  # cheaper than another recv and its exception
+                self.may_have_more = False
+                break
         return frames
 
     def close(self, dead: Iterable[str] = ()) -> None:
