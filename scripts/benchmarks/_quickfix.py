@@ -7,9 +7,9 @@ import importlib
 import importlib.util
 import os
 import runpy
+import signal
 import socket
 import sys
-import threading
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Final
@@ -39,6 +39,7 @@ def _write_settings(folder: str, port: str, *, is_client: bool) -> str:
         "SocketConnectHost": "127.0.0.1",
         "SocketConnectPort" if is_client else "SocketAcceptPort": port,
         "SocketNodelay": "Y",
+        "ReconnectInterval": "1",
         "HeartBtInt": "30",
         "StartTime": f"{now - timedelta(hours=1):%H:%M:%S}",
         "EndTime": f"{now + timedelta(hours=1):%H:%M:%S}",
@@ -95,11 +96,10 @@ def _run_end(folder: str, port: str = "") -> None:
     store = quickfix.FileStoreFactory(settings)
     engine_class = quickfix.SocketInitiator if is_client else quickfix.SocketAcceptor
     engine = engine_class(application, store, settings)
-    engine.start()
     if not is_client:
         print(port, flush=True)
-    threading.Event().wait(_pairs.TIMEOUT_SECONDS)
-    os._exit(1)
+    signal.alarm(_pairs.TIMEOUT_SECONDS)
+    engine.block()  # on a thread of QuickFIX's own, each callback would build a thread state
 
 
 if __name__ == "__main__":
