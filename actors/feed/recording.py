@@ -9,8 +9,9 @@ from typing import BinaryIO, Final, NamedTuple
 
 import zstandard
 
+from actors.feed.cutting import split_entries, timed_frames
 from actors.feed.stamps import market_time, to_wall_ns
-from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, MAX_BODY_BYTES, FrameSplitter, WireError
+from actors.feed.szse.wire import MAX_BODY_BYTES, FrameSplitter, WireError
 from runtime.model.errors import InputError
 
 Progress = Callable[[int], None]  # told how many more bytes have been read
@@ -25,7 +26,7 @@ _ENTRY: Final = struct.Struct("<qI")  # receive time, bytes of whole frames
 _BLOCK_BYTES: Final = 256 << 10
 _MAX_BLOCK_BYTES: Final = 2 * MAX_BODY_BYTES
 _MAX_ENTRY_BYTES: Final = _MAX_BLOCK_BYTES - 4 * _BLOCK_BYTES  # zstd may make a block longer
-_ZSTD_LEVEL: Final = 1
+_ZSTD_LEVEL: Final = -1  # compressing is the largest cost of a feed that records
 
 
 class Block(NamedTuple):
@@ -110,17 +111,6 @@ def read_blocks(file: BinaryIO, name: str) -> Iterator[Block]:
         yield from _blocks(reader)
 
 
-def split_frames(frames: bytes) -> Iterator[bytes]:
-    """Cuts a run of whole frames by their lengths alone."""
-    end = 0
-    while end < len(frames):
-        start = end
-        end += HEADER.unpack_from(frames, start)[1] + FRAME_OVERHEAD
-        if end > len(frames):
-            raise ValueError("a frame runs past the end of its entry")
-        yield frames[start:end]
-
-
 @contextmanager
 def _reporting(name: str, allow_unfinished: bool) -> Iterator[None]:
     try:
@@ -164,16 +154,15 @@ class _Reader:
 def _in_block(start: int) -> Iterator[None]:
     try:
         yield
-    except (ValueError, struct.error, zstandard.ZstdError) as error:
+    except (ValueError, zstandard.ZstdError) as error:
         raise _DamageError(f"byte {start}: the block is damaged: {error}") from None
 
 
 def _recorded_frames(reader: _Reader) -> Iterator[tuple[int, bytes]]:
     for block in _blocks(reader):
         with _in_block(block.start):
-            for wall_ns, frames in block.entries:
-                for frame in split_frames(frames):
-                    yield wall_ns, frame
+            frames = timed_frames(block.entries)
+        yield from frames
 
 
 def _blocks(reader: _Reader) -> Iterator[Block]:
@@ -183,7 +172,7 @@ def _blocks(reader: _Reader) -> Iterator[Block]:
     while True:
         start = reader.offset
         with _in_block(start):
-            entries = list(_entries(_read_block(reader)))
+            entries = split_entries(_read_block(reader))
         if not entries:
             break
         yield Block(start, reader.offset, entries)
@@ -206,17 +195,6 @@ def _read_block(reader: _Reader) -> bytes:
     if zstandard.frame_content_size(stored) != plain_bytes or not plain_bytes:
         raise ValueError("its sizes disagree")
     return zstandard.decompress(stored)
-
-
-def _entries(block: bytes) -> Iterator[tuple[int, bytes]]:
-    end = 0
-    while end < len(block):
-        wall_ns, size = _ENTRY.unpack_from(block, end)
-        start = end + _ENTRY.size
-        end = start + size
-        if end > len(block):
-            raise ValueError("an entry runs past its end")
-        yield wall_ns, block[start:end]
 
 
 def _raw_frames(reader: _Reader, data: bytes) -> Iterator[tuple[int, bytes]]:

@@ -6,11 +6,14 @@ The reference is our side of `book`. Memory is all that the books allocate, fixe
 """
 
 import socket
+import statistics
 import subprocess
 import sys
 import tempfile
 import tracemalloc
 from pathlib import Path
+
+import psutil
 
 from actors.feed.recording import read_blocks
 from actors.feed.szse.market import Market
@@ -40,13 +43,15 @@ def run(options: Options) -> Result:
         write_market(CACHED, SYMBOLS, TICKS, seed=0)
     frames = load_frames(options.feed)
     ticks, reads = count_ticks(frames), in_reads(frames)
-    [ours] = medians(min(options.runs, _MAX_RUNS), _feed_rate)
+    rounds = [_feed_rates() for _ in range(min(options.runs, _MAX_RUNS))]
+    ours, by_cpu = map(statistics.median, zip(*rounds, strict=True))
     [book] = medians(options.runs, lambda: ticks / feeding_seconds(Market(None).feed, reads))
-    details = {"ticks": TICKS, **_memory(reads)}
+    details = {"ticks": TICKS, "ticks_per_feed_cpu_second": by_cpu, **_memory(reads)}
     return Result(ours, book, "ticks/s", "ours in `book`", details)
 
 
-def _feed_rate() -> float:
+def _feed_rates() -> tuple[float, float]:
+    """By the clock, and by the feed's processor time."""
     live, resend = _free_addresses()
     endpoints = f"endpoints.primary = ['{live}']\nresend_endpoints.primary = ['{resend}']"
     command = [sys.executable, "-P", "-m", "runtime.cli", "feed", "serve", str(CACHED)]
@@ -54,10 +59,12 @@ def _feed_rate() -> float:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with launch(write_config(folder, SUBSCRIBED, endpoints), ready=False) as client:
-            client.wait_until(
+            started = client.wait_until(
                 lambda status: all(actor.state != ActorState.STARTING for actor in status.actors),
                 _PATIENCE_SECONDS,
             )
+            feed = psutil.Process(started.actor("szse").pid)
+            cpu_before = sum(feed.cpu_times()[:2])
             with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
                 try:
                     # Waiting on its output costs the system nothing, unlike asking for status.
@@ -66,13 +73,14 @@ def _feed_rate() -> float:
                     client.wait_until(
                         lambda status: status.actor("szse").counters.get("ticks") == TICKS
                     )
+                    cpu_seconds = sum(feed.cpu_times()[:2]) - cpu_before
                     client.stop()
                 finally:
                     server.terminate()
         if take_report(folder)[0] < len(SUBSCRIBED):
             raise BulkheadError("the strategy was not sent its books")
         [recording] = folder.glob("state/recordings/szse/*.rec")
-        return _recorded_rate(recording)
+        return _recorded_rate(recording), TICKS / cpu_seconds
 
 
 def _recorded_rate(recording: Path) -> float:
@@ -100,12 +108,19 @@ def _free_addresses() -> tuple[str, str]:
 def _memory(reads: list[bytes]) -> dict[str, float]:
     """At the end of the real day, as the generated books hold too few orders to tell."""
     plain, market = PlainMarket(), Market(None)
+    most = 1
     for read in reads:
         plain.apply(read)
+        most = max(most, plain.resting_orders)
     tracemalloc.start()
     for read in reads:
         market.feed(read)
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     orders = plain.resting_orders
-    return {"resting_orders": orders, "bytes_per_resting_order": held / max(orders, 1)}
+    return {
+        "resting_orders": orders,
+        "bytes_per_resting_order": held / max(orders, 1),
+        "resting_orders_at_peak": most,  # a book's table does not shrink within a day
+        "bytes_per_order_at_peak": held / most,
+    }

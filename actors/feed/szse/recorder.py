@@ -5,7 +5,8 @@ from collections.abc import Generator
 from itertools import count
 from typing import Final
 
-from actors.feed.recording import Block, RecordingWriter, read_blocks, split_frames
+from actors.feed.cutting import split_frames
+from actors.feed.recording import Block, RecordingWriter, read_blocks
 from actors.feed.stamps import DAY_DIGITS, market_time
 from actors.feed.szse.settings import SzseSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io

@@ -2,11 +2,13 @@
 
 import struct
 from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from typing import Final
 
-from actors.feed.stamps import DAY_DIGITS, market_time, to_wall_ns
+from actors.feed.stamps import DAY_DIGITS, market_time
 from actors.feed.szse.market import Market, security_id
 from actors.feed.szse.wire import WireError
+from actors.sim.backtest.cueing import cue_chunks
 from actors.sim.market.synthetic import SyntheticMarket
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument
@@ -15,7 +17,6 @@ from runtime.model.market import Book, MarketData
 # When it left the exchange, the data, and the frame that caused it.
 Cue = tuple[int, MarketData, bytes]
 
-_CHUNK: Final = 8_192
 _SYNTHETIC_SECONDS: Final = 1_800
 _SYNTHETIC_TICKS_PER_SECOND: Final = 20
 _TRADE_PARTIES: Final = struct.Struct(">21xqq")  # BidApplSeqNum, OfferApplSeqNum
@@ -44,31 +45,22 @@ class Day:
 
     def _decode(self) -> Iterator[list[Cue]]:
         market = Market(self._symbols)
-        cues: list[Cue] = []
-        time = time_ns = 0
-        for frame in self._frames:
-            items = market.feed(frame)
-            if not items or (type(items[-1]) is Book and items[-1].stale):
-                for channel, (first, last) in market.gaps().items():
-                    text = f"channel {channel} lacks ticks {first} to {last}"
-                    self.warnings.append(f"{text}, so later books are snapshots")
-                    items += market.give_up(channel)
-            for item in items:
-                if item.market_time > time:  # a late snapshot does not turn the clock back
-                    if time and item.market_time // DAY_DIGITS != time // DAY_DIGITS:
-                        raise ValueError("it holds several trading days; a backtest takes one")
-                    time, time_ns = item.market_time, to_wall_ns(item.market_time)
-                if time:
-                    cues.append((time_ns, item, frame))
-            if len(cues) >= _CHUNK:
-                yield cues
-                cues = []
+        is_empty = True
+        for cues in cue_chunks(self._frames, market.feed, partial(self._skip_gaps, market)):
+            is_empty = False
+            yield cues
         self.ticks = market.take_counts().get("ticks", 0)
         self.warnings += market.take_divergences()
-        if not time:
+        if is_empty:
             raise ValueError(f"it has no market data for {', '.join(self._symbols)}")
-        if cues:
-            yield cues
+
+    def _skip_gaps(self, market: Market) -> list[MarketData]:
+        items: list[MarketData] = []
+        for channel, (first, last) in market.gaps().items():
+            text = f"channel {channel} lacks ticks {first} to {last}"
+            self.warnings.append(f"{text}, so later books are snapshots")
+            items += market.give_up(channel)
+        return items
 
 
 def synthetic_frames(instruments: Iterable[Instrument], seed: int) -> Iterator[bytes]:
