@@ -22,20 +22,17 @@ def run(options: Options) -> Result:
     with running() as rig:
         rig.play(_TICKS)
         rig.rest(1)
-        shares: list[float] = []
-        (percent,) = medians(options.runs, partial(_idle_percent, rig, shares))
+        (percent,) = medians(options.runs, partial(_idle_percent, rig))
         details = {
             f"{name}_megabytes": process.memory_info().rss / 1e6
             for name, process in rig.processes().items()
         }
-    details["mean_percent"] = sum(shares) / len(shares)
     return Result(percent, 3, "% of a core", "the target", details)
 
 
-def _idle_percent(rig: Rig, shares: list[float]) -> float:
+def _idle_percent(rig: Rig) -> float:
     processes = rig.processes().values()
     began, before = time.monotonic(), sum(sum(each.cpu_times()[:2]) for each in processes)
     rig.rest(_IDLE_SECONDS)
     used = sum(sum(each.cpu_times()[:2]) for each in processes) - before
-    shares.append(100 * used / (time.monotonic() - began))
-    return shares[-1]
+    return 100 * used / (time.monotonic() - began)
