@@ -1,5 +1,6 @@
 """An invented edition, built and called with no code that knows of it."""
 
+import contextlib
 import json
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ from actors.venues.femas.binding.description import read_api
 from actors.venues.femas.packets import Call, Callback, Hello, Returned
 from runtime.core.bridge import BridgeError
 from runtime.model.errors import InputError
+from runtime.supervisor.client import ControlError
 from tests.support import femas_actors
 from tests.support.running import bulkhead, foreground_run
 
@@ -206,7 +208,8 @@ def test_a_segfault_in_the_library_costs_only_its_actor(built, tmp_path):
     )
     with foreground_run(config) as (_, client):
         risk = client.status().actor("risk")
-        client.request("crasher", "crash")
+        with contextlib.suppress(ControlError):  # the reply can die with the process
+            client.request("crasher", "crash")
         client.wait_until(lambda status: status.ready and status.actor("crasher").restarts == 1)
         assert client.status().actor("risk").pid == risk.pid
     assert "SIGSEGV" in (tmp_path / "state" / "logs" / "supervisor.jsonl").read_text()
