@@ -223,8 +223,9 @@ def test_a_standby_follows_over_curve_and_the_leader_learns_of_it(sites):
             leader.write(20)
             written_ns = time.monotonic_ns()
             wait_for(lambda at=written_ns: server.followed_since(at) == "b")
-            assert follower.caught_up_since(written_ns)
             assert reach(FolderDisk(Path(b.state)), "risk") == leader.stamps["risk"][-1]
+            # The standby counts from when it asked, so it may know one round later.
+            wait_for(lambda at=written_ns: follower.caught_up_since(at))
         assert follower.lag_seconds is not None and not follower.take_alerts()
     finally:
         follower.close()
