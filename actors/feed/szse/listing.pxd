@@ -1,10 +1,14 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from actors.feed.szse.book cimport OrderBook
+from actors.feed.szse.book cimport Level, OrderBook
 from actors.feed.szse.channel cimport Channel
 from actors.feed.szse.check cimport Claim
-from actors.feed.szse.snapshot cimport Snapshot
+from actors.feed.szse.snapshot cimport DEPTH, Snapshot
+
+
+cdef enum:
+    FIGURES = 8
 
 
 @cython.final
@@ -20,6 +24,11 @@ cdef class Listing:
     cdef bint vouched  # the snapshot came after the last loss of data
     cdef bint changed
     cdef object shown  # the last Book given out
+    cdef int64_t figures[FIGURES]  # of that Book
+    cdef list integers  # the same, as Python's
+    cdef Level packed_levels[2][DEPTH]  # by side: those last packed
+    cdef Py_ssize_t packed_counts[2]
+    cdef list depths  # what they were packed into
 
     cdef int clear(self, bint from_snapshot) except -1
     cdef int fall_back(self) except -1
@@ -31,4 +40,6 @@ cdef class Listing:
         self, int64_t time, int64_t bid, int64_t ask, bytes bids, bytes asks, int64_t last,
         int64_t volume, bint stale, bint from_snapshot
     )
+    cdef object _integer(self, int place, int64_t figure)
+    cdef bytes _book_depth(self, int side)
     cdef bint _is_stale(self, bint connected) noexcept

@@ -4,9 +4,9 @@
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memset
+from libc.string cimport memcmp, memcpy, memset
 
-from actors.feed.szse.book cimport ASK, BID, OrderBook, write_level
+from actors.feed.szse.book cimport ASK, BID, Ladder, Level, OrderBook, write_level
 from actors.feed.szse.check cimport AGREES, DIFFERS, UNDECIDED, Claim, judge, read_claim
 from actors.feed.szse.decoding cimport QUANTITY_SCALE
 from actors.feed.szse.snapshot cimport DEPTH, Side, Snapshot, is_call
@@ -19,7 +19,7 @@ from runtime.model import market
 cdef object Book = market.Book
 cdef object Phase = market.Phase
 cdef int64_t NO_UPPER_LIMIT = layouts.NO_UPPER_LIMIT
-cdef object UNKNOWN = Phase.UNKNOWN
+cdef object UNKNOWN = Phase.UNKNOWN, HALTED = Phase.HALTED
 cdef dict PHASES = {
     ord("S"): Phase.PRE_OPEN,
     ord("O"): Phase.OPENING_AUCTION,
@@ -37,6 +37,7 @@ cdef dict PHASES = {
 cdef class Listing:
     def __cinit__(self, str symbol, bint from_snapshot):
         self.symbol = symbol
+        self.integers, self.depths = [0] * FIGURES, [b"", b""]
         self.clear(from_snapshot)
 
     cdef int clear(self, bint from_snapshot) except -1:
@@ -100,8 +101,8 @@ cdef class Listing:
             max(self.tick_time, snapshot.time),
             0 if in_call else book.best(BID),
             0 if in_call else book.best(ASK),
-            book.depth(BID, 0 if in_call else DEPTH),
-            book.depth(ASK, 0 if in_call else DEPTH),
+            b"" if in_call else self._book_depth(BID),
+            b"" if in_call else self._book_depth(ASK),
             book.last if book.trades else snapshot.last,
             book.volume if book.trades else snapshot.volume,
             stale,
@@ -127,7 +128,7 @@ cdef class Listing:
         )
 
     cdef object _phase(self):
-        return Phase.HALTED if self.snapshot.suspended else PHASES.get(self.snapshot.phase, UNKNOWN)
+        return HALTED if self.snapshot.suspended else PHASES.get(self.snapshot.phase, UNKNOWN)
 
     cdef object _publish(
         self, int64_t time, int64_t bid, int64_t ask, bytes bids, bytes asks, int64_t last,
@@ -136,24 +137,45 @@ cdef class Listing:
         cdef Snapshot* snapshot = &self.snapshot
         self.shown = Book(
             self.symbol,
-            time,
-            bid,
-            ask,
+            self._integer(0, time),
+            self._integer(1, bid),
+            self._integer(2, ask),
             bids,
             asks,
-            last,
-            volume // QUANTITY_SCALE,
+            self._integer(3, last),
+            self._integer(4, volume // QUANTITY_SCALE),
             self._phase(),
             stale,
-            snapshot.previous_close,
-            snapshot.upper_limit if snapshot.upper_limit < NO_UPPER_LIMIT else 0,
-            max(snapshot.lower_limit, 0),
+            self._integer(5, snapshot.previous_close),
+            self._integer(6, snapshot.upper_limit if snapshot.upper_limit < NO_UPPER_LIMIT else 0),
+            self._integer(7, max(snapshot.lower_limit, 0)),
             from_snapshot,
             snapshot.auction_price,
             snapshot.auction_volume // QUANTITY_SCALE,
             snapshot.auction_surplus // QUANTITY_SCALE,
         )
         return self.shown
+
+    cdef inline object _integer(self, int place, int64_t figure):
+        """Most figures are those of the Book before, and can share its Python integers."""
+        if figure != self.figures[place]:
+            self.integers[place] = figure
+            self.figures[place] = figure
+        return self.integers[place]
+
+    cdef bytes _book_depth(self, int side):
+        """A tick changes one side at most, so the other is not packed again."""
+        cdef Ladder* ladder = &self.book.ladders[side]
+        cdef Py_ssize_t count = min(ladder.count, <Py_ssize_t>DEPTH)
+        if count == 0:
+            return b""
+        cdef Level* top = ladder.levels + ladder.count - count
+        cdef size_t size = count * sizeof(Level)
+        if count != self.packed_counts[side] or memcmp(top, self.packed_levels[side], size):
+            self.depths[side] = self.book.depth(side, DEPTH)
+            self.packed_counts[side] = count
+            memcpy(self.packed_levels[side], top, size)
+        return self.depths[side]
 
     cdef bint _is_stale(self, bint connected) noexcept:
         if self.snapshot_channel is not None and self.snapshot_channel.stale:
