@@ -4,5 +4,8 @@ def split_entries(block: bytes) -> list[tuple[int, bytes]]:
 def split_frames(frames: bytes) -> list[bytes]:
     """Cuts a run of whole frames by their lengths alone. Raises ValueError."""
 
-def timed_frames(entries: list[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
-    """Each frame of those entries, after its receive time. Raises ValueError."""
+def bare_frames(block: bytes) -> list[bytes]:
+    """Each frame of a plain block. Raises ValueError."""
+
+def timed_frames(block: bytes) -> list[tuple[int, bytes]]:
+    """Each frame of a plain block, after its receive time. Raises ValueError."""

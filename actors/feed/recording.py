@@ -2,19 +2,21 @@
 
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, Final, NamedTuple
+from typing import BinaryIO, Final, NamedTuple, TypeVar
 
 import zstandard
 
-from actors.feed.cutting import split_entries, timed_frames
+from actors.feed.cutting import bare_frames, split_entries, timed_frames
 from actors.feed.stamps import market_time, to_wall_ns
 from actors.feed.szse.wire import MAX_BODY_BYTES, FrameSplitter, WireError
 from runtime.model.errors import InputError
 
 Progress = Callable[[int], None]  # told how many more bytes have been read
+_Piece = TypeVar("_Piece")
 
 MAGIC: Final = b"BULKREC\0"
 VERSION: Final = 1
@@ -79,13 +81,24 @@ def read_frames(
     A file that is cut short raises InputError once the cut is reached, or with `allow_unfinished`
     just ends there. Damage always raises. Raw frames get their market time as their receive time.
     """
-    try:
-        with open(path, "rb") as file:
-            yield from read_stream(
-                file, str(path), allow_unfinished=allow_unfinished, on_progress=on_progress
-            )
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
+    with _opened(path) as file:
+        yield from read_stream(
+            file, str(path), allow_unfinished=allow_unfinished, on_progress=on_progress
+        )
+
+
+def read_bare_frames(path: Path) -> Iterator[bytes]:
+    """As read_frames, but faster for leaving out the receive times."""
+
+    def batches() -> Iterator[Iterable[bytes]]:
+        with _opened(path) as file, _reporting(str(path), allow_unfinished=False):
+            reader = _Reader(file, None)
+            if (head := reader.take(len(MAGIC))) == MAGIC:
+                yield from (frames for _, frames in _blocks(reader, bare_frames))
+            else:
+                yield from ([frame] for _, frame in _raw_frames(reader, head))
+
+    return chain.from_iterable(batches())
 
 
 def read_stream(
@@ -98,8 +111,11 @@ def read_stream(
     """As read_frames, from an open file that messages call `name`."""
     reader = _Reader(file, on_progress)
     with _reporting(name, allow_unfinished):
-        head = reader.take(len(MAGIC))
-        yield from _recorded_frames(reader) if head == MAGIC else _raw_frames(reader, head)
+        if (head := reader.take(len(MAGIC))) == MAGIC:
+            for _, frames in _blocks(reader, timed_frames):
+                yield from frames
+        else:
+            yield from _raw_frames(reader, head)
 
 
 def read_blocks(file: BinaryIO, name: str) -> Iterator[Block]:
@@ -108,7 +124,17 @@ def read_blocks(file: BinaryIO, name: str) -> Iterator[Block]:
     with _reporting(name, allow_unfinished=True):
         if reader.take(len(MAGIC)) != MAGIC:
             raise _DamageError("byte 0: not a recording")
-        yield from _blocks(reader)
+        for start, entries in _blocks(reader, split_entries):
+            yield Block(start, reader.offset, entries)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    try:
+        with open(path, "rb") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
 
 
 @contextmanager
@@ -150,37 +176,26 @@ class _Reader:
         return data
 
 
-@contextmanager
-def _in_block(start: int) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, zstandard.ZstdError) as error:
-        raise _DamageError(f"byte {start}: the block is damaged: {error}") from None
-
-
-def _recorded_frames(reader: _Reader) -> Iterator[tuple[int, bytes]]:
-    for block in _blocks(reader):
-        with _in_block(block.start):
-            frames = timed_frames(block.entries)
-        yield from frames
-
-
-def _blocks(reader: _Reader) -> Iterator[Block]:
+def _blocks(reader: _Reader, cut: Callable[[bytes], _Piece]) -> Iterator[tuple[int, _Piece]]:
+    """Where each block starts, and what `cut` makes of its plain bytes."""
     _, version = _FILE_HEADER.unpack(MAGIC + reader.take(_FILE_HEADER.size - len(MAGIC)))
     if version != VERSION:
         raise _DamageError(f"the recording is of version {version}; this release reads {VERSION}")
+    decompressor = zstandard.ZstdDecompressor()
     while True:
         start = reader.offset
-        with _in_block(start):
-            entries = split_entries(_read_block(reader))
-        if not entries:
-            break
-        yield Block(start, reader.offset, entries)
+        try:
+            if not (plain := _read_block(reader, decompressor)):
+                break
+            pieces = cut(plain)
+        except (ValueError, zstandard.ZstdError) as error:
+            raise _DamageError(f"byte {start}: the block is damaged: {error}") from None
+        yield start, pieces
     if reader.take_up_to(1):
         raise _DamageError(f"byte {reader.offset - 1}: more data follows the end mark")
 
 
-def _read_block(reader: _Reader) -> bytes:
+def _read_block(reader: _Reader, decompressor: zstandard.ZstdDecompressor) -> bytes:
     header = reader.take(_BLOCK.size)
     if reader.take(_CRC.size) != _CRC.pack(zlib.crc32(header)):
         raise ValueError("wrong checksum of its header")
@@ -194,7 +209,7 @@ def _read_block(reader: _Reader) -> bytes:
         return b""
     if zstandard.frame_content_size(stored) != plain_bytes or not plain_bytes:
         raise ValueError("its sizes disagree")
-    return zstandard.decompress(stored)
+    return decompressor.decompress(stored)
 
 
 def _raw_frames(reader: _Reader, data: bytes) -> Iterator[tuple[int, bytes]]:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from actors.feed.importing import import_source
-from actors.feed.recording import read_frames
+from actors.feed.recording import read_bare_frames
 from actors.feed.stamps import tick_number
 from runtime.model.errors import InputError
 
@@ -30,7 +30,7 @@ def recorded_day(recording: Path | None) -> Iterator[Path]:
 
 def load_frames(recording: Path | None) -> list[bytes]:
     with recorded_day(recording) as path:
-        return [frame for _, frame in read_frames(path)]
+        return list(read_bare_frames(path))
 
 
 def count_ticks(frames: list[bytes]) -> int:

@@ -12,8 +12,9 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
-from actors.feed.recording import read_frames
-from actors.sim.backtest.day import Cue, Day
+from actors.feed.recording import read_bare_frames
+from actors.sim.backtest.cues import Cues
+from actors.sim.backtest.day import Day
 from actors.sim.backtest.engine import run_backtest
 from benchmarks import Options, Result, medians
 from benchmarks._day import count_ticks, load_frames, recorded_day
@@ -33,9 +34,9 @@ def run(options: Options) -> Result:
         details: dict[str, float] = {"ticks": ticks, "nautilus_callbacks": len(peer.batches)}
 
         def day() -> Day:
-            return Day(str(path), (frame for _, frame in read_frames(path)), symbols)
+            return Day(str(path), read_bare_frames(path), symbols)
 
-        def rate(chunks: Iterable[list[Cue]]) -> float:
+        def rate(chunks: Iterable[Cues]) -> float:
             started = time.process_time()
             run_backtest(config, config.backtest, chunks)
             seconds = time.process_time() - started

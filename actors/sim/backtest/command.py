@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 from msgspec.structs import asdict
 
-from actors.feed.recording import read_frames
+from actors.feed.recording import read_bare_frames
 from actors.feed.szse.market import security_id
 from actors.sim.backtest.day import Day, synthetic_frames
 from actors.sim.backtest.engine import run_backtest
@@ -86,7 +86,7 @@ def _day(config: Config, feed: Path | None, seed: int) -> Day:
     if not any(map(security_id, symbols)):
         raise InputError(f"{config.file}: a backtest needs a strategy with a .SZ symbol")
     if feed:
-        return Day(str(feed), (frame for _, frame in read_frames(feed)), symbols)
+        return Day(str(feed), read_bare_frames(feed), symbols)
     frames = synthetic_frames((config.instruments[symbol] for symbol in symbols), seed)
     return Day(f"synthetic day, seed {seed}", frames, symbols)
 

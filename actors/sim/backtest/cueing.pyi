@@ -1,13 +1,17 @@
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
+from actors.feed.szse.market import Market
+from actors.sim.backtest.cues import Cues
 from runtime.model.market import MarketData
 
-def cue_chunks(
-    frames: Iterable[bytes],
-    feed: Callable[[bytes], list[MarketData]],
-    skip_gaps: Callable[[], list[MarketData]],
-) -> Iterator[list[tuple[int, MarketData, bytes]]]:
-    """Feeds the frames one by one, and calls `skip_gaps` after any that may have opened a gap.
+class Cuer:
+    """Feeds frames to a market one by one, and calls `skip_gaps` after any that opens a gap."""
 
-    No chunk is empty. A bad date, or a second trading day, raises ValueError.
-    """
+    def __init__(
+        self, frames: Iterator[bytes], market: Market, skip_gaps: Callable[[], list[MarketData]]
+    ) -> None: ...
+    def take(self, count: int) -> Cues:
+        """That many or a few more; fewer only at the end of the frames.
+
+        A bad date, or a second trading day, raises ValueError.
+        """

@@ -1,42 +1,58 @@
+# cython: cdivision=True
 """The loop that turns each frame into cues. cueing.pyi has the interface."""
 
+cimport cython
 from libc.stdint cimport int64_t
 
 from actors.feed import stamps
-from runtime.model.market import Book
+from actors.sim.backtest.cues import Cues
+from runtime.model import market
+
+cdef object Book = market.Book
+cdef int64_t DAY_DIGITS = stamps.DAY_DIGITS
 
 
 cdef enum:
-    CHUNK = 8_192
     MINUTE_DIGITS = 100_000  # the SSsss of a market time
     MILLISECOND_NS = 1_000_000
 
 
-def cue_chunks(frames, feed, skip_gaps):
-    cdef int64_t time = 0, item_time
-    cdef list items, cues = []
-    cdef object time_ns = 0
-    for frame in frames:
-        items = feed(frame)
-        if not items or (type(items[-1]) is Book and items[-1].stale):
-            items += skip_gaps()
-        for item in items:
-            item_time = item.market_time
-            if item_time > time:  # a late snapshot does not turn the clock back
-                time_ns = _advance(time, time_ns, item_time)
-                time = item_time
-            if time:
-                cues.append((time_ns, item, frame))
-        if len(cues) >= CHUNK:
-            yield cues
-            cues = []
-    if cues:
-        yield cues
+@cython.final
+cdef class Cuer:
+    cdef object frames, feed, gaps, skip_gaps
+    cdef int64_t time, time_ns  # the latest so far, as a market time and since the epoch
 
+    def __cinit__(self, frames, market, skip_gaps):
+        self.frames, self.skip_gaps = frames, skip_gaps
+        self.feed, self.gaps = market.feed, market.gaps
 
-cdef object _advance(int64_t time, object time_ns, int64_t later):
-    if time and later // MINUTE_DIGITS == time // MINUTE_DIGITS:
-        return time_ns + (later - time) * MILLISECOND_NS
-    if time and later // stamps.DAY_DIGITS != time // stamps.DAY_DIGITS:
-        raise ValueError("it holds several trading days; a backtest takes one")
-    return stamps.to_wall_ns(later)
+    def take(self, Py_ssize_t count):
+        cdef list items, times_ns = [], data = [], frames = []
+        cdef object time_ns = self.time_ns
+        cdef int64_t time
+        for frame in self.frames:
+            items = self.feed(frame)
+            if (not items or (type(items[-1]) is Book and items[-1].stale)) and self.gaps():
+                items += self.skip_gaps()
+            for item in items:
+                time = item.market_time
+                if time > self.time:  # a late snapshot does not turn the clock back
+                    self._advance(time)
+                    time_ns = self.time_ns
+                if self.time:
+                    times_ns.append(time_ns)
+                    data.append(item)
+                    frames.append(frame)
+            if len(data) >= count:
+                break
+        return Cues(times_ns, data, frames)
+
+    cdef int _advance(self, int64_t time) except -1:
+        if self.time and time // MINUTE_DIGITS == self.time // MINUTE_DIGITS:
+            self.time_ns += (time - self.time) * MILLISECOND_NS
+        elif self.time and time // DAY_DIGITS != self.time // DAY_DIGITS:
+            raise ValueError("it holds several trading days; a backtest takes one")
+        else:
+            self.time_ns = stamps.to_wall_ns(time)
+        self.time = time
+        return 0

@@ -8,15 +8,16 @@ from typing import Final
 from actors.feed.stamps import DAY_DIGITS, market_time
 from actors.feed.szse.market import Market, security_id
 from actors.feed.szse.wire import WireError
-from actors.sim.backtest.cueing import cue_chunks
+from actors.sim.backtest.cueing import Cuer
+from actors.sim.backtest.cues import Cues
 from actors.sim.market.synthetic import SyntheticMarket
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument
-from runtime.model.market import Book, MarketData
+from runtime.model.market import MarketData
 
-# When it left the exchange, the data, and the frame that caused it.
-Cue = tuple[int, MarketData, bytes]
-
+# A small chunk stays in the processor's cache, but each one costs some work for every symbol.
+_CHUNK_CUES_PER_SYMBOL: Final = 1_024
+_MAX_CHUNK_CUES: Final = 8_192
 _SYNTHETIC_SECONDS: Final = 1_800
 _SYNTHETIC_TICKS_PER_SECOND: Final = 20
 _TRADE_PARTIES: Final = struct.Struct(">21xqq")  # BidApplSeqNum, OfferApplSeqNum
@@ -37,16 +38,18 @@ class Day:
         self._frames = frames
         self._symbols = symbols
 
-    def __iter__(self) -> Iterator[list[Cue]]:
+    def __iter__(self) -> Iterator[Cues]:
         try:
             yield from self._decode()
         except (WireError, ValueError) as error:
             raise InputError(f"{self.name}: {error}") from None
 
-    def _decode(self) -> Iterator[list[Cue]]:
+    def _decode(self) -> Iterator[Cues]:
         market = Market(self._symbols)
+        cuer = Cuer(iter(self._frames), market, partial(self._skip_gaps, market))
+        count = min(_CHUNK_CUES_PER_SYMBOL * len(self._symbols), _MAX_CHUNK_CUES)
         is_empty = True
-        for cues in cue_chunks(self._frames, market.feed, partial(self._skip_gaps, market)):
+        while cues := cuer.take(count):
             is_empty = False
             yield cues
         self.ticks = market.take_counts().get("ticks", 0)
@@ -78,15 +81,3 @@ def synthetic_frames(instruments: Iterable[Instrument], seed: int) -> Iterator[b
         if day > first_day:
             return
         yield frame
-
-
-def newest_books(cues: list[Cue], start: int, end: int, symbols: int) -> list[Cue]:
-    """Each symbol's last book among those cues, oldest first."""
-    found: dict[str, Cue] = {}
-    for index in range(end - 1, start - 1, -1):
-        data = cues[index][1]
-        if type(data) is Book and data.symbol not in found:
-            found[data.symbol] = cues[index]
-            if len(found) == symbols:
-                break
-    return list(reversed(found.values()))

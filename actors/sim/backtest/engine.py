@@ -8,7 +8,6 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain
-from operator import itemgetter
 from typing import Final, cast
 
 from msgspec.structs import replace
@@ -16,9 +15,10 @@ from msgspec.structs import replace
 from actors.feed.stamps import DAY_DIGITS
 from actors.risk.actor import RiskActor
 from actors.sim.actor import SimSettings
-from actors.sim.backtest.day import Cue, newest_books
+from actors.sim.backtest.cues import Cues
 from actors.sim.backtest.outcome import Outcome
 from actors.sim.backtest.queueing import PriorityExchange
+from actors.sim.backtest.showing import Audience
 from actors.sim.backtest.venue import DirectVenue
 from actors.sim.broker import AccountSettings
 from actors.strategy.actor import StrategyActor
@@ -33,9 +33,7 @@ from runtime.model.prices import SCALE
 _SETTLING_NS: Final = 5 * SECOND_NS  # before and after the day; more than any round trip
 
 
-def run_backtest(
-    config: Config, settings: BacktestSettings, chunks: Iterable[list[Cue]]
-) -> Outcome:
+def run_backtest(config: Config, settings: BacktestSettings, chunks: Iterable[Cues]) -> Outcome:
     remaining = iter(chunks)
     first = next(remaining)
     engine = _Engine(_offline(config), settings, first)
@@ -55,19 +53,19 @@ def _offline(config: Config) -> Config:
 
 
 class _Engine(DirectHost):
-    def __init__(self, config: Config, settings: BacktestSettings, first: list[Cue]) -> None:
+    def __init__(self, config: Config, settings: BacktestSettings, first: Cues) -> None:
         self._outcome = Outcome()
-        super().__init__(first[0][0] - _SETTLING_NS, self._outcome.note_log)
+        super().__init__(first.times_ns[0] - _SETTLING_NS, self._outcome.note_log)
         self._config = config
         self._sim = config.settings(SIM, SimSettings)
         self._market_ns = round(settings.market_latency_ms * MILLISECOND_NS)
         self._order_ns = round(settings.order_latency_ms * MILLISECOND_NS)
         self._source = next(iter(config.feeds), "feed")
-        self._cues: list[Cue] = []
+        self._cues = Cues()
         # How many cues the exchange, the strategies and risk have had.
         self._matched = self._seen = self._checked = 0
 
-        self._exchange = self._open_exchange(max(cue[1].market_time for cue in first))
+        self._exchange = self._open_exchange(max(data.market_time for data in first.data))
         for name in config.venues:
             self.add(name, self._build_venue)
         self.add(RISK, partial(RiskActor, config))
@@ -79,21 +77,22 @@ class _Engine(DirectHost):
             symbol: [self.seats[name] for name in names]
             for symbol, names in config.subscribers().items()
         }
+        self._audience = Audience(self._routes, self._source, self._market_ns)
         ready = frozenset((*self.seats, self._source))
         for io in self.seats.values():
             self.turn(io, io.actor.start)
             self.turn(io, partial(io.actor.on_directive, Directive(io.run, ready, frozenset(), {})))
 
-    def play(self, chunk: list[Cue]) -> None:
+    def play(self, chunk: Cues) -> None:
         self._outcome.note_prices(chunk)
         self._catch_up_risk()
         self._catch_up_exchange(self.now_ns)
         done = min(self._matched, self._checked)
-        self._cues = self._cues[done:] + chunk
+        self._cues.slide(done, chunk)
         self._matched -= done
         self._seen -= done
         self._checked -= done
-        self._run_until(chunk[-1][0])
+        self._run_until(chunk.times_ns[-1])
 
     def finish(self) -> Outcome:
         outcome = self._outcome
@@ -155,54 +154,40 @@ class _Engine(DirectHost):
     def _run_until(self, end_ns: int) -> None:
         """Within one instant: the exchange's data, then messages and timers, then our data."""
         cues, exchange = self._cues, self._exchange
+        times_ns, count = cues.times_ns, len(cues)
         while True:
-            is_matching = exchange.has_open_orders and self._matched < len(cues)
-            match_ns = cues[self._matched][0] if is_matching else NEVER_NS
-            event_ns = self.next_event_ns()
-            due_ns = min(match_ns, event_ns, end_ns)
-            if self._seen < len(cues) and cues[self._seen][0] + self._market_ns < due_ns:
+            is_matching = exchange.has_open_orders and self._matched < count
+            match_ns = times_ns[self._matched] if is_matching else NEVER_NS
+            due_ns = min(match_ns, self.next_event_ns(), end_ns)
+            if self._seen < count and times_ns[self._seen] + self._market_ns < due_ns:
                 self._show_until(due_ns)
             elif due_ns == end_ns:
                 return
             elif due_ns == match_ns:
-                self.now_ns, data, frame = cues[self._matched]
+                self.now_ns, data = match_ns, cues.data[self._matched]
+                exchange.note_tick(data, cues.frames[self._matched])
                 self._matched += 1
-                exchange.note_tick(data, frame)
                 exchange.on_market(data)
             else:
                 self.step()
 
     def _show_until(self, end_ns: int) -> None:
-        """The hot loop. It ends early once anyone sends a message or sets a timer."""
-        cues, routes, source, latency_ns = self._cues, self._routes, self._source, self._market_ns
-        risk = None if self.is_dormant(self._risk) else self._risk
-        stirred = False
-        for index in range(self._seen, len(cues)):
-            now_ns, data, _ = cues[index]
-            now_ns += latency_ns
-            if now_ns >= end_ns or stirred:
-                self._seen = index
-                return
-            self.now_ns = now_ns
-            for io in routes[data.symbol]:
-                io.now_ns = io.wall_ns = now_ns
-                actor = io.actor
-                actor.on_market(source, data)
-                actor.end_turn()
-                if io.stirred:
-                    stirred = True
-                    self.flush(io)
-            if risk and type(data) is Book:
-                self._seen = index + 1
-                self.turn(risk)
-                stirred = stirred or self.next_event_ns() < end_ns
-        self._seen = len(cues)
+        """At least one cue. It ends early for risk's turn, or for what a strategy has done."""
+        cues, is_risk_awake = self._cues, not self.is_dormant(self._risk)
+        self._seen = self._audience.show(cues, self._seen, end_ns, is_risk_awake)
+        self.now_ns = cues.times_ns[self._seen - 1] + self._market_ns
+        last = cues.data[self._seen - 1]
+        for io in self._routes[last.symbol]:
+            if io.stirred:
+                self.flush(io)
+        if is_risk_awake and type(last) is Book:
+            self.turn(self._risk)
 
     def _catch_up_risk(self) -> None:
         """Each book bears the time at which it would have come, as rules may ask its age."""
         if self._checked < self._seen:
             start, self._checked, io = self._checked, self._seen, self._risk
-            for time_ns, book, _ in newest_books(self._cues, start, self._seen, len(self._routes)):
+            for time_ns, book in self._cues.newest_books(start, self._seen, len(self._routes)):
                 io.now_ns = io.wall_ns = time_ns + self._market_ns
                 io.actor.on_market(self._source, book)
 
@@ -210,13 +195,13 @@ class _Engine(DirectHost):
         if self._exchange.has_open_orders:
             return
         cues, start = self._cues, self._matched
-        end = self._matched = bisect_right(cues, now_ns, lo=start, key=itemgetter(0))
+        end = self._matched = bisect_right(cues.times_ns, now_ns, lo=start)
         numbered: set[str] = set()
         for index in range(end - 1, start - 1, -1):
-            _, data, frame = cues[index]
+            data, frame = cues.data[index], cues.frames[index]
             if data.symbol not in numbered and self._exchange.note_tick(data, frame):
                 numbered.add(data.symbol)
                 if len(numbered) == len(self._routes):
                     break
-        for _, book, _ in newest_books(cues, start, end, len(self._routes)):
+        for _, book in cues.newest_books(start, end, len(self._routes)):
             self._exchange.on_market(book)

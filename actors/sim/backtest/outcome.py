@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any, Final
 
 from actors.risk.ledger import Ledger
-from actors.sim.backtest.day import Cue
+from actors.sim.backtest.cues import Cues
 from runtime.core.actor import SECOND_NS
 from runtime.model.errors import InputError
 from runtime.model.market import Book
@@ -14,7 +14,7 @@ from runtime.model.prices import SCALE
 
 MAX_ORDERS: Final = 2_000_000
 _MAX_LOG_ENTRIES: Final = 200
-_PRICES_PER_CHUNK: Final = 256
+_CUES_PER_PRICE: Final = 33  # of a chart
 
 Series = list[tuple[int, float]]  # by wall time
 
@@ -53,11 +53,13 @@ class Outcome:
             if not message.position.quantity:
                 del self.positions[key]
 
-    def note_prices(self, cues: list[Cue]) -> None:
-        self.start_ns, self.end_ns = self.start_ns or cues[0][0], cues[-1][0]
-        for time_ns, data, _ in (*cues[:: len(cues) // _PRICES_PER_CHUNK + 1], cues[-1]):
+    def note_prices(self, cues: Cues) -> None:
+        self.start_ns, self.end_ns = self.start_ns or cues.times_ns[0], cues.times_ns[-1]
+        for index in (*range(0, len(cues), _CUES_PER_PRICE), -1):
+            data = cues.data[index]
             if price := data.last if isinstance(data, Book) else data.price:
-                self.prices.setdefault(data.symbol, []).append((time_ns, price / SCALE))
+                point = (cues.times_ns[index], price / SCALE)
+                self.prices.setdefault(data.symbol, []).append(point)
 
     def note_profit(self, now_ns: int, ledger: Ledger, *, is_last: bool = False) -> None:
         """After each fill, and otherwise once a second at most."""

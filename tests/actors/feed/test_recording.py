@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from actors.feed.recording import RecordingWriter, read_frames, read_stream
+from actors.feed.recording import RecordingWriter, read_bare_frames, read_frames, read_stream
 from actors.feed.szse.wire import encode_order
 from runtime.core.disk import MemoryDisk
 from runtime.model.errors import InputError
@@ -93,6 +93,18 @@ def test_a_live_recording_goes_through_an_appender():
 
 def test_raw_frames_take_their_market_time():
     assert read(b"".join(frame for _, frame in FRAMES)) == FRAMES
+
+
+@pytest.mark.parametrize("data", [recording()[0], b"".join(frame for _, frame in FRAMES)])
+def test_bare_frames_are_the_same_frames_and_fail_the_same_way(tmp_path, data):
+    path = tmp_path / "day.rec"
+    with pytest.raises(InputError, match="cannot read"):
+        list(read_bare_frames(path))
+    path.write_bytes(data)
+    assert list(read_bare_frames(path)) == [frame for _, frame in FRAMES]
+    path.write_bytes(data[:-1])
+    with pytest.raises(InputError, match="truncated"):
+        list(read_bare_frames(path))
 
 
 def test_bad_raw_frames_are_reported_with_their_offset():

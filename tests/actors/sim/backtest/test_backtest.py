@@ -6,6 +6,7 @@ from itertools import islice
 import pytest
 from msgspec.structs import replace
 
+from actors.sim.backtest.cues import Cues
 from actors.sim.backtest.day import Day, synthetic_frames
 from actors.sim.backtest.engine import run_backtest
 from actors.sim.project import init
@@ -132,10 +133,13 @@ def test_a_gap_in_the_recording_is_reported():
 def test_neither_chunks_nor_a_sleeping_risk_actor_change_the_result(project, monkeypatch):
     config = load_config(project / "bulkhead.toml")
     frames = islice(synthetic_frames(config.instruments.values(), 1), 1500)
-    (cues,) = Day("day", frames, [SYMBOL])
+    cues = Cues()
+    for chunk in Day("day", frames, [SYMBOL]):
+        cues.slide(0, chunk)
     whole = run_backtest(config, BacktestSettings(), [cues])
     monkeypatch.setattr("actors.sim.backtest.engine._Engine.is_dormant", lambda *_: False)
-    pieces = run_backtest(config, BacktestSettings(), ([cue] for cue in cues))
+    singly = zip(cues.times_ns, cues.data, cues.frames, strict=True)
+    pieces = run_backtest(config, BacktestSettings(), (Cues([t], [d], [f]) for t, d, f in singly))
     assert len(whole.fills) > 20
     assert (whole.orders, whole.fills, whole.profit) == (pieces.orders, pieces.fills, pieces.profit)
 

@@ -1,0 +1,35 @@
+"""A stretch of the day: each book or trade, when it left the exchange, and the frame behind it."""
+
+from dataclasses import dataclass, field
+
+from runtime.model.market import Book, MarketData
+
+
+@dataclass(slots=True)
+class Cues:
+    """A list for each part, as an object for each cue would cost as much as its decoding."""
+
+    times_ns: list[int] = field(default_factory=list)
+    data: list[MarketData] = field(default_factory=list)
+    frames: list[bytes] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def slide(self, done: int, more: "Cues") -> None:
+        """Drops so many from the start, and adds those at the end."""
+        del self.times_ns[:done], self.data[:done], self.frames[:done]
+        self.times_ns += more.times_ns
+        self.data += more.data
+        self.frames += more.frames
+
+    def newest_books(self, start: int, end: int, symbols: int) -> list[tuple[int, Book]]:
+        """Each symbol's last book in that range after its time, oldest first."""
+        found: dict[str, tuple[int, Book]] = {}
+        for index in range(end - 1, start - 1, -1):
+            data = self.data[index]
+            if type(data) is Book and data.symbol not in found:
+                found[data.symbol] = (self.times_ns[index], data)
+                if len(found) == symbols:
+                    break
+        return list(reversed(found.values()))

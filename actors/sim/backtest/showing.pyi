@@ -1,0 +1,16 @@
+from collections.abc import Mapping, Sequence
+
+from actors.sim.backtest.cues import Cues
+from runtime.core.virtual_direct import DirectIo
+
+class Audience:
+    """The strategies, by the symbols that they follow."""
+
+    def __init__(
+        self, routes: Mapping[str, Sequence[DirectIo]], source: str, latency_ns: int
+    ) -> None: ...
+    def show(self, cues: Cues, start: int, end_ns: int, one_book: bool) -> int:
+        """Gives each cue that arrives before `end_ns` a turn. Returns the first not shown.
+
+        It stops after a cue that stirs a strategy, and with `one_book` after the first book.
+        """
