@@ -1,6 +1,7 @@
 """A whole config on the virtual host, under the same conductor as real processes have."""
 
 from collections import Counter
+from functools import partial
 from typing import Final, cast
 
 from runtime.core.actor import MILLISECOND_NS, Actor
@@ -62,8 +63,15 @@ class VirtualSystem(VirtualHost):
             for actor in self.config.roles():
                 self.kill(actor)
         else:
-            self.deliver(SUPERVISOR, 0, lambda: self.conductor.actor_down(name))
+            self.deliver(SUPERVISOR, 0, partial(self._report_exit, name, name in self._stopped))
         self._restart_later(name)
+
+    def _report_exit(self, name: str, was_asked: bool) -> None:
+        self.conductor.actor_down(name)
+        if was_asked:
+            self.conductor.io.info("actor_stopped", name=name)
+        else:
+            self.conductor.io.warn("actor_down", f"{name} is down", name=name)
 
     def _should_run(self, name: str) -> bool:
         return name not in self._stopped
