@@ -27,6 +27,8 @@ from runtime.model.orders import OrderState
 
 # Older ended orders are forgotten here, but stay in the journal, where the checker sees them.
 MAX_ENDED_ORDERS: Final = 50_000
+# Those of earlier days go sooner. There is room for all that can have expired overnight.
+MAX_ENDED_WITH_EARLIER_DAYS: Final = 10_000
 
 FACTS: Final = (
     Received,
@@ -96,8 +98,14 @@ class Register:
             return
         self.open.pop(order.key, None)
         self.ended[order.key] = order
-        if len(self.ended) > MAX_ENDED_ORDERS:
+        while self._has_too_many_ended():
             self.ended.popitem(last=False)
+
+    def _has_too_many_ended(self) -> bool:
+        return len(self.ended) > MAX_ENDED_ORDERS or (
+            len(self.ended) > MAX_ENDED_WITH_EARLIER_DAYS
+            and next(iter(self.ended.values())).number <= self.totals.earlier_orders
+        )
 
 
 def waits_outside(order: SimOrder) -> bool:

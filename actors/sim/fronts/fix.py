@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, Final
 
-from actors.sim.exchange import Exchange
+from actors.sim.exchange import MAX_OPEN_ORDERS, Exchange
 from actors.sim.fronts.front import Front, FrontFact
 from actors.sim.record import Event, Execution, SimOrder
 from actors.venues.fix import orders, tags
@@ -20,6 +20,9 @@ from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler
 from runtime.model.orders import OrderState
 from runtime.model.prices import format_scaled
+
+# Two for each order that a client can have left open. Every snapshot holds them all.
+MAX_KEPT_REPORTS: Final = 2 * MAX_OPEN_ORDERS
 
 _MARKET_WAIT_NS: Final = 20 * MILLISECOND_NS
 _DAY_WATCH_NS: Final = 250 * MILLISECOND_NS
@@ -54,7 +57,7 @@ class FixFront(Front):
             target=settings.sender_comp_id,
             reset_time=settings.reset_time,
         )
-        store = Store(venue, lambda fact: io.record(FixFrontFact(venue, fact)))
+        store = Store(venue, lambda fact: io.record(FixFrontFact(venue, fact)), MAX_KEPT_REPORTS)
         self._session = Session(io, store, rules, self)
         self._names = rules.target, rules.sender
         self._credentials = read_credentials(config, venue)

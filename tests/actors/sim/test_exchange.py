@@ -231,3 +231,21 @@ def test_memory_is_bounded_and_the_journal_keeps_everything(trader, monkeypatch)
         trader.submit(str(number), BUY, 100, 999)
     assert [order.id for order in trader.rig.actor.exchange.orders("a")] == list("78901")
     assert len(trader.record(Received)) == 10
+
+
+def test_orders_of_earlier_days_make_room_long_before_todays(trader, monkeypatch):
+    monkeypatch.setattr(register, "MAX_ENDED_WITH_EARLIER_DAYS", 3)
+
+    def ended_after(order_ids):
+        for order_id in order_ids:
+            trader.submit(order_id, BUY, 100, 999)
+            trader.cancel(order_id)
+        return "".join(order.id for order in trader.rig.actor.exchange.orders("a"))
+
+    assert ended_after("abcde") == "abcde"
+    with trader.rig.turn() as actor:
+        actor.exchange.next_day()
+    assert ended_after("1") == "de1"
+    trader.rig.restart()
+    assert ended_after("") == "de1"
+    assert ended_after("2345") == "12345"

@@ -4,6 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from actors.sim.exchange import Exchange
+from actors.sim.fronts import fix
 from actors.sim.fronts.fix import FixFront, FixFrontFact
 from actors.sim.record import Received
 from runtime.core.actor import Actor
@@ -176,3 +177,15 @@ def test_a_stranger_is_dropped_and_the_session_goes_on(pair, data, seconds):
     pair.client.submit("a")
     pair.pump()
     assert (stranger.closed, pair.client.states()) == (True, [OrderState.WORKING])
+
+
+def test_the_fronts_snapshot_stops_growing_once_it_holds_its_most_reports(monkeypatch):
+    monkeypatch.setattr(fix, "MAX_KEPT_REPORTS", 4)
+    pair, sizes = Pair(), []
+    pair.quote()
+    pair.log_on()
+    for order_id in "abcdef":
+        pair.client.submit(order_id)
+        pair.pump()
+        sizes.append(len(list(pair.sim.actor.front.snapshot())))
+    assert sizes[2] < sizes[3] == sizes[5]
