@@ -1,11 +1,16 @@
 """Seeded soaks on the virtual host. CI runs 500 seeds, and elsewhere a few stand in."""
 
+import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
+import tempfile
+import time
 
 import msgspec
+import psutil
 import pytest
 
 from actors.sim.soak import command, virtual
@@ -99,6 +104,46 @@ def test_the_command_reports_as_json_and_cleans_up(tmp_path):
     assert (done.returncode, summary["violations"]) == (0, [])
     assert min(summary["faults"], summary["orders"], summary["fills"]) > 0
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there do workers die with their parent")
+@pytest.mark.parametrize(
+    ("send", "ending"),
+    [("killpg", "SIGTERM"), ("killpg", "SIGINT"), ("kill", "SIGTERM"), ("kill", "SIGKILL")],
+)
+def test_many_seeds_end_at_once_and_quietly_on_a_signal(tmp_path, send, ending):
+    words = ["soak", "--virtual", "--seconds", "6000", "--seeds", "5000"]
+    with psutil.Popen(
+        [sys.executable, "-m", "runtime.cli", *words],
+        stderr=subprocess.PIPE,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        process_group=0,
+    ) as soak:
+        try:
+            deadline = time.monotonic() + 60
+            while len(list(tmp_path.rglob("world.toml"))) < os.cpu_count():
+                assert time.monotonic() < deadline
+                time.sleep(0.05)
+            getattr(os, send)(soak.pid, signal.Signals[ending])
+            _, errors = soak.communicate(timeout=20)  # until no worker holds the pipe
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(soak.pid, signal.SIGKILL)
+    if ending != "SIGKILL":
+        assert (soak.returncode, errors.strip()) == (130, b"")
+        assert list(tmp_path.iterdir()) == []
+
+
+def test_of_many_seeds_only_one_that_failed_keeps_its_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    recording = tmp_path / "brief.rec"  # it ends before the faults do, so trading cannot resume
+    words = ["feed", "generate", "-o", recording, "--symbols", "1", "--ticks", "3"]
+    subprocess.run([sys.executable, "-m", "runtime.cli", *words], check=True)
+    soaks = [Soak(seconds=1, virtual=True), Soak(seconds=20, feed=recording, virtual=True)]
+    (_, passed), (_, failed) = command.run_all(soaks)
+    assert passed is None
+    assert set(tmp_path.iterdir()) == {recording, failed}
+    assert (failed / "soak.html").exists()
 
 
 @pytest.mark.parametrize("words", [("--venue", "fox"), ("--seconds", "nan"), ("--seeds", "2")])

@@ -4,9 +4,9 @@ import shutil
 import signal
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Final
 
@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from actors.sim.soak import real, report, virtual
 from actors.sim.soak.outcome import Outcome, Soak
+from actors.sim.soak.pool import on_every_core
 from actors.sim.soak.project import VENUES
 from runtime.cli.output import JsonFlag, print_error, print_json, print_line, print_table
 from runtime.core.settings import suggest
@@ -25,6 +26,7 @@ MAX_SECONDS: Final = 6000
 MAX_SEEDS: Final = 100_000
 
 _SHOWN: Final = 10  # violations of one run, and failed runs
+_PREFIX: Final = "bulkhead-soak-"
 _REPORT: Final = Path("soak.html")
 
 # With its folder, which is kept only after a failure.
@@ -73,7 +75,8 @@ def soak(
         seconds=seconds, seed=seed, venue=venue, sites=sites, feed=feed, virtual=is_virtual
     )
     if seeds > 1:
-        summary = summarise(run_all([replace(first, seed=seed + n) for n in range(seeds)]))
+        with closing(run_all(replace(first, seed=seed + n) for n in range(seeds))) as runs:
+            summary = summarise(runs)
     else:
         outcome, kept = _run(first, _ignore if as_json else print_line)
         summary = summarise([(outcome, kept)])
@@ -116,21 +119,22 @@ def summarise(runs: Iterable[Run]) -> dict[str, Any]:
     }
 
 
-def run_all(soaks: Iterable[Soak]) -> Iterator[Run]:
-    """Virtual soaks, on every core."""
-    pool = ProcessPoolExecutor(mp_context=get_context("spawn"))
-    try:
-        yield from pool.map(_run, soaks)
-    finally:
-        pool.shutdown(cancel_futures=True)
+def run_all(soaks: Iterable[Soak]) -> Generator[Run, None, None]:
+    """Virtual soaks. They work in one folder, which goes even if they are cut short."""
+    with (
+        tempfile.TemporaryDirectory(prefix=_PREFIX) as shared,
+        closing(on_every_core(partial(_run, within=shared), soaks)) as runs,
+    ):
+        for outcome, kept in runs:
+            yield outcome, kept and kept.rename(Path(shared).with_name(kept.name))
 
 
 def _ignore(line: str) -> None:
     pass
 
 
-def _run(soak: Soak, show: Callable[[str], None] = _ignore) -> Run:
-    folder, failed = Path(tempfile.mkdtemp(prefix="bulkhead-soak-")), False
+def _run(soak: Soak, show: Callable[[str], None] = _ignore, within: str | None = None) -> Run:
+    folder, failed = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=within)), False
     try:
         outcome = virtual.run(soak, folder) if soak.virtual else real.run(soak, folder, show)
         if failed := bool(outcome.violations):
