@@ -4,15 +4,13 @@
 import argparse
 import importlib
 import json
-import os
 import pkgutil
 import sys
 from dataclasses import asdict
 from pathlib import Path
 
 import benchmarks
-
-VENV = Path(__file__).resolve().parents[1] / ".venv"
+from _venv import enter_venv
 
 
 def main() -> int:
@@ -51,7 +49,5 @@ def _figure(value: float) -> str:
 
 
 if __name__ == "__main__":
-    if sys.prefix == sys.base_prefix and (VENV / "pyvenv.cfg").exists():
-        python = str(VENV / "bin" / "python")
-        os.execv(python, [python, *sys.argv])
+    enter_venv()
     sys.exit(main())

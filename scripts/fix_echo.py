@@ -2,11 +2,11 @@
 """Serves the FIX engine on loopback, with the echo application of QuickFIX's acceptance scripts."""
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
-VENV = Path(__file__).resolve().parents[1] / ".venv"
+from _venv import enter_venv
+
 DICTIONARY = Path(sys.prefix, "share", "quickfix", "FIX42.xml")
 
 
@@ -46,7 +46,5 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    if sys.prefix == sys.base_prefix and (VENV / "pyvenv.cfg").exists():
-        python = str(VENV / "bin" / "python")
-        os.execv(python, [python, *sys.argv])
+    enter_venv()
     sys.exit(main())
