@@ -24,6 +24,6 @@ def console(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) ->
 def check_console(config: Config) -> None:
     configured_token(config)
     if config.console and config.console.enabled and config.console.webhook:
-        from runtime.console.webhook import read_url
+        from runtime.console.webhook import webhook_url  # its HTTP client is slow to import
 
-        read_url(config.console.webhook, config.folder, f"{config.file}: [console] webhook")
+        webhook_url(config)

@@ -1,20 +1,21 @@
 """The console's process. The supervisor starts it, and it ends when its standard input does."""
 
+import contextlib
 import os
 import socket
 import sys
 import threading
 import traceback
+from functools import partial
 
 import msgspec
 
 from runtime.console.server import ConsoleServer
 from runtime.console.watch import Watch
-from runtime.console.webhook import Webhook
-from runtime.core.config import ConsoleSettings
+from runtime.console.webhook import Webhook, webhook_url
 from runtime.core.process.launch import LAUNCH_SIZE
 from runtime.supervisor.client import Client
-from runtime.supervisor.console import ConsoleLaunch
+from runtime.supervisor.console import HEARTBEAT, HEARTBEAT_SECONDS, ConsoleLaunch
 
 
 def main() -> None:
@@ -27,14 +28,23 @@ def main() -> None:
         listener = socket.fromshare(launch.listener)
     else:
         listener = socket.socket(fileno=int(launch.listener))
-    client = Client(launch.config)
-    webhook = Webhook(launch.config.console or ConsoleSettings(), launch.config.folder)
+    config = launch.config
+    client = Client(config)
+    webhook = Webhook(webhook_url(config), launch.posted, _send_heartbeat)
     watch = Watch(client, webhook.offer)
     server = ConsoleServer(listener, launch.token, client, watch)
-    for work in (watch.follow_status, watch.follow_overview, server.serve_forever):
+    # From the loop that takes connections, so that a heartbeat means that the page is served.
+    server.on_round = lambda: _send_heartbeat(webhook.posted)
+    serve = partial(server.serve_forever, HEARTBEAT_SECONDS)
+    for work in (watch.follow_status, watch.follow_overview, serve):
         threading.Thread(target=work, daemon=True).start()
     sys.stdin.buffer.read()
     os._exit(0)
+
+
+def _send_heartbeat(posted: int) -> None:
+    with contextlib.suppress(OSError):  # the supervisor has gone, and standard input ends too
+        os.write(1, HEARTBEAT.pack(posted))
 
 
 def _end_process(failure: threading.ExceptHookArgs) -> None:

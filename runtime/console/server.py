@@ -8,6 +8,7 @@ import socket
 import socketserver
 import sys
 import threading
+from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
@@ -62,9 +63,13 @@ class ConsoleServer(socketserver.ThreadingMixIn, socketserver.BaseServer):
             if (suffix := file.name.rpartition(".")[2]) in _TYPES
         }
         self.pages["/"] = self.pages["/index.html"]
+        self.on_round: Callable[[], None] = lambda: None
         self._listener = listener
         self._slots = threading.Semaphore(MAX_CONNECTIONS)
         self._strangers: dict[socket.socket, None] = {}  # oldest first
+
+    def service_actions(self) -> None:
+        self.on_round()
 
     def fileno(self) -> int:
         return self._listener.fileno()

@@ -3,14 +3,15 @@
 import queue
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Final, Protocol
+from typing import Final
 from urllib.parse import urlsplit
 
 import msgspec
 import requests
 
+from runtime.core.config import Config
 from runtime.core.secrets import read_secret
 from runtime.model.errors import InputError
 from runtime.supervisor.status import AlertStatus, Status
@@ -18,20 +19,15 @@ from runtime.supervisor.status import AlertStatus, Status
 MAX_WAITING: Final = 100  # posts
 _RETRY_PAUSES_SECONDS: Final = (1.0, 4.0, 15.0)
 _TIMEOUT_SECONDS: Final = 5.0
-_PLACE: Final = "[console] webhook"
 
 
-class _Settings(Protocol):
-    @property
-    def webhook(self) -> str: ...
-
-
-def read_url(reference: str, folder: Path, place: str = _PLACE) -> str:
-    """The URL often holds a key, so no message repeats it."""
-    if not reference:
+def webhook_url(config: Config) -> str:
+    """Empty if there is none. The URL often holds a key, so no message repeats it."""
+    if config.console is None or not (reference := config.console.webhook):
         return ""
+    place = f"{config.file}: [console] webhook"
     is_kept_elsewhere = reference.startswith(("env:", "file:"))
-    url = read_secret(reference, folder, place).strip() if is_kept_elsewhere else reference
+    url = read_secret(reference, config.folder, place).strip() if is_kept_elsewhere else reference
     try:
         parts = urlsplit(url)
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
@@ -46,58 +42,48 @@ def _print_warning(text: str) -> None:
 
 
 class Webhook:
-    """Does nothing if no URL is set. `folder` is where a "file:PATH" starts from."""
+    """Begins after the alert numbered `posted`. It does nothing if the URL is empty."""
 
     def __init__(
         self,
-        settings: _Settings,
-        folder: Path = Path(),
+        url: str,
+        posted: int,
+        on_posted: Callable[[int], None],
         warn: Callable[[str], None] = _print_warning,
         retry_pauses_seconds: Sequence[float] = _RETRY_PAUSES_SECONDS,
     ) -> None:
-        self._url = read_url(settings.webhook, folder)
-        self._warn = warn
+        self.posted = self._queued = posted
+        self._url, self._on_posted, self._warn = url, on_posted, warn
         self._pauses_seconds = (0.0, *retry_pauses_seconds)
         self._waiting: queue.Queue[tuple[Status, list[AlertStatus]]] = queue.Queue(MAX_WAITING)
-        self._closed = threading.Event()
-        self._offered = (0, 0)  # the supervisor's pid, and the number of its last alert
-        if self._url:
+        if url:
             threading.Thread(target=self._work, name="webhook", daemon=True).start()
 
     def offer(self, status: Status) -> None:
         """Queues the alerts that it has not seen yet. It never waits."""
-        pid, last = self._offered
-        new = [alert for alert in status.alerts if status.pid != pid or alert.number > last]
+        new = [alert for alert in status.alerts if alert.number > self._queued]
         if self._url and new:
             try:
                 self._waiting.put_nowait((status, new))
             except queue.Full:
                 return  # the next offer tries again, with those that are still recent
-            self._offered = (status.pid, new[-1].number)
-
-    def close(self) -> None:
-        self._closed.set()
+            self._queued = new[-1].number
 
     def _work(self) -> None:
-        delivered = (0, 0)
-        while not self._closed.is_set():
-            try:
-                status, alerts = self._waiting.get(timeout=0.5)
-            except queue.Empty:
-                continue
-            last = delivered[1] if delivered[0] == status.pid else 0
-            missed = alerts[0].number - last - 1
+        while True:
+            status, alerts = self._waiting.get()
+            missed = alerts[0].number - self.posted - 1
             body = {"site": status.site, "pid": status.pid, "missed": missed, "alerts": alerts}
             if failure := self._deliver(msgspec.json.encode(body)):
                 self._warn(f"the webhook did not take {len(alerts)} alerts: {failure}")
             else:
-                delivered = (status.pid, alerts[-1].number)
+                self.posted = alerts[-1].number
+                self._on_posted(self.posted)
 
     def _deliver(self, body: bytes) -> str:
         """Why it failed in the end, if it did."""
         for pause_seconds in self._pauses_seconds:
-            if self._closed.wait(pause_seconds):
-                return "the console is stopping"
+            time.sleep(pause_seconds)
             try:
                 code = self._post(body)
             except (OSError, ValueError) as error:

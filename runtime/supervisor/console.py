@@ -1,9 +1,11 @@
 """Keeps the web console's process alive. It is no actor, and nothing waits for it."""
 
 import contextlib
+import queue
 import re
 import secrets
 import socket
+import struct
 import subprocess
 import sys
 import threading
@@ -19,6 +21,10 @@ from runtime.core.process.launch import LAUNCH_SIZE
 from runtime.core.secrets import read_secret
 from runtime.model.errors import InputError
 
+# On the console's standard output: the number of the last alert that the webhook has taken.
+HEARTBEAT: Final = struct.Struct("<Q")
+HEARTBEAT_SECONDS: Final = 0.25
+
 _NICENESS: Final = 5
 _FIRST_PAUSE_SECONDS: Final = 0.2
 _MAX_PAUSE_SECONDS: Final = 30.0
@@ -30,6 +36,7 @@ class ConsoleLaunch(msgspec.Struct, frozen=True):
     config: Config
     token: str
     listener: int | bytes  # a descriptor or, on Windows, a shared socket
+    posted: int  # the last alert that the webhook took from an earlier process
 
 
 def configured_token(config: Config) -> str:
@@ -46,7 +53,7 @@ def configured_token(config: Config) -> str:
 
 
 class ConsoleKeeper:
-    """Holds the port and the token, so that an open page outlives a restart of the console."""
+    """Holds what outlives a restart of the console: the port, the token and the webhook's place."""
 
     def __init__(self, config: Config, listen: str, warn: Callable[[str], None]) -> None:
         """`warn` is called on another thread."""
@@ -65,6 +72,7 @@ class ConsoleKeeper:
         self.address = f"http://{host}:{self._listener.getsockname()[1]}/"
         self.link = self.address if configured else f"{self.address}#{self._token}"
         self._process: subprocess.Popen[bytes] | None = None
+        self._posted = 0
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._keep, daemon=True)
         self._thread.start()
@@ -81,7 +89,7 @@ class ConsoleKeeper:
         while True:
             started = time.monotonic()
             try:
-                ending = f"ended with code {self._run()}"
+                ending = self._run()
             except OSError as error:
                 ending = f"failed: {error.strerror}"
             if time.monotonic() - started > _MAX_PAUSE_SECONDS:
@@ -91,27 +99,64 @@ class ConsoleKeeper:
             self._warn(f"the console {ending}; starting it again")
             pause_seconds = min(2 * pause_seconds, _MAX_PAUSE_SECONDS)
 
-    def _run(self) -> int:
+    def _run(self) -> str:
+        """Says how the process ended."""
         command = [sys.executable, "-P", "-m", "runtime.console"]
+        pipe = subprocess.PIPE
         listener: int | bytes
         if sys.platform == "win32":
             flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS
-            process = subprocess.Popen(command, stdin=subprocess.PIPE, creationflags=flags)
+            process = subprocess.Popen(command, stdin=pipe, stdout=pipe, creationflags=flags)
             listener = self._listener.share(process.pid)
         else:
             listener = self._listener.fileno()
             process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, pass_fds=[listener], process_group=0
+                command, stdin=pipe, stdout=pipe, pass_fds=[listener], process_group=0
             )
             with contextlib.suppress(psutil.Error):
                 psutil.Process(process.pid).nice(psutil.Process().nice() + _NICENESS)
         self._process = process
+        if self._closed.is_set():
+            process.kill()
+        launch = ConsoleLaunch(self._config, self._token, listener, self._posted)
+        heard: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        talker = threading.Thread(target=self._talk, args=(process, launch, heard), daemon=True)
         with process:
-            if self._closed.is_set():
+            talker.start()
+            if fault := self._watch(heard):
                 process.kill()
-            elif process.stdin:
-                launch = ConsoleLaunch(self._config, self._token, listener)
-                body = msgspec.msgpack.encode(launch)
+            talker.join()
+        return fault or f"ended with code {process.returncode}"
+
+    def _talk(
+        self,
+        process: subprocess.Popen[bytes],
+        launch: ConsoleLaunch,
+        heard: queue.SimpleQueue[bool],
+    ) -> None:
+        """Puts True for each heartbeat, and False at the end. A frozen console blocks it."""
+        body = msgspec.msgpack.encode(launch)
+        with contextlib.suppress(OSError):  # it died before reading
+            if process.stdin and process.stdout:
                 process.stdin.write(LAUNCH_SIZE.pack(len(body)) + body)
                 process.stdin.flush()
-            return process.wait()
+                while len(beat := process.stdout.read(HEARTBEAT.size)) == HEARTBEAT.size:
+                    self._posted = max(self._posted, *HEARTBEAT.unpack(beat))
+                    heard.put(True)
+        heard.put(False)
+
+    def _watch(self, heard: queue.SimpleQueue[bool]) -> str:
+        """Returns once the process has ended, or else with why it must be killed."""
+        settings = self._config.supervisor
+        seconds, fault = settings.start_timeout_seconds, "was still starting after"
+        silent_seconds = 0.0  # adds up waits, so that time in which we were frozen does not count
+        while silent_seconds <= seconds:
+            try:
+                if not heard.get(timeout=HEARTBEAT_SECONDS):
+                    return ""
+            except queue.Empty:
+                silent_seconds += HEARTBEAT_SECONDS
+            else:
+                seconds, fault = settings.heartbeat_timeout_seconds, "hung, with no heartbeat for"
+                silent_seconds = 0
+        return f"{fault} {seconds:g} s"

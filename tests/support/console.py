@@ -1,7 +1,12 @@
 """A system for the console's tests, whose venue rejects one order with markup."""
 
 import contextlib
+import json
+import queue
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 
@@ -66,3 +71,38 @@ def console_process(client):
             if "runtime.console" in child.cmdline():
                 return child
     return None
+
+
+@contextlib.contextmanager
+def webhook_receiver():
+    """Answers with each of `codes` in turn, where 0 is to hang up, and then with 200.
+
+    A post that arrives while `answering` is clear waits for it.
+    """
+    receiver = SimpleNamespace(codes=[], posts=queue.Queue(), answering=threading.Event())
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            must_wait = not receiver.answering.is_set()
+            receiver.posts.put(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            if must_wait:
+                receiver.answering.wait()
+            if code := receiver.codes.pop(0) if receiver.codes else 200:
+                with contextlib.suppress(OSError):  # the console was killed meanwhile
+                    self.send_response(code)
+                    self.send_header("Location", "/elsewhere")
+                    self.end_headers()
+
+    def take():
+        body = receiver.posts.get(timeout=20)
+        return body["missed"], [alert["number"] for alert in body["alerts"]]
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        receiver.url, receiver.take = f"http://127.0.0.1:{server.server_port}/?key=hush", take
+        receiver.answering.set()
+        try:
+            yield receiver
+        finally:
+            receiver.answering.set()
+            server.shutdown()

@@ -3,6 +3,8 @@
 import contextlib
 import http.client
 import json
+import os
+import signal
 import socket
 from urllib.parse import urlsplit
 
@@ -11,7 +13,7 @@ import pytest
 
 from runtime.console.server import MAX_BODY_BYTES, MAX_CONNECTIONS
 from runtime.supervisor.client import launch
-from tests.support.console import console_process
+from tests.support.console import console_process, webhook_receiver
 from tests.support.running import bulkhead, foreground_run, is_gone, probe_config, wait_for
 
 TOKEN = "a-token-of-the-operator"
@@ -19,8 +21,8 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 HALT = json.dumps({"action": "halt"})
 
 
-def with_console(folder, table=""):
-    path = probe_config(folder, "heartbeat_timeout_seconds = 30")
+def with_console(folder, table="", heartbeat_timeout_seconds=30):
+    path = probe_config(folder, f"heartbeat_timeout_seconds = {heartbeat_timeout_seconds}")
     path.write_text(f"{path.read_text()}[console]\n{table}\n")
     return path
 
@@ -118,6 +120,40 @@ def test_the_console_is_no_actor_yields_the_processor_and_dies_with_the_supervis
         wait_for(lambda: is_gone(console.pid))
         printed = run.stdout.read()
     assert link in printed and token not in printed
+
+
+def test_a_hung_console_is_killed_and_started_again(tmp_path):
+    with launch(with_console(tmp_path, heartbeat_timeout_seconds=2)) as client:
+        wait_for(lambda: ask(client, "/healthz")[0] == 200)
+        hung = console_process(client)
+        hung.suspend()
+        client.wait_until(
+            lambda status: any("console hung" in alert.text for alert in status.alerts), 15
+        )
+        wait_for(lambda: ask(client, "/healthz")[0] == 200)
+        assert is_gone(hung.pid)
+
+
+def test_a_restarted_console_posts_only_what_the_webhook_has_not_taken(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with (
+        webhook_receiver() as receiver,
+        launch(with_console(tmp_path, f"webhook = '{receiver.url}'")) as client,
+    ):
+        os.kill(client.status().actor("probe").pid, signal.SIGKILL)
+        assert receiver.take() == (0, [1])
+        receiver.answering.clear()
+        while len(client.status().alerts) < 2:  # each kind is raised at most once a second
+            status = client.wait_until(lambda status: status.ready)
+            os.kill(status.actor("probe").pid, signal.SIGKILL)
+            client.wait_until(
+                lambda now, old=status: now.actor("probe").run > old.actor("probe").run
+            )
+        assert receiver.take()[1][0] == 2
+        console_process(client).kill()
+        receiver.answering.set()
+        missed, numbers = receiver.take()
+        assert (missed, numbers[0]) == (0, 2)
 
 
 def test_a_port_in_use_and_a_weak_token_are_bad_input(tmp_path):
