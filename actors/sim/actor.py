@@ -11,8 +11,9 @@ from actors.feed.szse.wire import WireError
 from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
 from actors.sim.exchange import Exchange
 from actors.sim.fronts.femas import FemasFront
+from actors.sim.fronts.fix import FixFront
 from actors.sim.fronts.front import Front, FrontFact
-from actors.sim.fronts.jrt import AnyFixFront
+from actors.sim.fronts.jrt import JrtFront
 from actors.sim.fronts.sysjust import SysJustFront
 from actors.sim.fronts.zce import ZceFront
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
@@ -23,6 +24,7 @@ from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
 from actors.sim.mishaps import MISHAPS, cause_mishap
 from actors.sim.quoter import Quoter
 from actors.sim.settlement_files import write_settlement
+from actors.venues.fix.venue import FixSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import SIM, Config, Seconds, Table, port_of, simulated_centres
 from runtime.core.plugins import actor_class
@@ -35,11 +37,12 @@ from runtime.model.market import Book, MarketData
 # By venue kind.
 FRONTS: Final[dict[str, type[Front]]] = {
     "femas": FemasFront,
-    "fix": AnyFixFront,
+    "fix": FixFront,
     "sysjust": SysJustFront,
     "zce": ZceFront,
 }
 
+_EVERY_FRONT: Final[list[type[Front]]] = [*FRONTS.values(), JrtFront]
 _CLIENT_WAIT_NS: Final = 20 * MILLISECOND_NS
 
 
@@ -74,7 +77,7 @@ class SimActor(Actor):
         *Exchange.facts,
         *Gateway.facts,
         *Quoter.facts,
-        *dict.fromkeys(fact for front in FRONTS.values() for fact in front.facts),
+        *dict.fromkeys(fact for front in _EVERY_FRONT for fact in front.facts),
     )
 
     def __init__(self, config: Config, io: Io) -> None:
@@ -103,7 +106,7 @@ class SimActor(Actor):
             day_seconds=None if self._has_gateway or config.is_paper else settings.day_seconds,
         )
         self._fronts = {
-            venue: FRONTS[config.venues[venue]["kind"]](config, venue, io, self._exchange)
+            venue: _front_class(config, venue)(config, venue, io, self._exchange)
             for venue in _simulated(config.venues)
         }
         # A recording plays once, so nobody may miss its beginning.
@@ -307,6 +310,12 @@ class SimActor(Actor):
 def _with_guests(config: Config) -> Config:
     guests = config.settings(SIM, SimSettings).guests
     return msgspec.structs.replace(config, venues=config.venues | guests)
+
+
+def _front_class(config: Config, venue: str) -> type[Front]:
+    front = FRONTS[config.venues[venue]["kind"]]
+    is_jrt = front is FixFront and config.settings(venue, FixSettings).dialect != "fix42"
+    return JrtFront if is_jrt else front
 
 
 def _simulated(tables: dict[str, Table]) -> list[str]:

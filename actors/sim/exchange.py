@@ -11,8 +11,9 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from actors.feed.stamps import DAY_DIGITS
 from actors.sim.clearing.house import Clearing
-from actors.sim.floor import DAY_DIGITS, Floor
+from actors.sim.floor import Floor
 from actors.sim.matching import Key
 from actors.sim.record import (
     Event,

@@ -5,6 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
+from actors.feed.stamps import DAY_DIGITS
 from actors.sim.conditions import is_released, pegged_limit
 from actors.sim.matching import Key, Match, Matcher, sweep_legs
 from actors.sim.record import Event, Execution, Remembered, SimOrder
@@ -15,8 +16,6 @@ from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
 from runtime.model.market import Book, MarketData
 from runtime.model.orders import Leg, OrderState, TimeInForce
-
-DAY_DIGITS: Final = 10**9  # takes HHMMSSsss off a market time
 
 _ENDINGS: Final = {
     Event.REJECTED: OrderState.REJECTED,

@@ -9,13 +9,12 @@ from actors.risk.history import read_history
 from actors.sim.demo_project import STRATEGIES, write_market
 from actors.sim.demo_summary import summarise
 from actors.sim.failover.etcd import local_etcd
-from actors.sim.failover.sites import FEED, SITES, write_two_sites
+from actors.sim.failover.sites import FEED, LEASE_SECONDS, SITES, write_two_sites
 from actors.sim.failover.stage import Stage, staged
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import SIM
 from runtime.core.disk import FolderDisk
 
-_LEASE_SECONDS: Final = 2
 _KILL_AT: Final = 0.3  # of the run
 _POLL_SECONDS: Final = 0.1
 _PROGRESS_LINES: Final = 8
@@ -29,12 +28,10 @@ def show_takeover(
     with local_etcd(folder) as etcd:
         show(f"Trading {symbol} on {feed or 'a synthetic market'}, from two sites:")
         tables = STRATEGIES.format(symbol=symbol)
-        paths = write_two_sites(
-            folder, etcd.urls, tables=tables, sim=sim, lease_seconds=_LEASE_SECONDS
-        )
+        paths = write_two_sites(folder, etcd.urls, tables=tables, sim=sim)
         with staged(paths) as stage:
             show("")
-            show(f"  etcd      pid {etcd.processes[0].pid:<8} grants a lease of {_LEASE_SECONDS} s")
+            show(f"  etcd      pid {etcd.processes[0].pid:<8} grants a lease of {LEASE_SECONDS} s")
             show(f"  exchange  pid {stage.world.status().pid:<8} plays the market, matches orders")
             for site, job in zip(SITES, ("leads and trades", "copies its journals"), strict=True):
                 show(f"  site {site:<4} pid {stage.sites[site].status().pid:<8} {job}")
@@ -70,7 +67,7 @@ class _Takeover:
         return summarise(stage.sites[new].config, evidence, actors, ticks, recovery_seconds) | {
             "leader": new,
             "epoch": status.epoch,
-            "lease_seconds": _LEASE_SECONDS,
+            "lease_seconds": LEASE_SECONDS,
             "orders_after_takeover": sum(each.epoch == status.epoch for each in stage.accepted()),
         }
 

@@ -12,6 +12,7 @@ from runtime.core.curve import new_keys
 SITES: Final = ("a", "b")
 FEED: Final = "szse"
 VENUE: Final = "broker"
+LEASE_SECONDS: Final = 2
 INSTRUMENTS: Final = "symbol,kind,tick,lot\n000001.SZ,stock,0.01,100\n"
 
 _FAILOVER: Final = """\
@@ -77,7 +78,7 @@ def write_two_sites(
     tables: str,
     venue: str = "kind = 'fix'\nlist_orders = true",
     sim: str = "",
-    lease_seconds: int = 2,
+    lease_seconds: int = LEASE_SECONDS,
 ) -> TwoSites:
     """`tables` holds risk and the strategies; `venue` and `sim` are lines for those tables.
 

@@ -240,11 +240,3 @@ class JrtFront(FixFront):
     def _push_id(self) -> str:
         self._pushes += 1
         return f"{BROKER_PREFIX}{self.io.run}.{self._pushes}"
-
-
-class AnyFixFront(JrtFront):
-    """The front for the venue's `dialect`."""
-
-    def __new__(cls, config: Config, venue: str, io: Io, exchange: Exchange) -> Any:
-        plain = config.settings(venue, FixSettings).dialect == "fix42"
-        return (FixFront if plain else JrtFront)(config, venue, io, exchange)

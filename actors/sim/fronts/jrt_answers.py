@@ -6,6 +6,7 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
+from actors.feed.stamps import DAY_DIGITS
 from actors.sim.exchange import Exchange
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import FixMessage
@@ -59,7 +60,7 @@ class Answers:
         settled = self._exchange.clearing.previous_price(book.symbol)
         book = replace(book, previous_settlement=settled)
         prices = ((code, getattr(book, name)) for name, code in codes.BOOK_PRICES.items())
-        seconds, milliseconds = divmod(book.market_time % 10**9, 1000)
+        seconds, milliseconds = divmod(book.market_time % DAY_DIGITS, 1000)
         return contract(book.symbol, self._symbols) | {
             "TradeDate": self._exchange.trading_day,
             "NoMDPxEntries": [

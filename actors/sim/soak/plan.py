@@ -7,11 +7,8 @@ from typing import Final
 
 import msgspec
 
+from actors.sim.failover.sites import FEED, LEASE_SECONDS, VENUE
 from runtime.model.control import SUPERVISOR
-
-FEED: Final = "szse"
-VENUE: Final = "broker"
-LEASE_SECONDS: Final = 2
 
 _GATEWAY_FAULTS: Final = ("drop", "lose_tail", "reorder", "duplicate", "corrupt", "disconnect")
 

@@ -7,9 +7,9 @@ from typing import Final, NamedTuple
 import orjson
 
 from actors.sim.demo_project import STOCK_TICK, busiest_symbol
-from actors.sim.failover.sites import SITES, write_two_sites
+from actors.sim.failover.sites import FEED, SITES, VENUE, write_two_sites
 from actors.sim.soak.outcome import Soak
-from actors.sim.soak.plan import FEED, VENUE, Fault, plan
+from actors.sim.soak.plan import Fault, plan
 from runtime.core.config import RISK
 from runtime.model.prices import format_scaled
 

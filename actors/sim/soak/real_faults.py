@@ -8,7 +8,8 @@ from typing import Any, Final, NamedTuple
 
 import psutil
 
-from actors.sim.soak.plan import VENUE, Fault, Kind
+from actors.sim.failover.sites import VENUE
+from actors.sim.soak.plan import Fault, Kind
 from actors.sim.soak.real_relay import Relay
 from actors.sim.soak.real_site import Site, wait_for_state
 from runtime.core.actor import SECOND_NS

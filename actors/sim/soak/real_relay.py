@@ -10,7 +10,7 @@ _CHUNK_BYTES: Final = 1 << 16
 
 
 class Relay:
-    """While `open` is clear nothing passes and nothing is refused, as when a cable is out."""
+    """While it is blocked nothing passes and nothing is refused, as when a cable is out."""
 
     def __init__(self, target: str) -> None:
         self._host, _, self._port = target.rpartition(":")

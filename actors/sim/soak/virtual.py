@@ -9,10 +9,11 @@ from typing import Any, Final
 import orjson
 
 from actors.sim.evidence import LogEntry, gather
+from actors.sim.failover.sites import VENUE
 from actors.sim.soak import verdict
 from actors.sim.soak.operator import VISIT_SECONDS, Operator, Row
 from actors.sim.soak.outcome import Outcome, Soak
-from actors.sim.soak.plan import VENUE, Fault
+from actors.sim.soak.plan import Fault
 from actors.sim.soak.project import VENUES, write_project
 from actors.sim.soak.virtual_faults import Stage
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
