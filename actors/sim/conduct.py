@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Final
 
 from actors.feed.szse.market import security_id
@@ -15,6 +15,7 @@ from actors.venues.desk import VenueSettings
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, Config
 from runtime.core.epochs import epoch_of
+from runtime.model.control import SUPERVISOR
 from runtime.model.orders import Order
 
 # How long after a fault its event may be logged.
@@ -115,10 +116,15 @@ def _lease_ends(evidence: Evidence) -> dict[int, int]:
     """Where etcd's own times are lacking, a lease was over once any site said so."""
     ends = dict(evidence.lease_ends)
     for entry in evidence.log:
-        if entry["event"] in ("site_leading", "site_stepped_down"):
-            epoch = entry["epoch"] - (entry["event"] == "site_leading")
-            if epoch > 0 and entry["wall_ns"] < ends.get(epoch, float("inf")):
-                ends[epoch] = entry["wall_ns"]
+        if entry["event"] == "site_leading":
+            over = range(1, entry["epoch"])  # a site may win an epoch and never lead in it
+        elif entry["event"] == "site_stepped_down":
+            over = range(max(entry["epoch"], 1), entry["epoch"] + 1)
+        else:
+            continue
+        at: int = entry["wall_ns"]
+        for epoch in over:
+            ends[epoch] = min(at, ends.get(epoch, at))
     return ends
 
 
@@ -129,12 +135,7 @@ def silent(evidence: Evidence, traces: Sequence[Trace]) -> Iterator[str]:
         by_event[entry["event"]].append(entry)
     excused = {entry.get("actor") for entry in evidence.log if "lines_lost_before" in entry}
     for trace in traces:
-        if trace.actor not in excused and not any(
-            0 <= entry["wall_ns"] - trace.wall_ns <= _TRACE_NS
-            and trace.actor in ("", entry.get("actor"))
-            for event in trace.events
-            for entry in by_event[event]
-        ):
+        if trace.actor not in excused and not _is_traced(trace, by_event):
             yield f"{trace.cause} left no {' or '.join(trace.events)} in the log"
     started = {(entry.get("actor"), entry.get("run")) for entry in by_event["started"]}
     for actor, run in sorted(evidence.runs - started):
@@ -142,6 +143,19 @@ def silent(evidence: Evidence, traces: Sequence[Trace]) -> Iterator[str]:
             yield f"run {run} of {actor} is in its journal, but its start was not logged"
     if RISK not in excused:
         yield from _silent_denials(evidence, {e.get("order_id") for e in by_event["order_denied"]})
+
+
+def _is_traced(trace: Trace, by_event: Mapping[str, list[LogEntry]]) -> bool:
+    def following(event: str, actor: str, about: str = "") -> bool:
+        return any(
+            0 <= entry["wall_ns"] - trace.wall_ns <= _TRACE_NS
+            and actor in ("", entry.get("actor"))
+            and about in ("", entry.get("name"))
+            for entry in by_event.get(event, ())
+        )
+
+    is_logged = any(following(event, trace.actor, trace.about) for event in trace.events)
+    return is_logged or following(trace.unless, SUPERVISOR)
 
 
 def _silent_denials(evidence: Evidence, logged: set[object]) -> Iterator[str]:

@@ -53,6 +53,8 @@ class Trace(NamedTuple):
     wall_ns: int
     actor: str  # empty for any
     events: tuple[str, ...]
+    about: str = ""  # the actor that the entry must name, if any
+    unless: str = ""  # an event of a supervisor's after which none of these is due
 
 
 @dataclass(frozen=True)

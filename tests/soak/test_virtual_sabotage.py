@@ -14,6 +14,7 @@ from runtime.core.node import Node
 from runtime.core.virtual import Crash, VirtualHost
 from runtime.model.messages import Submit
 from runtime.model.orders import OrderState
+from runtime.supervisor.virtual import VirtualSystem
 
 
 @pytest.fixture
@@ -89,3 +90,24 @@ def test_without_the_lease_check_a_site_trades_on_while_its_supervisor_is_stoppe
     assert broken(faults, sites=2) == set()
     monkeypatch.setattr(epochs, "lease_allows", lambda deadline_ns, now_ns: True)
     assert "promise 7" in broken(faults, sites=2)
+
+
+@pytest.mark.parametrize(
+    ("sites", "faults"),
+    [
+        (1, [Fault(0.5, Kind.KILL, "maker")]),
+        # It dies after the other site has taken over, so nobody starts it again.
+        (2, [Fault(0.489, Kind.FREEZE_SITE, seconds=2.164), Fault(2.305, Kind.KILL, "maker")]),
+    ],
+)
+def test_a_supervisor_that_does_not_log_a_death_is_silent(broken, monkeypatch, sites, faults):
+    assert broken(faults, sites=sites, seed=9394, venue="jrt0087") == set()
+    monkeypatch.setattr(
+        VirtualSystem, "_report_exit", lambda host, name, _: host.conductor.actor_down(name)
+    )
+    assert broken(faults, sites=sites, seed=9394, venue="jrt0087") == {"promise 8"}
+
+
+def test_a_leader_that_logs_a_death_must_still_start_the_actor_again(broken, monkeypatch):
+    monkeypatch.setattr(VirtualSystem, "_restart_later", lambda host, name: None)
+    assert "promise 8" in broken([Fault(0.5, Kind.KILL, "maker")], sites=2, seconds=1)

@@ -1,7 +1,6 @@
 """A soak of real processes, with the simulator in a world of its own."""
 
 import contextlib
-import dataclasses
 import sched
 import sys
 import time
@@ -16,9 +15,10 @@ from msgspec.structs import replace
 from actors.sim.checker import TRANSIT_NS
 from actors.sim.evidence import Evidence, gather
 from actors.sim.failover.etcd import local_etcd
+from actors.sim.failover.sites import VENUE
 from actors.sim.soak.operator import VISIT_SECONDS, Operator, Row
 from actors.sim.soak.outcome import Outcome, Sample, Soak, Strike
-from actors.sim.soak.plan import VENUE, Fault, Kind
+from actors.sim.soak.plan import Fault, Kind
 from actors.sim.soak.project import VENUES, Project, write_project
 from actors.sim.soak.real_faults import Blow, Stage
 from actors.sim.soak.real_relay import Relay
@@ -148,7 +148,6 @@ class _Run:
             others=[site.disk for site in stage.sites if site is not last],
             jumps=jumps(strikes),
         )
-        evidence = _with_lease_ends(evidence)
         outcome = conclude(
             self._soak, last.config, evidence, self._started_wall_ns, strikes, self._samples
         )
@@ -272,10 +271,3 @@ def _has_started(site: Site) -> bool:
     if site.own_exits:
         raise ControlError(site.own_exits[0])
     return bool(site.status and site.status.ready)
-
-
-def _with_lease_ends(evidence: Evidence) -> Evidence:
-    """An epoch's lease has ended by the time a site leads in a later one."""
-    begun = [(e["epoch"], e["wall_ns"]) for e in evidence.log if e["event"] == "site_leading"]
-    ends = {earlier: at for epoch, at in reversed(begun) for earlier in range(1, epoch)}
-    return dataclasses.replace(evidence, lease_ends=ends)

@@ -7,9 +7,10 @@ from typing import Final
 
 from actors.sim import checker
 from actors.sim.evidence import Delay, Evidence, Jump, Trace
+from actors.sim.failover.sites import FEED, LEASE_SECONDS, VENUE
 from actors.sim.record import Event, Execution
 from actors.sim.soak.outcome import Outcome, Sample, Soak, Strike
-from actors.sim.soak.plan import FEED, LEASE_SECONDS, VENUE, Kind
+from actors.sim.soak.plan import Kind
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.config import Config
 from runtime.model.control import SUPERVISOR
@@ -19,6 +20,8 @@ RESUME_SECONDS: Final = 20.0
 
 _IN_FLIGHT_NS: Final = 100 * MILLISECOND_NS  # an order this soon may be from before the fault
 _DELAYING: Final = (Kind.STALL, Kind.SLOW)
+_EXITS: Final = ("actor_down", "actor_failed", "actor_stopped", "actor_stopped_badly")
+_KILLING: Final = (Kind.KILL, Kind.TORN_JOURNAL)
 _HALTS: Final = ("positions_differ", "takeover_halted")
 _STOPPING: Final = (Kind.PAUSE, Kind.FREEZE_SITE)
 
@@ -92,10 +95,15 @@ def _traces(strikes: Sequence[Strike]) -> Iterator[Trace]:
     """A pause, a stall or a jump may pass without harm, and then there is nothing to log."""
     events: tuple[str, ...]
     for strike in strikes:
-        fault = strike.fault
+        fault, unless = strike.fault, ""
+        if fault.kind in _KILLING and fault.target != SUPERVISOR:
+            # A supervisor that dies before it has seen the death says only that it has started.
+            yield Trace(str(fault), strike.wall_ns, SUPERVISOR, _EXITS, fault.target, "started")
         match fault.kind:
             case Kind.KILL:
                 actor, events = fault.target, ("started",)
+                if fault.target not in (FEED, SUPERVISOR):
+                    unless = "site_following"  # a standby must not start what trades
             case Kind.TORN_JOURNAL:
                 # A site that has lost the lead meanwhile takes the leader's copy in its place.
                 actor, events = "", ("journal_torn", "site_following")
@@ -113,7 +121,7 @@ def _traces(strikes: Sequence[Strike]) -> Iterator[Trace]:
                 actor, events = "", ("trading_day",)
             case _:
                 continue
-        yield Trace(str(fault), strike.wall_ns, actor, events)
+        yield Trace(str(fault), strike.wall_ns, actor, events, unless=unless)
 
 
 def _stoppages(evidence: Evidence, strikes: list[Strike], accepted_ns: list[int]) -> Iterator[str]:

@@ -224,7 +224,13 @@ def test_an_order_after_its_lease_is_found_by_etcds_time_or_by_the_log(judge, cl
     submits, at = in_epochs(clean, 1, 1), clean.submits[0][0]
     leading = {"wall_ns": at, "actor": "supervisor", "event": "site_leading", "epoch": 2}
     assert "lease of epoch 1 had ended" in judge(submits=submits, lease_ends={1: at})
-    assert "lease of epoch 1 had ended" in judge(submits=submits, log=[*clean.log, leading])
+    for entry in (
+        leading,
+        leading | {"epoch": 3},
+        leading | {"event": "site_stepped_down", "epoch": 1},
+    ):
+        assert "lease of epoch 1 had ended" in judge(submits=submits, log=[*clean.log, entry])
+    assert "promise 7" not in judge(submits=submits, log=[*clean.log, leading | {"epoch": 1}])
 
 
 def test_a_start_a_denial_or_a_fault_that_left_no_event_is_found(system, judge, clean, filled):
@@ -236,3 +242,16 @@ def test_a_start_a_denial_or_a_fault_that_left_no_event_is_found(system, judge, 
     assert checker.judge(system.config, clean, traces=[trace]) == [
         "promise 8, nothing silent: a kill left no started in the log"
     ]
+
+
+def test_the_death_of_another_actor_or_an_earlier_one_is_no_trace_of_a_kill(system, clean):
+    at = clean.submits[0][0]
+    trace = Trace("a kill", at, "supervisor", ("actor_down",), about="risk")
+    down = {"wall_ns": at, "actor": "supervisor", "event": "actor_down", "name": "risk"}
+
+    def violations(entry):
+        evidence = dataclasses.replace(clean, log=[*clean.log, entry])
+        return checker.judge(system.config, evidence, traces=[trace])
+
+    assert violations(down) == []
+    assert violations(down | {"name": "broker"}) and violations(down | {"wall_ns": at - 1})
