@@ -1,14 +1,14 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t
 
-from actors.feed.szse.book cimport Level, OrderBook
+from actors.feed.szse.book cimport OrderBook
 from actors.feed.szse.channel cimport Channel
 from actors.feed.szse.check cimport Claim
-from actors.feed.szse.snapshot cimport DEPTH, Snapshot
+from actors.feed.szse.snapshot cimport DEPTH, Side, Snapshot
 
 
 cdef enum:
-    FIGURES = 8
+    FIGURES = 11
 
 
 @cython.final
@@ -26,9 +26,9 @@ cdef class Listing:
     cdef object shown  # the last Book given out
     cdef int64_t figures[FIGURES]  # of that Book
     cdef list integers  # the same, as Python's
-    cdef Level packed_levels[2][DEPTH]  # by side: those last packed
-    cdef Py_ssize_t packed_counts[2]
-    cdef list depths  # what they were packed into
+    cdef Side levels[2]  # of the order book, as last given out
+    cdef uint8_t packed[2][DEPTH * 16]  # the same, as a Book's depth
+    cdef list depths  # and as Python's bytes
 
     cdef int clear(self, bint from_snapshot) except -1
     cdef int fall_back(self) except -1
@@ -40,6 +40,5 @@ cdef class Listing:
         self, int64_t time, int64_t bid, int64_t ask, bytes bids, bytes asks, int64_t last,
         int64_t volume, bint stale, bint from_snapshot
     )
-    cdef object _integer(self, int place, int64_t figure)
     cdef bytes _book_depth(self, int side)
     cdef bint _is_stale(self, bint connected) noexcept

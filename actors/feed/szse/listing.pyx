@@ -1,12 +1,13 @@
-# cython: cdivision=True
+# cython: cdivision=True, boundscheck=False, wraparound=False
 """One subscribed symbol: what its book and its snapshots allow a strategy to be shown."""
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memcmp, memcpy, memset
+from libc.stdlib cimport llabs
+from libc.string cimport memset
 
-from actors.feed.szse.book cimport ASK, BID, Ladder, Level, OrderBook, write_level
+from actors.feed.szse.book cimport ASK, BID, Ladder, OrderBook, write_level
 from actors.feed.szse.check cimport AGREES, DIFFERS, UNDECIDED, Claim, judge, read_claim
 from actors.feed.szse.decoding cimport QUANTITY_SCALE
 from actors.feed.szse.snapshot cimport DEPTH, Side, Snapshot, is_call
@@ -19,7 +20,7 @@ from runtime.model import market
 cdef object Book = market.Book
 cdef object Phase = market.Phase
 cdef int64_t NO_UPPER_LIMIT = layouts.NO_UPPER_LIMIT
-cdef object UNKNOWN = Phase.UNKNOWN, HALTED = Phase.HALTED
+cdef object HALTED = Phase.HALTED
 cdef dict PHASES = {
     ord("S"): Phase.PRE_OPEN,
     ord("O"): Phase.OPENING_AUCTION,
@@ -31,6 +32,7 @@ cdef dict PHASES = {
     ord("V"): Phase.HALTED,
     ord("A"): Phase.AFTER_HOURS,
 }
+cdef tuple PHASE_BY_BYTE = tuple([PHASES.get(code, Phase.UNKNOWN) for code in range(256)])
 
 
 @cython.final
@@ -128,7 +130,7 @@ cdef class Listing:
         )
 
     cdef object _phase(self):
-        return HALTED if self.snapshot.suspended else PHASES.get(self.snapshot.phase, UNKNOWN)
+        return HALTED if self.snapshot.suspended else PHASE_BY_BYTE[self.snapshot.phase]
 
     cdef object _publish(
         self, int64_t time, int64_t bid, int64_t ask, bytes bids, bytes asks, int64_t last,
@@ -137,44 +139,41 @@ cdef class Listing:
         cdef Snapshot* snapshot = &self.snapshot
         self.shown = Book(
             self.symbol,
-            self._integer(0, time),
-            self._integer(1, bid),
-            self._integer(2, ask),
+            _shared(self, 0, time),
+            _shared(self, 1, bid),
+            _shared(self, 2, ask),
             bids,
             asks,
-            self._integer(3, last),
-            self._integer(4, volume // QUANTITY_SCALE),
+            _shared(self, 3, last),
+            _shared(self, 4, volume // QUANTITY_SCALE),
             self._phase(),
             stale,
-            self._integer(5, snapshot.previous_close),
-            self._integer(6, snapshot.upper_limit if snapshot.upper_limit < NO_UPPER_LIMIT else 0),
-            self._integer(7, max(snapshot.lower_limit, 0)),
+            _shared(self, 5, snapshot.previous_close),
+            _shared(self, 6, snapshot.upper_limit if snapshot.upper_limit < NO_UPPER_LIMIT else 0),
+            _shared(self, 7, max(snapshot.lower_limit, 0)),
             from_snapshot,
-            snapshot.auction_price,
-            snapshot.auction_volume // QUANTITY_SCALE,
-            snapshot.auction_surplus // QUANTITY_SCALE,
+            _shared(self, 8, snapshot.auction_price),
+            _shared(self, 9, snapshot.auction_volume // QUANTITY_SCALE),
+            _shared(self, 10, snapshot.auction_surplus // QUANTITY_SCALE),
         )
         return self.shown
 
-    cdef inline object _integer(self, int place, int64_t figure):
-        """Most figures are those of the Book before, and can share its Python integers."""
-        if figure != self.figures[place]:
-            self.integers[place] = figure
-            self.figures[place] = figure
-        return self.integers[place]
-
     cdef bytes _book_depth(self, int side):
-        """A tick changes one side at most, so the other is not packed again."""
-        cdef Ladder* ladder = &self.book.ladders[side]
-        cdef Py_ssize_t count = min(ladder.count, <Py_ssize_t>DEPTH)
-        if count == 0:
-            return b""
-        cdef Level* top = ladder.levels + ladder.count - count
-        cdef size_t size = count * sizeof(Level)
-        if count != self.packed_counts[side] or memcmp(top, self.packed_levels[side], size):
-            self.depths[side] = self.book.depth(side, DEPTH)
-            self.packed_counts[side] = count
-            memcpy(self.packed_levels[side], top, size)
+        """A tick seldom changes more than one level, so the others are not packed again."""
+        cdef const Ladder* ladder = &self.book.ladders[side]
+        cdef Side* levels = &self.levels[side]
+        cdef int index, count = min(ladder.count, <Py_ssize_t>DEPTH)
+        cdef int64_t price, size
+        cdef bint differs = count != levels.count
+        for index in range(count):
+            price = llabs(ladder.levels[ladder.count - 1 - index].rank)
+            size = ladder.levels[ladder.count - 1 - index].quantity
+            if price != levels.prices[index] or size != levels.sizes[index]:
+                levels.prices[index], levels.sizes[index], differs = price, size, True
+                write_level(&self.packed[side][index * 16], price, size)
+        if differs:
+            self.depths[side] = self.packed[side][:count * 16]
+            levels.count = count
         return self.depths[side]
 
     cdef bint _is_stale(self, bint connected) noexcept:
@@ -184,6 +183,14 @@ cdef class Listing:
             # With no tick yet, the empty book is right only if a snapshot agrees.
             return not connected or self.snapshot.time == 0 or self.snapshot.active
         return self.channel.stale or self.book.faults > 0
+
+
+cdef inline object _shared(Listing listing, int place, int64_t figure):
+    """Most figures are those of the Book before, and can share its Python integers."""
+    if figure != listing.figures[place]:
+        listing.integers[place] = figure
+        listing.figures[place] = figure
+    return listing.integers[place]
 
 
 cdef bytes _depth(const Side* side, int count):
