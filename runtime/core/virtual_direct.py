@@ -32,7 +32,7 @@ class DirectIo(Reporting):
         self.disk: Disk = MemoryDisk()
         self.timers = Timers()
         self.sent: list[tuple[str, Message]] = []
-        self.stirred = False  # it has sent a message or set a timer
+        self.stirred: set[DirectIo] = set()  # the host's, which it joins as it acts
         self._backlogs: Counter[str] = Counter()
 
     def confirm(self, peer: str, count: int) -> None:
@@ -47,10 +47,14 @@ class DirectIo(Reporting):
     def send(self, peer: str, message: Message) -> None:
         self.sent.append((peer, message))
         self._backlogs[peer] += 1
-        self.stirred = True
+        self.stirred.add(self)
 
     def backlog(self, peer: str) -> int:
         return self._backlogs[peer]
+
+    def count(self, counter: str, amount: int = 1) -> None:
+        super().count(counter, amount)
+        self.stirred.add(self)
 
     def tell(self, peer: str, control: Directive | Request) -> None:
         pass
@@ -60,7 +64,7 @@ class DirectIo(Reporting):
 
     def set_timer(self, key: Hashable, delay_ns: int, callback: Callable[[], None]) -> None:
         self.timers.set(key, self.now_ns + max(delay_ns, 1), callback)
-        self.stirred = True
+        self.stirred.add(self)
 
     def cancel_timer(self, key: Hashable) -> None:
         self.timers.cancel(key)
@@ -80,6 +84,8 @@ class DirectHost:
     def __init__(self, now_ns: int, log: Log) -> None:
         self.now_ns = now_ns
         self.seats: dict[str, DirectIo] = {}
+        # Those that have sent a message, set a timer or counted something since their flush.
+        self.stirred: set[DirectIo] = set()
         self._log = log
         self._events: list[tuple[int, int, Callable[[], None]]] = []
         self._event_count = 0
@@ -87,6 +93,7 @@ class DirectHost:
 
     def add(self, name: str, build: Callable[[DirectIo], Actor]) -> None:
         io = DirectIo(name, _FIRST_RUN + len(self.seats), self._log, self.now_ns, self.now_ns)
+        io.stirred = self.stirred
         self.seats[name], self._wake_ns[name] = io, NEVER_NS
         io.actor = build(io)
 
@@ -111,7 +118,7 @@ class DirectHost:
 
     def flush(self, io: DirectIo) -> None:
         """Lets out what a turn sent, and plans the turn that its next timer needs."""
-        io.stirred = False
+        self.stirred.discard(io)
         if io.sent:
             batches: dict[str, list[Message]] = {}
             for peer, message in io.sent:

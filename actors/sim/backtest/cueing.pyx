@@ -4,11 +4,15 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from actors.sim.backtest.fields cimport read
+
 from actors.feed import stamps
 from actors.sim.backtest.cues import Cues
 from runtime.model import market
 
 cdef object Book = market.Book
+cdef object STALE = Book.stale
+cdef object BOOK_TIME = Book.market_time, PRINT_TIME = market.TradePrint.market_time
 cdef int64_t DAY_DIGITS = stamps.DAY_DIGITS
 
 
@@ -32,10 +36,10 @@ cdef class Cuer:
         cdef int64_t time
         for frame in self.frames:
             items = self.feed(frame)
-            if (not items or (type(items[-1]) is Book and items[-1].stale)) and self.gaps():
+            if (not items or (type(items[-1]) is Book and read(STALE, items[-1]))) and self.gaps():
                 items += self.skip_gaps()
             for item in items:
-                time = item.market_time
+                time = read(BOOK_TIME if type(item) is Book else PRINT_TIME, item)
                 if time > self.time:  # a late snapshot does not turn the clock back
                     self._advance(time)
                     time_ns = self.time_ns

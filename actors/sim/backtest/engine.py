@@ -2,6 +2,7 @@
 
 Strategies see every cue. The exchange does while it holds an order, and risk while there is an
 order or a position. Otherwise those two sleep, and are given the newest books as they wake.
+A strategy's turn, whose end checks its state, lasts until it acts or the chunk of cues ends.
 """
 
 from bisect import bisect_right
@@ -77,7 +78,7 @@ class _Engine(DirectHost):
             symbol: [self.seats[name] for name in names]
             for symbol, names in config.subscribers().items()
         }
-        self._audience = Audience(self._routes, self._source, self._market_ns)
+        self._audience = Audience(self._routes, self.stirred, self._source, self._market_ns)
         ready = frozenset((*self.seats, self._source))
         for io in self.seats.values():
             self.turn(io, io.actor.start)
@@ -93,6 +94,8 @@ class _Engine(DirectHost):
         self._seen -= done
         self._checked -= done
         self._run_until(chunk.times_ns[-1])
+        for name in self._config.strategies:
+            self.seats[name].actor.end_turn()
 
     def finish(self) -> Outcome:
         outcome = self._outcome
@@ -178,7 +181,8 @@ class _Engine(DirectHost):
         self.now_ns = cues.times_ns[self._seen - 1] + self._market_ns
         last = cues.data[self._seen - 1]
         for io in self._routes[last.symbol]:
-            if io.stirred:
+            if io in self.stirred:
+                io.actor.end_turn()
                 self.flush(io)
         if is_risk_awake and type(last) is Book:
             self.turn(self._risk)
@@ -196,6 +200,7 @@ class _Engine(DirectHost):
             return
         cues, start = self._cues, self._matched
         end = self._matched = bisect_right(cues.times_ns, now_ns, lo=start)
+        self._exchange.refill(map(cues.data.__getitem__, range(start, end)))
         numbered: set[str] = set()
         for index in range(end - 1, start - 1, -1):
             data, frame = cues.data[index], cues.frames[index]

@@ -5,7 +5,7 @@ exactly those with a number up to the last before it came. It trades when one be
 when the market crosses it. No queue is estimated, and so no cancel is guessed to be ahead.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Final
 
 from actors.feed.stamps import DAY_DIGITS, at_millisecond, tick_number, to_wall_ns
@@ -14,7 +14,7 @@ from actors.sim.exchange import Exchange
 from actors.sim.matching import Key, Match, Matcher
 from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.model.instruments import Instrument
-from runtime.model.market import MarketData, Phase, TradePrint
+from runtime.model.market import Book, MarketData, Phase, TradePrint
 from runtime.model.orders import Side
 
 _CONTINUOUS_HOURS: Final = range(9_30_00_000, 15_00_00_000)
@@ -35,6 +35,22 @@ class PriorityMatcher(Matcher):
         super().reduce(key, side, leaves)
         if not leaves:
             self._joined.pop(key, None)
+
+    @property
+    def is_depleted(self) -> bool:
+        """A level of the book still lacks the shares that we took from it."""
+        return any(self._taken.values())
+
+    def on_book(self, book: Book) -> list[Match]:
+        """With no queue to estimate, a book's depth is read only if it can matter."""
+        bids, asks = self._resting[Side.BUY], self._resting[Side.SELL]
+        is_crossed = (bids and 0 < book.ask <= bids[0].price) or (
+            asks and book.bid >= asks[0].price
+        )
+        if is_crossed or self.is_depleted:
+            return super().on_book(book)
+        self.book, self.last = book, book.last or self.last
+        return []
 
     def on_print(self, trade: TradePrint) -> list[Match]:
         self.last = trade.price
@@ -71,6 +87,17 @@ class PriorityExchange(Exchange):
     @property
     def has_open_orders(self) -> bool:
         return bool(self._register.open)
+
+    def refill(self, missed: Iterable[MarketData]) -> None:
+        """While no order is open. Any of the books may show that a level we took from has gone."""
+        depleted = {symbol: each for symbol, each in self._matchers.items() if each.is_depleted}
+        for data in missed:
+            if not depleted:
+                return
+            if type(data) is Book and (matcher := depleted.get(data.symbol)):
+                matcher.on_book(data)
+                if not matcher.is_depleted:
+                    del depleted[data.symbol]
 
     def note_tick(self, data: MarketData, frame: bytes) -> bool:
         """False if the frame is no tick."""

@@ -10,6 +10,7 @@ from actors.sim.backtest.cues import Cues
 from actors.sim.backtest.day import Day, synthetic_frames
 from actors.sim.backtest.engine import run_backtest
 from actors.sim.project import init
+from actors.strategy.state import StateError
 from runtime.core.config import BacktestSettings
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
@@ -30,6 +31,34 @@ class Maker(Strategy):
             self.state["sent"] = True
             self.log("<script>alert(1)</script>")
             self.buy(book.symbol, self.size, self.price)
+"""
+TWICE = """
+from actors.strategy import Strategy
+
+class Maker(Strategy):
+    size: int = 100
+
+    def on_book(self, book):
+        if book.ask and self.state.get("bid") != book.bid:
+            self.state["bid"] = book.bid
+            self.buy(book.symbol, 900, book.ask)
+"""
+FLOOD = """
+from actors.strategy import Strategy
+
+class Maker(Strategy):
+    size: int = 100
+    count: int = 2000
+
+    def on_book(self, book):
+        if book.ask:
+            for _ in range(self.count):
+                self.buy(book.symbol, 1_000_000, 9.0)
+            self.count = 1
+
+    def on_denial(self, order, denial):
+        if denial.rule == "throttled":
+            self.log("throttled")
 """
 # Ours is sent at tick 3, and so stands behind orders 1 and 2.
 OPENING = [
@@ -58,6 +87,12 @@ def play(project, frames, price=10.0, **settings):
 
 def fills(outcome):
     return [(f.market_time - TIME, f.quantity, f.price // 100) for _, f in outcome.fills]
+
+
+def singly(cues):
+    return (
+        Cues([t], [d], [f]) for t, d, f in zip(cues.times_ns, cues.data, cues.frames, strict=True)
+    )
 
 
 def sale(seq, bid, shares, milliseconds):
@@ -93,6 +128,40 @@ def test_an_order_meets_the_book_as_it_is_on_arrival(project):
     frames.append(order(6, BUY, 999, 100, **at(100)))
     assert fills(play(project, frames, 10.03)) == [(2, 100, 1002)]
     assert fills(play(project, frames, 10.03, order_latency_ms=20)) == [(21, 100, 1003)]
+
+
+def test_a_level_that_went_and_came_back_while_no_order_was_open_is_whole_again(project):
+    (project / "maker.py").write_text(TWICE)
+    frames = [
+        order(4, BUY, 999, 100, **at(10)),
+        cancel(5, 0, 3, 900, **at(20)),
+        order(6, SELL, 1002, 900, **at(30)),
+        order(7, BUY, 1001, 100, **at(40)),
+        order(8, BUY, 999, 100, **at(100)),
+    ]
+    day = Day("day", OPENING + frames, [SYMBOL])
+    outcome = run_backtest(load_config(project / "bulkhead.toml"), BacktestSettings(), day)
+    assert fills(outcome) == [(2, 900, 1002), (42, 900, 1002)]
+
+
+def test_a_throttled_strategy_hears_of_it_as_soon_in_a_long_turn_as_in_short_ones(project):
+    (project / "maker.py").write_text(FLOOD)
+    config = load_config(project / "bulkhead.toml")
+    frames = [order(seq, BUY, 999, 100, **at(seq * 3)) for seq in range(4, 60)]
+    (cues,) = Day("day", OPENING + frames, [SYMBOL])
+    whole = run_backtest(config, BacktestSettings(), [cues])
+    assert len(whole.log) > 5
+    assert whole.log == run_backtest(config, BacktestSettings(), singly(cues)).log
+
+
+def test_a_state_that_cannot_be_saved_stops_a_strategy_that_never_trades(project):
+    (project / "maker.py").write_text(ONCE.replace("= True", "= {1}; return"))
+    with pytest.raises(StateError, match="sent"):
+        run_backtest(
+            load_config(project / "bulkhead.toml"),
+            BacktestSettings(),
+            Day("day", OPENING, [SYMBOL]),
+        )
 
 
 def test_an_auction_fills_at_its_own_price_and_only_a_better_order(project):
@@ -138,8 +207,7 @@ def test_neither_chunks_nor_a_sleeping_risk_actor_change_the_result(project, mon
         cues.slide(0, chunk)
     whole = run_backtest(config, BacktestSettings(), [cues])
     monkeypatch.setattr("actors.sim.backtest.engine._Engine.is_dormant", lambda *_: False)
-    singly = zip(cues.times_ns, cues.data, cues.frames, strict=True)
-    pieces = run_backtest(config, BacktestSettings(), (Cues([t], [d], [f]) for t, d, f in singly))
+    pieces = run_backtest(config, BacktestSettings(), singly(cues))
     assert len(whole.fills) > 20
     assert (whole.orders, whole.fills, whole.profit) == (pieces.orders, pieces.fills, pieces.profit)
 
