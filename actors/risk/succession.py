@@ -110,21 +110,26 @@ class Succession:
             self._note_gap(venue, f"this site's journal ends on {before} and it is now {after}")
 
     def replay_lost(self, venue: str, reason: str) -> None:
-        self._note_gap(venue, reason)
+        """Halts at once, since no statement of positions would show an order that rests."""
+        if venue in self._doubts:
+            self._settle(venue, reason)
 
     def stated(self, venue: str, token: str) -> None:
         """The venue has given its positions, which are checked whatever the journal lacks."""
         if venue in self._doubts and token and not self.is_inherited(token):
-            self._write(Doubt(venue, is_settled=True))
+            self._settle(venue)
 
     def reconciled(self, venue: str, token: str) -> None:
         if (doubt := self._doubts.get(venue)) and not self.is_inherited(token):
-            self._write(Doubt(venue, is_settled=True))
-            if doubt.gap:
-                reason = f"because orders and fills may be missing after the takeover: {doubt.gap}"
-                self._halts.put(Halt(venue, reason))
-                advice = "Compare orders and positions with the broker's, then `bulkhead resume`"
-                self._io.warn("takeover_halted", f"{self._halts.reason(venue)}. {advice}")
+            self._settle(venue, doubt.gap)
+
+    def _settle(self, venue: str, gap: str = "") -> None:
+        self._write(Doubt(venue, is_settled=True))
+        if gap:
+            reason = f"because orders and fills may be missing after the takeover: {gap}"
+            self._halts.put(Halt(venue, reason))
+            advice = "Compare orders and positions with the broker's, then `bulkhead resume`"
+            self._io.warn("takeover_halted", f"{self._halts.reason(venue)}. {advice}")
 
     def _note_gap(self, venue: str, gap: str) -> None:
         if venue in self._doubts and not self._doubts[venue].gap:
