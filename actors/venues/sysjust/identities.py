@@ -74,6 +74,13 @@ class Identities:
         unanswered = (c for c in self.claims.values() if c.is_sent and not c.oid)
         return any(likeness(claim.terms) == like for claim in unanswered)
 
+    def are_outnumbered(self, candidates: Mapping[str, Collection[str]]) -> bool:
+        """Whether, on any terms, these claims have more candidates than they can all stand for."""
+        groups: dict[object, list[Collection[str]]] = defaultdict(list)
+        for order_id, oids in candidates.items():
+            groups[likeness(self.claims[order_id].terms)].append(oids)
+        return any(len(set().union(*group)) > len(group) for group in groups.values())
+
     def match(
         self, strangers: Mapping[str, Stranger], tolerance_ns: int, awaited: Collection[object]
     ) -> dict[str, list[str]]:

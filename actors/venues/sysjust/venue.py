@@ -32,6 +32,7 @@ class SysJustVenue(Session):
         self._placed: dict[str, tuple[int, Values]] = {}  # answered, and in no list yet
         self._missed_ns: dict[str, int] = {}  # since when each claim has been looked for
         self._candidates: dict[str, list[str]] = {}  # of the ambiguous orders
+        self._has_uncounted = False  # more candidates on some terms than orders that risk holds
 
     def take_over(self, skip: int) -> None:
         for claim in list(self._ids.claims.values()):  # the other site may have sent it since
@@ -45,7 +46,7 @@ class SysJustVenue(Session):
 
     def send_order(self, order: Order) -> None:
         self._codec.check(order.terms)
-        if len({oid for oids in self._candidates.values() for oid in oids}) > len(self._candidates):
+        if self._has_uncounted:
             raise ValueError("the broker has orders that risk cannot count; settle the unknown")
         if not self._ids.has_twin(order.terms):
             self._send(order)
@@ -210,7 +211,7 @@ class SysJustVenue(Session):
             if order.id not in ids.oids and self.desk.order(order.id):
                 self._recall(order)
         for claim in list(ids.claims.values()):
-            if claim.oid and self.desk.reconciling and not self.desk.order(claim.order_id):
+            if self.desk.reconciling and not self.desk.order(claim.order_id):
                 ids.write(SysJustLink(claim.order_id, ""))  # the ledger has its end
         for order_id in [each for each in self._lapsed if not self.desk.order(each)]:
             del self._lapsed[order_id]
@@ -279,7 +280,7 @@ class SysJustVenue(Session):
                 self._tell_operator(order_id, oids)
             if is_news or order_id in asked:
                 self.desk.report(Report(order_id, OrderState.UNKNOWN, reason="not identified"))
-        self._candidates = ambiguous
+        self._candidates, self._has_uncounted = ambiguous, self._ids.are_outnumbered(ambiguous)
         count = len(self._candidates)
         self.io.set_notice(f"{count} ambiguous: see the query unknown" if count else "")
 

@@ -10,6 +10,8 @@ from runtime.core.epochs import epoch_of, first_run
 from runtime.model.base import Tagged
 
 _SERIALS: Final = 10**8
+# Leaders take turns at the serials, since one may have journalled an id that it never sent.
+_LANES: Final = 16
 _OUR_ID: Final = re.compile(r"([0-9A-Z]{8})-(\d+)(\.2)?")
 _BASE_36: Final = string.digits + string.ascii_uppercase
 _BASE_64: Final = _BASE_36 + string.ascii_lowercase + "-_"
@@ -46,24 +48,31 @@ class Names:
         self._orders, self._local_ids = {}, {}
         for fact in todays:
             self.recover(fact)
-        used = (each for each in (*self._orders, venue_maximum) if each.startswith(self._day))
-        self._serial = max((int(each[8:]) for each in used if each[8:].isdecimal()), default=0)
+        self._serial = max(map(self._serial_of, (*self._orders, venue_maximum)))
 
     def take(self) -> str:
-        if self._serial + 1 >= _SERIALS:
+        serial = self._serial + 1
+        if self._io.epoch:
+            serial += (self._io.epoch - serial) % _LANES
+        if serial >= _SERIALS:
             raise ValueError("the day's local order ids are used up")
-        self._serial += 1
-        return f"{self._day}{self._serial:08}"
+        self._serial = serial
+        return f"{self._day}{serial:08}"
 
     def remember(self, local_id: str, order_ids: tuple[str, ...]) -> None:
         self._io.record(fact := LocalId(local_id, order_ids))
         self.recover(fact)
+        self._serial = max(self._serial, self._serial_of(local_id))
 
     def orders(self, local_id: str) -> tuple[str, ...]:
         return self._orders.get(local_id, ())
 
     def local_id(self, order_id: str) -> str:
         return self._local_ids.get(order_id, "")
+
+    def _serial_of(self, local_id: str) -> int:
+        day, serial = local_id[:8], local_id[8:]
+        return int(serial) if day == self._day and serial.isdecimal() else 0
 
 
 def reference(order_id: str) -> str:

@@ -69,9 +69,9 @@ class Review:
             ("quotes", reader.quote, any(order.other_side for order in held)),
             ("exercises", reader.exercise, any(order.terms.is_exercise for order in held)),
         ):
-            if needed or everything:  # a seat may lack the right to either
-                rows = yield from (self.ask if needed else self.ask_if_allowed)(what)
-                requests += [each for row in rows or () for each in read(row)]
+            if needed or (everything and what in self._seat.rights):
+                rows = yield from (self.ask if needed else self._ask_for_unknown)(what)
+                requests += [each for row in rows for each in read(row)]
         fills = [reader.fill(row) for row in (yield from self.ask("fills"))]
         traded: Counter[str] = Counter()  # a quote's status does not say
         for fill in fills:
@@ -86,6 +86,16 @@ class Review:
                 self.pass_on(fill)
         for order_id in sorted(wanted - {report.order_id for report in reports}):
             self._desk.not_found(order_id)
+
+    def _ask_for_unknown(self, what: str) -> Talk[list[Items]]:
+        """The ledger holds none of these, so a refusal matters only if its journal is short."""
+        try:
+            return (yield from self.ask(what))
+        except RefusalError as error:
+            reason = f"the exchange would not list the {what}: {error}"
+            self._io.warn("zce_query_refused", f"{reason}; if the seat has none, set rights")
+            self._desk.replay_lost(reason)
+            return []
 
     def _holdings(self, passed_on: set[tuple[str, str, Side]]) -> Talk[tuple[Holding, ...] | None]:
         """Trades come by another connection, so holdings count only between two equal lists."""

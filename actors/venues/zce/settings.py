@@ -1,7 +1,7 @@
 """A ZCE venue's table in the config."""
 
 from pathlib import Path
-from typing import Annotated, Final
+from typing import Annotated, Final, Literal
 
 from msgspec import Meta
 
@@ -36,6 +36,7 @@ class ZceSettings(VenueSettings, frozen=True, kw_only=True):
     auth_code: str = ""
     ip_address: str = "127.0.0.1"
     protocol_version: str = "2"
+    rights: tuple[Literal["quotes", "exercises"], ...] = ("quotes", "exercises")
     library: str = ""
     library_logs: str = "."
     gateway: str = ""
@@ -59,6 +60,7 @@ class Seat:
             if settings.library and not given[key]:
                 raise config.error(name, f"the exchange needs {key}")
             given[key] = given[key] or stand_in
+        self.rights = settings.rights
         self.user, self.client = given["user_id"], given["client_id"]
         self.identity: Items = {
             Fid.PARTICIPANT_ID: given["participant_id"],

@@ -30,6 +30,7 @@ from runtime.model.orders import Feature, Order, OrderState
 
 _NO_REQUEST: Final = "0"
 _MAX_CANCELS_OUT: Final = 100_000
+_RIGHTS: Final = {"quotes": Feature.QUOTE, "exercises": Feature.EXERCISE}
 
 
 class ZceVenue(Venue):
@@ -37,14 +38,14 @@ class ZceVenue(Venue):
     settings_type = ZceSettings
     cancel_needs_venue_id = True
     features = frozenset(
-        {Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK}
-        | {Feature.QUOTE, Feature.COMBINATION, Feature.EXERCISE}
+        {Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK, Feature.COMBINATION}
     )
     query_kinds = {name: question.kind for name, question in queries.QUESTIONS.items()}
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
         self._seat = seat = Seat(config, io.name)
+        self.features |= {_RIGHTS[right] for right in seat.rights}
         self._names = Names(io)
         self._reader = reader = Reader(self._names, seat.user, io.epoch)
         self._review = Review(io, seat, self.desk, reader)
