@@ -5,8 +5,14 @@ from actors.feed.szse.channel cimport Channel
 from actors.feed.szse.counts cimport Counts
 from actors.feed.szse.decoding cimport Tick
 from actors.feed.szse.listing cimport Listing
+from actors.feed.szse.orders cimport apply_to_book
+from actors.feed.szse.printer cimport Printer
 from actors.feed.szse.snapshot cimport Snapshot
-from actors.feed.szse.table cimport Table
+from actors.feed.szse.table cimport Slot, Table, table_find_again
+
+
+cdef enum:
+    MAX_LISTINGS = 50_000
 
 
 @cython.final
@@ -16,15 +22,13 @@ cdef class Board:
     cdef bint follows_all
     cdef bint snapshots_only
     cdef bint ticks_lost  # some channel was given up today
-    cdef Table listing_index  # by SecurityID
+    cdef Table listing_index  # by SecurityID: the address of one of `listings`
     cdef list listings
     cdef dict unsettled  # by channel: the listing whose market order may be incomplete
     cdef list divergences
     cdef list changed
     cdef list output
-    cdef Tick printed
-    cdef object printed_time
-    cdef object printed_price
+    cdef Printer printer
 
     cdef int clear(self) except -1
     cdef int distrust_snapshots(self, Channel channel) except -1
@@ -35,13 +39,57 @@ cdef class Board:
         self, Listing listing, const Snapshot* snapshot, Channel channel, bint is_new,
         bint connected
     ) except -1
-    cdef int apply(self, Channel channel, const Tick* tick) except -1
+    cdef int join(self, Listing listing, Channel channel) except -1
+    cdef int review(self, Listing listing, uint16_t number, int64_t seq, bint faulty) except -1
     cdef int settle(self, uint16_t number, int64_t time) except -1
-    cdef Listing find(self, uint64_t security)
-    cdef int _print(self, Listing listing, const Tick* tick) except -1
-    cdef int _build(self, Listing listing, const Tick* tick) except -1
+    cdef Listing add(self, uint64_t security)
     cdef int _diverge(self, Listing listing, str cause) except -1
     cdef int _check(self, Listing listing) except -1
-    cdef Listing _list(self, uint64_t security)
-    cdef int _touch(self, Listing listing) except -1
     cdef int _touch_shown(self) except -1
+
+
+# What every tick passes through is inline, so that it compiles into the loop over frames.
+
+
+cdef inline int apply_to_board(Board board, Channel channel, const Tick* tick) except -1:
+    cdef int64_t faults
+    if board.unsettled:
+        board.settle(tick.channel, tick.time)
+    if not tick.in_book:
+        return 0
+    cdef Listing listing = find_listing(board, tick.security)
+    if listing is None:
+        return 0
+    if listing.channel is not channel:
+        board.join(listing, channel)
+    if not listing.from_snapshot:
+        faults = listing.book.faults
+        apply_to_book(listing.book, tick)
+        listing.tick_time = tick.time
+        touch(board, listing)
+        if listing.book.market_order or listing.book.faults > faults or board.on_tick is not None:
+            board.review(listing, tick.channel, tick.seq, listing.book.faults > faults)
+    # The trades of a rebuild are old news, and were perhaps published before a restart.
+    if not tick.is_order and tick.kind == c"F" and tick.seq >= channel.first_live:
+        if tick.price > 0 and tick.quantity > 0:
+            board.output.append(
+                board.printer.make(listing.symbol, tick.time, tick.price, tick.quantity)
+            )
+    return 0
+
+
+cdef inline Listing find_listing(Board board, uint64_t security):
+    cdef Slot* slot = table_find_again(&board.listing_index, security)
+    if slot != NULL:
+        return <Listing><void*>slot.value
+    if board.follows_all and security and board.listing_index.count < MAX_LISTINGS:
+        return board.add(security)
+    return None
+
+
+cdef inline int touch(Board board, Listing listing) except -1:
+    """The next flush looks at it."""
+    if not listing.changed:
+        listing.changed = True
+        board.changed.append(listing)
+    return 0

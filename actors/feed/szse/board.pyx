@@ -3,38 +3,32 @@
 """All followed symbols: ticks in order and snapshots in, trades and changed books out."""
 
 cimport cython
-from libc.stdint cimport INT64_MAX, int64_t, uint16_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, intptr_t, uint16_t, uint64_t
 
 from actors.feed.szse cimport decoding
 from actors.feed.szse.channel cimport Channel
 from actors.feed.szse.check cimport AGREES, DIFFERS
-from actors.feed.szse.decoding cimport Tick
 from actors.feed.szse.listing cimport Listing
+from actors.feed.szse.printer cimport Printer
 from actors.feed.szse.snapshot cimport Snapshot
-from actors.feed.szse.table cimport Slot, table_add, table_close, table_find, table_open
+from actors.feed.szse.table cimport table_add, table_close, table_open
 
 from actors.feed.szse.layouts import EXCHANGE
-from runtime.model import market
-
-cdef object TradePrint = market.TradePrint
-
-
-cdef enum:
-    MAX_LISTINGS = 50_000
 
 
 @cython.final
 cdef class Board:
     def __cinit__(self, securities, bint snapshots_only, on_tick):
         """With None for `securities`, every one that appears is followed."""
-        table_open(&self.listing_index, 16)
+        table_open(&self.listing_index)
         self.on_tick = on_tick
         self.follows_all = securities is None
         self.snapshots_only = snapshots_only
         self.listings, self.changed, self.output, self.divergences = [], [], [], []
         self.unsettled = {}
+        self.printer = Printer()
         for security in dict.fromkeys(securities or ()):
-            self._list(decoding.read_security(<bytes>security))
+            self.add(decoding.read_security(<bytes>security))
 
     def __dealloc__(self):
         table_close(&self.listing_index)
@@ -54,7 +48,7 @@ cdef class Board:
             if channel is None or listing.snapshot_channel is channel:
                 listing.vouched = False
                 if listing.shown is not None:
-                    self._touch(listing)
+                    touch(self, listing)
         return 0
 
     cdef int fall_back(self, Channel channel) except -1:
@@ -63,16 +57,16 @@ cdef class Board:
         for listing in self.listings:
             if listing.channel is channel and not listing.from_snapshot:
                 listing.fall_back()
-                self._touch(listing)
+                touch(self, listing)
             elif listing.channel is None and listing.snapshot.time:
-                self._touch(listing)
+                touch(self, listing)
         return 0
 
     cdef int touch_channel(self, Channel channel) except -1:
         cdef Listing listing
         for listing in self.listings:
             if listing.channel is channel or listing.snapshot_channel is channel:
-                self._touch(listing)
+                touch(self, listing)
         return 0
 
     cdef list flush(self, bint connected):
@@ -83,6 +77,7 @@ cdef class Board:
             if book is not None:
                 self.output.append(book)
         self.changed.clear()
+        self.printer.place = 0
         output, self.output = self.output, []
         return output
 
@@ -103,54 +98,26 @@ cdef class Board:
         listing.vouched = connected and (
             not listing.from_snapshot or snapshot.time >= listing.tick_time
         )
-        return self._touch(listing)
+        return touch(self, listing)
 
-    cdef int apply(self, Channel channel, const Tick* tick) except -1:
-        if self.unsettled:
-            self.settle(tick.channel, tick.time)
-        if not tick.in_book:
-            return 0
-        cdef Listing listing = self.find(tick.security)
-        if listing is None:
-            return 0
-        if listing.channel is not channel:
-            listing.channel = channel
-            if channel.abandoned and not listing.from_snapshot:
-                listing.from_snapshot = True
-                self._touch(listing)
-        if not listing.from_snapshot:
-            self._build(listing, tick)
-        # The trades of a rebuild are old news, and were perhaps published before a restart.
-        if tick.kind == c"F" and not tick.is_order and tick.seq >= channel.first_live:
-            if tick.price > 0 and tick.quantity > 0:
-                self._print(listing, tick)
+    cdef int join(self, Listing listing, Channel channel) except -1:
+        """Its ticks come on that channel."""
+        listing.channel = channel
+        if channel.abandoned and not listing.from_snapshot:
+            listing.from_snapshot = True
+            touch(self, listing)
         return 0
 
-    cdef inline int _print(self, Listing listing, const Tick* tick) except -1:
-        # Fills come in runs of one time and price, which can share their Python integers.
-        if tick.time != self.printed.time or self.printed_time is None:
-            self.printed.time, self.printed_time = tick.time, tick.time
-        if tick.price != self.printed.price:
-            self.printed.price, self.printed_price = tick.price, tick.price
-        shares = tick.quantity // decoding.QUANTITY_SCALE
-        self.output.append(
-            TradePrint(listing.symbol, self.printed_time, self.printed_price, shares)
-        )
-        return 0
-
-    cdef inline int _build(self, Listing listing, const Tick* tick) except -1:
-        cdef int64_t faults = listing.book.faults
-        listing.book.apply(tick)
-        listing.tick_time = tick.time
-        self._touch(listing)
-        if listing.book.market_order and self.unsettled.get(tick.channel) is not listing:
-            self.settle(tick.channel, INT64_MAX)
-            self.unsettled[tick.channel] = listing
+    cdef int review(self, Listing listing, uint16_t number, int64_t seq, bint faulty) except -1:
+        """After a tick that was out of the ordinary, and after every one if there is `on_tick`."""
+        if listing.book.market_order and self.unsettled.get(number) is not listing:
+            self.settle(number, INT64_MAX)
+            self.unsettled[number] = listing
         if self.on_tick is not None:
-            self.on_tick(listing.symbol, tick.seq, listing.book)
-        if listing.book.faults > faults:
+            self.on_tick(listing.symbol, seq, listing.book)
+        if faulty:
             self.counts.faulty_ticks += 1
-            self._diverge(listing, f"tick {tick.seq} of channel {tick.channel} contradicts it")
+            self._diverge(listing, f"tick {seq} of channel {number} contradicts it")
         return 0
 
     cdef int _diverge(self, Listing listing, str cause) except -1:
@@ -171,7 +138,7 @@ cdef class Board:
             del self.unsettled[number]
             if listing.book.market_order:
                 listing.book.market_order = 0
-                self._touch(listing)
+                touch(self, listing)
         return 0
 
     cdef int _check(self, Listing listing) except -1:
@@ -181,30 +148,16 @@ cdef class Board:
             self._diverge(listing, f"it differs from the snapshot of {listing.claim.time}")
         return 0
 
-    cdef inline Listing find(self, uint64_t security):
-        cdef Slot* slot = table_find(&self.listing_index, security)
-        if slot != NULL:
-            return <Listing>self.listings[slot.value]
-        if self.follows_all and security and len(self.listings) < MAX_LISTINGS:
-            return self._list(security)
-        return None
-
-    cdef Listing _list(self, uint64_t security):
+    cdef Listing add(self, uint64_t security):
         code = (<const char*>&security)[:8].decode("ascii", "replace").rstrip(" \0")
         cdef Listing listing = Listing(f"{code}.{EXCHANGE}", self.snapshots_only)
         self.listings.append(listing)
-        table_add(&self.listing_index, security, len(self.listings) - 1, 0)
+        table_add(&self.listing_index, security, <intptr_t><void*>listing, 0)
         return listing
-
-    cdef inline int _touch(self, Listing listing) except -1:
-        if not listing.changed:
-            listing.changed = True
-            self.changed.append(listing)
-        return 0
 
     cdef int _touch_shown(self) except -1:
         cdef Listing listing
         for listing in self.listings:
             if listing.shown is not None:
-                self._touch(listing)
+                touch(self, listing)
         return 0

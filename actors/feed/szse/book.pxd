@@ -1,9 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from actors.feed.szse.decoding cimport QUANTITY_SCALE, Tick
+from actors.feed.szse.decoding cimport QUANTITY_SCALE
 from actors.feed.szse.history cimport History
-from actors.feed.szse.table cimport Slot, Table
+from actors.feed.szse.table cimport Table
 
 
 cdef enum:
@@ -17,14 +17,14 @@ cdef struct Level:
 
 
 cdef struct Ladder:
-    Level* levels  # best last, where nearly all changes fall
+    Level* levels  # best last, where most changes fall
     Py_ssize_t count
     Py_ssize_t capacity
 
 
 @cython.final
 cdef class OrderBook:
-    cdef Table orders  # by number and side: the price (0 while it has none) and what remains
+    cdef Table orders  # by number and side: the rank (0 while it has no price) and what remains
     cdef Ladder ladders[2]
     cdef uint64_t market_order  # the key of one whose fills or cancel may still be on the way
     cdef bint in_call  # crossed with no fills following, as in a call auction
@@ -35,16 +35,23 @@ cdef class OrderBook:
     cdef readonly int64_t faults
     cdef readonly int64_t unknown_orders
 
-    cdef int apply(self, const Tick* tick) except -1
     cdef int64_t best(self, int side) noexcept
     cpdef bint crossed(self) noexcept
     cpdef bytes depth(self, int side, Py_ssize_t limit)
 
-    cdef int _move(self, int side, int64_t price, int64_t quantity) except -1
-    cdef int _add(self, const Tick* tick) except -1
-    cdef int _fill(self, int side, int64_t seq, const Tick* tick) except -1
-    cdef int _cancel(self, int side, int64_t seq, int64_t quantity) except -1
-    cdef int _reduce(self, int side, Slot* order, int64_t quantity) except -1
+
+cdef inline int64_t signed_for(int side, int64_t price) noexcept:
+    """A price to its rank, or back."""
+    return price * (1 - 2 * side)
+
+
+cdef inline int64_t ladder_best(const Ladder* ladder) noexcept:
+    """A rank, or 0 if it is empty."""
+    return ladder.levels[ladder.count - 1].rank if ladder.count else 0
+
+
+cdef inline bint is_crossed(OrderBook book) noexcept:
+    return 0 < -ladder_best(&book.ladders[ASK]) <= ladder_best(&book.ladders[BID])
 
 
 cdef inline void write_level(uint8_t* out, int64_t price, int64_t quantity) noexcept:

@@ -1,9 +1,10 @@
 """One channel's run of tick numbers: how far it is applied, what is missing, what came early."""
 
 cimport cython
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t
+from libc.stdint cimport INT64_MAX, int64_t, intptr_t, uint8_t, uint16_t
 
 from actors.feed.szse.decoding cimport frame_bytes
+from actors.feed.szse.table cimport table_add, table_close, table_open
 
 
 @cython.final
@@ -13,13 +14,6 @@ cdef class Channel:
         self.marked = -1
         self.stale = True
         self.held = {}
-
-    cdef void hear(self, int64_t last, int64_t following) noexcept:
-        """The live connection has reached `last`; ticks from `following` on are news."""
-        # A gateway that is behind us says nothing about the present.
-        if last >= self.highest:
-            self.current = True
-            self.first_live = min(self.first_live, following)
 
     cdef bint was_quiet(self) noexcept:
         """Since the last call, and with more to come."""
@@ -43,3 +37,23 @@ cdef class Channel:
         else:
             self.last_missing = max(self.last_missing, seq)
         return has_room
+
+
+@cython.final
+cdef class Channels:
+    def __cinit__(self):
+        self.clear()
+
+    def __dealloc__(self):
+        table_close(&self.addresses)
+
+    cdef Channel add(self, uint16_t number):
+        cdef Channel channel = Channel()
+        self.by_number[number] = channel
+        table_add(&self.addresses, number, <intptr_t><void*>channel, 0)
+        return channel
+
+    cdef int clear(self) except -1:
+        table_open(&self.addresses)
+        self.by_number = {}
+        return 0

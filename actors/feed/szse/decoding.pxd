@@ -8,7 +8,19 @@ cdef enum:
     HEADER_BYTES = 8
     CHECKSUM_BYTES = 4
     CHANNEL_HEARTBEAT_BYTES = 12
+    ORDER_BYTES = 51
+    TRADE_BYTES = 66
     QUANTITY_SCALE = 100
+
+
+cdef enum:
+    TRADE = 300191
+    ORDER = 300192
+    ANNOUNCEMENT = 390012
+    SECURITY_STATUS = 390013
+    MARKET_STATUS = 390019
+    CHANNEL_STATISTICS = 390090
+    CHANNEL_HEARTBEAT = 390095
 
 
 cdef struct Tick:
@@ -44,29 +56,12 @@ cdef inline uint64_t read_security(const uint8_t* at) noexcept:
     return security
 
 
-cdef inline uint8_t checksum(const uint8_t* at, size_t size) noexcept:
-    """A short frame is added eight bytes at a time, in four lanes."""
-    cdef uint64_t word, lanes = 0
-    cdef size_t index
-    cdef uint8_t total = 0
-    if size > 128:  # the compiler's vector loop wins
-        for index in range(size):
-            total += at[index]
-        return total
-    for index in range(size >> 3):
-        memcpy(&word, at + 8 * index, 8)
-        lanes += (word & 0x00FF00FF00FF00FFULL) + (word >> 8 & 0x00FF00FF00FF00FFULL)
-    for index in range(size & ~<size_t>7, size):
-        total += at[index]
-    return total + <uint8_t>(lanes * 0x0001000100010001ULL >> 48)
-
-
 cdef inline size_t tick_bytes(uint32_t msg_type) noexcept:
     """The length of a tick's body, or 0 if this is no tick that we know."""
-    if msg_type == 300192 or msg_type == 300292:
-        return 51
-    if msg_type == 300191 or msg_type == 300291 or msg_type == 300591 or msg_type == 300791:
-        return 66
+    if msg_type == ORDER or msg_type == 300292:
+        return ORDER_BYTES
+    if msg_type == TRADE or msg_type == 300291 or msg_type == 300591 or msg_type == 300791:
+        return TRADE_BYTES
     if msg_type == 300391:
         return 69
     if msg_type == 300392:
@@ -87,9 +82,8 @@ cdef inline bint is_future_tick(uint32_t msg_type, size_t size) noexcept:
     )
 
 
-cdef inline void read_tick(Tick* tick, const uint8_t* frame) noexcept:
+cdef inline void read_tick(Tick* tick, uint32_t msg_type, const uint8_t* frame) noexcept:
     """The frame is whole, and long enough for its type."""
-    cdef uint32_t msg_type = read_u32(frame)
     cdef const uint8_t* body = frame + HEADER_BYTES
     tick.is_order = msg_type % 2 == 0
     tick.in_book = 300_100 < msg_type < 300_300

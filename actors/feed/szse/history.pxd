@@ -23,14 +23,18 @@ cdef struct History:
 cdef inline int history_add(
     History* history, int64_t rank, int64_t quantity, int64_t trades
 ) except -1:
-    cdef size_t capacity = history.capacity
-    cdef Change* changes
-    if history.total == capacity and capacity < MAX_CHANGES:
-        capacity = capacity * 2 if capacity else 16
-        changes = <Change*>PyMem_Realloc(history.changes, capacity * sizeof(Change))
-        if changes == NULL:
-            raise MemoryError()
-        history.changes, history.capacity = changes, capacity
-    history.changes[history.total & (capacity - 1)] = Change(rank, quantity, trades)
+    if history.total == history.capacity and history.capacity < MAX_CHANGES:
+        _lengthen(history)
+    cdef Change* change = &history.changes[history.total & (history.capacity - 1)]
     history.total += 1
+    change.rank, change.quantity, change.trades = rank, quantity, trades
+    return 0
+
+
+cdef inline int _lengthen(History* history) except -1:
+    cdef size_t capacity = history.capacity * 2 or 16
+    cdef Change* changes = <Change*>PyMem_Realloc(history.changes, capacity * sizeof(Change))
+    if changes == NULL:
+        raise MemoryError()
+    history.changes, history.capacity = changes, capacity
     return 0

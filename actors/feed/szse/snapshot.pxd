@@ -68,7 +68,18 @@ cdef inline bint read_snapshot(
     Snapshot* snapshot, uint32_t msg_type, const uint8_t* body, size_t size
 ) noexcept:
     """The body has at least SNAPSHOT_BYTES. False if its groups overrun it."""
+    if msg_type == AUCTION_MARKET:  # as a constant, so that the compiler fits the code to it
+        return _read_snapshot(snapshot, AUCTION_MARKET, body, size)
+    return _read_snapshot(snapshot, msg_type, body, size)
+
+
+cdef inline bint _read_snapshot(
+    Snapshot* snapshot, uint32_t msg_type, const uint8_t* body, size_t size
+) noexcept:
     cdef uint64_t offset = SNAPSHOT_BYTES, width = _entry_bytes(msg_type)
+    cdef const uint8_t* entry
+    cdef int64_t price
+    cdef bint is_level
     cdef uint32_t _
     memset(snapshot, 0, sizeof(Snapshot))
     snapshot.time = read_i64(body)
@@ -84,8 +95,21 @@ cdef inline bint read_snapshot(
     for _ in range(read_u32(body + 65) if width else 0):
         if offset + width > size:
             return False
-        _read_entry(snapshot, msg_type, body + offset, width)
-        offset += width + (8 * <uint64_t>read_u32(body + offset + 28) if width == 32 else 0)
+        entry = body + offset
+        price = cython.cdiv(read_i64(entry + 2), <int64_t>ENTRY_PRICE_SCALE)
+        is_level = width > 10 and not entry[1] & ~c" "  # padded with a space or a zero
+        if is_level and entry[0] == c"0":
+            _read_level(snapshot, False, price, read_i64(entry + 10))
+        elif is_level and entry[0] == c"1":
+            _read_level(snapshot, True, price, read_i64(entry + 10))
+        else:
+            _read_figure(snapshot, msg_type, entry[0], entry[1], price)
+        offset += width
+        # Few have a queue of orders, and a branch lets the next entry be read ahead.
+        if width == 32 and read_u32(entry + 28):
+            offset += 8 * <uint64_t>read_u32(entry + 28)
+            if offset > size:
+                return False
     if msg_type == BONDS or msg_type == HONG_KONG:
         if offset + 4 > size:
             return False
@@ -113,12 +137,9 @@ cdef inline size_t _entry_bytes(uint32_t msg_type) noexcept:
     return 0 if msg_type == STATISTICS else 10
 
 
-@cython.cdivision(True)
-cdef inline void _read_entry(
-    Snapshot* snapshot, uint32_t msg_type, const uint8_t* entry, size_t width
+cdef inline void _read_figure(
+    Snapshot* snapshot, uint32_t msg_type, uint8_t kind, uint8_t detail, int64_t price
 ) noexcept:
-    cdef int64_t price = read_i64(entry + 2) // <int64_t>ENTRY_PRICE_SCALE
-    cdef uint8_t kind = entry[0], detail = entry[1]
     if kind == c"x":
         if detail == c"e":
             snapshot.upper_limit = price
@@ -130,8 +151,6 @@ cdef inline void _read_entry(
             snapshot.unknown_entries += 1
     elif detail != c" " and detail != 0:
         snapshot.unknown_entries += 1
-    elif (kind == c"0" or kind == c"1") and width > 10:
-        _read_level(snapshot, kind == c"1", price, read_i64(entry + 10))
     elif kind == c"2" or (kind == c"3" and msg_type == INDEX):
         snapshot.last = price
     elif kind not in (c"4", c"5", c"7", c"8", c"9"):
@@ -141,16 +160,16 @@ cdef inline void _read_entry(
 cdef inline void _read_level(Snapshot* snapshot, bint is_ask, int64_t price, int64_t size) noexcept:
     cdef Side* side = &snapshot.sides[is_ask]
     cdef int index = side.count
-    if snapshot.after_hours and price > 0:
-        snapshot.last = price  # the one price at which that market trades
-    if size <= 0:
+    if price <= 0:
+        if price == 0 and size > 0:
+            snapshot.auction_surplus = -size if is_ask else size
         return
-    if price == 0:
-        snapshot.auction_surplus = -size if is_ask else size
-    elif price > 0 and index < DEPTH:
+    if snapshot.after_hours:
+        snapshot.last = price  # the one price at which that market trades
+    if size > 0 and index < DEPTH:
+        side.count = index + 1
         # Levels come best first, but nothing promises it.
         while index and (side.prices[index - 1] > price) == is_ask:
             side.prices[index], side.sizes[index] = side.prices[index - 1], side.sizes[index - 1]
             index -= 1
         side.prices[index], side.sizes[index] = price, size
-        side.count += 1

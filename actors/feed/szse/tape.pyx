@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from actors.feed.szse.decoding cimport HEADER_BYTES, frame_bytes, read_i64, read_security, read_u32
-from actors.feed.szse.table cimport Slot, Table, table_add, table_close, table_find, table_open
+from actors.feed.szse.table cimport Slot, table_add, table_close, table_find, table_open
 
 
 cdef enum:
@@ -19,7 +19,7 @@ cdef enum:
 cdef class Tape:
     def __cinit__(self, bint recording):
         self.recording = recording
-        table_open(&self.newest, 16)
+        table_open(&self.newest)
 
     def __dealloc__(self):
         table_close(&self.newest)
@@ -27,7 +27,7 @@ cdef class Tape:
 
     cdef bint is_new(self, const uint8_t* frame, uint64_t subject, int source) except -1:
         """For a message that starts with OrigTime. Within one time, only one source is heard."""
-        cdef uint64_t key = (subject + read_u32(frame) * 0x9E3779B97F4A7C15ULL) or 1
+        cdef uint64_t key = subject + read_u32(frame) * 0x9E3779B97F4A7C15ULL
         cdef int64_t time = read_i64(frame + HEADER_BYTES)
         cdef Slot* slot = table_find(&self.newest, key)
         if slot != NULL and time <= slot.value:
@@ -44,10 +44,7 @@ cdef class Tape:
         return True
 
     cdef int forget(self) except -1:
-        cdef Table old = self.newest
-        table_open(&self.newest, 16)
-        table_close(&old)
-        return 0
+        return table_open(&self.newest)
 
     cdef int add(self, const uint8_t* frame) except -1:
         cdef size_t size = frame_bytes(frame)

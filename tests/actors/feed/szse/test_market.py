@@ -1,10 +1,11 @@
 import random
 from collections import Counter
+from itertools import combinations_with_replacement
 
 import pytest
 
 from actors.feed.szse.market import Market
-from actors.feed.szse.wire import decode
+from actors.feed.szse.wire import WireError, decode
 from runtime.model.market import Book, Phase, TradePrint
 from tests.support.szse import (
     BUY,
@@ -247,3 +248,44 @@ def test_snapshots_of_a_naive_model_agree_whether_they_lead_or_trail(exchange, l
         market.feed(frame + due.get(count, b""))
     assert market.take_divergences() == []
     assert market.take_counts()["checked_snapshots"] >= len(due) - 2 > 20
+
+
+def test_a_trade_that_is_kept_never_changes_and_later_ones_are_right():
+    market, kept, expected = Market([SYMBOL], snapshots_only=True), [], []
+    rng, seq = random.Random(0), 0
+    for count in (5, 5, 1500, 1500, 3):
+        rows = [
+            (TIME + rng.randrange(3), rng.randrange(990, 993), rng.choice((1, 100, 51100, 51200)))
+            for _ in range(count)
+        ]
+        frames = b"".join(
+            trade(seq := seq + 1, 0, 0, fen, shares, time=time) for time, fen, shares in rows
+        )
+        wanted = [TradePrint(SYMBOL, time, fen * 100, shares) for time, fen, shares in rows]
+        trades = market.feed(frames)
+        assert trades == wanted
+        kept += trades[::2]
+        expected += wanted[::2]
+        del trades
+    assert kept == expected
+
+
+def test_every_byte_of_a_frame_of_any_length_counts_in_its_checksum():
+    rng, market = random.Random(0), Market([])
+    for length in range(200):
+        head = (999).to_bytes(4) + length.to_bytes(4) + rng.randbytes(length)
+        frame = head + (sum(head) % 256).to_bytes(4)
+        market.feed(frame)
+        for index in range(8, len(frame)):
+            with pytest.raises(WireError, match="checksum"):
+                market.feed(frame[:index] + bytes([frame[index] ^ 16]) + frame[index + 1 :])
+    assert market.take_counts() == {"unknown_messages": 200}
+
+
+def test_frames_may_be_cut_at_any_two_places():
+    stream = order(1, BUY, 999, 100) + channel_heartbeat(1) + order(2, SELL, 1001, 100)
+    for first, second in combinations_with_replacement(range(len(stream) + 1), 2):
+        market = Market([], record=True)
+        for part in (stream[:first], stream[first:second], stream[second:]):
+            market.feed(part)
+        assert market.take_recorded() == stream

@@ -140,3 +140,15 @@ def test_memory_does_not_grow_with_ticks_that_leave_no_order():
             tracemalloc.stop()
 
     assert peak(20_000) < 1.1 * peak(2_000)
+
+
+@pytest.mark.parametrize("ticks_before", [0, 1])
+@pytest.mark.parametrize("causes_the_loss", [False, True])
+def test_trades_go_on_after_an_absurd_number_on_a_given_up_channel(ticks_before, causes_the_loss):
+    market, absurd = Market([SYMBOL]), order(2**62, BUY, 990, 100)
+    market.feed(order(1, BUY, 990, 100) * ticks_before + absurd * causes_the_loss)
+    market.give_up(CHANNEL)
+    market.feed(absurd)
+    trades = b"".join(trade(seq, 1, 2, 990, seq, time=TIME + 10 * seq) for seq in (3, 4))
+    assert [each.quantity for each in market.feed(trades) if isinstance(each, TradePrint)] == [3, 4]
+    assert market.feed(trades, source=1) == []

@@ -1,0 +1,95 @@
+# cython: cdivision=True, boundscheck=False, wraparound=False
+# distutils: extra_compile_args = -O3
+"""Makes TradePrints. Allocating and freeing one would cost more than its trade does the book.
+
+So, as zip does with its tuples, it fills one again once nobody else has a reference to it.
+"""
+
+cimport cython
+from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
+from cpython.object cimport PyObject
+from cpython.ref cimport Py_INCREF, Py_XDECREF
+from libc.stdint cimport int64_t, uint64_t
+
+from actors.feed.szse.decoding cimport QUANTITY_SCALE
+
+from types import MemberDescriptorType
+
+from runtime.model import market
+
+
+cdef extern from "structmember.h":
+    ctypedef struct PyMemberDef:
+        Py_ssize_t offset
+
+    ctypedef struct PyMemberDescrObject:
+        PyMemberDef* d_member
+
+    Py_ssize_t reference_count "Py_REFCNT"(PyObject* target)
+
+
+cdef enum:
+    MAX_KEPT = 1024
+    LOT = 100
+    COMMON_LOTS = 512
+
+
+cdef object TradePrint = market.TradePrint
+cdef tuple ROUND_LOTS = tuple(range(0, COMMON_LOTS * LOT, LOT))
+
+
+cdef Py_ssize_t _offset(str field) except -1:
+    slot, config = getattr(TradePrint, field), TradePrint.__struct_config__
+    if type(slot) is not MemberDescriptorType or config.weakref or config.dict or config.cache_hash:
+        raise ImportError("a TradePrint must be nothing but its slots, to be filled again")
+    return (<PyMemberDescrObject*><void*>slot).d_member.offset
+
+
+cdef Py_ssize_t SYMBOL = _offset("symbol"), TIME = _offset("market_time")
+cdef Py_ssize_t PRICE = _offset("price"), QUANTITY = _offset("quantity")
+
+
+@cython.final
+cdef class Printer:
+    def __cinit__(self):
+        self.made = []
+        self.time_object = self.price_object = 0
+
+    cdef object make(self, str symbol, int64_t time, int64_t price, int64_t quantity):
+        """From a quantity as on the wire. Set `place` to 0 before each read."""
+        # Fills come in runs of one time and price, which can share their Python integers.
+        if time != self.time:
+            self.time_object, self.time = time, time
+        if price != self.price:
+            self.price_object, self.price = price, price
+        shares = _shares(quantity)
+        cdef Py_ssize_t place = self.place, kept = PyList_GET_SIZE(self.made)
+        cdef PyObject* old = PyList_GET_ITEM(self.made, place) if place < kept else NULL
+        self.place += 1
+        if old != NULL and reference_count(old) == 1:
+            _fill(old, SYMBOL, symbol)
+            _fill(old, TIME, self.time_object)
+            _fill(old, PRICE, self.price_object)
+            _fill(old, QUANTITY, shares)
+            return <object>old
+        trade = TradePrint(symbol, self.time_object, self.price_object, shares)
+        if old != NULL:
+            self.made[place] = trade
+        elif kept < MAX_KEPT:
+            self.made.append(trade)
+        return trade
+
+
+cdef inline object _shares(uint64_t quantity):
+    cdef uint64_t lots = quantity // (LOT * QUANTITY_SCALE)
+    if lots < COMMON_LOTS and lots * (LOT * QUANTITY_SCALE) == quantity:
+        return ROUND_LOTS[lots]
+    return quantity // QUANTITY_SCALE
+
+
+cdef inline void _fill(PyObject* trade, Py_ssize_t offset, object value) noexcept:
+    cdef PyObject** slot = <PyObject**>(<char*>trade + offset)
+    cdef PyObject* old = slot[0]
+    Py_INCREF(value)
+    slot[0] = <PyObject*>value
+    Py_XDECREF(old)
