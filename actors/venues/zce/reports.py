@@ -50,9 +50,11 @@ class Reader:
         side, quantity = choice(items, Fid.DIRECTION, orders.SIDES), count(items, Fid.VOLUME)
         if not (quantity and text(items, Fid.TRADE_ID) and Fid.PRICE in items):
             raise ValueError("a trade lacks its id, its price or its volume")
+        # If our trader's order has no name by now, it may be a quote whose list was refused.
+        ids = self._ids(items, 2 if self._is_ours(items) else 1)
         return Fill(
             text(items, Fid.TRADE_ID),
-            self._ids(items, 1)[0 if side is Side.BUY else -1],
+            _of_side(ids, side),
             wording.symbol(items),
             side,
             quantity,
@@ -67,9 +69,11 @@ class Reader:
     ) -> list[Report]:
         number, reason = text(items, Fid.ORDER_SYS_ID), text(items, Fid.ERROR_TEXT)
         state = state if number else OrderState.REJECTED
+        if len(ids := self._ids(items, len(sides))) < len(sides):
+            raise ValueError(f"the quote {number} was first taken for a single order")
         return [
-            Report(order_id, state, filled, 0, number, reason, terms)
-            for order_id, terms in zip(self._ids(items, len(sides)), sides, strict=True)
+            Report(_of_side(ids, terms.side), state, filled, 0, number, reason, terms)
+            for terms in sides
         ]
 
     def _is_ours(self, items: Items) -> bool:
@@ -91,6 +95,10 @@ class Reader:
             ids = (earlier,) if earlier and not self._names.local_id(earlier) else ids
         self._names.remember(key, ids)
         return ids
+
+
+def _of_side(ids: Sequence[str], side: Side) -> str:
+    return ids[0 if side is Side.BUY else -1]
 
 
 def _request_state(items: Items) -> OrderState:

@@ -53,6 +53,10 @@ class Sites(contract.Rig):
         return self.sites.site(self.sites.leader)
 
     @property
+    def standby(self):
+        return next(site for site in self.sites.sites.values() if site is not self.system)
+
+    @property
     def exchange(self):
         return self.sites.world.node("sim").actor._exchange
 
@@ -78,6 +82,12 @@ class Sites(contract.Rig):
         self.until(lambda: results)
         self.sites.run_for(0.1)
         return results[0]
+
+    def hit(self, order_id):
+        order = self.exchange.order("broker", order_id)
+        match = Match(price=order.limit, quantity=self.kind.lot, resting=order.key)
+        self.sites.world.deliver("sim", 0, lambda: self.exchange._floor._trade(order.key, match))
+        self.reaches(order_id, "working", 1)
 
     def quote(self):
         bid, ask = self.low / SCALE, self.book.ask / SCALE + 40
@@ -119,10 +129,7 @@ def test_orders_that_neither_the_copy_nor_the_replay_has_are_known_first(tmp_pat
     rig.reaches(rig.take(), "filled", 1)
     rig.rest(3)
     partly_filled = rig.rest(4)
-    order = rig.exchange.order("broker", partly_filled)
-    match = Match(price=order.limit, quantity=rig.kind.lot, resting=order.key)
-    rig.sites.world.deliver("sim", 0, lambda: rig.exchange._floor._trade(order.key, match))
-    rig.reaches(partly_filled, "working", 1)
+    rig.hit(partly_filled)
     rig.take_over()
     held = rig.account.exposure(rig.kind.symbol).pockets.values()
     assert sum(pocket.quantity for pocket in held) == 2 * rig.kind.lot
@@ -154,11 +161,17 @@ def refuse(*arguments):
 def test_zce_halts_if_a_list_is_refused_though_its_positions_agree(tmp_path, query):
     rig = Sites(tmp_path, "zce")
     rig.stop_copying()
-    rig.quote()
-    rig.front._queries[query] = refuse
+    for side in rig.quote():
+        rig.hit(side)
+    answer, rig.front._queries[query] = rig.front._queries[query], refuse
     rig.take_over()
     assert "not now" in rig.halt
     assert len(rig.events("takeover_halted")) == 1
+    rig.front._queries[query] = answer
+    rig.system.kill("broker")
+    rig.recovers()
+    rig.ask("risk", "resume")
+    rig.knows_and_can_cancel(2)
 
 
 def test_a_zce_seat_without_those_rights_neither_uses_them_nor_asks(tmp_path):
@@ -217,7 +230,6 @@ def test_sysjust_takes_no_live_order_for_one_that_the_ledger_knows_was_refused(t
     """The venue's copy ends before the refusal and risk's after it. Both lack the second try."""
     rig = Sites(tmp_path, "sysjust")
     old, price = rig.system, rig.low
-    [new] = [site for site in rig.sites.sites.values() if site is not old]
     name = list_segments(old.disk, "broker")[-1].name
     place, copies = rig.front._place, []
 
@@ -230,7 +242,7 @@ def test_sysjust_takes_no_live_order_for_one_that_the_ledger_knows_was_refused(t
     rig.reaches(rig.buy(1, price), "rejected")
     rig.stop_copying()
     rig.reaches(rig.buy(1, price), "working")
-    [new.disk.files[name]] = copies
+    [rig.standby.disk.files[name]] = copies
     rig.take_over()
     rig.knows_and_can_cancel(1)
 
