@@ -12,7 +12,15 @@ from actors.sim.record import Execution
 from actors.venues.femas import codes, market
 from actors.venues.femas.codes import text
 from actors.venues.femas.pacing import is_query
-from actors.venues.femas.packets import Call, Callback, Fields, FromLibrary, Hello, Returned
+from actors.venues.femas.packets import (
+    NOT_SENT,
+    Call,
+    Callback,
+    Fields,
+    FromLibrary,
+    Hello,
+    Returned,
+)
 from actors.venues.femas.settings import FemasSettings, read_secrets
 from actors.venues.queries import is_secret
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
@@ -23,7 +31,6 @@ from runtime.model.market import Book
 
 _PULSE_NS: Final = 250 * MILLISECOND_NS
 _TOO_FAST: Final = -3
-_NOT_SENT: Final = -100
 _INSERTS: Final = {f"Req{route.insert}": route for route in codes.ROUTES}
 _ACTIONS: Final = {f"Req{route.action}" for route in codes.ROUTES}
 _FILTERS: Final = (
@@ -158,7 +165,7 @@ class FemasFront(Front):
                 if symbol.startswith(f"{code}.") and (book := self.exchange.book(symbol)):
                     self.on_book(book)
         elif problem := self._misspelt(call):
-            client.tell(Returned(call.name, call.request_id, _NOT_SENT, problem))
+            client.tell(Returned(call.name, call.request_id, NOT_SENT, problem))
         elif is_query(call.name) and self.io.now_ns < client.next_query_ns:
             client.tell(Returned(call.name, call.request_id, _TOO_FAST))
         else:

@@ -5,12 +5,12 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.venues.femas import codes
 from actors.venues.femas.codes import amount, count, text
 from actors.venues.femas.line import Line
 from actors.venues.femas.login import Login
 from actors.venues.femas.pacing import failure
 from actors.venues.femas.packets import Callback, Fields, Returned
+from actors.venues.masking import without_secrets
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.bridge import Bridge
 from runtime.model.instruments import split_symbol
@@ -82,7 +82,7 @@ class Market:
 
     def _on_packet(self, packet: Callback | Returned) -> None:
         if isinstance(packet, Returned) or packet.error_id:
-            reason = failure(packet).replace(self._login.password, "***")
+            reason = without_secrets(failure(packet), [self._login.password])
             self._io.warn("femas_quotes_refused", f"{packet.name}: {reason}")
             if packet.name.endswith("UserLogin"):
                 self.close()  # until the next trade login, for fear of a lockout
@@ -131,7 +131,7 @@ class Market:
 
 def _levels(fields: Fields, side: str) -> list[Level]:
     levels = (
-        (codes.amount(fields, f"{side}Price{n}"), count(fields, f"{side}Volume{n}"))
+        (amount(fields, f"{side}Price{n}"), count(fields, f"{side}Volume{n}"))
         for n in range(1, DEPTH + 1)
     )
     return [(price, size) for price, size in levels if price > 0 and size > 0]

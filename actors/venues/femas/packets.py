@@ -3,12 +3,14 @@
 Calls, callbacks and fields have the names that the vendor's headers give them.
 """
 
-from typing import TypeAlias
+from typing import Final, TypeAlias
 
 from msgspec import Struct
 
 Value: TypeAlias = str | int | float
 Fields: TypeAlias = dict[str, Value]
+
+NOT_SENT: Final = -100  # the code of a call that never reached the library
 
 
 class Call(Struct, frozen=True, tag=True):

@@ -24,9 +24,15 @@ _PUSHES: Final = {route.pushed: route for route in codes.ROUTES if route is not 
 
 class Trading:
     def __init__(
-        self, io: Io, desk: Desk, line: Line, ids: LocalIds, send: Callable[[str, Fields], int]
+        self,
+        io: Io,
+        desk: Desk,
+        line: Line,
+        ids: LocalIds,
+        send: Callable[[str, Fields], int],
+        user_id: str,
     ) -> None:
-        self.user_id = ""
+        self._user_id = user_id
         self._io = io
         self._desk = desk
         self._line = line
@@ -205,7 +211,7 @@ class Trading:
             return tagged
         if known := self._by_system_id.get(_system_key(fields)):
             return known
-        is_ours = (text(fields, "OrderUserID") or text(fields, "UserID")) == self.user_id
+        is_ours = (text(fields, "OrderUserID") or text(fields, "UserID")) == self._user_id
         return self._ids.order_id(text(fields, "UserOrderLocalID")) if is_ours else ""
 
     def _note(self, order_id: str, fields: Fields) -> None:

@@ -20,6 +20,7 @@ from actors.venues.femas.packets import Callback, Fields, Returned
 from actors.venues.femas.reconciling import MAX_VOLUME, Reconciler
 from actors.venues.femas.settings import Companions, FemasSettings, read_secrets
 from actors.venues.femas.trading import Trading
+from actors.venues.masking import without_secrets
 from actors.venues.queries import Query, masked
 from actors.venues.venue import Venue
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
@@ -47,7 +48,7 @@ class FemasVenue(Venue):
         super().__init__(config, io)
         self._settings = settings = config.settings(io.name, FemasSettings)
         password, auth_code = read_secrets(config, io.name)
-        self._secrets = {password, auth_code} - {""}
+        self._secrets = {password, auth_code}
         followed = [
             instrument
             for symbol in config.subscribers()
@@ -60,8 +61,7 @@ class FemasVenue(Venue):
         self._pacer = Pacer(io, self._send, int(settings.query_interval * SECOND_NS), timeout_ns)
         self._ids = LocalIds(io)
         self._login = Login(io, self._line, settings, password, auth_code)
-        self._trading = Trading(io, self.desk, self._line, self._ids, self._send)
-        self._trading.user_id = settings.user_id
+        self._trading = Trading(io, self.desk, self._line, self._ids, self._send, settings.user_id)
         self._reconciler = Reconciler(io, self.desk, self._line, self._trading, followed)
         self._market = Market(io, [each.symbol for each in followed], self._login, silence_ns)
         self._fronts = Companions()
@@ -267,7 +267,7 @@ class FemasVenue(Venue):
         query.done()
         if name == "ReqUserPasswordUpdate":
             self._login.password = query.arguments.get("NewPassword", "")
-            self._secrets |= {self._login.password} - {""}
+            self._secrets.add(self._login.password)
             self.io.warn("password_changed", "update password before the next restart")
         elif name == "ReqChangeCenter":
             self._drop("the account has moved to another trade centre")
@@ -302,9 +302,7 @@ class FemasVenue(Venue):
         self.desk.lost(self._without_secrets(reason), refused=refused)
 
     def _without_secrets(self, said: str) -> str:
-        for secret in sorted(self._secrets, key=len, reverse=True):
-            said = said.replace(secret, "***")
-        return said
+        return without_secrets(said, self._secrets)
 
     def _bridge(self, *, market: bool = False) -> Bridge | None:
         if not self._settings.binding:

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, Final
 
+from actors.venues.masking import without_secrets
 from actors.venues.sysjust import asking, tables
 from actors.venues.sysjust.blotter import Blotter, Row
 from actors.venues.sysjust.bridge import ComBridge, load_com
@@ -105,12 +106,9 @@ class Session(Venue):
             raise ValueError("the session is not logged in")
         return self._calls
 
-    def _scrub(self, text: str) -> str:
-        return text.replace(self._password, "***") if self._password else text
-
     def _drop(self, reason: str, *, refused: bool = False) -> None:
         self.disconnect()
-        self.desk.lost(self._scrub(reason), refused=refused)
+        self.desk.lost(without_secrets(reason, [self._password]), refused=refused)
 
     def _on_news(self, kind: str, number: int, value: Any) -> None:
         if kind == "connected":
@@ -127,7 +125,7 @@ class Session(Venue):
         elif number == tables.REPORT:
             self._on_push(value)
         else:
-            self.io.info("broker_event", self._scrub(value)[:1000], id=number)
+            self.io.info("broker_event", without_secrets(value, [self._password])[:1000], id=number)
 
     def _on_push(self, text: str) -> None:
         try:

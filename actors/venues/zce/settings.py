@@ -6,6 +6,7 @@ from typing import Annotated, Final, Literal
 from msgspec import Meta
 
 from actors.venues.desk import VenueSettings
+from actors.venues.masking import without_secrets
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.library import Library
 from actors.venues.zce.packages import Package, Pid
@@ -87,10 +88,7 @@ class Seat:
         return Package(pid, identity | (items or {}))
 
     def without_secrets(self, text: str) -> str:
-        for fid in _SECRETS.values():
-            if secret := str(self.credentials[fid]):
-                text = text.replace(secret, "***")
-        return text
+        return without_secrets(text, (str(self.credentials[fid]) for fid in _SECRETS.values()))
 
 
 def _library(config: Config, settings: ZceSettings) -> Library:

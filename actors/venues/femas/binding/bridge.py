@@ -1,6 +1,5 @@
 """The vendor's library behind a link."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Final, Literal
 
@@ -8,11 +7,10 @@ import msgspec
 
 from actors.venues.femas.binding.description import ApiName
 from actors.venues.femas.binding.library import Library
-from actors.venues.femas.packets import Call, Hello, Returned
+from actors.venues.femas.packets import NOT_SENT, Call, Hello, Returned
 from runtime.core.bridge import Bridge, BridgeError
 from runtime.model.errors import InputError
 
-NOT_SENT: Final = -100  # the code of a call that never reached the library
 _RESUME_TYPES: Final = {"restart": 0, "resume": 1, "quick": 2}
 _FLOWS: Final = (
     "SubscribePrivateTopic",
@@ -23,7 +21,7 @@ _FLOWS: Final = (
 
 
 class FemasBridge(Bridge):
-    """With `api="market"` it is opened on a market-data front, and subscribes to `topics`."""
+    """With `api="market"` it is opened on a market-data front."""
 
     def __init__(
         self,
@@ -32,14 +30,12 @@ class FemasBridge(Bridge):
         resume: Literal["restart", "resume", "quick"] = "restart",
         query_address: str | None = None,
         api: ApiName = "trader",
-        topics: Sequence[int] = (),
     ) -> None:
         self._binding_folder = Path(binding_folder)
         self._flow_folder = Path(flow_folder, api)
         self._resume_type = _RESUME_TYPES[resume]
         self._query_address = query_address
         self._api = api
-        self._topics = topics
         self._library: Library | None = None
 
     def open(self, address: str) -> None:
@@ -51,8 +47,6 @@ class FemasBridge(Bridge):
             library.attach(instance, self.emit, self.fail)
             for flow in filter(library.has, _FLOWS):
                 library.set_up(flow, self._resume_type)
-            for topic in self._topics:
-                library.set_up("SubscribeMarketDataTopic", topic, self._resume_type)
             library.set_up("RegisterFront", _url(address))
             if self._query_address:
                 library.set_up("RegisterQryFront", _url(self._query_address))

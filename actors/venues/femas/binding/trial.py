@@ -1,4 +1,4 @@
-"""Loads a new binding and prints its edition. It has a process to itself, since it may crash."""
+"""Loads a new binding and finds its edition. It has a process to itself, since it may crash."""
 
 import os
 import sys

@@ -9,6 +9,7 @@ from actors.venues.zce import orders, queries, wording
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.market import Market
 from actors.venues.zce.names import LocalId, reference, referred_to
+from actors.venues.zce.settings import Seat
 from runtime.core.journal import read_facts
 from runtime.core.loader import check_config, load_config
 from runtime.model.errors import InputError
@@ -259,3 +260,10 @@ def test_check_names_what_is_wrong(tmp_path, table, told):
     (tmp_path / "password").write_text("right")
     with pytest.raises(InputError, match=told):
         write_config(tmp_path, table)
+
+
+def test_a_secret_that_holds_another_is_masked_whole(tmp_path):
+    (tmp_path / "password").write_text("right")
+    (tmp_path / "code").write_text("right-42")
+    config = write_config(tmp_path, "password = 'file:password'\nauth_code = 'file:code'")
+    assert Seat(config, "broker").without_secrets("not right-42") == "not ***"

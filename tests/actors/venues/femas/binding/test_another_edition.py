@@ -10,10 +10,10 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from actors.venues.femas.binding.bridge import NOT_SENT, FemasBridge
+from actors.venues.femas.binding.bridge import FemasBridge
 from actors.venues.femas.binding.build import build
 from actors.venues.femas.binding.description import read_api
-from actors.venues.femas.packets import Call, Callback, Hello, Returned
+from actors.venues.femas.packets import NOT_SENT, Call, Callback, Hello, Returned
 from runtime.core.bridge import BridgeError
 from runtime.model.errors import InputError
 from runtime.supervisor.client import ControlError
