@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Final, NamedTuple
 
+from actors.feed.stamps import DAY_DIGITS
 from actors.feed.szse.auction import indicative_match
 from actors.feed.szse.book import OrderBook
 from actors.feed.szse.layouts import (
@@ -101,7 +102,7 @@ def verify(frames: Iterable[bytes]) -> VerifyResult:
         elif msg_type in SNAPSHOT_TYPES:
             other_snapshots += 1
         elif starts_late is None and msg_type in TICK_TYPES:
-            starts_late = decode(frame)[1]["TransactTime"] % 10**9 >= _OPENING_MATCH
+            starts_late = decode(frame)[1]["TransactTime"] % DAY_DIGITS >= _OPENING_MATCH
     if other_snapshots:
         result.unchecked.append(
             f"{other_snapshots:,} snapshots of bonds, indices or other markets are not compared"

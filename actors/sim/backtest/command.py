@@ -66,7 +66,11 @@ def backtest(
         "ticks": day.ticks,
         **outcome.summary(),
         **{key: getattr(settings, key) for key in flags},
-        "warnings": day.warnings + [f"no trade in {symbol} was seen" for symbol in unpriced],
+        "warnings": [
+            *day.warnings,
+            *outcome.warnings(),
+            *(f"no trade in {symbol} was seen" for symbol in unpriced),
+        ],
     }
     try:
         write_report(folder, outcome, summary)

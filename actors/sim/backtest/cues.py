@@ -23,13 +23,13 @@ class Cues:
         self.data += more.data
         self.frames += more.frames
 
-    def newest_books(self, start: int, end: int, symbols: int) -> list[tuple[int, Book]]:
-        """Each symbol's last book in that range after its time, oldest first."""
-        found: dict[str, tuple[int, Book]] = {}
+    def newest_books(self, start: int, end: int, symbols: int) -> list[int]:
+        """Where each symbol's last book in that range is, oldest first."""
+        found: dict[str, int] = {}
         for index in range(end - 1, start - 1, -1):
             data = self.data[index]
             if type(data) is Book and data.symbol not in found:
-                found[data.symbol] = (self.times_ns[index], data)
+                found[data.symbol] = index
                 if len(found) == symbols:
                     break
         return list(reversed(found.values()))

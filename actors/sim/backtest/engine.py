@@ -50,7 +50,10 @@ def _offline(config: Config) -> Config:
         name: {"kind": "backtest"} | {key: table[key] for key in keys & table.keys()}
         for name, table in config.venues.items()
     }
-    return replace(config, venues=venues, state="")
+    # A simulated account states its own funds and holdings. A different opening would halt it.
+    accounts = config.settings(SIM, SimSettings).accounts
+    openings = {name: each for name, each in config.openings.items() if name not in accounts}
+    return replace(config, venues=venues, openings=openings, state="")
 
 
 class _Engine(DirectHost):
@@ -85,7 +88,7 @@ class _Engine(DirectHost):
             self.turn(io, partial(io.actor.on_directive, Directive(io.run, ready, frozenset(), {})))
 
     def play(self, chunk: Cues) -> None:
-        self._outcome.note_prices(chunk)
+        self._outcome.note_prices(chunk, len(self._routes))
         self._catch_up_risk()
         self._catch_up_exchange(self.now_ns)
         done = min(self._matched, self._checked)
@@ -120,8 +123,8 @@ class _Engine(DirectHost):
 
     def flush(self, io: DirectIo) -> None:
         if io is self._risk:
-            for _, message in io.sent:
-                self._outcome.note_message(self.now_ns, message)
+            for peer, message in io.sent:
+                self._outcome.note_message(self.now_ns, peer, message)
             self._outcome.note_profit(self.now_ns, self._ledger)
         super().flush(io)
 
@@ -191,9 +194,9 @@ class _Engine(DirectHost):
         """Each book bears the time at which it would have come, as rules may ask its age."""
         if self._checked < self._seen:
             start, self._checked, io = self._checked, self._seen, self._risk
-            for time_ns, book in self._cues.newest_books(start, self._seen, len(self._routes)):
-                io.now_ns = io.wall_ns = time_ns + self._market_ns
-                io.actor.on_market(self._source, book)
+            for index in self._cues.newest_books(start, self._seen, len(self._routes)):
+                io.now_ns = io.wall_ns = self._cues.times_ns[index] + self._market_ns
+                io.actor.on_market(self._source, self._cues.data[index])
 
     def _catch_up_exchange(self, now_ns: int) -> None:
         if self._exchange.has_open_orders:
@@ -208,5 +211,5 @@ class _Engine(DirectHost):
                 numbered.add(data.symbol)
                 if len(numbered) == len(self._routes):
                     break
-        for _, book in cues.newest_books(start, end, len(self._routes)):
-            self._exchange.on_market(book)
+        for index in cues.newest_books(start, end, len(self._routes)):
+            self._exchange.on_market(cues.data[index])

@@ -8,7 +8,7 @@ from actors.sim.backtest.cues import Cues
 from runtime.core.actor import SECOND_NS
 from runtime.model.errors import InputError
 from runtime.model.market import Book
-from runtime.model.messages import FillUpdate, Message, OrderUpdate
+from runtime.model.messages import AccountState, FillUpdate, Message, OrderUpdate
 from runtime.model.orders import Fill, Order, OrderState
 from runtime.model.prices import SCALE
 
@@ -32,13 +32,16 @@ class Outcome:
         self.log: list[dict[str, Any]] = []
         self.start_ns = self.end_ns = 0
         self._profit_due_ns = 0
+        self._restrictions: dict[str, str] = {}  # the first reason, by strategy
 
     def note_log(self, entry: dict[str, Any]) -> None:
         is_wanted = entry["level"] != "info" or entry["event"] == "strategy_log"
         if is_wanted and len(self.log) < _MAX_LOG_ENTRIES:
             self.log.append(entry)
 
-    def note_message(self, now_ns: int, message: Message) -> None:
+    def note_message(self, now_ns: int, peer: str, message: Message) -> None:
+        if isinstance(message, AccountState) and (message.halted or message.reduce_only):
+            self._restrictions.setdefault(peer, message.reason)
         if not isinstance(message, OrderUpdate | FillUpdate):
             return
         order = self.orders[message.order.id] = message.order
@@ -53,9 +56,11 @@ class Outcome:
             if not message.position.quantity:
                 del self.positions[key]
 
-    def note_prices(self, cues: Cues) -> None:
+    def note_prices(self, cues: Cues, symbols: int) -> None:
+        """A sample, with each symbol's last book so that a quiet one is not missed."""
         self.start_ns, self.end_ns = self.start_ns or cues.times_ns[0], cues.times_ns[-1]
-        for index in (*range(0, len(cues), _CUES_PER_PRICE), -1):
+        sample = (*range(0, len(cues), _CUES_PER_PRICE), len(cues) - 1)
+        for index in sorted({*sample, *cues.newest_books(0, len(cues), symbols)}):
             data = cues.data[index]
             if price := data.last if isinstance(data, Book) else data.price:
                 point = (cues.times_ns[index], price / SCALE)
@@ -77,6 +82,18 @@ class Outcome:
             if order.state is OrderState.DENIED:
                 by_rule.setdefault(order.denial.rule if order.denial else "venue", []).append(order)
         return dict(sorted(by_rule.items(), key=lambda item: -len(item[1])))
+
+    def warnings(self) -> list[str]:
+        found = [
+            f"risk restricted {strategy}: {reason}"
+            for strategy, reason in self._restrictions.items()
+        ]
+        if "sellable" in self.denials():
+            found.append(
+                "under T+1 only shares from before today can be sold; give the account some with "
+                "`holdings` in the venue's `opening`"
+            )
+        return found
 
     def summary(self) -> dict[str, Any]:
         peak = drawdown = 0.0

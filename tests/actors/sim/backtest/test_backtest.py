@@ -19,6 +19,7 @@ from tests.support.real_days import real_day
 from tests.support.running import bulkhead
 from tests.support.szse import BUY, SELL, SYMBOL, TIME, cancel, order, snapshot, trade
 
+QUIET = "000002.SZ"
 ONCE = """
 from actors.strategy import Strategy
 
@@ -210,6 +211,45 @@ def test_neither_chunks_nor_a_sleeping_risk_actor_change_the_result(project, mon
     pieces = run_backtest(config, BacktestSettings(), singly(cues))
     assert len(whole.fills) > 20
     assert (whole.orders, whole.fills, whole.profit) == (pieces.orders, pieces.fills, pieces.profit)
+
+
+def test_a_quiet_symbol_among_busy_ones_is_charted(project):
+    config = load_config(project / "bulkhead.toml")
+    maker = replace(config.strategies["maker"], symbols=[SYMBOL, QUIET])
+    instruments = {s: replace(config.instruments[SYMBOL], symbol=s) for s in maker.symbols}
+    config = replace(config, strategies={"maker": maker}, instruments=instruments)
+    (cues,) = Day("day", OPENING, [SYMBOL])
+    cues.data[1] = replace(cues.data[1], symbol=QUIET, last=100_000)
+    assert run_backtest(config, BacktestSettings(), [cues]).prices[QUIET] == [
+        (cues.times_ns[1], 10)
+    ]
+
+
+def test_the_template_trades_under_the_stock_preset_once_it_has_shares_and_says_so_before(project):
+    config = project / "bulkhead.toml"
+    text = config.read_text().replace("# preset", "preset")
+    frames = list(islice(synthetic_frames(load_config(config).instruments.values(), 1), 1500))
+
+    def backtest(text):
+        config.write_text(text)
+        return run_backtest(load_config(config), BacktestSettings(), Day("day", frames, [SYMBOL]))
+
+    assert "holdings" in backtest(text).warnings()[0]
+    (project / "holdings.csv").write_text(f"symbol,quantity\n{SYMBOL},30000\n")
+    opening = text.replace("000 }", '000, holdings = "holdings.csv" }')
+    simulated = f"{text}[sim.accounts.broker]\nholdings = [{{symbol='{SYMBOL}', quantity=30000}}]"
+    for outcome in map(backtest, (opening, simulated)):
+        assert outcome.warnings() == []
+        assert outcome.summary()["denials"] <= 2 < 20 < len(outcome.fills)
+
+
+def test_a_loss_limit_that_was_reached_is_among_the_warnings(project):
+    config = project / "bulkhead.toml"
+    config.write_text(config.read_text().replace("\n[risk]\n", "\n[risk]\nmax_daily_loss = 1\n"))
+    frames = [cancel(4, 1, 0, 300, **at(100)), cancel(5, 2, 0, 200, **at(100))]
+    frames += [order(6, BUY, 900, 100, **at(100)), order(7, SELL, 900, 100, **at(200))]
+    frames += [trade(8, 6, 7, 900, 100, **at(200)), order(9, BUY, 899, 100, **at(2000))]
+    assert "risk restricted maker" in play(project, frames, 10.02).warnings()[0]
 
 
 def test_a_second_day_is_refused(project):
