@@ -212,8 +212,9 @@ class ProcessTree:
             self._give_up(child, reason)
         else:
             self._restart_later(child, reason)
-        if self._stages:
-            self._advance_stop()
+        # This turn tells the others that it has gone. One that ended without knowing would first
+        # wait for its last frames to reach it.
+        self._post(self._advance_stop)
 
     def _on_stopped(self, child: Child, fault: str) -> None:
         name = child.name
@@ -251,7 +252,7 @@ class ProcessTree:
         self._io.warn("actor_failed", text, name=name, reason=reason)
 
     def _advance_stop(self) -> None:
-        if not self._stop_in_stages(self._stages):
+        if not (self._stages and self._stop_in_stages(self._stages)):
             return
         if self.stopping:
             self._stop_in_stages(_STOP_STAGES)
@@ -302,12 +303,8 @@ class ProcessTree:
                 child.silent_ns += awake_ns
             else:
                 child.heard_ns, child.silent_ns = child.member.heard_ns, 0
-            if child.member.health:
-                seconds, fault = (
-                    self._settings.heartbeat_timeout_seconds,
-                    "hung, with no heartbeat for",
-                )
-            else:
+            seconds, fault = self._settings.heartbeat_timeout_seconds, "hung, with no heartbeat for"
+            if not child.member.health:
                 seconds, fault = self._settings.start_timeout_seconds, "still starting after"
             if child.silent_ns > seconds * SECOND_NS:
                 self._kill(child, f"{fault} {seconds:g} s")
