@@ -13,6 +13,7 @@ from runtime.core.loader import check_config, load_config, read_toml
 from runtime.core.settings import suggest
 from runtime.model.errors import InputError
 from runtime.supervisor.hosts.agent import serve
+from runtime.supervisor.process import check_launchable
 
 
 def agent(
@@ -22,6 +23,7 @@ def agent(
     """Run this host's actors for the supervisor, in the foreground, until Ctrl-C."""
     loaded = _as_host(config, host)
     check_config(loaded)
+    check_launchable(loaded)
     with Progress() as progress:
         serve(loaded, progress.show)
 

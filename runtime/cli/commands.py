@@ -26,6 +26,7 @@ from runtime.core.loader import check_config, load_config
 from runtime.model.control import SUPERVISOR, SessionState
 from runtime.model.errors import InputError
 from runtime.supervisor.client import Client, ControlError, NotRunningError
+from runtime.supervisor.process import check_launchable
 from runtime.supervisor.status import ActorState, ActorStatus, Status
 from runtime.supervisor.supervisor import supervise
 
@@ -56,9 +57,7 @@ def run(
     ] = None,
 ) -> None:
     """Run the system in the foreground, until Ctrl-C or `bulkhead stop`."""
-    loaded = load_config(config)
-    check_config(loaded)
-    check_console(loaded)
+    loaded = _checked(config)
     with Progress() as progress:
         supervise(loaded, progress.show, parent)
 
@@ -229,6 +228,7 @@ def _checked(config: Path) -> Config:
     with contextlib.redirect_stdout(sys.stderr):  # a strategy's file may print as it loads
         check_config(loaded)
     check_console(loaded)
+    check_launchable(loaded)
     return loaded
 
 

@@ -63,6 +63,12 @@ class Client:
         return self._ask(Command(actor, action, arguments), _ANSWER_TIMEOUT_SECONDS)
 
     def _ask(self, command: Command, timeout_seconds: float) -> Any:
+        try:
+            body = msgspec.msgpack.encode(command)
+        except UnicodeEncodeError as error:
+            raise InputError(
+                f"{error.object!r}: not UTF-8; check the terminal's encoding"
+            ) from None
         deadline = time.monotonic() + timeout_seconds
 
         def check_alive() -> None:
@@ -84,7 +90,7 @@ class Client:
         with context.socket(zmq.REQ) as socket:
             socket.linger, socket.reconnect_ivl = 0, 10
             socket.connect(self._sockets.control)
-            socket.send(msgspec.msgpack.encode(command))
+            socket.send(body)
             while not socket.poll(200):
                 # The answer to a stop comes just as the supervisor ends.
                 if self.is_running() or not socket.poll(200):

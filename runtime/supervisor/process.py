@@ -12,7 +12,9 @@ from typing import IO, Protocol
 import msgspec
 import psutil
 
+from runtime.core.config import Config
 from runtime.core.process.launch import LAUNCH_SIZE, LEASH, SPARE_RUN, Cause, Exit, Launch, Leash
+from runtime.model.errors import InputError
 
 
 class Process(Protocol):
@@ -29,6 +31,14 @@ class Process(Protocol):
     def kill(self) -> None: ...
 
     def join(self, timeout_seconds: float) -> None: ...
+
+
+def check_launchable(config: Config) -> None:
+    """A process is handed the config as MessagePack, whose text is UTF-8."""
+    try:
+        msgspec.msgpack.encode(config)
+    except UnicodeEncodeError as error:
+        raise InputError(f"{error.object}: this path is not UTF-8; rename it") from None
 
 
 class ActorProcess:
