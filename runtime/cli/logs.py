@@ -86,6 +86,7 @@ class MergedLogs:
         self._tails: dict[str, _Tail] = {}
 
     def latest(self, count: int) -> list[Entry]:
+        # One more, since even with a count of 0 each tail must be read to find its end.
         merged = self._merge(lambda tail: [*islice(self._parse(tail.past()), count + 1)][::-1])
         return merged[max(len(merged) - count, 0) :]
 

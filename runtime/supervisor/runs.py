@@ -9,7 +9,7 @@ from runtime.core.disk import Disk
 from runtime.core.epochs import epoch_of, first_run
 from runtime.model.errors import InputError
 
-_EPOCH_NS: Final = 1_735_689_600 * SECOND_NS  # the start of 2025, UTC
+_ORIGIN_NS: Final = 1_735_689_600 * SECOND_NS  # the start of 2025, UTC
 _STEP_NS: Final = SECOND_NS // 10
 _MAX_RUN: Final = 36**8 - 1
 
@@ -63,7 +63,7 @@ class RunNumbers:
         if self.epoch:
             if epoch_of(run) != self.epoch or run > _MAX_RUN:
                 raise InputError(f"{self._last.place}: this epoch's run numbers are used up")
-        elif (run := max(run, (self._wall_ns() - _EPOCH_NS) // _STEP_NS)) >= first_run(0):
+        elif (run := max(run, (self._wall_ns() - _ORIGIN_NS) // _STEP_NS)) >= first_run(0):
             place = self._last.place
             raise InputError(f"{place}: run numbers are used up; is the system clock right?")
         self._last.raise_to(run)

@@ -92,6 +92,7 @@ class Site:
         self._lease, self._crew, self.copier = parts
         self._runs, self._clock = runs, clock
         self._lease_ns = settings.lease_seconds * SECOND_NS
+        # The last epoch whose journals this site has, from leading or from catching up.
         self._held = StoredNumber(self._io.disk, "followed", "remove this file")
         self._departure: _Departure | None = None
         self._following = ("", 0)  # a site and its epoch

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable
-from functools import partial
 
 from runtime.core.process.launch import Exit, Launch
 from runtime.supervisor.process import ActorProcess
@@ -14,8 +13,7 @@ class Spares:
     def __init__(self, post: Callable[[Callable[[], None]], None]) -> None:
         self._post = post
         self._waiting: dict[str, ActorProcess] = {}
-        self._on_exits: dict[object, OnExit] = {}
-        self._keys: dict[str, object] = {}
+        self._begun: dict[ActorProcess, OnExit] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self._waiting
@@ -25,17 +23,16 @@ class Spares:
 
     def prepare(self, launch: Launch) -> None:
         """`launch` has no run. If it cannot be started now, the takeover will try again."""
-        key = self._keys[launch.name] = object()
 
         def on_exit(ending: Exit) -> None:
-            self._post(partial(self._on_exit, launch.name, key, ending))
+            self._post(lambda: self._on_exit(launch.name, process, ending))
 
         with contextlib.suppress(OSError):
-            self._waiting[launch.name] = ActorProcess(launch, on_exit)
+            process = self._waiting[launch.name] = ActorProcess(launch, on_exit)
 
     def begin(self, name: str, run: int, on_exit: OnExit) -> ActorProcess:
         process = self._waiting.pop(name)
-        self._on_exits[self._keys.pop(name)] = on_exit
+        self._begun[process] = on_exit
         process.begin(run)
         return process
 
@@ -46,8 +43,8 @@ class Spares:
         for process in processes:
             process.join(1)
 
-    def _on_exit(self, name: str, key: object, ending: Exit) -> None:
-        if on_exit := self._on_exits.pop(key, None):
+    def _on_exit(self, name: str, process: ActorProcess, ending: Exit) -> None:
+        if on_exit := self._begun.pop(process, None):
             on_exit(ending)
-        elif self._keys.get(name) is key:
-            self._waiting.pop(name, None)
+        elif self._waiting.get(name) is process:
+            del self._waiting[name]

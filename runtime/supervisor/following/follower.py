@@ -120,7 +120,7 @@ class Follower:
             shared = end
         place = self._free_place(segment)
         self._disk.create(place, data)
-        del self._held[self._hold(segment).segment]
+        self._held.pop(segment, None)
         if shared:
             self._disk.truncate(segment.name, shared)
         else:
