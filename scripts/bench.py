@@ -12,6 +12,8 @@ from pathlib import Path
 import benchmarks
 from _venv import enter_venv
 
+_READ_A_RECORDING = ("backtest", "book", "market")
+
 
 def main() -> int:
     names = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
@@ -23,6 +25,8 @@ def main() -> int:
     arguments = parser.parse_args()
     if arguments.runs < 1:
         parser.error("--runs must be at least 1")
+    if arguments.feed and arguments.name not in _READ_A_RECORDING:
+        parser.error(f"--feed is only for {', '.join(_READ_A_RECORDING)}")
 
     from runtime.model.errors import BulkheadError  # only importable once in the environment
 

@@ -1,4 +1,4 @@
-"""From SIGKILL of the whole leading site to the first accepted order of the standby."""
+"""To the first accepted order of the standby, from SIGKILL of the leader or from `switchover`."""
 
 import statistics
 import tempfile

@@ -10,15 +10,12 @@ from typing import Final
 
 from benchmarks import Options, Result, medians
 from benchmarks._rig import Rig, running
-from runtime.model.errors import InputError
 
 _TICKS: Final = 5_000
 _IDLE_SECONDS: Final = 4  # the system counts processor time in hundredths of a second
 
 
 def run(options: Options) -> Result:
-    if options.feed:
-        raise InputError("footprint makes its own ticks, and takes no --feed")
     with running() as rig:
         rig.play(_TICKS)
         rig.rest(1)

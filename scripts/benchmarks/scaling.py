@@ -20,7 +20,7 @@ from actors.sim.market.generate import write_market
 from benchmarks import Options, Result
 from benchmarks._day import READ_BYTES
 from benchmarks._plain import PlainMarket
-from runtime.model.errors import BulkheadError, InputError
+from runtime.model.errors import BulkheadError
 
 SYMBOLS = 50
 TICKS = 100_000
@@ -28,8 +28,6 @@ FACTOR = 10
 
 
 def run(options: Options) -> Result:
-    if options.feed:
-        raise InputError("scaling generates its own market, and takes no --feed")
     with tempfile.TemporaryDirectory() as folder:
         inputs = {ticks: _raw_frames(Path(folder), ticks) for ticks in (TICKS, FACTOR * TICKS)}
         rounds = [
