@@ -10,7 +10,7 @@ from typing import BinaryIO, Final, NamedTuple, TypeVar
 
 import zstandard
 
-from actors.feed.cutting import bare_frames, split_entries, timed_frames
+from actors.feed.cutting import BareFrames, split_entries, timed_frames
 from actors.feed.stamps import market_time, to_wall_ns
 from actors.feed.szse.wire import MAX_BODY_BYTES, FrameSplitter, WireError
 from runtime.model.errors import InputError
@@ -28,7 +28,11 @@ _ENTRY: Final = struct.Struct("<qI")  # receive time, bytes of whole frames
 _BLOCK_BYTES: Final = 256 << 10
 _MAX_BLOCK_BYTES: Final = 2 * MAX_BODY_BYTES
 _MAX_ENTRY_BYTES: Final = _MAX_BLOCK_BYTES - 4 * _BLOCK_BYTES  # zstd may make a block longer
-_ZSTD_LEVEL: Final = -1  # compressing is the largest cost of a feed that records
+# Compressing is the largest cost of a feed that records. Frames match their near neighbours, so a
+# small table loses little, whereas a lower level gives a much larger file in almost the same time.
+_ZSTD: Final = zstandard.ZstdCompressionParameters.from_level(
+    -1, source_size=_BLOCK_BYTES, hash_log=10, min_match=7
+)
 
 
 class Block(NamedTuple):
@@ -43,8 +47,9 @@ class RecordingWriter:
     def __init__(self, write: Callable[[bytes], object], *, appending: bool = False) -> None:
         """When `appending`, the file must end with a whole block that is not the end mark."""
         self._write = write
-        self._block = bytearray()
-        self._compressor = zstandard.ZstdCompressor(_ZSTD_LEVEL)
+        self._block = bytearray()  # it never shrinks, as fresh memory is slow to touch
+        self._size = 0
+        self._compressor = zstandard.ZstdCompressor(compression_params=_ZSTD)
         if not appending:
             write(_FILE_HEADER.pack(MAGIC, VERSION))
 
@@ -52,16 +57,22 @@ class RecordingWriter:
         """Takes one whole frame, or several that came at the same time."""
         if len(frames) > _MAX_ENTRY_BYTES:
             raise ValueError(f"{len(frames)} bytes are too many to record at once")
-        self._block += _ENTRY.pack(wall_ns, len(frames))
-        self._block += frames
-        if len(self._block) >= _BLOCK_BYTES:
+        start = self._size + _ENTRY.size
+        end = start + len(frames)
+        if end > len(self._block):
+            self._block += bytes(end - len(self._block))
+        _ENTRY.pack_into(self._block, self._size, wall_ns, len(frames))
+        memoryview(self._block)[start:end] = frames
+        self._size = end
+        if end >= _BLOCK_BYTES:
             self.flush()
 
     def flush(self) -> None:
         """Ends the block, so that all added so far can be read after a crash."""
-        if self._block:
-            self._write_block(self._compressor.compress(self._block), len(self._block))
-            self._block.clear()
+        if self._size:
+            stored = self._compressor.compress(memoryview(self._block)[: self._size])
+            self._write_block(stored, self._size)
+            self._size = 0
 
     def finish(self) -> None:
         """Writes the end mark, without which the recording counts as cut short."""
@@ -94,7 +105,7 @@ def read_bare_frames(path: Path) -> Iterator[bytes]:
         with _opened(path) as file, _reporting(str(path), allow_unfinished=False):
             reader = _Reader(file, None)
             if (head := reader.take(len(MAGIC))) == MAGIC:
-                yield from (frames for _, frames in _blocks(reader, bare_frames))
+                yield from (frames for _, frames in _blocks(reader, BareFrames))
             else:
                 yield from ([frame] for _, frame in _raw_frames(reader, head))
 

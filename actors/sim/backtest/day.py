@@ -16,7 +16,7 @@ from runtime.model.instruments import Instrument
 from runtime.model.market import MarketData
 
 # A small chunk stays in the processor's cache, but each one costs some work for every symbol.
-_CHUNK_CUES_PER_SYMBOL: Final = 1_024
+_CHUNK_CUES_PER_SYMBOL: Final = 512
 _MAX_CHUNK_CUES: Final = 8_192
 _SYNTHETIC_SECONDS: Final = 1_800
 _SYNTHETIC_TICKS_PER_SECOND: Final = 20
