@@ -1,6 +1,6 @@
 """A Shenzhen market-data gateway that plays a source. It serves the simulator and `feed serve`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import chain, islice
 from typing import ClassVar, Final
 
@@ -65,7 +65,7 @@ class Gateway:
         self._since_bookmark = 0
         self._cues: Iterator[Cue] = iter(())
         self._next: Cue | None = None
-        self._preloaded = False
+        self._preloaded: Generator[bytes, None, None] | None = None
         self._origin_ns = 0  # our time at the zero of the source's clock
 
     @property
@@ -147,8 +147,7 @@ class Gateway:
             if count % _MAX_STEP_FRAMES == 0:
                 history.flush()
         history.flush()
-        history.rewind()
-        self._next, self._preloaded = None, True
+        self._next, self._preloaded = None, history.rewind()
         return True
 
     def play(self) -> None:
@@ -163,6 +162,8 @@ class Gateway:
         self.playing = False
         self._io.cancel_timer((self, "step"))
         self._history.close()
+        if self._preloaded:
+            self._preloaded.close()
 
     def _position(self) -> Played:
         return Played(self._since_bookmark, self._history.size, self.ticks, self.market_time)
@@ -194,8 +195,8 @@ class Gateway:
 
     def _rush(self) -> None:
         if not self.clients or self._congested():
-            self._io.set_timer((self, "step"), MILLISECOND_NS, self._rush)
-        elif stretch := self._history.reveal():
+            self._io.set_timer((self, "step"), _STEP_NS, self._rush)
+        elif self._preloaded and (stretch := next(self._preloaded, b"")):
             self._broadcast(stretch)
             self._io.set_timer((self, "step"), 0, self._rush)
         else:

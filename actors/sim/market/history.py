@@ -1,7 +1,6 @@
 """What the gateway has played today, kept on disk for resends and restarts."""
 
-from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Final
 
 from actors.feed.stamps import snapshot_security, tick_number
@@ -85,20 +84,12 @@ class History:
             self._add_landmark()
         return is_tick
 
-    def rewind(self) -> None:
-        """Hides all that was added, for `reveal` to bring back without reading each frame."""
+    def rewind(self) -> Generator[bytes, None, None]:
+        """Hides all that was added. Each stretch taken is brought back, with no frame read."""
         if self.size > self.landmarks[-1].offset:
             self._add_landmark()
         self.size, self.last_seqs, self._rewound = len(_FORMAT), {}, True
-
-    def reveal(self) -> bytes:
-        """The next stretch after a rewind, or nothing at the end."""
-        passed = bisect_right(self.landmarks, self.size, key=lambda mark: mark.offset)
-        if passed == len(self.landmarks):
-            return b""
-        start, mark = self.size, self.landmarks[passed]
-        self.size, self.last_seqs = mark.offset, mark.last_seqs
-        return self._read(start, self.size - start)
+        return self._reveal()
 
     def flush(self) -> bytes:
         """Writes and returns what was added since the last flush."""
@@ -161,6 +152,14 @@ class History:
         """Nothing if it has not been played."""
         place = self._played_news().get(news_id)
         return self._read(*place) if place else b""
+
+    def _reveal(self) -> Generator[bytes, None, None]:
+        with self._io.disk.read(self._name) as file:
+            file.seek(self.size)
+            for mark in self.landmarks[1:]:
+                stretch = file.read(mark.offset - self.size)
+                self.size, self.last_seqs = mark.offset, mark.last_seqs
+                yield stretch
 
     def _played_news(self) -> dict[str, Place]:
         played = [mark.news for mark in self.landmarks if mark.news and mark.offset <= self.size]
