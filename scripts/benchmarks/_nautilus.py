@@ -1,5 +1,6 @@
 """A day of one symbol as NautilusTrader's own objects, and its book and backtest timed on them."""
 
+import gc
 import time
 from importlib import import_module
 from typing import Any
@@ -96,6 +97,7 @@ class NautilusDay:
 
         reader = Reader()
         engine.add_strategy(reader)
+        gc.collect()
         started = time.process_time()
         engine.run()
         seconds = time.process_time() - started

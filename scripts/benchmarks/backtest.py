@@ -37,6 +37,7 @@ def run(options: Options) -> Result:
             return Day(str(path), read_bare_frames(path), symbols)
 
         def rate(chunks: Iterable[Cues]) -> float:
+            gc.collect()  # neither side pays for the other's garbage
             started = time.process_time()
             run_backtest(config, config.backtest, chunks)
             seconds = time.process_time() - started
