@@ -1,4 +1,4 @@
-"""Recordings: raw frames with their receive times. docs/recordings.md gives the format."""
+"""Recordings: raw frames with their receive times. docs/formats.md gives the format."""
 
 import struct
 import zlib

@@ -1,11 +1,12 @@
 cimport cython
 from libc.stdint cimport int64_t, uint16_t, uint64_t
 
+from actors.feed.szse.book cimport OrderBook
 from actors.feed.szse.channel cimport Channel
 from actors.feed.szse.counts cimport Counts
 from actors.feed.szse.decoding cimport Tick
 from actors.feed.szse.listing cimport Listing
-from actors.feed.szse.orders cimport apply_to_book
+from actors.feed.szse.orders cimport apply_to_book, expect_orders
 from actors.feed.szse.printer cimport Printer
 from actors.feed.szse.snapshot cimport Snapshot
 from actors.feed.szse.table cimport Slot, Table, table_find_again
@@ -25,6 +26,7 @@ cdef class Board:
     cdef Table listing_index  # by SecurityID: the address of one of `listings`
     cdef list listings
     cdef dict unsettled  # by channel: the listing whose market order may be incomplete
+    cdef bint has_unsettled
     cdef list divergences
     cdef list changed
     cdef list output
@@ -52,8 +54,7 @@ cdef class Board:
 
 
 cdef inline int apply_to_board(Board board, Channel channel, const Tick* tick) except -1:
-    cdef int64_t faults
-    if board.unsettled:
+    if board.has_unsettled:
         board.settle(tick.channel, tick.time)
     if not tick.in_book:
         return 0
@@ -62,13 +63,9 @@ cdef inline int apply_to_board(Board board, Channel channel, const Tick* tick) e
         return 0
     if listing.channel is not channel:
         board.join(listing, channel)
+    cdef void* book = <void*>listing.book  # so cast, it is passed with no reference counted
     if not listing.from_snapshot:
-        faults = listing.book.faults
-        apply_to_book(listing.book, tick)
-        listing.tick_time = tick.time
-        touch(board, listing)
-        if listing.book.market_order or listing.book.faults > faults or board.on_tick is not None:
-            board.review(listing, tick.channel, tick.seq, listing.book.faults > faults)
+        _build(board, listing, <OrderBook>book, tick)
     # The trades of a rebuild are old news, and were perhaps published before a restart.
     if not tick.is_order and tick.kind == c"F" and tick.seq >= channel.first_live:
         if tick.price > 0 and tick.quantity > 0:
@@ -76,6 +73,23 @@ cdef inline int apply_to_board(Board board, Channel channel, const Tick* tick) e
                 board.printer.make(listing.symbol, tick.time, tick.price, tick.quantity)
             )
     return 0
+
+
+cdef inline int _build(Board board, Listing listing, OrderBook book, const Tick* tick) except -1:
+    cdef int64_t faults = book.faults
+    apply_to_book(book, tick)
+    listing.tick_time = tick.time
+    touch(board, listing)
+    if book.market_order or book.faults > faults or board.on_tick is not None:
+        board.review(listing, tick.channel, tick.seq, book.faults > faults)
+    return 0
+
+
+cdef inline void expect_trade(Board board, const Tick* trade) noexcept:
+    """It comes next. Fills follow their order, so only the listing last found is considered."""
+    cdef const Slot* recent = board.listing_index.recent
+    if recent != NULL and recent.key == trade.security:
+        expect_orders(&(<Listing><void*>recent.value).book.orders, trade)
 
 
 cdef inline Listing find_listing(Board board, uint64_t security):

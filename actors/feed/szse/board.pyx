@@ -36,7 +36,7 @@ cdef class Board:
     cdef int clear(self) except -1:
         cdef Listing listing
         self.unsettled.clear()
-        self.ticks_lost = False
+        self.has_unsettled = self.ticks_lost = False
         for listing in self.listings:
             listing.clear(self.snapshots_only)
         return self._touch_shown()
@@ -112,7 +112,7 @@ cdef class Board:
         """After a tick that was out of the ordinary, and after every one if there is `on_tick`."""
         if listing.book.market_order and self.unsettled.get(number) is not listing:
             self.settle(number, INT64_MAX)
-            self.unsettled[number] = listing
+            self.unsettled[number], self.has_unsettled = listing, True
         if self.on_tick is not None:
             self.on_tick(listing.symbol, seq, listing.book)
         if faulty:
@@ -136,6 +136,7 @@ cdef class Board:
         cdef Listing listing = self.unsettled.get(number)
         if listing is not None and time > listing.tick_time:
             del self.unsettled[number]
+            self.has_unsettled = bool(self.unsettled)
             if listing.book.market_order:
                 listing.book.market_order = 0
                 touch(self, listing)

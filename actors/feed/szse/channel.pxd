@@ -36,7 +36,9 @@ cdef class Channels:
 
 cdef inline Channel find_channel(Channels channels, uint16_t number):
     cdef Slot* slot = table_find_again(&channels.addresses, number)
-    return <Channel><void*>slot.value if slot != NULL else None
+    if slot == NULL:
+        return None
+    return <Channel><void*>slot.value
 
 
 cdef inline void hear(Channel channel, int64_t last, int64_t following) noexcept:

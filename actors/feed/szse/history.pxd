@@ -23,7 +23,7 @@ cdef struct History:
 cdef inline int history_add(
     History* history, int64_t rank, int64_t quantity, int64_t trades
 ) except -1:
-    if history.total == history.capacity and history.capacity < MAX_CHANGES:
+    if history.total == history.capacity < MAX_CHANGES:
         _lengthen(history)
     cdef Change* change = &history.changes[history.total & (history.capacity - 1)]
     history.total += 1

@@ -7,8 +7,8 @@ from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport uint8_t, uint32_t
 
 from actors.feed.szse cimport decoding
-from actors.feed.szse.board cimport Board
-from actors.feed.szse.decoding cimport CHECKSUM_BYTES, HEADER_BYTES, read_u32
+from actors.feed.szse.board cimport Board, expect_trade
+from actors.feed.szse.decoding cimport CHECKSUM_BYTES, HEADER_BYTES, Tick, read_u32
 from actors.feed.szse.framing cimport checksum, complete_frame
 from actors.feed.szse.sequencer cimport SOURCES, Sequencer, take_tick
 from actors.feed.szse.snapshot cimport SNAPSHOT_BYTES, is_snapshot
@@ -17,10 +17,6 @@ from actors.feed.szse import wire
 from actors.feed.szse.layouts import EXCHANGE
 from actors.feed.szse.wire import WireError
 from runtime.model.instruments import split_symbol
-
-
-cdef extern from "inline.h":
-    pass
 
 
 MAX_HELD_TICKS = 100_000
@@ -110,6 +106,8 @@ cdef class Market(Sequencer):
         cdef size_t length, used = 0
         cdef uint32_t msg_type
         cdef const uint8_t* frame
+        cdef Tick following
+        cdef Board board = self.board
         while size - used >= HEADER_BYTES:
             frame = data + used
             msg_type, length = read_u32(frame), read_u32(frame + 4)
@@ -117,6 +115,11 @@ cdef class Market(Sequencer):
                 raise WireError(f"a body of {length} bytes is over the limit of {MAX_BODY_BYTES}")
             if size - used < HEADER_BYTES + length + CHECKSUM_BYTES:
                 break
+            used += HEADER_BYTES + length + CHECKSUM_BYTES
+            if size - used >= HEADER_BYTES + decoding.TRADE_BYTES:
+                if read_u32(data + used) == decoding.TRADE:
+                    decoding.read_tick(&following, decoding.TRADE, data + used)
+                    expect_trade(board, &following)
             # Most frames are of two kinds, and constants let the compiler fit the code to each.
             if msg_type == decoding.ORDER and length == decoding.ORDER_BYTES:
                 _verify(frame, decoding.ORDER_BYTES)
@@ -128,7 +131,6 @@ cdef class Market(Sequencer):
                 _verify(frame, length)
                 if not self._on_frame(frame, msg_type, length):
                     raise WireError(f"message {msg_type} is too short for its fields")
-            used += HEADER_BYTES + length + CHECKSUM_BYTES
         return used
 
     cdef bint _on_frame(self, const uint8_t* frame, uint32_t msg_type, size_t length) except -1:

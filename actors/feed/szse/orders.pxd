@@ -6,7 +6,7 @@ from actors.feed.szse.book cimport ASK, BID, OrderBook, is_crossed, ladder_best,
 from actors.feed.szse.decoding cimport Tick
 from actors.feed.szse.history cimport history_add
 from actors.feed.szse.ladder cimport ladder_add, ladder_take
-from actors.feed.szse.table cimport Slot, table_add, table_find, table_remove
+from actors.feed.szse.table cimport Slot, Table, table_add, table_expect, table_find, table_remove
 
 
 cdef inline int apply_to_book(OrderBook book, const Tick* tick) except -1:
@@ -34,6 +34,11 @@ cdef inline int apply_to_book(OrderBook book, const Tick* tick) except -1:
     if book.in_call:
         book.in_call = is_crossed(book)
     return 0
+
+
+cdef inline void expect_orders(const Table* orders, const Tick* trade) noexcept:
+    table_expect(orders, _key(BID, trade.bid_seq))
+    table_expect(orders, _key(ASK, trade.offer_seq))
 
 
 cdef inline int _add(OrderBook book, const Tick* tick) except -1:

@@ -12,6 +12,7 @@ from cpython.ref cimport Py_INCREF, Py_XDECREF
 from libc.stdint cimport int64_t, uint64_t
 
 from actors.feed.szse.decoding cimport QUANTITY_SCALE
+from actors.feed.szse.hints cimport prefetch
 
 from types import MemberDescriptorType
 
@@ -30,12 +31,9 @@ cdef extern from "structmember.h":
 
 cdef enum:
     MAX_KEPT = 1024
-    LOT = 100
-    COMMON_LOTS = 512
 
 
 cdef object TradePrint = market.TradePrint
-cdef tuple ROUND_LOTS = tuple(range(0, COMMON_LOTS * LOT, LOT))
 
 
 cdef Py_ssize_t _offset(str field) except -1:
@@ -53,26 +51,27 @@ cdef Py_ssize_t PRICE = _offset("price"), QUANTITY = _offset("quantity")
 cdef class Printer:
     def __cinit__(self):
         self.made = []
-        self.time_object = self.price_object = 0
+        self.time_object = 0
+        self.integers = [0] * (1 << INTEGER_BITS)
 
     cdef object make(self, str symbol, int64_t time, int64_t price, int64_t quantity):
         """From a quantity as on the wire. Set `place` to 0 before each read."""
-        # Fills come in runs of one time and price, which can share their Python integers.
-        if time != self.time:
+        if time != self.time:  # fills come in runs of one time
             self.time_object, self.time = time, time
-        if price != self.price:
-            self.price_object, self.price = price, price
-        shares = _shares(quantity)
+        price_object = _integer(self, price)
+        shares = _integer(self, <uint64_t>quantity // QUANTITY_SCALE)
         cdef Py_ssize_t place = self.place, kept = PyList_GET_SIZE(self.made)
         cdef PyObject* old = PyList_GET_ITEM(self.made, place) if place < kept else NULL
         self.place += 1
+        if place + 2 < kept:
+            prefetch(PyList_GET_ITEM(self.made, place + 2))
         if old != NULL and reference_count(old) == 1:
             _fill(old, SYMBOL, symbol)
             _fill(old, TIME, self.time_object)
-            _fill(old, PRICE, self.price_object)
+            _fill(old, PRICE, price_object)
             _fill(old, QUANTITY, shares)
             return <object>old
-        trade = TradePrint(symbol, self.time_object, self.price_object, shares)
+        trade = TradePrint(symbol, self.time_object, price_object, shares)
         if old != NULL:
             self.made[place] = trade
         elif kept < MAX_KEPT:
@@ -80,11 +79,12 @@ cdef class Printer:
         return trade
 
 
-cdef inline object _shares(uint64_t quantity):
-    cdef uint64_t lots = quantity // (LOT * QUANTITY_SCALE)
-    if lots < COMMON_LOTS and lots * (LOT * QUANTITY_SCALE) == quantity:
-        return ROUND_LOTS[lots]
-    return quantity // QUANTITY_SCALE
+cdef inline object _integer(Printer printer, int64_t value):
+    cdef size_t index = <uint64_t>value * 0x9E3779B97F4A7C15ULL >> (64 - INTEGER_BITS)
+    if printer.values[index] != value:
+        printer.integers[index] = value
+        printer.values[index] = value
+    return <object>PyList_GET_ITEM(printer.integers, index)
 
 
 cdef inline void _fill(PyObject* trade, Py_ssize_t offset, object value) noexcept:

@@ -45,7 +45,8 @@ cdef inline int take_tick(Sequencer market, uint32_t msg_type, const uint8_t* fr
     """As on_tick, with a short cut for the usual case: today's next, on a channel with no gap."""
     cdef Tick tick
     read_tick(&tick, msg_type, frame)
-    cdef Channel channel = find_channel(market.channels, tick.channel)
+    cdef void* channels = <void*>market.channels  # so cast, it is passed with no reference counted
+    cdef Channel channel = find_channel(<Channels>channels, tick.channel)
     if (
         channel is None
         or not tick.seq > channel.applied == channel.highest == tick.seq - 1
@@ -62,9 +63,10 @@ cdef inline int take_tick(Sequencer market, uint32_t msg_type, const uint8_t* fr
 cdef inline int apply_tick(
     Sequencer market, Channel channel, const Tick* tick, const uint8_t* frame
 ) except -1:
+    cdef void* board = <void*>market.board
     market.counts.ticks += 1
     channel.applied = tick.seq
     channel.time, channel.latest = tick.time, max(channel.latest, tick.time)
     if market.tape.recording:
         market.tape.add(frame)
-    return apply_to_board(market.board, channel, tick)
+    return apply_to_board(<Board>board, channel, tick)

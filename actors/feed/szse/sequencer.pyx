@@ -15,10 +15,6 @@ from actors.feed.szse.snapshot cimport Snapshot, read_snapshot
 from actors.feed.szse.tape cimport Tape
 
 
-cdef extern from "inline.h":
-    pass
-
-
 cdef enum:
     MAX_HELD_BYTES = 1024  # of one early tick
 

@@ -1,16 +1,18 @@
 """Reads all kinds of snapshot straight from wire bytes. The offsets follow layouts.py."""
 
 cimport cython
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from actors.feed.szse.decoding cimport read_i64, read_u32
+from actors.feed.szse.decoding cimport read_i64, read_u16, read_u32
 
 
 cdef enum:
     SNAPSHOT_BYTES = 69  # before its entries
     ENTRY_PRICE_SCALE = 100
     DEPTH = 10
+    BID_ENTRY = 0x3020  # "0 "
+    ASK_ENTRY = 0x3120  # "1 "
 
 
 cdef enum:
@@ -78,8 +80,9 @@ cdef inline bint _read_snapshot(
 ) noexcept:
     cdef uint64_t offset = SNAPSHOT_BYTES, width = _entry_bytes(msg_type)
     cdef const uint8_t* entry
-    cdef int64_t price
-    cdef bint is_level
+    cdef bint after_hours = msg_type == AFTER_HOURS_BLOCK or msg_type == AFTER_HOURS_FIXED
+    cdef Py_ssize_t bids = 0, asks = 0
+    cdef uint16_t kind
     cdef uint32_t _
     memset(snapshot, 0, sizeof(Snapshot))
     snapshot.time = read_i64(body)
@@ -89,21 +92,20 @@ cdef inline bint _read_snapshot(
     snapshot.trades = read_i64(body + 41)
     snapshot.volume = read_i64(body + 49)
     snapshot.checkable = msg_type == AUCTION_MARKET
-    snapshot.after_hours = msg_type == AFTER_HOURS_BLOCK or msg_type == AFTER_HOURS_FIXED
+    snapshot.after_hours = after_hours
     # MDStreamID 030 is bond distribution, and 040 options.
     snapshot.tickless = width != 32 or body[11] == c"3" or body[11] == c"4"
     for _ in range(read_u32(body + 65) if width else 0):
         if offset + width > size:
             return False
         entry = body + offset
-        price = cython.cdiv(read_i64(entry + 2), <int64_t>ENTRY_PRICE_SCALE)
-        is_level = width > 10 and not entry[1] & ~c" "  # padded with a space or a zero
-        if is_level and entry[0] == c"0":
-            _read_level(snapshot, False, price, read_i64(entry + 10))
-        elif is_level and entry[0] == c"1":
-            _read_level(snapshot, True, price, read_i64(entry + 10))
+        kind = read_u16(entry) | c" "  # a letter is padded with a space or a zero
+        if kind == BID_ENTRY and width > 10:
+            bids = _read_level(snapshot, False, bids, entry, after_hours)
+        elif kind == ASK_ENTRY and width > 10:
+            asks = _read_level(snapshot, True, asks, entry, after_hours)
         else:
-            _read_figure(snapshot, msg_type, entry[0], entry[1], price)
+            _read_figure(snapshot, msg_type, entry)
         offset += width
         # Few have a queue of orders, and a branch lets the next entry be read ahead.
         if width == 32 and read_u32(entry + 28):
@@ -118,8 +120,9 @@ cdef inline bint _read_snapshot(
         else:
             offset += 4 + 16 * <uint64_t>read_u32(body + offset)
     snapshot.extended = offset < size
-    snapshot.active = snapshot.trades > 0 or snapshot.sides[0].count or snapshot.sides[1].count
-    if snapshot.sides[0].prices[0] == snapshot.sides[1].prices[0] and not snapshot.after_hours:
+    snapshot.sides[0].count, snapshot.sides[1].count = bids, asks
+    snapshot.active = snapshot.trades > 0 or bids or asks
+    if snapshot.sides[0].prices[0] == snapshot.sides[1].prices[0] and not after_hours:
         snapshot.auction_price = snapshot.sides[0].prices[0]
         snapshot.auction_volume = snapshot.sides[0].sizes[0]
     if not snapshot.auction_price:
@@ -137,39 +140,45 @@ cdef inline size_t _entry_bytes(uint32_t msg_type) noexcept:
     return 0 if msg_type == STATISTICS else 10
 
 
-cdef inline void _read_figure(
-    Snapshot* snapshot, uint32_t msg_type, uint8_t kind, uint8_t detail, int64_t price
-) noexcept:
+cdef inline int64_t _read_price(const uint8_t* entry) noexcept:
+    return cython.cdiv(read_i64(entry + 2), <int64_t>ENTRY_PRICE_SCALE)
+
+
+cdef inline void _read_figure(Snapshot* snapshot, uint32_t msg_type, const uint8_t* entry) noexcept:
+    cdef uint8_t kind = entry[0], detail = entry[1]
     if kind == c"x":
         if detail == c"e":
-            snapshot.upper_limit = price
+            snapshot.upper_limit = _read_price(entry)
         elif detail == c"f":
-            snapshot.lower_limit = price
+            snapshot.lower_limit = _read_price(entry)
         elif detail == c"8" and msg_type == FUND_VALUE:
-            snapshot.last = price
+            snapshot.last = _read_price(entry)
         elif not (c"1" <= detail <= c"9" or c"a" <= detail <= c"n" or c"r" <= detail <= c"x"):
             snapshot.unknown_entries += 1
     elif detail != c" " and detail != 0:
         snapshot.unknown_entries += 1
     elif kind == c"2" or (kind == c"3" and msg_type == INDEX):
-        snapshot.last = price
+        snapshot.last = _read_price(entry)
     elif kind not in (c"4", c"5", c"7", c"8", c"9"):
         snapshot.unknown_entries += 1
 
 
-cdef inline void _read_level(Snapshot* snapshot, bint is_ask, int64_t price, int64_t size) noexcept:
+cdef inline Py_ssize_t _read_level(
+    Snapshot* snapshot, bint is_ask, Py_ssize_t count, const uint8_t* entry, bint after_hours
+) noexcept:
+    """Takes how many levels that side has, and returns how many it has now."""
     cdef Side* side = &snapshot.sides[is_ask]
-    cdef int index = side.count
-    if price <= 0:
+    cdef int64_t price = _read_price(entry), size = read_i64(entry + 10)
+    cdef Py_ssize_t index = count
+    if after_hours and price > 0:
+        snapshot.last = price  # the one price at which that market trades
+    if price <= 0 or size <= 0 or count == DEPTH:
         if price == 0 and size > 0:
             snapshot.auction_surplus = -size if is_ask else size
-        return
-    if snapshot.after_hours:
-        snapshot.last = price  # the one price at which that market trades
-    if size > 0 and index < DEPTH:
-        side.count = index + 1
-        # Levels come best first, but nothing promises it.
-        while index and (side.prices[index - 1] > price) == is_ask:
-            side.prices[index], side.sizes[index] = side.prices[index - 1], side.sizes[index - 1]
-            index -= 1
-        side.prices[index], side.sizes[index] = price, size
+        return count
+    # Levels come best first, but nothing promises it.
+    while index and (side.prices[index - 1] > price) == is_ask:
+        side.prices[index], side.sizes[index] = side.prices[index - 1], side.sizes[index - 1]
+        index -= 1
+    side.prices[index], side.sizes[index] = price, size
+    return count + 1

@@ -3,10 +3,13 @@
 from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Realloc
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
+from actors.feed.szse.hints cimport prefetch
+
 
 cdef enum:
     NEAR_BITS = 7
     FIRST_SLOTS = 8
+    FIRST_SHIFT = 64 - 4  # for its 16 chains
     MAX_SLOTS = 1 << 30
 
 
@@ -23,13 +26,14 @@ cdef struct Table:
     size_t capacity
     size_t count
     size_t mask
+    size_t shift  # of a hash, to leave as many bits as the mask has
     size_t free
     Slot* recent  # what table_find_again last found, or NULL
 
 
 cdef inline int table_open(Table* table) except -1:
     """Also empties an open one."""
-    cdef Table fresh = Table(NULL, NULL, 0, 0, 0, 0, NULL)
+    cdef Table fresh = Table(NULL, NULL, 0, 0, 0, 0, 0, NULL)
     _grow(&fresh)
     table_close(table)
     table[0] = fresh
@@ -52,6 +56,11 @@ cdef inline Slot* table_find(const Table* table, uint64_t key) noexcept:
     return NULL
 
 
+cdef inline void table_expect(const Table* table, uint64_t key) noexcept:
+    """Starts fetching the slot, which for an old key has left the processor's cache."""
+    prefetch(&table.slots[_chain(table, key)[0]])
+
+
 cdef inline Slot* table_find_again(Table* table, uint64_t key) noexcept:
     """As table_find, where one key often follows itself and none is ever removed."""
     if table.recent == NULL or table.recent.key != key:
@@ -67,6 +76,7 @@ cdef inline int table_add(Table* table, uint64_t key, int64_t value, int64_t amo
     cdef uint32_t* chain = _chain(table, key)
     table.free = slot.following
     table.count += 1
+    prefetch(&table.slots[table.free])
     slot.key, slot.value, slot.amount, slot.following = key, value, amount, chain[0]
     chain[0] = <uint32_t>index
     return 0
@@ -85,8 +95,7 @@ cdef inline void table_remove(Table* table, Slot* slot) noexcept:
 
 cdef inline uint32_t* _chain(const Table* table, uint64_t key) noexcept:
     """Keys that differ only in their last bits share cache lines."""
-    # The fold lets a SecurityID's last characters, its top bytes, reach the bits that are kept.
-    cdef uint64_t start = (key >> NEAR_BITS ^ key >> 32) * 0x9E3779B97F4A7C15ULL >> 32
+    cdef uint64_t start = (key >> NEAR_BITS) * 0x9E3779B97F4A7C15ULL >> table.shift
     return &table.chains[(start + key) & table.mask]
 
 
@@ -106,6 +115,7 @@ cdef inline int _grow(Table* table) except -1:
     PyMem_Free(table.chains)
     table.slots, table.chains, table.recent = slots, chains, NULL
     table.capacity, table.mask = capacity, 2 * capacity - 1
+    table.shift = table.shift - 1 if table.shift else FIRST_SHIFT
     for index in range(1, table.count + 1):
         chain = _chain(table, slots[index].key)
         slots[index].following, chain[0] = chain[0], <uint32_t>index

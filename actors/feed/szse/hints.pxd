@@ -1,0 +1,14 @@
+"""Hints to the compiler and the processor, which change no result."""
+
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    /* Left to itself, a compiler finds a message's whole path too long to inline. */
+    #undef CYTHON_INLINE
+    #define CYTHON_INLINE inline __attribute__((always_inline))
+    #define szse_prefetch(at) __builtin_prefetch(at)
+    #else
+    #define szse_prefetch(at) ((void)0)
+    #endif
+    """
+    void prefetch "szse_prefetch"(const void* at) noexcept
