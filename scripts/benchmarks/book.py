@@ -1,8 +1,9 @@
 """Ticks a second from wire bytes to an order-by-order book, in reads of 64 KiB.
 
 Ours checks checksums and sequence numbers, decodes ticks and snapshots, and makes a TradePrint of
-every trade and a ten-level Book after every read. NautilusTrader only applies ready-made deltas to
-its L3 book, one by one or all in one call, whichever is faster.
+every trade and a ten-level Book after every read. They are dropped before the next read, as in the
+feed, so most TradePrints are filled again rather than allocated. NautilusTrader only applies
+ready-made deltas to its L3 book, one by one or all in one call, whichever is faster.
 """
 
 import time
