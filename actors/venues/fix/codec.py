@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Final, TypeVar
 
 from actors.venues.fix import tags
-from actors.venues.fix.scan import checksum, join_fields, split_fields
+from actors.venues.fix.scan import checksum, read_plain, write_plain
+from actors.venues.fix.scan import frame as frame
 from actors.venues.fix.tags import RejectReason
 
 T = TypeVar("T")
@@ -54,15 +55,24 @@ class OversizeError(Exception):
 
 
 class FixMessage:
-    """`fields` runs from MsgType to just before CheckSum, in wire order, as groups need."""
-
-    __slots__ = ("begin_string", "fields", "type", "values")
-
-    def __init__(self, fields: list[tuple[int, str]], begin_string: str = BEGIN_STRING) -> None:
+    def __init__(
+        self,
+        values: dict[int, str],
+        begin_string: str = BEGIN_STRING,
+        fields: list[tuple[int, str]] | None = None,
+    ) -> None:
+        """`fields` is needed only where a tag comes twice."""
         self.begin_string = begin_string
-        self.fields = fields
-        self.type = fields[0][1]
-        self.values = dict(fields)
+        self.values = values
+        self.type = fields[0][1] if fields else values[tags.MSG_TYPE]
+        self._fields = fields
+
+    @property
+    def fields(self) -> list[tuple[int, str]]:
+        """From MsgType to just before CheckSum, in wire order, as groups need."""
+        if self._fields is None:
+            self._fields = list(self.values.items())
+        return self._fields
 
     def get(self, tag: int) -> str:
         """The value, or "" if there is none."""
@@ -110,7 +120,7 @@ class FixMessage:
                 break
         if len(entries) != count:
             raise RejectError(None, count_tag, WRONG_GROUP_COUNT)
-        return [FixMessage(fields, self.begin_string) for fields in entries]
+        return [FixMessage(dict(fields), self.begin_string, fields) for fields in entries]
 
 
 def group_fields(count_tag: int, entries: Iterable[Iterable[Field]]) -> list[Field]:
@@ -149,27 +159,28 @@ def encode_fields(
 
     The error never shows the value, which may be a password.
     """
-    try:
-        text = join_fields(fields, length_of_data, _size_of)
-        return text.encode() if text.isascii() else text.encode(*_ENCODING)
-    except UnicodeError:
-        raise ValueError("a FIX value has a character that GBK lacks") from None
-
-
-def _size_of(text: str) -> int:
-    return len(text.encode(*_ENCODING))
+    listed = fields if isinstance(fields, list) else list(fields)
+    if (plain := write_plain(listed, length_of_data)) is not None:
+        return plain
+    parts = []
+    for tag, value in listed:
+        try:
+            data = f"{value}".encode(*_ENCODING)
+        except UnicodeError:
+            raise ValueError("a FIX value has a character that GBK lacks") from None
+        if tag in length_of_data:
+            parts.append(b"%d=%d\x01" % (length_of_data[tag], len(data)))
+        elif not data or b"\x01" in data:
+            raise ValueError(f"FIX tag {tag} cannot be empty or contain the SOH character")
+        parts.append(b"%d=%b\x01" % (tag, data))
+    return b"".join(parts)
 
 
 def plain_text(text: str) -> str:
     """Free text made fit for a Text field, a log or the journal."""
-    text = text[:500].replace("\x01", " ")
+    if len(text) > 500 or "\x01" in text:
+        text = text[:500].replace("\x01", " ")
     return text if text.isascii() else text.encode("gbk", "replace").decode("gbk")
-
-
-def frame(body: bytes) -> bytes:
-    """Wraps encoded fields, MsgType first, in BeginString, BodyLength and CheckSum."""
-    message = b"8=%b\x019=%d\x01%b" % (BEGIN_STRING.encode(), len(body), body)
-    return b"%b10=%03d\x01" % (message, checksum(message, len(message)))
 
 
 class Decoder:
@@ -191,6 +202,11 @@ class Decoder:
         buffer = self._buffer
         buffer += data
         while buffer:
+            plain = read_plain(buffer, self.max_body_bytes)
+            if plain and plain[1].keys().isdisjoint(self.length_of_data.keys()):
+                del buffer[: plain[0]]
+                yield FixMessage(plain[1])
+                continue
             head = _HEAD.match(buffer)
             if head is None:
                 if len(buffer) < _MAX_HEAD_BYTES and buffer.find(_START, 1) < 0:
@@ -251,15 +267,11 @@ class Decoder:
 def _parse(
     body: bytearray, begin_string: str, length_of_data: Mapping[int, int]
 ) -> FixMessage | None:
-    text = body.decode() if body.isascii() else body.decode(*_ENCODING)
-    if fields := split_fields(text):  # or it is garbled, or has raw data that holds SOH
-        message = FixMessage(fields, begin_string)
-        if message.values.keys().isdisjoint(length_of_data.keys()):
-            return message
     try:
-        return FixMessage(_split_with_data(body, length_of_data), begin_string)
+        fields = _split_with_data(body, length_of_data)
     except ValueError:
         return None
+    return FixMessage(dict(fields), begin_string, fields)
 
 
 def _split_with_data(body: bytearray, length_of_data: Mapping[int, int]) -> list[tuple[int, str]]:

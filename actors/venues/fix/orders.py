@@ -1,6 +1,5 @@
 """Orders and executions in either dialect: the runtime's terms to fields, and back."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -66,7 +65,6 @@ _STATES: Final = {
     "8": OrderState.REJECTED,
 }
 _FILL_EXEC_TYPES: Final = ("1", "2", "F")
-_DECIMAL: Final = re.compile(r"(-?\d{1,13})(?:\.(\d*))?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -290,6 +288,8 @@ def _read_code(message: FixMessage, tag: int, codes: Mapping[T, str]) -> T | Non
 
 
 def parse_quantity(text: str) -> int:
+    if "." not in text:
+        return parse_count(text)
     whole, _, fraction = text.partition(".")
     if fraction.strip("0"):
         raise ValueError(f"{text} is not a whole quantity")
@@ -297,14 +297,22 @@ def parse_quantity(text: str) -> int:
 
 
 def _parse_price(text: str) -> int:
-    match = _DECIMAL.fullmatch(text)
-    if match is None or len(fraction := (match[2] or "").rstrip("0")) > 4:
+    scaled, is_exact = _read_decimal(text)
+    if not is_exact:
         raise ValueError(f"{text} is not a price")
-    return int(match[1] + fraction.ljust(4, "0"))
+    return scaled
 
 
 def parse_amount(text: str) -> int:
     """An average or a sum of money, which may have more places than we keep."""
-    if not _DECIMAL.fullmatch(text):
+    scaled, is_exact = _read_decimal(text)
+    return scaled if is_exact else round(Decimal(text) * SCALE)
+
+
+def _read_decimal(text: str) -> tuple[int, bool]:
+    """Scaled, and whether that is all of it."""
+    whole, _, fraction = text.partition(".")
+    digits = whole.removeprefix("-")
+    if not (text.isascii() and 0 < len(digits) <= 13 and (digits + fraction).isdigit()):
         raise ValueError(f"{text} is not a price")
-    return round(Decimal(text) * SCALE)
+    return int(whole + (fraction + "0000")[:4]), len(fraction) <= 4 or not fraction[4:].strip("0")

@@ -150,18 +150,31 @@ def test_time_stamps_are_utc_and_market_time_is_chinas():
 
 def test_the_compiled_loops_agree_with_plain_python_on_any_text():
     rng = random.Random(0)
-    pieces = ["\x01", "\x0158=", "=", "7", "0", "123456789", "a", "中", "\udc80", "٣"]
-    split = 0
+    pieces = ["\x01", "\x0158=", "\x0111=", "=", "7", "0", "123456789", "a", "中", "\udcff"]
+    read = 0
     for _ in range(5_000):
-        text = "".join(rng.choices(["35="] * 9 + pieces) + rng.choices(pieces, k=rng.randrange(6)))
-        parts = [re.fullmatch(r"([0-9]{1,9})=(.*)", part) for part in text.split("\x01")]
-        expected = [(int(part[1]), part[2]) for part in parts] if all(parts) else None
-        assert scan.split_fields(text) == expected
-        split += expected is not None
-        data = text.encode("utf-8", "surrogateescape")
+        text = "".join(rng.choices(["35="] * 30 + pieces) + rng.choices(pieces, k=rng.randrange(6)))
+        body = f"{text}\x01".encode("gbk", "surrogateescape")
+        data = b"8=FIX.4.2\x019=%d\x01%b" % (len(body), body)
         assert scan.checksum(data, len(data)) == sum(data) % 256
-    assert 500 < split < 4_500
-    assert scan.split_fields("") is None
+        data += b"10=%03d\x01" % (sum(data) % 256)
+        assert scan.frame(body) == data
+        parts = [re.fullmatch(r"([0-9]{1,9})=(.*)", part) for part in text.split("\x01")]
+        values = {int(part[1]): part[2] for part in parts if part}
+        is_plain = text.startswith("35=") and len(values) == len(parts)
+        assert scan.read_plain(bytearray(data), 99) == ((len(data), values) if is_plain else None)
+        read += is_plain
+        damaged = bytearray(data)
+        damaged[rng.randrange(len(data))] ^= rng.randrange(1, 256)
+        assert scan.read_plain(damaged, 99) is None
+        assert scan.read_plain(bytearray(data[: rng.randrange(len(data))]), 99) is None
+    assert 500 < read < 4_500
+
+
+@pytest.mark.parametrize("size", [1, 1_000, *range(1_005, 1_030), 100_000])
+def test_fields_of_any_length_are_written_whole(size):
+    fields = [(999_999_999, "a" * size), (38, -7)]
+    assert encode_fields(fields) == b"999999999=%b\x0138=-7\x01" % (b"a" * size)
 
 
 def test_a_checksum_never_reads_past_the_data():
