@@ -4,14 +4,14 @@ It changes by applying facts, live or recovered.
 """
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Final
 
 from msgspec.structs import replace
 
 from actors.risk.digests import DigestSet
-from actors.risk.exposure import Exposure, has_limit, needs_funds
+from actors.risk.exposure import Commitment, Exposure, has_limit, needs_funds
 from actors.risk.facts import Booked, Fact, Listed, Remembered
 from actors.risk.holdings import Holdings
 from actors.risk.portfolio import NO_MARK
@@ -28,10 +28,22 @@ ENDED_KEPT: Final = 5_000
 _VolumeKey = tuple[str, Side, bool, Hedge]
 
 
+class _Counted:
+    """What a live order has added to the portfolios and to the frozen funds."""
+
+    def __init__(self, order: Order, frozen: int) -> None:
+        self.strategy = order.strategy
+        self.legs = [
+            Commitment(order, symbol, side, quantity)
+            for symbol, side, quantity in order.leg_exposures()
+        ]
+        self.frozen = frozen
+
+
 class Account(Holdings):
     """Where a method takes a strategy, "" means the whole account."""
 
-    def __init__(self, venue: str, instruments: Mapping[str, Instrument]) -> None:
+    def __init__(self, venue: str, instruments: dict[str, Instrument]) -> None:
         super().__init__(venue, instruments)
         # Open orders, and ended ones whose fills have not all come.
         self.live: dict[str, Order] = {}
@@ -39,6 +51,7 @@ class Account(Holdings):
         # The venue repeats its limits at each login, so they are not journalled.
         self.daily_limits = DailyLimits()
         self._volumes: dict[_VolumeKey, int] = {}
+        self._counted: dict[str, _Counted] = {}  # for each live order
         self._frozen = 0  # by orders with a limit price
         self._ended: OrderedDict[str, Order] = OrderedDict()
         self._fills = DigestSet()
@@ -131,12 +144,13 @@ class Account(Holdings):
     @contextmanager
     def assuming(self, order: Order) -> Iterator[None]:
         """Counts an order for the moment, journalling nothing."""
-        self._count(order, 1)
+        counted = _Counted(order, self._freezes(order))
+        self._count(counted, 1)
         self.use_volume(order.terms, order.terms.quantity)
         try:
             yield
         finally:
-            self._count(order, -1)
+            self._count(counted, -1)
             self.use_volume(order.terms, -order.terms.quantity)
 
     def apply(self, fact: Fact) -> None:
@@ -154,7 +168,9 @@ class Account(Holdings):
             self._fills, self._forgotten = DigestSet(fact.fills), DigestSet(fact.orders)
         super().apply(fact)
         if isinstance(fact, Listed):
-            self._frozen = sum(map(self._freezes, self.live.values()))
+            for order_id, counted in self._counted.items():
+                counted.frozen = self._freezes(self.live[order_id])
+            self._frozen = sum(counted.frozen for counted in self._counted.values())
 
     def snapshot(self) -> Iterator[Fact]:
         yield from super().snapshot()
@@ -164,31 +180,35 @@ class Account(Holdings):
         yield from self.held.values()
 
     def _put(self, order: Order) -> None:
-        if before := self.live.get(order.id):
+        order_id = order.id
+        if before := self.live.get(order_id):
             if _counts_alike(before, order):  # as after an acknowledgement or a cancel request
-                self.live[order.id] = order
+                self.live[order_id] = order
                 return
-            self._count(before, -1)
+            self._count(self._counted.pop(order_id), -1)
         if order.state is OrderState.HELD:
-            self.live.pop(order.id, None)
-            self.held[order.id] = order
+            self.live.pop(order_id, None)
+            self.held[order_id] = order
             return
-        self.held.pop(order.id, None)
+        if self.held:
+            self.held.pop(order_id, None)
         if order.is_open or order.awaits_fills:
-            self._count(order, 1)
-            self.live[order.id] = order
-            self._ended.pop(order.id, None)
+            counted = self._counted[order_id] = _Counted(order, self._freezes(order))
+            self._count(counted, 1)
+            self.live[order_id] = order
+            if order_id in self._ended:
+                del self._ended[order_id]
             return
-        self.live.pop(order.id, None)
-        self._ended[order.id] = order
+        self.live.pop(order_id, None)
+        self._ended[order_id] = order
         if len(self._ended) > ENDED_KEPT:
             self._forgotten.add(self._ended.popitem(last=False)[0])
 
-    def _count(self, order: Order, sign: int) -> None:
-        self.whole.count(order, sign)
-        if order.strategy:
-            self.part(order.strategy).count(order, sign)
-        self._frozen += sign * self._freezes(order)
+    def _count(self, counted: _Counted, sign: int) -> None:
+        self.whole.count(counted.legs, sign)
+        if counted.strategy:
+            self.part(counted.strategy).count(counted.legs, sign)
+        self._frozen += sign * counted.frozen
 
     def _freezes(self, order: Order) -> int:
         terms = order.terms
@@ -199,8 +219,8 @@ class Account(Holdings):
 
 def _counts_alike(one: Order, other: Order) -> bool:
     return (
-        one.is_open
-        and other.is_open
+        other.is_open
+        and one.is_open
         and one.strategy == other.strategy
         and one.terms == other.terms
         and one.leg_exposures() == other.leg_exposures()

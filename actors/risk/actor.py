@@ -60,6 +60,7 @@ class RiskActor(Actor):
         )
         self._succession = Succession(config, io, halts)
         ledger.on_change, ledger.owner_of = self._on_change, self._succession.owner
+        ledger.on_fill = self._overview.note_fill
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
         self._announced: dict[str, m.AccountState] = {}
@@ -91,7 +92,7 @@ class RiskActor(Actor):
                 self._overview.note_order(fact)
                 self._cancels.changed(fact)
             elif isinstance(fact, Booked):
-                self._overview.note_fill(fact.venue, fact.strategy, fact.fill)
+                self._overview.note_fill(fact)
 
     def snapshot(self) -> Iterator[Tagged]:
         parts = (self._rulebook, self._halts, self._holding, self._closing, self._cancels)
@@ -178,9 +179,6 @@ class RiskActor(Actor):
             self.ledger.report(venue, message)
         elif isinstance(message, Fill):
             self._latency.answered(message)
-            if not account.has_booked(message):
-                order = account.order(message.order_id)
-                self._overview.note_fill(venue, order.strategy if order else "", message)
             self.ledger.fill(venue, message)
         elif isinstance(message, m.CancelRejected):
             self._cancels.rejected(venue, message)

@@ -14,6 +14,8 @@ from runtime.model.orders import Order, OrderState
 # For each account. Past this many different orders in a day, the least recent is forgotten.
 TERMS_KEPT: Final = 100_000
 _UNANSWERED: Final = (OrderState.PENDING, OrderState.UNKNOWN)
+# An order's part of a tally's owed, owed_large, open_volume and unanswered.
+_Claim = tuple[int, int, int, int]
 _NO_CLAIM: Final = (0, 0, 0, 0)
 
 
@@ -35,7 +37,7 @@ class Counted(Tagged, frozen=True):
     venue: str
     strategy: str
     symbol: str
-    amounts: dict[int, int]  # by Total
+    amounts: "dict[int, int]"  # by Total
 
 
 class Messaged(Tagged, frozen=True):
@@ -53,7 +55,7 @@ class Repeated(Tagged, frozen=True):
 
     venue: str
     terms: str
-    times: dict[str, int]
+    times: "dict[str, int]"
 
 
 class CancelCounted(Tagged, frozen=True):
@@ -69,8 +71,6 @@ class CountsReset(Tagged, frozen=True):
 class Tally:
     """One account's figures for a strategy and a symbol, either of which may be all."""
 
-    __slots__ = ("open_volume", "owed", "owed_large", "recent", "totals", "unanswered")
-
     def __init__(self) -> None:
         self.totals = [0] * len(Total)
         self.owed = 0  # cancels that open orders may yet need
@@ -78,12 +78,28 @@ class Tally:
         self.open_volume = 0
         self.unanswered = 0
         self.recent: deque[int] = deque()
+        self._pruned_ns = 0
+
+    def note(self, sent_ns: int) -> None:
+        self.recent.append(sent_ns)
+        if sent_ns != self._pruned_ns:  # a turn's messages share their time
+            self._pruned_ns = sent_ns
+            self.in_last_second(sent_ns)
 
     def in_last_second(self, now_ns: int) -> int:
         recent = self.recent
         while recent and recent[0] < now_ns - SECOND_NS:
             recent.popleft()
         return len(recent)
+
+
+class _Origin:
+    """One strategy's messages about one symbol, and every tally that includes them."""
+
+    def __init__(self, symbol: str, tallies: list[Tally]) -> None:
+        self.symbol = symbol
+        self.tallies = tallies
+        self.totals = [0] * len(Total)
 
 
 class Counters:
@@ -96,20 +112,17 @@ class Counters:
         self.watchers: dict[object, set[str]] = {}  # each gathers the symbols whose figures moved
         self._io = io
         self._days: dict[str, int] = {}
-        self._fanouts: dict[tuple[str, str, str], list[Tally]] = {}
-        self._own: defaultdict[tuple[str, str, str], list[int]] = defaultdict(
-            lambda: [0] * len(Total)
-        )
+        self._origins: dict[tuple[str, str, str], _Origin] = {}
         self._recovered: deque[Messaged] = deque()  # the last second before a restart
         self._adopted: Order | None = None
         self._messages: deque[tuple[int, Messaged]] = deque()
         self._repeats: defaultdict[str, OrderedDict[str, dict[str, int]]] = defaultdict(OrderedDict)
-        self._claims: dict[tuple[str, str], tuple[int, int, int, int]] = {}
+        self._claims: defaultdict[str, dict[str, _Claim]] = defaultdict(dict)  # by venue and order
         self._cancelled: dict[tuple[str, str], None] = {}  # orders for which a cancel was counted
 
     def apply(self, fact: Tagged) -> None:
         if isinstance(fact, Counted):
-            self._add(fact, 1)
+            self._add(self._origin(fact.venue, fact.strategy, fact.symbol), fact.amounts, 1)
         elif isinstance(fact, Messaged):
             self._recovered.append(fact)
             while not 0 <= fact.now_ns - self._recovered[0].now_ns <= SECOND_NS:
@@ -127,7 +140,9 @@ class Counters:
 
     def snapshot(self) -> Iterator[Tagged]:
         yield from (CountsReset(venue, day) for venue, day in self._days.items())
-        yield from (Counted(*key, dict(enumerate(totals))) for key, totals in self._own.items())
+        for key, origin in self._origins.items():
+            if any(origin.totals):
+                yield Counted(*key, dict(enumerate(origin.totals)))
         yield from self._recovered
         yield from (message for _, message in self._messages)
         for venue, repeats in self._repeats.items():
@@ -140,7 +155,7 @@ class Counters:
         live = {(o.venue, o.id): o for account in accounts.values() for o in account.live.values()}
         self._cancelled = {key: None for key in self._cancelled if key in live}
         for order in live.values():
-            self._claim(order, self._claim_of(order))
+            self._claim(self._origin_of(order), order, self._claim_of(order))
 
     def begin_day(self, venue: str, day: int) -> bool:
         is_new = self._days.get(venue) != day
@@ -151,8 +166,9 @@ class Counters:
     def sent(self, order: Order) -> None:
         if order is self._adopted:  # the operator's, which looks like one placed outside
             return
-        self._message(order, {Total.ORDERS: 1, Total.ORDERED_VOLUME: order.terms.quantity})
-        self._claim(order, self._claim_of(order))
+        origin = self._origin_of(order)
+        self._message(origin, order, _amounts_of(order))
+        self._claim(origin, order, self._claim_of(order))
         if self.counts_repeats:
             terms = _signature(order)
             times = dict(self._repeats[order.venue].get(terms, ()))
@@ -160,9 +176,10 @@ class Counters:
             self._write(Repeated(order.venue, terms, times))
 
     def cancel_sent(self, order: Order) -> None:
-        self._count_cancel(order)
+        origin = self._origin_of(order)
+        self._count_cancel(origin, order)
         self._write(CancelCounted(order.venue, order.id))
-        self._claim(order, (0, 0, *self._claim_of(order)[2:]))
+        self._claim(origin, order, (0, 0, *self._claim_of(order)[2:]))
 
     def changed(self, before: Order | None, after: Order) -> None:
         if after.state is OrderState.HELD or (
@@ -172,22 +189,23 @@ class Counters:
         if before is None and after.is_foreign:
             self.sent(after)
             self._adopted = after
+        origin, is_open = self._origin_of(after), after.is_open
         amounts: dict[int, int] = {}
         if after.filled and not (before and before.filled):
             amounts[Total.FILLED_ORDERS] = 1
-        if before.is_open and not after.is_open if before else after.is_foreign:
+        if not is_open and before.is_open if before else after.is_foreign:
             if after.state is OrderState.REJECTED:
                 amounts[Total.REJECTS] = 1
             elif after.state is OrderState.CANCELLED:
                 unfilled = after.terms.quantity - max(after.filled, after.reported_filled)
                 amounts[Total.CANCELLED_VOLUME] = max(unfilled, 0)
                 if not (self.was_cancelled(after) and before and before.cancelling):
-                    self._count_cancel(after)  # an IOC's or FOK's own, or somebody else's
+                    self._count_cancel(origin, after)  # an IOC's or FOK's own, or somebody else's
         if amounts:
-            self._write(Counted(after.venue, after.strategy, after.terms.symbol, amounts))
-        if not after.is_open:
+            self._count(origin, after, amounts)
+        if self._cancelled and not is_open:
             self._cancelled.pop((after.venue, after.id), None)
-        self._claim(after, self._claim_of(after))
+        self._claim(origin, after, self._claim_of(after))
 
     def was_cancelled(self, order: Order) -> bool:
         return (order.venue, order.id) in self._cancelled
@@ -199,106 +217,114 @@ class Counters:
     @contextmanager
     def assuming(self, order: Order) -> Iterator[None]:
         """Counts an order as sent for the moment, journalling nothing."""
-        key = (order.venue, order.strategy, order.terms.symbol)
-        counted = Counted(*key, {Total.ORDERS: 1, Total.ORDERED_VOLUME: order.terms.quantity})
-        self._add(counted, 1)
-        self._claim(order, self._claim_of(order))
-        for tally in self._fanout(*key):
+        origin, amounts = self._origin_of(order), _amounts_of(order)
+        self._add(origin, amounts, 1)
+        self._claim(origin, order, self._claim_of(order))
+        for tally in origin.tallies:
             tally.recent.append(self._io.now_ns)
         try:
             yield
         finally:
-            for tally in self._fanout(*key):
+            for tally in origin.tallies:
                 tally.recent.pop()
-            self._claim(order, _NO_CLAIM)
-            self._add(counted, -1)
+            self._claim(origin, order, _NO_CLAIM)
+            self._add(origin, amounts, -1)
 
-    def _count_cancel(self, order: Order) -> None:
+    def _count_cancel(self, origin: _Origin, order: Order) -> None:
         amounts: dict[int, int] = {Total.CANCELS: 1}
         if order.terms.quantity - order.filled >= self.large_volume:
             amounts[Total.LARGE_CANCELS] = 1
-        self._message(order, amounts)
+        self._message(origin, order, amounts)
 
-    def _message(self, order: Order, amounts: dict[int, int]) -> None:
-        io, key = self._io, (order.venue, order.strategy, order.terms.symbol)
-        counted, message = Counted(*key, amounts), Messaged(*key, io.now_ns, io.wall_ns)
+    def _message(self, origin: _Origin, order: Order, amounts: dict[int, int]) -> None:
+        now_ns = self._io.now_ns
+        message = Messaged(order.venue, order.strategy, origin.symbol, now_ns, self._io.wall_ns)
         self._restamp()
-        io.record(counted)
-        io.record(message)
-        self._add(counted, 1)
-        self._stamp(message, io.now_ns)
+        self._count(origin, order, amounts)
+        self._io.record(message)
+        self._stamp(origin, message, now_ns)
+
+    def _count(self, origin: _Origin, order: Order, amounts: dict[int, int]) -> None:
+        self._io.record(Counted(order.venue, order.strategy, origin.symbol, amounts))
+        self._add(origin, amounts, 1)
 
     def _restamp(self) -> None:
         """Takes each message from before the restart to be as recent as either clock makes it."""
         while self._recovered:
             message, io = self._recovered.popleft(), self._io
             ages = (io.now_ns - message.now_ns, max(io.wall_ns - message.wall_ns, 0))
-            self._stamp(message, io.now_ns - min(age for age in ages if age >= 0))
+            origin = self._origin(message.venue, message.strategy, message.symbol)
+            self._stamp(origin, message, io.now_ns - min(age for age in ages if age >= 0))
 
-    def _stamp(self, message: Messaged, sent_ns: int) -> None:
-        since_ns = self._io.now_ns - SECOND_NS
-        if sent_ns < since_ns:
+    def _stamp(self, origin: _Origin, message: Messaged, sent_ns: int) -> None:
+        now_ns = self._io.now_ns
+        if sent_ns < now_ns - SECOND_NS:
             return
-        while self._messages and self._messages[0][0] < since_ns:
+        while self._messages and self._messages[0][0] < now_ns - SECOND_NS:
             self._messages.popleft()
         self._messages.append((sent_ns, message))
-        for tally in self._fanout(message.venue, message.strategy, message.symbol):
-            recent = tally.recent
-            recent.append(sent_ns)
-            while recent[0] < since_ns:
-                recent.popleft()
+        for tally in origin.tallies:
+            tally.note(sent_ns)
 
-    def _add(self, counted: Counted, sign: int) -> None:
-        key = (counted.venue, counted.strategy, counted.symbol)
-        own, tallies = self._own[key], self._fanout(*key)
-        for total, amount in counted.amounts.items():
-            own[total] += sign * amount
-            for tally in tallies:
+    def _add(self, origin: _Origin, amounts: dict[int, int], sign: int) -> None:
+        for total, amount in amounts.items():
+            origin.totals[total] += sign * amount
+            for tally in origin.tallies:
                 tally.totals[total] += sign * amount
         for moved in self.watchers.values():
-            moved.add(counted.symbol)
+            moved.add(origin.symbol)
 
-    def _claim_of(self, order: Order) -> tuple[int, int, int, int]:
+    def _claim_of(self, order: Order) -> _Claim:
         if not order.is_open:
             return _NO_CLAIM
         left = max(order.terms.quantity - order.filled, 1)
         owed = int(not (order.cancelling and self.was_cancelled(order)))
         return owed, owed * (left >= self.large_volume), left, int(order.state in _UNANSWERED)
 
-    def _claim(self, order: Order, claim: tuple[int, int, int, int]) -> None:
-        key = (order.venue, order.id)
-        old = self._claims.pop(key, _NO_CLAIM)
-        if claim != _NO_CLAIM:
-            self._claims[key] = claim
+    def _claim(self, origin: _Origin, order: Order, claim: _Claim) -> None:
+        claims, order_id = self._claims[order.venue], order.id
+        old = claims.get(order_id, _NO_CLAIM)
         if claim == old:
             return
-        for tally in self._fanout(order.venue, order.strategy, order.terms.symbol):
+        if claim == _NO_CLAIM:
+            del claims[order_id]
+        else:
+            claims[order_id] = claim
+        for tally in origin.tallies:
             tally.owed += claim[0] - old[0]
             tally.owed_large += claim[1] - old[1]
             tally.open_volume += claim[2] - old[2]
             tally.unanswered += claim[3] - old[3]
         for moved in self.watchers.values():
-            moved.add(order.terms.symbol)
+            moved.add(origin.symbol)
 
-    def _fanout(self, venue: str, strategy: str, symbol: str) -> list[Tally]:
-        tallies = self._fanouts.get((venue, strategy, symbol))
-        if tallies is None:
+    def _origin_of(self, order: Order) -> _Origin:
+        return self._origin(order.venue, order.strategy, order.terms.symbol)
+
+    def _origin(self, venue: str, strategy: str, symbol: str) -> _Origin:
+        origin = self._origins.get((venue, strategy, symbol))
+        if origin is None:
             keys = dict.fromkeys(
                 (venue, who, what) for who in ("", strategy) for what in ("", symbol)
             )
-            tallies = self._fanouts[venue, strategy, symbol] = [self.tallies[key] for key in keys]
-        return tallies
+            origin = _Origin(symbol, [self.tallies[key] for key in keys])
+            self._origins[venue, strategy, symbol] = origin
+        return origin
 
     def _reset(self, reset: CountsReset) -> None:
         self._days[reset.venue] = reset.day
         self._repeats.pop(reset.venue, None)
-        for key in [key for key in self._own if key[0] == reset.venue]:
-            self._add(Counted(*key, dict(enumerate(self._own[key]))), -1)
-            del self._own[key]
+        for (venue, _, _), origin in self._origins.items():
+            if venue == reset.venue:
+                self._add(origin, dict(enumerate(origin.totals)), -1)
 
     def _write(self, fact: Tagged) -> None:
         self._io.record(fact)
         self.apply(fact)
+
+
+def _amounts_of(order: Order) -> dict[int, int]:
+    return {Total.ORDERS: 1, Total.ORDERED_VOLUME: order.terms.quantity}
 
 
 def _signature(order: Order) -> str:

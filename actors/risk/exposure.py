@@ -21,6 +21,30 @@ def reach(terms: Terms, side: Side) -> int:
     return terms.price if has_limit(terms) else side.sign * MAX_SCALED
 
 
+def needs_funds(terms: Terms, side: Side) -> bool:
+    """Closing needs none, so that it is always possible."""
+    if terms.offset is Offset.NONE:
+        return side is Side.BUY
+    return terms.offset is Offset.OPEN and not terms.is_exercise
+
+
+class Commitment:
+    """What one leg of a live order may still do. It is taken away just as it was added."""
+
+    def __init__(self, order: Order, symbol: str, side: Side, quantity: int) -> None:
+        terms = order.terms
+        self.order_id = order.id
+        self.symbol = symbol
+        self.side = side
+        self.quantity = quantity
+        self.is_open = order.is_open
+        self.can_trade = not terms.is_exercise
+        self.offset = terms.offset if self.can_trade else Offset.FORCE_CLOSE
+        self.lots = terms.hedge, age_closed(symbol, self.offset)  # those that it would close
+        self.is_unpriced = not has_limit(terms) and needs_funds(terms, side)
+        self.reach = reach(terms, side)
+
+
 class OpenSide:
     """The open orders of one side. Its cost does not grow with their number."""
 
@@ -105,29 +129,21 @@ class Exposure(Stake):
         new = pocket.today - claims[hedge, Age.TODAY]
         return max(old + min(new, 0), 0), max(new + min(old, 0), 0)
 
-    def count(self, order: Order, symbol: str, side: Side, quantity: int, sign: int) -> None:
+    def count(self, leg: Commitment, sign: int) -> None:
         """Adds one leg of an order, or with a sign of -1 takes it away."""
-        terms, orders = order.terms, self.side(side)
-        is_exercise = terms.is_exercise
-        offset = Offset.FORCE_CLOSE if is_exercise else terms.offset
-        quantity *= sign
+        orders, quantity = self.side(leg.side), sign * leg.quantity
         orders.quantity += quantity
-        if offset is Offset.OPEN:
+        if leg.offset is Offset.OPEN:
             orders.opening += quantity
         else:
-            orders.claims[terms.hedge, age_closed(symbol, offset)] += quantity
-            if offset is Offset.NONE:
+            orders.claims[leg.lots] += quantity
+            if leg.offset is Offset.NONE:
                 orders.netting += quantity
-        if not has_limit(terms) and needs_funds(terms, side):
+        if leg.is_unpriced:
             orders.unpriced += quantity
-        if order.is_open:
+        if leg.is_open:
             self.open_orders += sign
-            if not is_exercise:
-                (orders.rest if sign > 0 else orders.lift)(order.id, reach(terms, side))
-
-
-def needs_funds(terms: Terms, side: Side) -> bool:
-    """Closing needs none, so that it is always possible."""
-    if terms.offset is Offset.NONE:
-        return side is Side.BUY
-    return terms.offset is Offset.OPEN and not terms.is_exercise
+            if leg.can_trade and sign > 0:
+                orders.rest(leg.order_id, leg.reach)
+            elif leg.can_trade:
+                orders.lift(leg.order_id, leg.reach)

@@ -46,7 +46,7 @@ def read_history(
         if in_period:
             history.sessions.setdefault((fact.venue, day), [])
         if fact.venue not in history.accounts:
-            history.accounts[fact.venue] = Account(fact.venue, instruments or {})
+            history.accounts[fact.venue] = Account(fact.venue, dict(instruments or {}))
         if isinstance(fact, Order):
             last[fact.venue, fact.id] = fact
             if in_period or fact.is_active:

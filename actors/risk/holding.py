@@ -28,9 +28,9 @@ class Wait(Tagged, frozen=True):
 
     venue: str
     order_id: str
-    on: tuple[str, ...] = ()
+    on: "tuple[str, ...]" = ()
     # Of the orders that it replaces: what each had filled when the strategy decided.
-    filled: dict[str, int] = {}
+    filled: "dict[str, int]" = {}
 
 
 class Holding:

@@ -1,12 +1,12 @@
 """One account's positions and money, for the whole and for each strategy."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from actors.risk.facts import Booked, Fact, Funded, Holds, Listed, Mark, Marked, Stated
-from actors.risk.portfolio import NO_MARK, Portfolio
+from actors.risk.portfolio import NO_MARK, Portfolio, open_profit
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Hedge, Offset, Position, Side
@@ -25,7 +25,7 @@ class Profit(NamedTuple):
 
 
 class Holdings:
-    def __init__(self, venue: str, instruments: Mapping[str, Instrument]) -> None:
+    def __init__(self, venue: str, instruments: dict[str, Instrument]) -> None:
         self.venue = venue
         self.trading_day = 0
         self.cash: int | None = None
@@ -40,9 +40,10 @@ class Holdings:
         return self._instruments.get(symbol) or self.listed.get(symbol)
 
     def part(self, strategy: str) -> Portfolio:
-        if strategy not in self.parts:
-            self.parts[strategy] = Portfolio(self._described, self.marks)
-        return self.parts[strategy]
+        part = self.parts.get(strategy)
+        if part is None:
+            part = self.parts[strategy] = Portfolio(self._described, self.marks)
+        return part
 
     def profit(self, strategy: str = "") -> Profit:
         total = (self.part(strategy) if strategy else self.whole).total()
@@ -70,27 +71,26 @@ class Holdings:
     def position(self, strategy: str | None, symbol: str) -> Position:
         """None is the whole account. Nobody can close more than the account can."""
         portfolio = self.whole if strategy is None else self.part(strategy)
-        stake, value = portfolio.exposures[symbol], portfolio.value(symbol)
-        free = {Side.BUY: 0, Side.SELL: 0}
-        for side, hedge in self.whole.exposures[symbol].pockets:
-            free[side] += self.closable(symbol, side.opposite, Offset.CLOSE, hedge)
-        if self._described(symbol).kind is InstrumentKind.STOCK:
-            free[Side.BUY] = self.sellable(symbol)
+        stake, instrument = portfolio.exposures[symbol], self._described(symbol)
+        if instrument.kind is InstrumentKind.STOCK:
+            long_closable = min(stake.long, self.sellable(symbol))
+        else:
+            long_closable = self._closable_of(stake.long, symbol, Side.SELL)
         return Position(
             self.venue,
             symbol,
             stake.position,
             long=stake.long,
             short=stake.short,
-            long_today=sum(pocket.today for pocket in stake.side_pockets(Side.BUY)),
-            short_today=sum(pocket.today for pocket in stake.side_pockets(Side.SELL)),
-            long_closable=min(stake.long, free[Side.BUY]),
-            short_closable=min(stake.short, free[Side.SELL]),
+            long_today=stake.today(Side.BUY),
+            short_today=stake.today(Side.SELL),
+            long_closable=long_closable,
+            short_closable=self._closable_of(stake.short, symbol, Side.BUY),
             long_price=stake.average_price(Side.BUY),
             short_price=stake.average_price(Side.SELL),
-            realised=value.realised,
-            open_profit=value.open,
-            fees=value.fees,
+            realised=instrument.value(stake.realised, 1),
+            open_profit=open_profit(stake, instrument, self.marks.get(symbol, NO_MARK)),
+            fees=stake.fees,
         )
 
     def positions(self, strategy: str | None) -> list[Position]:
@@ -158,6 +158,13 @@ class Holdings:
             yield Funded(self.venue, self.cash)
         if self.stated:
             yield Stated(self.venue)
+
+    def _closable_of(self, held: int, symbol: str, side: Side) -> int:
+        """Over every hedge flag. `side` is the closing order's."""
+        if not held:
+            return 0
+        hedges = [hedge for of, hedge in self.whole.exposures[symbol].pockets if of is not side]
+        return min(held, sum(self.closable(symbol, side, Offset.CLOSE, hedge) for hedge in hedges))
 
     def _book(self, booked: Booked) -> None:
         fill, instrument = booked.fill, self._described(booked.fill.symbol)

@@ -29,6 +29,7 @@ class Ledger:
         self._recovered_open: dict[tuple[str, str], Order] = {}
         # Called with an order before and after each change, but not during recovery.
         self.on_change: Callable[[Order | None, Order], None] = lambda before, after: None
+        self.on_fill: Callable[[Booked], None] = lambda booked: None
         # Given a venue, an id and a symbol, names the strategy of an order that is new to us.
         self.owner_of: Callable[[str, str, str], str] = lambda venue, order_id, symbol: ""
         self._config = config
@@ -150,25 +151,14 @@ class Ledger:
         return True
 
     def report(self, venue: str, report: Report) -> None:
-        account = self.accounts[venue]
-        known = order = account.order(report.order_id)
-        if order is None:
-            if account.has_forgotten(report.order_id):
-                return
-            if report.terms is None:
-                self._io.warn("unknown_order", f"{venue} reported on unknown {report.order_id}")
-                return
-            # After a takeover, a venue with no client order id may not know one of ours by name.
-            is_over = self._io.epoch and report.venue_order_id and report.state not in OPEN_STATES
-            if is_over and account.ended_as(report.venue_order_id, report.terms):
-                self._io.info("order_known", order_id=report.order_id)
-                return
-            order = self._adopt(venue, report.order_id, report.terms)
-        changed = lifecycle.after_report(order, report)
-        if changed.filled < changed.reported_filled == report.filled:
-            self._average_prices[order.id] = report.average_price
-        if changed != known:
-            self.put(changed)
+        account, fill = self.accounts[venue], report.fill
+        known = account.live.get(report.order_id)
+        if fill and known and _is_plain_fill(known, fill) and not account.has_booked(fill):
+            self._book(account, self._reported(known, report), fill)  # both as one change
+            return
+        self._take_state(account, report)
+        if fill:
+            self.fill(venue, fill)
 
     def fill(self, venue: str, fill: Fill) -> None:
         account = self.accounts[venue]
@@ -194,6 +184,30 @@ class Ledger:
     def short_of_fills(self, venue: str) -> list[Order]:
         return [order for order in self.accounts[venue].live.values() if order.awaits_fills]
 
+    def _take_state(self, account: Account, report: Report) -> None:
+        venue = account.venue
+        known = order = account.order(report.order_id)
+        if order is None:
+            if account.has_forgotten(report.order_id):
+                return
+            if report.terms is None:
+                self._io.warn("unknown_order", f"{venue} reported on unknown {report.order_id}")
+                return
+            # After a takeover, a venue with no client order id may not know one of ours by name.
+            is_over = self._io.epoch and report.venue_order_id and report.state not in OPEN_STATES
+            if is_over and account.ended_as(report.venue_order_id, report.terms):
+                self._io.info("order_known", order_id=report.order_id)
+                return
+            order = self._adopt(venue, report.order_id, report.terms)
+        if (changed := self._reported(order, report)) != known:
+            self.put(changed)
+
+    def _reported(self, order: Order, report: Report) -> Order:
+        changed = lifecycle.after_report(order, report)
+        if changed.filled < changed.reported_filled == report.filled:
+            self._average_prices[order.id] = report.average_price
+        return changed
+
     def _book(self, account: Account, order: Order, fill: Fill) -> None:
         terms = order.terms
         if terms.is_exercise:
@@ -209,7 +223,9 @@ class Ledger:
             self._io.warn("overfill", f"order {order.id} has filled beyond its quantity")
         if order.filled >= order.reported_filled:
             self._average_prices.pop(order.id, None)
-        self._write(account, Booked(account.venue, order.strategy, fill, fee, terms.is_exercise))
+        booked = Booked(account.venue, order.strategy, fill, fee, terms.is_exercise)
+        self._write(account, booked)
+        self.on_fill(booked)
         self._change(account, order)
         if fill.quantity:
             self._statements.pop(account.venue, None)
@@ -293,6 +309,12 @@ class Ledger:
     def _write(self, account: Account, fact: Fact) -> None:
         self._io.record(fact)
         account.apply(fact)
+
+
+def _is_plain_fill(order: Order, fill: Fill) -> bool:
+    """No status report has stood in for any of it, and the order's terms are not in doubt."""
+    is_simple = not (order.inferred or order.terms.legs or order.is_foreign)
+    return is_simple and fill.order_id == order.id and fill.quantity > 0
 
 
 def _is_of_day(market_time: int, trading_day: int) -> bool:

@@ -8,6 +8,7 @@ from typing import Final
 
 import msgspec
 
+from actors.risk.facts import Booked
 from actors.risk.gate import Gate
 from actors.risk.ledger import Ledger
 from actors.risk.rows import Row, fill_row, order_row, position_row
@@ -15,7 +16,7 @@ from actors.risk.rulebook import Rulebook
 from runtime.core.config import Config
 from runtime.model.market import Book
 from runtime.model.messages import AccountState
-from runtime.model.orders import Fill, Order
+from runtime.model.orders import Order
 from runtime.model.prices import SCALE
 
 RECENT: Final = 200
@@ -29,18 +30,16 @@ class Overview:
         self._ledger = ledger
         self._rulebook = rulebook
         self._gate = gate
-        self._ended: dict[tuple[str, str], Order] = {}
-        self._fills: deque[tuple[str, str, Fill]] = deque(maxlen=RECENT)
+        self._ended: deque[Order] = deque(maxlen=RECENT)  # a late report repeats its order here
+        self._fills: deque[Booked] = deque(maxlen=RECENT)
 
     def note_order(self, order: Order) -> None:
         if not order.is_active:
-            self._ended[order.venue, order.id] = order
-            if len(self._ended) > RECENT:
-                del self._ended[next(iter(self._ended))]
+            self._ended.append(order)
 
-    def note_fill(self, venue: str, strategy: str, fill: Fill) -> None:
-        if fill.quantity:
-            self._fills.append((venue, strategy, fill))
+    def note_fill(self, booked: Booked) -> None:
+        if booked.fill.quantity:
+            self._fills.append(booked)
 
     def gauges(self) -> list[Row]:
         return [asdict(gauge) for gauge in self._rulebook.gauges()]
@@ -50,11 +49,12 @@ class Overview:
         active = chain.from_iterable(chain(a.held.values(), a.live.values()) for a in accounts)
         holders = [(venue, "") for venue in self._config.venues]
         holders += [(one.venue, name) for name, one in self._config.strategies.items()]
+        ended = {(order.venue, order.id): order for order in self._ended}
         return {
             "accounts": [self._account_row(state) for state in states],
             "orders": [order_row(order) for order in islice(active, MAX_ACTIVE)],
-            "ended_orders": [order_row(order) for order in self._ended.values()],
-            "fills": [fill_row(*each) for each in self._fills],
+            "ended_orders": [order_row(order) for order in ended.values()],
+            "fills": [fill_row(each.venue, each.strategy, each.fill) for each in self._fills],
             "positions": [
                 position_row(position) | {"strategy": strategy}
                 for venue, strategy in holders

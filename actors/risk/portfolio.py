@@ -5,10 +5,10 @@ from collections.abc import Callable
 from operator import add, sub
 from typing import Final, NamedTuple
 
-from actors.risk.exposure import Exposure
+from actors.risk.exposure import Commitment, Exposure
 from actors.risk.facts import Booked, Holds, Mark
 from runtime.model.instruments import Instrument, InstrumentKind
-from runtime.model.orders import Order, Side
+from runtime.model.orders import Side
 
 NO_MARK: Final = Mark()
 
@@ -25,10 +25,16 @@ class Value(NamedTuple):
     frozen: int = 0  # by orders without a limit price
 
 
+def open_profit(exposure: Exposure, instrument: Instrument, mark: Mark) -> int:
+    price, previous = mark.price, mark.previous
+    basis = exposure.basis(Side.BUY, previous) - exposure.basis(Side.SELL, previous)
+    return instrument.value(price * exposure.position - basis, 1) if price else 0
+
+
 def value_of(exposure: Exposure, instrument: Instrument, mark: Mark) -> Value:
     long, short = exposure.basis(Side.BUY, mark.previous), exposure.basis(Side.SELL, mark.previous)
     worth = instrument.value(mark.price, exposure.position)
-    profit = worth - instrument.value(long - short, 1) if mark.price else 0
+    profit = open_profit(exposure, instrument, mark)
     dearest = mark.ceiling or mark.price
     return Value(
         instrument.value(exposure.realised, 1),
@@ -67,17 +73,17 @@ class Portfolio:
         mark = self._marks.get(symbol, NO_MARK)
         return value_of(self.exposures[symbol], self._instrument(symbol), mark)
 
-    def count(self, order: Order, sign: int) -> None:
-        if order.is_open:
+    def count(self, legs: list[Commitment], sign: int) -> None:
+        """Adds one order, or with a sign of -1 takes it away."""
+        if legs[0].is_open:
             self.open_count += sign
-        for symbol, side, quantity in order.leg_exposures():
-            exposure = self.exposures[symbol]
-            orders = exposure.side(side)
-            worst, unpriced = exposure.worst, orders.unpriced
-            exposure.count(order, symbol, side, quantity, sign)
+        for leg in legs:
+            exposure = self.exposures[leg.symbol]
+            worst = exposure.worst
+            exposure.count(leg, sign)
             self.worst_total += exposure.worst - worst
-            if orders.unpriced != unpriced:
-                self.changed.add(symbol)
+            if leg.is_unpriced:
+                self.changed.add(leg.symbol)
 
     def book(self, booked: Booked) -> int:
         """Returns the profit realised, before the multiplier."""

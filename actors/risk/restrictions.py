@@ -17,7 +17,7 @@ class Restricted(Tagged, frozen=True):
 
 
 class Peaked(Tagged, frozen=True):
-    venues: tuple[str, ...]
+    venues: "tuple[str, ...]"
     strategy: str
     profit: int
 

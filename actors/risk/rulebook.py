@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from itertools import chain
-from typing import Final
+from typing import Any, Final
 
 from actors.risk.counters import Counters
 from actors.risk.ledger import Ledger
@@ -238,7 +238,7 @@ class Rulebook:
         self._by_order.clear()
 
 
-def _is_storable(denial: Denial) -> bool:
+def _is_storable(denial: Any) -> bool:
     """A user's rule may put anything in one, and the journal must be able to read it back."""
     texts, numbers = (denial.rule, denial.message), (denial.limit, denial.value)
     return all(type(text) is str for text in texts) and all(

@@ -82,6 +82,8 @@ class Stake:
         self.realised = 0  # today, against the previous settlement for earlier lots
         self.fees = 0  # today, as money
         self.pockets: dict[tuple[Side, Hedge], Pocket] = {}
+        self._long_pockets: list[Pocket] = []
+        self._short_pockets: list[Pocket] = []
 
     @property
     def position(self) -> int:
@@ -111,19 +113,19 @@ class Stake:
             self.realised += realised
             self._count(fill.side.opposite, -old - new)
         if opened := fill.quantity - old - new:
-            key = fill.side, fill.hedge
-            if key not in self.pockets:
-                self.pockets[key] = Pocket()
-            self.pockets[key].add(opened, opened * fill.price)
+            self._pocket(fill.side, fill.hedge).add(opened, opened * fill.price)
             self._count(fill.side, opened)
         return realised
 
     def side_pockets(self, side: Side) -> list[Pocket]:
-        return [pocket for (held, _), pocket in self.pockets.items() if held is side]
+        return self._long_pockets if side is Side.BUY else self._short_pockets
 
     def basis(self, side: Side, previous_price: int) -> int:
         """What a side is carried at."""
         return sum(p.yesterday * previous_price + p.today_cost for p in self.side_pockets(side))
+
+    def today(self, side: Side) -> int:
+        return sum(pocket.today for pocket in self.side_pockets(side))
 
     def average_price(self, side: Side) -> int:
         cost = sum(p.yesterday_cost + p.today_cost for p in self.side_pockets(side))
@@ -154,13 +156,21 @@ class Stake:
 
     def restore(self, saved: tuple[SavedPocket, ...]) -> None:
         self.pockets, self.long, self.short = {}, 0, 0
+        self._long_pockets, self._short_pockets = [], []
         for each in saved:
-            pocket = self.pockets[each.side, each.hedge] = Pocket()
+            pocket = self._pocket(each.side, each.hedge)
             pocket.yesterday, pocket.yesterday_cost = each.yesterday, each.yesterday_cost
             pocket.lots.extend(each.lots)
             pocket.today = sum(size for size, _ in each.lots)
             pocket.today_cost = sum(cost for _, cost in each.lots)
             self._count(each.side, pocket.quantity)
+
+    def _pocket(self, side: Side, hedge: Hedge) -> Pocket:
+        pocket = self.pockets.get((side, hedge))
+        if pocket is None:
+            pocket = self.pockets[side, hedge] = Pocket()
+            self.side_pockets(side).append(pocket)
+        return pocket
 
     def _count(self, side: Side, quantity: int) -> None:
         if side is Side.BUY:

@@ -7,7 +7,8 @@ from actors.risk.rows import market_time_text
 from actors.risk.rule import show
 from runtime.core.config import RISK
 from runtime.core.disk import Disk
-from runtime.core.input_log import Heard, Saw, Turn, list_runs, read_turns
+from runtime.core.input_log import list_runs, read_turns
+from runtime.core.inputs import Heard, Saw, Turn
 from runtime.core.journal import find_turns
 from runtime.model import messages as m
 from runtime.model.market import Book, MarketData
@@ -62,8 +63,10 @@ def _sendings(
 ) -> Iterator[Step]:
     for peer, messages in sent.items():
         for message in messages:
-            if told := _tell(peer, message, order_id):
-                yield Step(wall_ns, actor, *told)
+            fill = message.fill if isinstance(message, m.Report) else None
+            for part in (message, fill) if fill else (message,):
+                if told := _tell(peer, part, order_id):
+                    yield Step(wall_ns, actor, *told)
 
 
 def _tell(peer: str, message: m.Message, order_id: str) -> tuple[str, str] | None:

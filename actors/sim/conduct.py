@@ -11,7 +11,7 @@ from actors.risk.throttle import LOGGED_PER_SECOND
 from actors.sim.evidence import Delay, Evidence, LogEntry, Trace
 from actors.sim.record import Event, Execution, Origin
 from actors.sim.rules import legs_of
-from actors.venues.desk import VenueSettings
+from actors.venues.settings import VenueSettings
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, Config
 from runtime.core.epochs import epoch_of

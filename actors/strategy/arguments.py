@@ -103,7 +103,7 @@ class Reading:
         quantity: object,
         price: object,
         offset: object,
-        options: Options,
+        options: Mapping[str, object],
         legs: tuple[Leg, ...] = (),
     ) -> Terms:
         name = self.traded(symbol)
@@ -178,11 +178,11 @@ class Reading:
             self.deny("bad_legs", "each leg needs a symbol of its own")
         return read
 
-    def condition(self, options: Options, own_symbol: str) -> Condition | None:
+    def condition(self, options: Mapping[str, object], own_symbol: str) -> Condition | None:
         if "when" not in options:
             return None
-        when: object = options["when"]
-        if not isinstance(when, When) or not isinstance(when.open, bool):
+        when: Any = options["when"]
+        if not issubclass(type(when), When) or not isinstance(when.open, bool):
             self.deny("bad_condition", f"when takes a When(...), not {plain(when)}")
             return None
         symbol = "" if when.symbol is OMITTED else plain(when.symbol, 64)
@@ -197,7 +197,7 @@ class Reading:
             self.deny("bad_condition", "the condition is empty, or can never be met")
         return Condition(symbol, above, below, from_time, when.open)
 
-    def _stop(self, symbol: str, kind: OrderType, options: Options) -> dict[str, Any]:
+    def _stop(self, symbol: str, kind: OrderType, options: Mapping[str, object]) -> dict[str, Any]:
         if kind not in _STOPS:
             self._refuse(("stop_price", "trigger"), options, 'type="stop" or "stop_limit"')
             return {}
@@ -207,7 +207,7 @@ class Reading:
             return {"trigger": trigger}
         return {"trigger": trigger, "stop_price": self.price(level, symbol, "stop_price")}
 
-    def _peg(self, kind: OrderType, options: Options) -> dict[str, Any]:
+    def _peg(self, kind: OrderType, options: Mapping[str, object]) -> dict[str, Any]:
         if "peg" not in options or kind not in (OrderType.MARKET, OrderType.STOP):
             self._refuse(("peg", "peg_ticks"), options, 'a peg, with type="market" or "stop"')
             return {}
@@ -216,7 +216,7 @@ class Reading:
             self.deny("bad_peg_ticks", f"a peg is at most {_MAX_PEG_TICKS:,} ticks away")
         return {"peg": self.choice(Peg.BEST, options["peg"], "peg"), "peg_ticks": ticks}
 
-    def _refuse(self, keys: Iterable[str], options: Options, needs: str) -> None:
+    def _refuse(self, keys: Iterable[str], options: Mapping[str, object], needs: str) -> None:
         for key in keys:
             if key in options:
                 self.deny(f"bad_{key}", f"{key} needs {needs}")

@@ -1,14 +1,17 @@
-"""A strategy's own view of its orders and positions, and the requests that it makes of risk."""
+"""A strategy's own view of its orders and positions, and the requests that it makes of risk.
+
+What a strategy hands over is typed `object` or `Any`: compiled code would raise on another type.
+"""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
 from random import Random
 from typing import Any, Final
 
 from msgspec.structs import replace
 
-from actors.strategy.arguments import OMITTED, Options, Reading, plain
+from actors.strategy.arguments import OMITTED, Reading, plain
 from actors.strategy.watcher import Watcher
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import RISK, Config
@@ -67,7 +70,7 @@ class Trader:
         else:
             self.orders.pop(order.id, None)
 
-    def instrument(self, symbol: str) -> Instrument:
+    def instrument(self, symbol: Any) -> Instrument:
         if symbol not in self._instruments:
             hint = suggest(plain(symbol), self._instruments)
             raise ValueError(f"{symbol!r} is not in the instruments file{hint}")
@@ -80,7 +83,7 @@ class Trader:
         quantity: object,
         price: object,
         offset: object,
-        options: Options,
+        options: Mapping[str, object],
     ) -> str:
         reading = self._reading()
         terms = reading.terms(symbol, side, quantity, price, offset, options)
@@ -89,7 +92,12 @@ class Trader:
         return self._send(reading, terms, reading.condition(options, terms.symbol))[0]
 
     def combine(
-        self, legs: object, quantity: object, price: object, offset: object, options: Options
+        self,
+        legs: object,
+        quantity: object,
+        price: object,
+        offset: object,
+        options: Mapping[str, object],
     ) -> str:
         reading = self._reading()
         read = reading.legs(legs)
@@ -98,7 +106,7 @@ class Trader:
         return self._send(reading, terms, reading.condition(options, symbol))[0]
 
     def quote(
-        self, symbol: object, bid: tuple[Any, Any, Any], ask: tuple[Any, Any, Any], hedge: str
+        self, symbol: object, bid: tuple[Any, Any, Any], ask: tuple[Any, Any, Any], hedge: Any
     ) -> tuple[str, str]:
         """Each side is a quantity, a price and an offset."""
         reading = self._reading()
@@ -109,11 +117,11 @@ class Trader:
         return self._send(reading, buying, ask=selling)
 
     def give_up(
-        self, kind: OrderType, symbol: object, quantity: object, offset: object, hedge: str
+        self, kind: OrderType, symbol: object, quantity: object, offset: object, hedge: Any
     ) -> str:
         """Exercises or abandons long options."""
         reading = self._reading()
-        options: Options = {"type": kind, "hedge": hedge}
+        options = {"type": kind, "hedge": hedge}
         terms = reading.terms(symbol, Side.SELL, quantity, OMITTED, offset, options)
         return self._send(reading, terms)[0]
 
@@ -143,13 +151,10 @@ class Trader:
             self.must_save = True
 
     def set_timer(
-        self, seconds: float, name: str, callback: Callable[[str], None], *, repeats: bool
+        self, seconds: Any, name: Any, callback: Callable[[str], None], *, repeats: bool
     ) -> None:
-        if (
-            isinstance(seconds, bool)
-            or not isinstance(seconds, Real)
-            or not 0.001 <= seconds <= 86_400
-        ):
+        is_number = issubclass(type(seconds), Real) and type(seconds) is not bool
+        if not (is_number and 0.001 <= seconds <= 86_400):
             raise ValueError(f"a timer takes from 0.001 to 86400 seconds, not {plain(seconds)}")
         if name not in self._timers and len(self._timers) >= MAX_TIMERS:
             raise ValueError(f"a strategy may have at most {MAX_TIMERS} timers")
@@ -165,11 +170,11 @@ class Trader:
 
         self._io.set_timer(("strategy", name), delay_ns, fire)
 
-    def cancel_timer(self, name: str) -> None:
+    def cancel_timer(self, name: Any) -> None:
         self._timers.discard(name)
         self._io.cancel_timer(("strategy", name))
 
-    def log(self, text: str) -> None:
+    def log(self, text: object) -> None:
         self._io.info("strategy_log", plain(text, _MAX_LOG_LENGTH))
 
     def _reading(self) -> Reading:

@@ -5,11 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
+from mypy_extensions import mypyc_attr
+
 from actors.strategy.clock import to_datetime
 from runtime.model import instruments, market, messages, orders
+from runtime.model.base import Data
 from runtime.model.prices import SCALE, Number
 
 
+@mypyc_attr(serializable=True)
 class Book:
     """One symbol's market. A price is None when there is none."""
 
@@ -105,8 +109,7 @@ class Book:
         return f"Book({self.symbol!r}, bid={self.bid}, ask={self.ask}, stale={self.stale})"
 
 
-@dataclass(frozen=True, slots=True)
-class Print:
+class Print(Data, frozen=True):
     """A trade between any two parties in the market."""
 
     symbol: str
@@ -136,6 +139,7 @@ class Bar:
     partial: bool  # the strategy started, or the feed was stale, during it
 
 
+@mypyc_attr(serializable=True)
 class Order:
     """One of the strategy's orders, as it stood when this was handed over."""
 
@@ -208,8 +212,7 @@ class Order:
         return f"Order({self.id!r}, {terms}, {self.state}, filled={self.filled})"
 
 
-@dataclass(frozen=True, slots=True)
-class Fill:
+class Fill(Data, frozen=True):
     order_id: str
     symbol: str
     side: orders.Side
@@ -249,6 +252,7 @@ class VenueState:
         return cls(ready, account.halted, account.reduce_only, reason)
 
 
+@mypyc_attr(serializable=True)
 class Instrument:
     __slots__ = ("_tick", "kind", "lot", "margin_rate", "multiplier", "symbol", "tick")
 

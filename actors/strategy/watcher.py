@@ -44,9 +44,7 @@ class Watcher:
             if self._on_book:
                 self._on_book(views.Book(book))
 
-    def add_bars(
-        self, seconds: int, symbol: str | None, on_bar: Callable[[views.Bar], None]
-    ) -> None:
+    def add_bars(self, seconds: Any, symbol: Any, on_bar: Callable[[views.Bar], None]) -> None:
         if type(seconds) is not int or not 0 < seconds <= MAX_BAR_SECONDS or 86_400 % seconds:
             raise ValueError(
                 f"a bar's length is whole seconds that divide a day, up to {MAX_BAR_SECONDS}, "

@@ -17,9 +17,9 @@ from typing import Final, Protocol
 
 from msgspec.structs import replace
 
+from actors.venues.settings import VenueSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
-from runtime.core.config import RISK, ConnectorSettings, Seconds
-from runtime.core.opening import OpeningSettings
+from runtime.core.config import RISK
 from runtime.model.accounts import AccountNews
 from runtime.model.messages import (
     Cancel,
@@ -40,12 +40,6 @@ from runtime.model.messages import (
 from runtime.model.orders import OPEN_STATES, Feature, Fill, Order, OrderState
 
 _WATCH_INTERVAL_NS: Final = 250 * MILLISECOND_NS
-
-
-class VenueSettings(ConnectorSettings, frozen=True, kw_only=True):
-    max_order_age_seconds: Seconds = 1.0
-    reply_timeout_seconds: Seconds = 5.0
-    opening: OpeningSettings | None = None  # for the ledger, where the venue gives no statement
 
 
 class Wire(Protocol):
@@ -156,7 +150,7 @@ class Desk:
             self._due_ns.pop(order.id, None)
 
     def fill(self, fill: Fill) -> None:
-        """Pass on every fill, replayed or not. Where one message is both, report comes first."""
+        """Pass on every fill, replayed or not. One that comes with a report may go in that."""
         self._io.send(RISK, fill)
 
     def inform(self, news: AccountNews) -> None:
@@ -252,7 +246,7 @@ class Desk:
         needs = order.terms.features
         if submit.ask:
             needs |= {Feature.QUOTE, *submit.ask.terms.features}
-        if lacking := needs - self._wire.features:
+        if needs and (lacking := needs - self._wire.features):
             self._end_unsent(sides, OrderState.DENIED, f"{self._io.name} has no {min(lacking)}")
             return
         for side in sides:

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Final
 
-from actors.venues.desk import Desk, VenueSettings
+from actors.venues.desk import Desk
 from actors.venues.queries import OperatorCall, Queries, Query, QueryKind
+from actors.venues.settings import VenueSettings
 from runtime.core.actor import Actor, Io
 from runtime.core.config import SIM, Config, Endpoints, simulated_centres
 from runtime.model.base import Tagged

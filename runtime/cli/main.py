@@ -13,6 +13,7 @@ import typer
 
 from runtime.cli.listing import SectionedGroup
 from runtime.cli.output import print_error, print_line
+from runtime.compiled import why_interpreted
 from runtime.model.errors import BulkheadError
 
 BAD_INPUT: Final = 2
@@ -81,7 +82,9 @@ def _add(
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        print_line(f"bulkhead {version('bulkhead-trading')}")
+        why = why_interpreted()
+        form = f"interpreted, as {why}" if why else "compiled"
+        print_line(f"bulkhead {version('bulkhead-trading')} (order path {form})")
         raise typer.Exit
 
 

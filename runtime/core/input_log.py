@@ -1,12 +1,13 @@
 """All that an actor was handed in one run, and all that it made of it. See docs/formats.md."""
 
 from collections.abc import Callable, Iterator
-from typing import Final
+from typing import Any, Final
 
 import msgspec
 
 from runtime.core.actor import Actor, Io
 from runtime.core.disk import Appender, Disk
+from runtime.core.inputs import Broke, Heard, Input, Saw, Skipped, Started, Stopped, Turn
 from runtime.core.segments import frame_record, read_records
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
@@ -19,47 +20,6 @@ _SUFFIX: Final = ".input"
 # Journals need the disk more.
 _MIN_FREE_BYTES: Final = 256 << 20
 _FREE_CHECK_BYTES: Final = 4 << 20
-
-
-class Started(Tagged, frozen=True):
-    recovered: list[msgspec.Raw]  # the journal's facts
-
-
-class Stopped(Tagged, frozen=True):
-    pass
-
-
-class Heard(Tagged, frozen=True):
-    peer: str
-    message: Message
-
-
-class Broke(Tagged, frozen=True):
-    peer: str
-
-
-class Saw(Tagged, frozen=True):
-    source: str
-    data: MarketData
-
-
-class Skipped(Tagged, frozen=True):
-    source: str
-    count: int
-
-
-Input = Started | Stopped | Heard | Broke | Saw | Skipped | Directive | Request
-
-
-class Turn(msgspec.Struct, array_like=True):
-    now_ns: int
-    wall_ns: int
-    inputs: list[Input] = []
-    backlogs: list[int] = []  # each answer of Io.backlog
-    sent: list[tuple[str, Message]] = []
-    facts: list[msgspec.Raw] = []
-    error: str = ""  # the type of the exception that ended the run in this turn
-    is_cut: bool = False  # the run went on unrecorded
 
 
 def hand_over(actor: Actor, item: Input) -> None:
@@ -81,10 +41,6 @@ def hand_over(actor: Actor, item: Input) -> None:
         actor.stop()
 
 
-def raw(fact: Tagged) -> msgspec.Raw:
-    return msgspec.Raw(msgspec.msgpack.encode(fact))
-
-
 class InputLog(Actor):
     """Stands before an actor and notes its input. A failure to write never stops the actor."""
 
@@ -102,7 +58,7 @@ class InputLog(Actor):
         self._has_ended = False
 
     def recover(self, fact: Tagged) -> None:
-        self._recovered.append(raw(fact))
+        self._recovered.append(msgspec.Raw(self._encoder.encode(fact)))
         self._actor.recover(fact)
 
     def start(self) -> None:
@@ -129,6 +85,10 @@ class InputLog(Actor):
 
     def on_request(self, request: Request) -> None:
         self._take(request)
+
+    def note_fact(self, fact: Tagged) -> None:
+        facts: list[Any] = self.turn.facts  # raw only when read, since each actor has its own types
+        facts.append(fact)
 
     def settle(self, settle: Callable[[], None], timer_is_due: bool) -> None:
         """Runs the end of a turn and writes it. The journal comes after, so it is never ahead."""

@@ -1,7 +1,9 @@
 """An actor with its journal, streams and timers. Both hosts run actors only through this."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Final
+
+from mypy_extensions import mypyc_attr
 
 from runtime.core import epochs
 from runtime.core.actor import MILLISECOND_NS, Actor
@@ -9,7 +11,7 @@ from runtime.core.bridge import Bridge
 from runtime.core.config import RISK, TRADING_ROLES, Config, Role
 from runtime.core.disk import Disk
 from runtime.core.frames import Frame, MarketBatch, MarketPosition, Note
-from runtime.core.input_log import InputLog, raw
+from runtime.core.input_log import InputLog
 from runtime.core.journal import Journal
 from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
 from runtime.core.market_traffic import MarketPublisher, MarketReader
@@ -34,6 +36,7 @@ def _order_peers(config: Config, role: Role | None) -> list[str]:
     return [RISK] if role in (Role.STRATEGY, Role.VENUE) else []
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Node(Reporting):
     """The actor's Io on one side, and the steps of a turn on the other.
 
@@ -108,17 +111,22 @@ class Node(Reporting):
     def begin_turn(self, now_ns: int, wall_ns: int) -> None:
         self.now_ns, self.wall_ns = now_ns, wall_ns
 
-    def receive(self, frames: Iterable[Frame]) -> None:
-        """Market data is handed over last, so that the actor meets it knowing all else."""
+    def receive(self, frames: Sequence[Frame]) -> None:
+        """Market data is handed over last, so that the actor meets it knowing all else.
+
+        But risk gets it before order traffic, so that it has the book that an order was based on.
+        """
         for frame in frames:
-            if frame.run < self._peer_runs.get(frame.source, 0):
-                continue  # from a process that has since been replaced
-            self._peer_runs[frame.source] = frame.run
-            if isinstance(frame, MarketBatch):
+            if isinstance(frame, MarketBatch) and self._is_current(frame):
                 self._market_in.receive(frame)
-            elif isinstance(frame, Note):
+        for frame in frames:
+            if isinstance(frame, MarketBatch) or not self._is_current(frame):
+                continue
+            if isinstance(frame, Note):
                 self._on_control(frame.source, frame.control)
             elif not isinstance(frame, MarketPosition):
+                if self.name == RISK:
+                    self._market_in.deliver(self._recipient, self)
                 self._orders.receive(frame, self._recipient, self)
             elif self._market_out:
                 self._market_out.receive(frame)
@@ -218,7 +226,7 @@ class Node(Reporting):
     def record(self, fact: Tagged) -> None:
         self._facts.append(fact)
         if self._inputs:
-            self._inputs.turn.facts.append(raw(fact))
+            self._inputs.note_fact(fact)
 
     def roll_day(self, trading_day: int) -> None:
         self._trading_day = trading_day
@@ -276,6 +284,13 @@ class Node(Reporting):
 
     def finish(self) -> None:
         self.finished = True
+
+    def _is_current(self, frame: Frame) -> bool:
+        """False if it is from a process that has since been replaced."""
+        if frame.run < self._peer_runs.get(frame.source, 0):
+            return False
+        self._peer_runs[frame.source] = frame.run
+        return True
 
     def _on_storage_error(self, error: StorageError) -> None:
         # The supervisor recovers nothing from its journal, and must live to stop the others.

@@ -110,11 +110,13 @@ class OrderTraffic:
             sent, self._sent = self._sent, {}
             for peer, messages in sent.items():
                 if peer not in self._resumes:
-                    send(peer, self._writers[peer].batch(messages))
+                    for batch in self._writers[peer].batches(messages):
+                        send(peer, batch)
         while self._resumes:
             peer, resume = self._resumes.popitem()
-            for frame in (resume, *self._writers[peer].resend(resume.number)):
-                send(peer, frame)
+            send(peer, resume)
+            for batch in self._writers[peer].resend(resume.number):
+                send(peer, batch)
         if self._readers_may_speak:
             self._readers_may_speak = False
             for peer, reader in self._readers.items():

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, Final
 
+from mypy_extensions import mypyc_attr
+
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.model.control import Alert, Health, SessionHealth, SessionState
 
@@ -13,6 +15,7 @@ _ALERT_INTERVAL_NS: Final = SECOND_NS
 Log = Callable[[dict[str, Any]], None]
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Reporting:
     """The reporting part of Io."""
 

@@ -14,11 +14,14 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import Final
 
-from runtime.core.frames import Batch, Frame, Position, Resume
+from runtime.core.frames import Batch, Position, Resume
 from runtime.model.messages import Message
 
 # Past this the oldest is dropped, and a reader that still wanted it finds the stream broken.
 MAX_UNCONFIRMED: Final = 200_000
+# A burst goes in pieces, so that each process on its way can begin while the one before goes on.
+SHORT_BATCH: Final = 32
+_FEW_FRAMES: Final = 16
 _MAX_BATCH: Final = 1_000
 _CONFIRM_EVERY: Final = 500
 
@@ -36,9 +39,16 @@ class StreamWriter:
         self.unconfirmed.extend(messages)
         self.last += len(messages)
 
-    def batch(self, messages: list[Message]) -> Batch:
-        """The frame for the messages just appended."""
-        return Batch(self._source, self._run, self.last - len(messages) + 1, messages)
+    def batches(self, messages: list[Message]) -> list[Batch]:
+        """The frames for the newest messages."""
+        first = self.last - len(messages) + 1
+        if len(messages) <= SHORT_BATCH:
+            return [Batch(self._source, self._run, first, messages)]
+        size = min(max(SHORT_BATCH, len(messages) // _FEW_FRAMES), _MAX_BATCH)
+        return [
+            Batch(self._source, self._run, first + index, messages[index : index + size])
+            for index in range(0, len(messages), size)
+        ]
 
     def confirm(self, position: Position) -> None:
         if position.writer_run == self._run:
@@ -56,13 +66,9 @@ class StreamWriter:
             self._source, self._run, request.run, request.writer_run, request.number, number, broken
         )
 
-    def resend(self, after: int) -> list[Frame]:
+    def resend(self, after: int) -> list[Batch]:
         messages = list(islice(self.unconfirmed, max(after - self._forgotten, 0), None))
-        first = self.last - len(messages) + 1
-        return [
-            Batch(self._source, self._run, first + index, messages[index : index + _MAX_BATCH])
-            for index in range(0, len(messages), _MAX_BATCH)
-        ]
+        return self.batches(messages) if messages else []
 
     def tick(self) -> Batch | None:
         """An idle stream announces its end until that is confirmed, so a lost tail shows.
@@ -70,7 +76,9 @@ class StreamWriter:
         So does a new run with nothing to say, whose journal may have lost what the reader has.
         """
         idle, self._last_at_tick = self.last == self._last_at_tick, self.last
-        return self.batch([]) if idle and (self.unconfirmed or not self._reader_follows) else None
+        if idle and (self.unconfirmed or not self._reader_follows):
+            return Batch(self._source, self._run, self.last + 1, [])
+        return None
 
     @property
     def _forgotten(self) -> int:

@@ -1,7 +1,7 @@
 """What can be traded. A symbol is a code and an exchange, such as 000001.SZ or SR501.CZCE."""
 
 from enum import StrEnum
-from typing import Final
+from typing import Final, Optional
 
 from runtime.model.base import Data, Tagged
 from runtime.model.orders import Offset, Side
@@ -30,7 +30,7 @@ class Instrument(Tagged, frozen=True):
     margin_rate: int = 0  # of the value, in parts of RATE_SCALE
     open_fee: Fee = Fee()  # for a stock, on buying
     close_fee: Fee = Fee()  # for a stock, on selling
-    close_today_fee: Fee | None = None  # none means as close_fee
+    close_today_fee: "Optional[Fee]" = None  # none means as close_fee
     reference_price: int = 0  # scaled; where a simulated market begins
     minimum_fee: int = 0  # scaled; the least commission on an order
     same_day_sale: bool = False  # a stock that is T+0

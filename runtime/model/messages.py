@@ -150,6 +150,7 @@ class Report(Tagged, frozen=True):
     venue_order_id: str = ""
     reason: str = ""
     terms: Terms | None = None  # lets the ledger adopt an order that it has never seen
+    fill: Fill | None = None  # where one message of the venue's is both
 
 
 class CancelRejected(Tagged, frozen=True):

@@ -1,7 +1,7 @@
 """Orders, fills and positions. Prices and values are scaled; quantities are shares or lots."""
 
 from enum import StrEnum
-from typing import Final
+from typing import Final, Optional
 
 from runtime.model.base import Data, Tagged
 
@@ -138,9 +138,9 @@ class Terms(Data, frozen=True):
     stop_price: int = 0
     # A combination trades each leg for its quantity, at a net price that may be 0 or less. Its
     # symbol and side are the first leg's. Each leg has fills; the first leg's count as the order's.
-    legs: tuple[Leg, ...] = ()
+    legs: "tuple[Leg, ...]" = ()
     trigger: Trigger = Trigger.STOP_LOSS
-    peg: Peg | None = None
+    peg: "Optional[Peg]" = None
     peg_ticks: int = 0  # above that price
     credit: Credit = Credit.CASH
 
@@ -155,15 +155,20 @@ class Terms(Data, frozen=True):
 
     @property
     def features(self) -> set[Feature]:
-        needs = (
-            _TYPE_FEATURES.get(self.type),
-            _TIME_FEATURES.get(self.time_in_force),
-            Feature.COMBINATION if self.legs else None,
-            Feature.PEG if self.peg else None,
-            None if self.credit is Credit.CASH else Feature.CREDIT,
-            None if self.trigger is Trigger.STOP_LOSS else Feature.TRIGGER,
-        )
-        return {need for need in needs if need}
+        needs = set()
+        if need := _TYPE_FEATURES.get(self.type):
+            needs.add(need)
+        if need := _TIME_FEATURES.get(self.time_in_force):
+            needs.add(need)
+        if self.legs:
+            needs.add(Feature.COMBINATION)
+        if self.peg:
+            needs.add(Feature.PEG)
+        if self.credit is not Credit.CASH:
+            needs.add(Feature.CREDIT)
+        if self.trigger is not Trigger.STOP_LOSS:
+            needs.add(Feature.TRIGGER)
+        return needs
 
 
 _TYPE_FEATURES: Final = {
@@ -191,8 +196,8 @@ class Denial(Data, frozen=True):
 
     rule: str
     message: str
-    limit: float | None = None
-    value: float | None = None
+    limit: "Optional[float]" = None
+    value: "Optional[float]" = None
 
 
 class Order(Tagged, frozen=True):
@@ -212,14 +217,14 @@ class Order(Tagged, frozen=True):
     cancelling: bool = False
     venue_order_id: str = ""
     reason: str = ""
-    denial: Denial | None = None
-    condition: Condition | None = None
+    denial: "Optional[Denial]" = None
+    condition: "Optional[Condition]" = None
     replaces: str = ""  # held until that order has ended
     parent: str = ""  # the order that this is a part of, where a close had to be split
     other_side: str = ""  # of a two-sided quote
     # As `filled` and `inferred`, by symbol, for a combination's legs after the first.
-    legs_filled: dict[str, int] | None = None
-    legs_inferred: dict[str, int] | None = None
+    legs_filled: "Optional[dict[str, int]]" = None
+    legs_inferred: "Optional[dict[str, int]]" = None
     adopted: bool = False  # a strategy's, that another site may have sent
 
     @property

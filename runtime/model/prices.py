@@ -15,7 +15,7 @@ _CONTEXT: Final = Context(prec=28, traps=[])
 Number = int | float | str | Decimal
 
 
-def to_scaled(value: Number) -> int:
+def to_scaled(value: object) -> int:
     """Converts currency units exactly, or raises ValueError. Nothing is ever rounded.
 
     A float cannot hold most decimals, so one that is off only in its last few bits, as 0.1 + 0.2
@@ -41,9 +41,10 @@ def to_scaled(value: Number) -> int:
 
 def format_scaled(scaled: int) -> str:
     """Currency units with two decimals, or as many more as the value needs."""
-    whole, fraction = divmod(abs(scaled), SCALE)
-    digits = f"{fraction:04d}".rstrip("0").ljust(2, "0")
-    return f"{'-' if scaled < 0 else ''}{whole}.{digits}"
+    size = abs(scaled)
+    places = 2 if size % 100 == 0 else 3 if size % 10 == 0 else 4
+    digits = str(SCALE + size % SCALE)[1 : 1 + places]
+    return f"{'-' if scaled < 0 else ''}{size // SCALE}.{digits}"
 
 
 def to_decimal(scaled: int) -> Decimal:

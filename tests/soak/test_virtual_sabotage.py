@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from actors.risk.account import Account
-from actors.risk.exposure import Exposure
+from actors.risk.exposure import Commitment
 from actors.sim.soak import virtual
 from actors.sim.soak.outcome import Soak
 from actors.sim.soak.plan import Fault, Kind
@@ -30,6 +30,7 @@ def broken(tmp_path_factory):
     return run
 
 
+@pytest.mark.interpreted
 def test_without_fill_deduplication_a_replayed_fill_counts_twice(broken, monkeypatch):
     faults = [Fault(2.0, Kind.KILL, "broker")]
     assert broken(faults, venue="jrt0087") == set()
@@ -37,6 +38,7 @@ def test_without_fill_deduplication_a_replayed_fill_counts_twice(broken, monkeyp
     assert "promise 3" in broken(faults, venue="jrt0087")
 
 
+@pytest.mark.interpreted
 def test_sending_before_the_journal_lets_out_an_order_that_risk_has_no_record_of(
     broken, monkeypatch
 ):
@@ -70,15 +72,15 @@ def test_sending_before_the_journal_lets_out_an_order_that_risk_has_no_record_of
     assert "promise 4" in broken([])
 
 
+@pytest.mark.interpreted
 def test_without_counting_orders_in_flight_a_burst_passes_the_limit(broken, monkeypatch):
     assert broken([]) == set()
-    count = Exposure.count
 
-    def count_once_acknowledged(exposure, order, symbol, side, quantity, sign):
-        in_flight = order.state is OrderState.PENDING
-        count(exposure, order, symbol, side, 0 if in_flight else quantity, sign)
+    def once_acknowledged(order, symbol, side, quantity):
+        return Commitment(order, symbol, side, 0 if order.state is OrderState.PENDING else quantity)
 
-    monkeypatch.setattr(Exposure, "count", count_once_acknowledged)
+    monkeypatch.setattr("actors.risk.account.Commitment", once_acknowledged)
+    monkeypatch.setattr("actors.risk.account._counts_alike", lambda one, other: False)
     assert broken([]) == {"promise 4"}
 
 

@@ -8,7 +8,7 @@ from msgspec import inspect
 
 from actors.risk.counters import Total
 from actors.venues.fix.jrt.venue import JrtVenue
-from runtime.core.input_log import Turn
+from runtime.core.inputs import Turn
 from runtime.core.journal import Record
 from runtime.core.plugins import entry_points, load_class
 from runtime.model.messages import Message

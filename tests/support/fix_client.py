@@ -1,5 +1,7 @@
 """A FIX venue actor, with the test standing in for the supervisor and for risk."""
 
+from msgspec.structs import replace
+
 from actors.venues.fix.venue import FixVenue
 from runtime.core.actor import SECOND_NS
 from runtime.model.instruments import Instrument, InstrumentKind
@@ -53,7 +55,12 @@ class Client(FixRig):
         self.message("risk", message)
 
     def told(self, kind=object):
-        return [message for _, message in self.sent if isinstance(message, kind)]
+        """A report that bears a fill counts as the two of them."""
+        parts = []
+        for _, message in self.sent:
+            fill = getattr(message, "fill", None)
+            parts += [replace(message, fill=None), fill] if fill else [message]
+        return [part for part in parts if isinstance(part, kind)]
 
     def states(self):
         return [report.state for report in self.told(Report)]

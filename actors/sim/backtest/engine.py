@@ -23,7 +23,7 @@ from actors.sim.backtest.showing import Audience
 from actors.sim.backtest.venue import DirectVenue
 from actors.sim.broker import AccountSettings
 from actors.strategy.actor import StrategyActor
-from actors.venues.desk import VenueSettings
+from actors.venues.settings import VenueSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor
 from runtime.core.config import RISK, SIM, BacktestSettings, Config
 from runtime.core.virtual_direct import NEVER_NS, DirectHost, DirectIo

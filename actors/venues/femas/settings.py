@@ -4,7 +4,7 @@ from typing import Annotated, Final, Literal
 
 import msgspec
 
-from actors.venues.desk import VenueSettings
+from actors.venues.settings import VenueSettings
 from runtime.core.config import Config, port_of
 from runtime.core.settings import Settings
 

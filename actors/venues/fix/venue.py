@@ -7,8 +7,8 @@ from datetime import time
 from typing import Annotated, Final, Literal
 
 import msgspec
+from msgspec.structs import replace
 
-from actors.venues.desk import VenueSettings
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import (
     Field,
@@ -26,6 +26,7 @@ from actors.venues.fix.store import FACTS, Store
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.times import EVENING, format_timestamp, trading_day
 from actors.venues.fix.tls import Tls, TlsSettings
+from actors.venues.settings import VenueSettings
 from actors.venues.venue import SESSION, Venue
 from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.core.config import Config, Seconds
@@ -307,9 +308,7 @@ class FixVenue(Venue):
             self._list.fail(f"order {order_id} came without its terms")
         report = orders.read_report(message, order_id, terms)
         fill = orders.read_fill(message, report, self._symbols)
-        self.desk.report(report)
-        if fill:
-            self.desk.fill(fill)
+        self.desk.report(replace(report, fill=fill) if fill else report)
         self._answered(order_id)
 
     def _refuses_request(self, message: FixMessage, order_id: str) -> bool:

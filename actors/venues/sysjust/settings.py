@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from actors.venues.desk import VenueSettings
+from actors.venues.settings import VenueSettings
 from actors.venues.sysjust.tables import FUTURES, STOCKS, Market
 from runtime.core.config import Config, Seconds
 from runtime.model.instruments import InstrumentKind

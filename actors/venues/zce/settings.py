@@ -5,8 +5,8 @@ from typing import Annotated, Final, Literal
 
 from msgspec import Meta
 
-from actors.venues.desk import VenueSettings
 from actors.venues.masking import without_secrets
+from actors.venues.settings import VenueSettings
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.library import Library
 from actors.venues.zce.packages import Package, Pid

@@ -1,5 +1,6 @@
 """Runs a node in turns, and is its Network."""
 
+import sys
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,6 +18,7 @@ from runtime.core.process.routes import Routes
 from runtime.core.process.tcp import Tcp
 from runtime.core.process.udp import Udp
 from runtime.core.reporting import Log
+from runtime.core.streams import SHORT_BATCH
 from runtime.model.errors import InputError
 
 
@@ -26,6 +28,8 @@ class ProcessHost:
     def __init__(self, name: str, config: Config, inboxes: Mapping[str, str]) -> None:
         self._name = name
         self._config = config
+        # Short turns keep every process busy, but a sync is better shared among many messages.
+        self._messages_a_turn = sys.maxsize if config.durability == "disk" else SHORT_BATCH
         self.mailbox = Mailbox(name, inboxes, Routes(config) if config.hosts else None)
         self.loop = Loop()
         self._tcp = Tcp(self.loop)
@@ -118,7 +122,7 @@ class ProcessHost:
         (self._bridges if link.bridge else self._tcp).close(link)
 
     def _read_inbox(self) -> None:
-        self.node.receive(self.mailbox.receive())
+        self.node.receive(self.mailbox.receive(self._messages_a_turn))
 
     def _count_losses(self) -> None:
         for counter, amount in self.mailbox.losses.items():

@@ -58,7 +58,7 @@ class Loop:
     def on_signal(self, number: int, callback: Callback) -> None:
         # Without the wakeup socket, a signal that lands on another thread would not end the wait.
         signal.set_wakeup_fd(self._ringer.fileno(), warn_on_full_buffer=False)
-        signal.signal(number, lambda *_: self.post(callback))
+        signal.signal(number, lambda number, frame: self.post(callback))
         self._has_signals = True
 
     def wait(self, timeout_ns: int) -> list[Callback]:

@@ -37,6 +37,7 @@ def test_a_tick_is_a_change_at_the_top_and_phase_and_feed_are_told_apart():
     assert (heard[-1][0], heard[-1][1].ask_size, heard[-1][1].mid) == ("on_tick", 7, 10.005)
 
 
+@pytest.mark.interpreted
 def test_no_view_is_built_for_a_callback_that_the_class_lacks(monkeypatch):
     bench, _ = listening()
     monkeypatch.setattr(views, "Book", None)

@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from actors.sim.project import init
 from actors.strategy.replay import replay_strategy
 from runtime.core.disk import FolderDisk
-from runtime.core.input_log import Saw, Started, list_runs, read_turns
+from runtime.core.input_log import list_runs, read_turns
+from runtime.core.inputs import Saw, Started
 from runtime.core.journal import read_facts
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError

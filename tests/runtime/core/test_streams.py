@@ -142,6 +142,7 @@ def test_both_hear_once_of_a_lost_tail_though_neither_has_more_to_say(loser):
     assert [len(pair.numbers(name, "break")) for name in PEERS] == [1, 1]
 
 
+@pytest.mark.interpreted
 def test_a_reader_that_stays_away_past_the_bound_finds_the_stream_broken(monkeypatch):
     monkeypatch.setattr(streams, "MAX_UNCONFIRMED", 3)
     pair = Pair()
@@ -162,7 +163,7 @@ def test_a_reader_confirms_though_new_messages_overtake_the_answer_to_its_questi
     reader.writer_run = 1
     question = reader.position()
     writer.append(messages := [CancelOrder("1")])
-    assert reader.accept(writer.batch(messages)) == messages
+    assert reader.accept(writer.batches(messages)[0]) == messages
     reader.resume(writer.resume(question, [(1, 0)]))
     reader.tick()
     position = reader.position()

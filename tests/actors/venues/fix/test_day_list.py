@@ -42,6 +42,7 @@ def test_the_list_ends_with_the_answer_to_the_request_after_it():
         LISTED.replace("|39=0", "|39=?"),
     ],
 )
+@pytest.mark.interpreted
 def test_a_list_that_is_refused_or_unreadable_is_a_lost_replay(answer, monkeypatch):
     broker, _ = asked_for_the_list()
     reasons = []

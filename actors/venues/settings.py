@@ -1,0 +1,10 @@
+"""The keys that every venue's table takes."""
+
+from runtime.core.config import ConnectorSettings, Seconds
+from runtime.core.opening import OpeningSettings
+
+
+class VenueSettings(ConnectorSettings, frozen=True, kw_only=True):
+    max_order_age_seconds: Seconds = 1.0
+    reply_timeout_seconds: Seconds = 5.0
+    opening: OpeningSettings | None = None  # for the ledger, where the venue gives no statement

@@ -1,0 +1,49 @@
+"""What an actor may be handed, as the input log stores it. See docs/formats.md."""
+
+import msgspec
+
+from runtime.model.base import Tagged
+from runtime.model.control import Directive, Request
+from runtime.model.market import MarketData
+from runtime.model.messages import Message
+
+
+class Started(Tagged, frozen=True):
+    recovered: list[msgspec.Raw]  # the journal's facts
+
+
+class Stopped(Tagged, frozen=True):
+    pass
+
+
+class Heard(Tagged, frozen=True):
+    peer: str
+    message: Message
+
+
+class Broke(Tagged, frozen=True):
+    peer: str
+
+
+class Saw(Tagged, frozen=True):
+    source: str
+    data: MarketData
+
+
+class Skipped(Tagged, frozen=True):
+    source: str
+    count: int
+
+
+Input = Started | Stopped | Heard | Broke | Saw | Skipped | Directive | Request
+
+
+class Turn(msgspec.Struct, array_like=True):
+    now_ns: int
+    wall_ns: int
+    inputs: list[Input] = []
+    backlogs: list[int] = []  # each answer of Io.backlog
+    sent: list[tuple[str, Message]] = []
+    facts: list[msgspec.Raw] = []
+    error: str = ""  # the type of the exception that ended the run in this turn
+    is_cut: bool = False  # the run went on unrecorded

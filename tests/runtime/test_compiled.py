@@ -1,0 +1,83 @@
+"""The order path as mypyc compiles it must be the order path as it is written."""
+
+import copy
+import json
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+
+from actors.strategy import views
+from actors.strategy.testing import stock
+from runtime import compiled
+from runtime.model.market import Book
+from runtime.model.orders import Order, Side, Terms
+from tests.support.data import missing
+
+ROOT = Path(__file__).parents[2]
+STRUCTS = """
+import importlib, json, sys, msgspec
+for name in sys.argv[1:]:
+    for each in vars(importlib.import_module(name)).values():
+        if isinstance(each, type(msgspec.Struct)) and each.__module__ == name:
+            settings = each.__struct_config__
+            options = [getattr(settings, key) for key in dir(settings) if key[0] != "_"]
+            print(msgspec.inspect.type_info(each), options, each.__match_args__)
+"""
+WHERE = """
+import actors.risk.ledger, runtime.compiled
+print(actors.risk.ledger.__file__, runtime.compiled.why_interpreted())
+"""
+
+
+@pytest.fixture
+def files():
+    if why := compiled.why_interpreted():
+        missing(f"the order path is not compiled: {why}")
+    return json.loads((ROOT / compiled.MANIFEST).read_text())["compiled"]
+
+
+def python(*arguments, folder=ROOT, **variables):
+    command = [sys.executable, "-c", *arguments]
+    return subprocess.check_output(command, cwd=folder, env=os.environ | variables, text=True)
+
+
+def test_compiling_changes_no_struct(files):
+    """If this fails, quote the annotation, with Optional[X] for X | None."""
+    modules = [file.removesuffix(".py").replace("/", ".") for file in files]
+    as_written = python(STRUCTS, *modules, **{compiled.SWITCH: "1"})
+    assert "legs_filled" in as_written
+    assert python(STRUCTS, *modules).splitlines() == as_written.splitlines()
+
+
+@pytest.mark.parametrize("edited", ["actors/risk/gate.py", "actors/venues/fix/tags.py"])
+def test_an_edit_to_a_module_or_to_a_constant_that_it_uses_takes_effect(files, edited, tmp_path):
+    for package in ("actors", "runtime"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    assert python(WHERE, folder=tmp_path).startswith(f"{tmp_path}/actors/risk/ledger.cpython")
+    with (tmp_path / edited).open("a") as file:
+        file.write("\n")
+    expected = f"{tmp_path}/actors/risk/ledger.py {edited} has changed since the install\n"
+    assert python(WHERE, folder=tmp_path) == expected
+    (tmp_path / compiled.MANIFEST).unlink()
+    assert python(WHERE, folder=tmp_path).startswith(f"{tmp_path}/actors/risk/ledger.py ")
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])
+def test_a_strategy_may_copy_what_it_is_shown(duplicate):
+    book = views.Book(Book("A.SZ", 0, 93_900, 0, b"", b"", volume=7))
+    order = views.Order(Order("1", "maker", "broker", Terms("A.SZ", Side.BUY, 100, 93_900), 0))
+    assert (duplicate(book).bid, duplicate(book).volume) == (9.39, 7)
+    assert (duplicate(order).price, duplicate(order).remaining) == (9.39, 100)
+    assert duplicate(views.Instrument(stock("A.SZ"))).round(1.004) == 1
+
+
+@pytest.mark.parametrize("price", [9.391, "9.391", Decimal("9.391"), Fraction(9391, 1000)])
+def test_any_kind_of_number_can_be_rounded_to_the_tick(price):
+    assert views.Instrument(stock("A.SZ")).round_up(price) == 9.4
