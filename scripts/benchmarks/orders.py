@@ -6,12 +6,15 @@ The reference is that of `fix`: two bare sessions, with no strategy, risk or pos
 
 import tempfile
 from pathlib import Path
+from typing import Final
 
-from actors.strategy import Book, Denial, Fill, Order, Strategy
+from actors.strategy import Denial, Fill, Order, Strategy
 from benchmarks import Options, Result, _pairs, _quickfix, medians
 from benchmarks._load import SYMBOL, write_config
 from runtime.model.errors import BulkheadError
 from runtime.supervisor.client import launch
+
+_SETTLE_SECONDS: Final = 2  # the other processes are still starting, on the same cores
 
 
 class Buyer(Strategy):
@@ -19,9 +22,10 @@ class Buyer(Strategy):
 
     def on_start(self) -> None:
         self._pipeline = _pairs.Pipeline(lambda number: self.buy(SYMBOL, 100, 10.0))
+        self.every(_SETTLE_SECONDS)
 
-    def on_book(self, book: Book) -> None:
-        if self.ready and not book.stale:
+    def on_timer(self, name: str) -> None:
+        if self.ready and (book := self.book(SYMBOL)) and not book.stale:
             self._pipeline.start()
 
     def on_fill(self, fill: Fill) -> None:
