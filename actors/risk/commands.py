@@ -22,7 +22,7 @@ from runtime.cli.output import (
 from runtime.cli.spreadsheet import write_csv
 from runtime.core.config import RISK
 from runtime.core.disk import FolderDisk
-from runtime.core.journal import trading_days
+from runtime.core.journal_reading import trading_days
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
 from runtime.model.orders import Position

@@ -7,7 +7,7 @@ from actors.risk.account import Account
 from actors.risk.facts import FACTS, Booked, Remembered
 from runtime.core.config import RISK
 from runtime.core.disk import Disk
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.model.instruments import Instrument
 from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Order, Position

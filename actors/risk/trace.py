@@ -9,7 +9,7 @@ from runtime.core.config import RISK
 from runtime.core.disk import Disk
 from runtime.core.input_log import list_runs, read_turns
 from runtime.core.inputs import Heard, Saw, Turn
-from runtime.core.journal import find_turns
+from runtime.core.journal_reading import find_turns
 from runtime.model import messages as m
 from runtime.model.market import Book, MarketData
 from runtime.model.orders import Fill, Order, OrderState

@@ -24,7 +24,7 @@ from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
 from actors.sim.mishaps import MISHAPS, cause_mishap
 from actors.sim.quoter import Quoter
 from actors.sim.settlement_files import write_settlement
-from actors.venues.fix.venue import FixSettings
+from actors.venues.fix.settings import FixSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import SIM, Config, Seconds, Table, port_of, simulated_centres
 from runtime.core.plugins import actor_class

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Final
 
+from actors.venues.masking import without_secrets
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.settings import suggest
 from runtime.model.base import Tagged
@@ -43,8 +44,7 @@ class Query:
         self.error = ""
         self.ended = False
         self._end = end
-        secrets = [value for name, value in arguments.items() if value and is_secret(name)]
-        self._secrets = sorted(secrets, key=len, reverse=True)  # one may contain another
+        self._secrets = [value for name, value in arguments.items() if is_secret(name)]
 
     def add(self, row: Row) -> None:
         if len(self.rows) >= MAX_ROWS:
@@ -63,11 +63,7 @@ class Query:
             self.done()
 
     def _scrub(self, value: Any) -> Any:
-        """A venue may quote the request."""
-        if isinstance(value, str):
-            for secret in self._secrets:
-                value = value.replace(secret, "***")
-        return value
+        return without_secrets(value, self._secrets) if isinstance(value, str) else value
 
 
 class Queries:

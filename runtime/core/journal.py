@@ -39,20 +39,6 @@ class Record(Data, Generic[F], frozen=True):
     new_day: int = 0  # the trading day that this turn began, in case its file never gets made
 
 
-class _FactsOnly(Data, frozen=True):
-    wall_ns: int
-    facts: list[msgspec.Raw]
-
-
-class _Deeds(_FactsOnly, frozen=True):
-    positions: dict[str, tuple[int, int]] = {}
-    sent: dict[str, list[Message]] = {}
-
-
-class _Tag(Data, frozen=True):
-    name: str
-
-
 class Journal:
     def __init__(self, disk: Disk, actor: str, *, sync: bool) -> None:
         self._disk = disk
@@ -79,9 +65,9 @@ class Journal:
         name = self._segment.name
         contents = read_segment(self._disk, self._segment)
         record_type: Any = Record
-        decoder = msgspec.msgpack.Decoder(record_type[_union(fact_types)])
+        decoder = msgspec.msgpack.Decoder(record_type[union_of(fact_types)])
         for payload in contents.records:
-            yield _decode(decoder, payload, self._disk.describe(name))
+            yield decode_stored(decoder, payload, self._disk.describe(name))
         self.torn_bytes = contents.torn_bytes
         if self.torn_bytes:
             self._disk.truncate(name, contents.whole_bytes)
@@ -127,63 +113,13 @@ def _room_after(snapshot_bytes: int) -> int:
     return max(SEGMENT_BYTES, snapshot_bytes // _SNAPSHOT_SHARE)
 
 
-def trading_days(disk: Disk, actor: str) -> list[int]:
-    return sorted({segment.trading_day for segment in list_segments(disk, actor)} - {0})
-
-
-def read_facts(
-    disk: Disk,
-    actor: str,
-    fact_types: Sequence[type[Tagged]],
-    from_day: int = 0,
-) -> Iterator[tuple[int, Any]]:
-    """Each recorded fact of these types with its wall time, oldest first.
-
-    It is safe while the actor runs. Snapshots only repeat what came before, so they are left out,
-    but for the first. A day begins within a turn, so reading starts one file before `from_day`.
-    """
-    wanted = {fact_type.__struct_config__.tag for fact_type in fact_types}
-    records = msgspec.msgpack.Decoder(_FactsOnly)
-    tags = msgspec.msgpack.Decoder(_Tag)
-    facts = msgspec.msgpack.Decoder(_union(fact_types))
-    segments = list_segments(disk, actor)
-    # Days need not rise: a recording of any date can be played.
-    wanted_files = (i for i, segment in enumerate(segments) if segment.trading_day >= from_day)
-    earlier = next(wanted_files, len(segments))
-    for index, segment in enumerate(segments[max(earlier - 1, 0) :]):
-        path = disk.describe(segment.name)
-        for payload in read_segment(disk, segment).records[1 if index else 0 :]:
-            record = _decode(records, payload, path)
-            for raw in record.facts:
-                if tags.decode(raw).name in wanted:
-                    yield record.wall_ns, _decode(facts, raw, path)
-
-
-def find_turns(
-    disk: Disk, actor: str, fact_type: type[Tagged], text: str
-) -> Iterator[tuple[int, list[Any], dict[str, list[Message]]]]:
-    """The wall time, facts of this type and messages of each turn that has the text anywhere."""
-    needle, tag = text.encode(errors="replace"), fact_type.__struct_config__.tag
-    records = msgspec.msgpack.Decoder(_Deeds)
-    tags = msgspec.msgpack.Decoder(_Tag)
-    facts = msgspec.msgpack.Decoder(fact_type)
-    for index, segment in enumerate(list_segments(disk, actor)):
-        with disk.read(segment.name) as file:
-            if needle not in file.read():
-                continue
-        path = disk.describe(segment.name)
-        for payload in read_segment(disk, segment).records[1 if index else 0 :]:
-            if needle in bytes(payload):
-                record = _decode(records, payload, path)
-                found = (raw for raw in record.facts if tags.decode(raw).name == tag)
-                yield record.wall_ns, [_decode(facts, raw, path) for raw in found], record.sent
-
-
-def _union(fact_types: Sequence[type[Tagged]]) -> Any:
+def union_of(fact_types: Sequence[type[Tagged]]) -> Any:
     return functools.reduce(operator.or_, fact_types) if fact_types else None
 
 
-def _decode(decoder: msgspec.msgpack.Decoder[F], data: memoryview | msgspec.Raw, path: str) -> F:
+def decode_stored(
+    decoder: msgspec.msgpack.Decoder[F], data: memoryview | msgspec.Raw, path: str
+) -> F:
     try:
         return decoder.decode(data)
     except msgspec.DecodeError as error:

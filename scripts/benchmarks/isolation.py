@@ -8,15 +8,13 @@ from typing import Final
 from benchmarks import Options, Result
 from benchmarks._pacing import PRICE, p50, p99
 from benchmarks._rig import Rig, running, strategy_table
-from runtime.model.errors import BulkheadError, InputError
+from runtime.model.errors import BulkheadError
 
 _TICKS: Final = 2_500  # more than a publisher's window, so that fills too
 _BLOCKED_SECONDS: Final = _TICKS / 1000 + 0.1
 
 
 def run(options: Options) -> Result:
-    if options.feed:
-        raise InputError("isolation makes its own ticks, and takes no --feed")
     free: list[list[float]] = []
     blocked: list[list[float]] = []
     with running(strategy_table("sleeper", "Sleeper", f"seconds = {_BLOCKED_SECONDS}")) as rig:

@@ -13,14 +13,11 @@ import psutil
 
 from benchmarks import Options, Result, _bare_chain, _rig
 from benchmarks._pacing import p50, p99
-from runtime.model.errors import InputError
 
 _TICKS: Final = 2_000
 
 
 def run(options: Options) -> Result:
-    if options.feed:
-        raise InputError("latency makes its own ticks, and takes no --feed")
     ours: list[list[float]] = []
     bare: list[list[float]] = []
     with _bare_chain.running() as chain, _rig.running() as rig:

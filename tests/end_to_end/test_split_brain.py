@@ -12,7 +12,7 @@ from actors.sim.failover.sites import VENUE, write_two_sites
 from actors.sim.failover.stage import staged
 from actors.sim.record import Event, Execution, LoggedIn, Received
 from runtime.core.disk import FolderDisk
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.model.orders import OrderState
 from scripts.benchmarks._load import TABLES
 from tests.support.etcd import running_etcd

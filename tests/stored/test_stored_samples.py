@@ -8,7 +8,7 @@ import pytest
 from actors.risk.counters import Total
 from runtime.core.disk import MemoryDisk
 from runtime.core.input_log import list_runs, read_turns
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.core.loader import load_config
 from runtime.core.segments import list_segments
 from runtime.core.timeline import Timeline

@@ -5,7 +5,7 @@ from actors.sim.evidence import gather
 from actors.sim.failover.sites import write_two_sites
 from actors.sim.record import Received
 from runtime.core.epochs import epoch_of
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from tests.support import trading
 
 

@@ -15,7 +15,7 @@ from actors.sim.record import Event, Execution
 from runtime.core.config import SIM
 from runtime.core.disk import FolderDisk
 from runtime.core.epochs import epoch_of
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.supervisor.client import Client, ControlError, launch
 from runtime.supervisor.sockets import SocketFolder
 

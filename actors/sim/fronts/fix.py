@@ -11,10 +11,10 @@ from actors.venues.fix.codec import Field, FixMessage, RejectError, check_form, 
 from actors.venues.fix.connection import Connection, Doorway
 from actors.venues.fix.day_list import EVERY_ORDER
 from actors.venues.fix.session import Session, SessionRules, State
+from actors.venues.fix.settings import FixSettings, read_credentials
 from actors.venues.fix.store import Fact, Store
 from actors.venues.fix.tags import MsgType, RejectReason
 from actors.venues.fix.times import format_timestamp, from_market_time
-from actors.venues.fix.venue import FixSettings, read_credentials
 from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler

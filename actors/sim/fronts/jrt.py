@@ -15,8 +15,8 @@ from actors.venues.fix.codec import Field, FixMessage, parse_count, plain_text
 from actors.venues.fix.jrt import codes, messages
 from actors.venues.fix.jrt.messages import BROKER_PREFIX, TAG, Layout, Values
 from actors.venues.fix.jrt.venue import identity, read_customer_password
+from actors.venues.fix.settings import FixSettings
 from actors.venues.fix.tags import MsgType
-from actors.venues.fix.venue import FixSettings
 from runtime.core.actor import Io
 from runtime.core.config import Config
 from runtime.model.instruments import split_symbol

@@ -6,7 +6,7 @@ from typing import Any, Final
 from actors.sim.record import Event, Execution, Received, SimOrder
 from runtime.core.config import SIM
 from runtime.core.disk import Disk
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.model.prices import format_scaled
 
 Row = Mapping[str, str]

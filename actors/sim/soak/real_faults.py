@@ -14,7 +14,7 @@ from actors.sim.soak.real_relay import Relay
 from actors.sim.soak.real_site import Site, wait_for_state
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, SIM
-from runtime.core.journal import trading_days
+from runtime.core.journal_reading import trading_days
 from runtime.core.segments import frame_record, list_segments
 from runtime.model.control import SessionState
 

@@ -3,7 +3,8 @@
 from typing import Any, Final
 
 from actors.venues.fix.jrt.venue import JrtVenue
-from actors.venues.fix.venue import FixSettings, FixVenue
+from actors.venues.fix.settings import FixSettings
+from actors.venues.fix.venue import FixVenue
 from runtime.core.actor import Io
 from runtime.core.config import Config
 

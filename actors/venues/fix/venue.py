@@ -3,10 +3,8 @@
 import re
 from collections import OrderedDict
 from collections.abc import Iterable, Sequence
-from datetime import time
-from typing import Annotated, Final, Literal
+from typing import Final
 
-import msgspec
 from msgspec.structs import replace
 
 from actors.venues.fix import orders, tags
@@ -14,28 +12,23 @@ from actors.venues.fix.codec import (
     Field,
     FixMessage,
     RejectError,
-    encode_fields,
     parse_count,
     plain_text,
 )
 from actors.venues.fix.day_list import EVERY_ORDER, DayList
-from actors.venues.fix.dictionary_file import read_dictionary
 from actors.venues.fix.overlap import FixDayStart, Overlap
-from actors.venues.fix.session import Session, SessionRules, State
+from actors.venues.fix.session import Session, State
+from actors.venues.fix.settings import FixSettings, read_credentials, read_rules
 from actors.venues.fix.store import FACTS, Store
 from actors.venues.fix.tags import MsgType
-from actors.venues.fix.times import EVENING, format_timestamp, trading_day
-from actors.venues.fix.tls import Tls, TlsSettings
-from actors.venues.settings import VenueSettings
+from actors.venues.fix.times import format_timestamp, trading_day
+from actors.venues.masking import without_secrets
 from actors.venues.venue import SESSION, Venue
 from runtime.core.actor import MILLISECOND_NS, Io
-from runtime.core.config import Config, Seconds
+from runtime.core.config import Config
 from runtime.model.base import Tagged
-from runtime.model.errors import InputError
 from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState
-
-Name = Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,64}\Z")]
 
 _MAX_REMEMBERED_REQUESTS: Final = 50_000
 _AUTOMATED: Final = "1"  # HandlInst
@@ -43,64 +36,6 @@ _UNKNOWN_ID: Final = "1"  # BusinessRejectReason
 # OrdRejReason values that can only be about the order, never about a request for its status.
 _ORDER_FAULTS: Final = ("1", "3", "4", "8")
 _DAY: Final = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
-
-
-class FixSettings(VenueSettings, frozen=True, kw_only=True):
-    dialect: Literal["fix42", "jrt0087"] = "fix42"
-    sender_comp_id: Name = "BULKHEAD"
-    target_comp_id: Name = "SIM"
-    account: Name | None = None
-    username: Name | None = None
-    password: str = ""
-    password_tag: Literal[96, 554] = 96
-    heartbeat_seconds: Annotated[int, msgspec.Meta(gt=0, le=3600)] = 10
-    reset_time: Annotated[time, msgspec.Meta(tz=False)] = EVENING
-    reset_on_logon: bool = False
-    exchanges: dict[str, Name] = {}  # our symbol suffix to the broker's SecurityExchange
-    dictionary: str | None = None
-    tls: TlsSettings | None = None
-    centre_overlap: Annotated[int, msgspec.Meta(gt=0, le=100_000)] = 500  # messages
-    list_orders: bool = False  # the broker lists the day's orders for the ClOrdID "*"
-    # JR/T 0087 only.
-    client_id: Name | None = None
-    customer_password: str = ""
-    trading_codes: dict[str, Name] = {}  # by symbol suffix; `account` serves the rest
-    terminal_info: Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,256}\Z")] | None = None
-    confirm_statement: bool = True
-    limit_query_seconds: Seconds = 1.0
-
-
-def read_rules(config: Config, name: str, settings: FixSettings) -> SessionRules:
-    """An initiator's rules, with the files that its table names."""
-    if settings.tls and not settings.endpoints:
-        raise config.error(name, "tls needs endpoints, since the simulator speaks plain TCP")
-    try:
-        return SessionRules(
-            sender=settings.sender_comp_id,
-            target=settings.target_comp_id,
-            heartbeat_seconds=settings.heartbeat_seconds,
-            reset_time=settings.reset_time,
-            reset_on_logon=settings.reset_on_logon,
-            dictionary=read_dictionary(config.folder / file)
-            if (file := settings.dictionary)
-            else None,
-            tls=Tls.load(settings.tls, config.folder) if settings.tls else None,
-        )
-    except InputError as error:
-        raise config.error(name, str(error)) from None
-
-
-def read_credentials(config: Config, name: str) -> list[Field]:
-    """The fields of a Logon that say who we are."""
-    settings = config.settings(name, FixSettings)
-    fields: list[Field] = [(tags.USERNAME, settings.username)] if settings.username else []
-    if password := config.secret(name, "password", settings.password):
-        fields.append((settings.password_tag, password))
-    try:
-        encode_fields(fields)
-    except ValueError as error:
-        raise config.error(name, f"password: {error}") from None
-    return fields
 
 
 class FixVenue(Venue):
@@ -374,7 +309,4 @@ class FixVenue(Venue):
         return plain_text(self._without_password(message.get(tags.TEXT))) or "no reason given"
 
     def _without_password(self, text: str) -> str:
-        """Some brokers quote the Logon when they refuse it, and their words are logged."""
-        for secret in sorted(self._secrets, key=len, reverse=True):
-            text = text.replace(secret, "***")
-        return text
+        return without_secrets(text, self._secrets)

@@ -6,6 +6,7 @@ from actors.sim.exchange import Exchange
 from actors.sim.record import Event, Execution, Received
 from runtime.core import journal
 from runtime.core.actor import SECOND_NS, Actor
+from runtime.core.journal_reading import read_facts
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.market import Book, Phase, TradePrint, pack_depth
 from runtime.model.orders import OrderState, OrderType, Side, Terms, TimeInForce
@@ -62,7 +63,7 @@ class Trader:
         return self.rig.actor.exchange.order("a", order_id)
 
     def record(self, kind=Execution):
-        return [fact for _, fact in journal.read_facts(self.rig.disk, "sim", [kind])]
+        return [fact for _, fact in read_facts(self.rig.disk, "sim", [kind])]
 
     def fills(self, order_id):
         trades = (e for e in self.record() if e.event is Event.TRADED and e.order.id == order_id)

@@ -11,7 +11,7 @@ from actors.strategy.replay import replay_strategy
 from runtime.core.disk import FolderDisk
 from runtime.core.input_log import list_runs, read_turns
 from runtime.core.inputs import Saw, Started
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
 from runtime.model.messages import NewOrder

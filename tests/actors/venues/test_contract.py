@@ -11,7 +11,7 @@ import pytest
 from actors.sim.matching import Match
 from actors.sim.record import LoggedIn, Received
 from actors.strategy import Strategy
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.core.loader import check_config, load_config
 from runtime.model.errors import InputError
 from runtime.model.prices import SCALE

@@ -10,8 +10,9 @@ from actors.venues.fix.jrt import codes, messages, queries, reading
 from actors.venues.fix.jrt.calls import Ask, CallError, Calls, Flow
 from actors.venues.fix.jrt.messages import TAG, Layout, Values
 from actors.venues.fix.jrt.watching import Limits, Quotes
+from actors.venues.fix.settings import FixSettings
 from actors.venues.fix.tags import MsgType
-from actors.venues.fix.venue import FixSettings, FixVenue
+from actors.venues.fix.venue import FixVenue
 from actors.venues.queries import Query
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config

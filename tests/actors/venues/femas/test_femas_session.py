@@ -12,7 +12,7 @@ from actors.venues.femas.packets import Callback
 from actors.venues.femas.settings import Companions
 from actors.venues.queries import OperatorCall
 from runtime.core.actor import SECOND_NS
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.model.errors import InputError
 from runtime.model.orders import Leg, Offset, OrderType, Side, Terms, TimeInForce, Trigger
 from runtime.model.prices import SCALE

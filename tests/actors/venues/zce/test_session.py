@@ -10,7 +10,7 @@ from actors.venues.zce.fields import Fid
 from actors.venues.zce.market import Market
 from actors.venues.zce.names import LocalId, reference, referred_to
 from actors.venues.zce.settings import Seat
-from runtime.core.journal import read_facts
+from runtime.core.journal_reading import read_facts
 from runtime.core.loader import check_config, load_config
 from runtime.model.errors import InputError
 from runtime.model.market import Phase
