@@ -17,13 +17,24 @@ from runtime.model.prices import SCALE, Number
 class Book:
     """One symbol's market. A price is None when there is none."""
 
-    __slots__ = ("_book", "ask", "bid", "symbol")
+    __slots__ = ("_book",)
 
     def __init__(self, book: market.Book) -> None:
         self._book = book
-        self.symbol = book.symbol
-        self.bid = book.bid / SCALE if book.bid else None
-        self.ask = book.ask / SCALE if book.ask else None
+
+    @property
+    def symbol(self) -> str:
+        return self._book.symbol
+
+    @property
+    def bid(self) -> float | None:
+        bid = self._book.bid
+        return bid / SCALE if bid else None
+
+    @property
+    def ask(self) -> float | None:
+        ask = self._book.ask
+        return ask / SCALE if ask else None
 
     @property
     def mid(self) -> float | None:

@@ -7,7 +7,7 @@ from actors.strategy import views
 from actors.strategy.bars import MAX_BAR_SECONDS, BarBuilder
 from runtime.core.actor import Io
 from runtime.core.settings import suggest
-from runtime.model.market import Book, MarketData
+from runtime.model.market import Book, MarketData, TradePrint
 
 MAX_INTERVALS: Final = 16
 _LEVEL_BYTES: Final = 16
@@ -65,22 +65,22 @@ class Watcher:
     def on_market(self, source: str, data: MarketData) -> None:
         symbol = data.symbol
         self.market_time = data.market_time or self.market_time
-        if isinstance(data, Book):
-            before = self.books.get(symbol)
+        if type(data) is Book:  # isinstance is slow to say no of a Struct
+            before = self.books.get(symbol) if self._compares else None
             self.books[symbol] = data
             self.sources[symbol] = source
-            if symbol in self._bars:
+            if self._bars and symbol in self._bars:
                 for builder in self._bars[symbol].values():
                     builder.on_book(data)
             if self._compares:
                 self._tell_changes(before, data)
-            if self._on_book:
+            if self._on_book is not None:
                 self._on_book(views.Book(data))
-        else:
-            if symbol in self._bars:
+        elif isinstance(data, TradePrint):
+            if self._bars and symbol in self._bars:
                 for builder in self._bars[symbol].values():
                     builder.on_print(data)
-            if self._on_print:
+            if self._on_print is not None:
                 self._on_print(views.Print.of(data))
 
     def _tell_changes(self, before: Book | None, book: Book) -> None:
