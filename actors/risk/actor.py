@@ -353,5 +353,5 @@ class RiskActor(Actor):
         return held + [order for order in self.ledger.live_orders() if order.is_open]
 
     def _own_open_orders(self) -> list[Order]:
-        orders = (order for order in self.ledger.live_orders() if order.venue in self.config.venues)
+        orders = [order for order in self.ledger.live_orders() if order.venue in self.config.venues]
         return [o for o in orders if o.is_open and (o.strategy or is_operators(o))]

@@ -71,7 +71,7 @@ class OpenSide:
         best = self.best()
         if best is None or self._sign * (best - price) < 0:
             return []
-        levels = (ids for at, ids in self._by_price.items() if self._sign * (at - price) >= 0)
+        levels = [ids for at, ids in self._by_price.items() if self._sign * (at - price) >= 0]
         return sorted(order_id for ids in levels for order_id in ids)
 
     def rest(self, order_id: str, price: int) -> None:

@@ -176,7 +176,7 @@ class Holding:
 
     def _awaited(self, wait: Wait) -> list[Order]:
         account = self._ledger.accounts[wait.venue]
-        found = (account.order(id) or self._ledger.find(id) for id in wait.on)
+        found = [account.order(id) or self._ledger.find(id) for id in wait.on]
         return [order for order in found if order and order.is_active]
 
     def _settle_waits(self) -> None:

@@ -71,7 +71,7 @@ class Ledger:
             yield from account.snapshot()
 
     def live_orders(self, strategy: str | None = None) -> list[Order]:
-        orders = (order for account in self.accounts.values() for order in account.live.values())
+        orders = [order for account in self.accounts.values() for order in account.live.values()]
         return [order for order in orders if strategy in (None, order.strategy)]
 
     def find(self, order_id: str) -> Order | None:

@@ -46,7 +46,7 @@ class Overview:
 
     def build(self, states: Iterable[AccountState]) -> Row:
         accounts = self._ledger.accounts.values()
-        active = chain.from_iterable(chain(a.held.values(), a.live.values()) for a in accounts)
+        active = chain.from_iterable([chain(a.held.values(), a.live.values()) for a in accounts])
         holders = [(venue, "") for venue in self._config.venues]
         holders += [(one.venue, name) for name, one in self._config.strategies.items()]
         ended = {(order.venue, order.id): order for order in self._ended}

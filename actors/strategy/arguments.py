@@ -188,10 +188,10 @@ class Reading:
         symbol = "" if when.symbol is OMITTED else plain(when.symbol, 64)
         if when.symbol is not OMITTED and symbol not in self._settings.followed:
             self.deny("bad_condition", f"{symbol!r} is in neither `symbols` nor `watch`")
-        above, below = (
+        above, below = [
             0 if level is OMITTED else self.price(level, symbol or own_symbol, "condition")
             for level in (when.at_or_above, when.at_or_below)
-        )
+        ]
         from_time = 0 if when.from_time is OMITTED else self._time_of_day(when.from_time)
         if not (above or below or from_time or when.open) or 0 < below < above:
             self.deny("bad_condition", "the condition is empty, or can never be met")

@@ -158,7 +158,7 @@ class InputLog(Actor):
 def list_runs(disk: Disk, actor: str) -> list[tuple[int, str]]:
     """Each recorded run and its file, oldest first."""
     names = [name for name in disk.names(f"replay/{actor}") if name.endswith(_SUFFIX)]
-    stems = ((name.rpartition("/")[2].removesuffix(_SUFFIX), name) for name in names)
+    stems = [(name.rpartition("/")[2].removesuffix(_SUFFIX), name) for name in names]
     return sorted((int(stem), name) for stem, name in stems if stem.isdecimal())
 
 

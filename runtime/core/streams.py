@@ -58,8 +58,8 @@ class StreamWriter:
 
     def resume(self, request: Position, run_starts: Sequence[tuple[int, int]]) -> Resume:
         """`run_starts` has each of our runs, oldest first, with the last number sent before it."""
-        later = (start for run, start in run_starts if run > request.writer_run)
-        agreed = min(request.number, next(later, self.last))
+        later = [start for run, start in run_starts if run > request.writer_run]
+        agreed = min(request.number, later[0] if later else self.last)
         number = max(agreed, self._forgotten)
         broken = agreed != request.number or number != agreed
         return Resume(

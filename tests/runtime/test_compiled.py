@@ -1,5 +1,6 @@
 """The order path as mypyc compiles it must be the order path as it is written."""
 
+import ast
 import copy
 import json
 import os
@@ -7,6 +8,7 @@ import pickle
 import shutil
 import subprocess
 import sys
+import tomllib
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -54,6 +56,21 @@ def test_compiling_changes_no_struct(files):
     as_written = python(STRUCTS, *modules, **{compiled.SWITCH: "1"})
     assert "legs_filled" in as_written
     assert python(STRUCTS, *modules).splitlines() == as_written.splitlines()
+
+
+def test_no_compiled_module_keeps_a_generator_expression_for_later():
+    """mypyc would run it at once, and an endless one for ever."""
+    consumers = {"all", "any", "next", "sum", "min", "max", "sorted", "tuple", "list", "set"}
+    consumers |= {"deque", "OrderedDict", "fromkeys", "join", "extend", "update"}
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["bulkhead"]["compiled"]
+    kept = []
+    for file in (f"{folder}/{name}.py" for folder, names in settings.items() for name in names):
+        for node in ast.walk(ast.parse((ROOT / file).read_bytes())):
+            called = ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
+            if called not in consumers and not isinstance(node, ast.Starred | ast.YieldFrom):
+                lazy = (c for c in ast.iter_child_nodes(node) if isinstance(c, ast.GeneratorExp))
+                kept += [f"{file}:{child.lineno}" for child in lazy]
+    assert kept == []
 
 
 @pytest.mark.parametrize("edited", ["actors/risk/gate.py", "actors/venues/fix/tags.py"])

@@ -28,7 +28,8 @@ cdef class Board:
     cdef dict unsettled  # by channel: the listing whose market order may be incomplete
     cdef bint has_unsettled
     cdef list divergences
-    cdef list changed
+    cdef list changed  # it never shrinks, or each read would allocate it again
+    cdef Py_ssize_t changed_count
     cdef list output
     cdef Printer printer
 
@@ -105,5 +106,9 @@ cdef inline int touch(Board board, Listing listing) except -1:
     """The next flush looks at it."""
     if not listing.changed:
         listing.changed = True
-        board.changed.append(listing)
+        if board.changed_count < len(board.changed):
+            board.changed[board.changed_count] = listing
+        else:
+            board.changed.append(listing)
+        board.changed_count += 1
     return 0

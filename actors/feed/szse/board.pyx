@@ -71,12 +71,14 @@ cdef class Board:
 
     cdef list flush(self, bint connected):
         cdef Listing listing
-        for listing in self.changed:
+        cdef Py_ssize_t index
+        for index in range(self.changed_count):
+            listing = <Listing>self.changed[index]
             listing.changed = False
             book = listing.show(connected, self.ticks_lost)
             if book is not None:
                 self.output.append(book)
-        self.changed.clear()
+        self.changed_count = 0
         self.printer.place = 0
         output, self.output = self.output, []
         return output

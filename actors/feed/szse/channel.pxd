@@ -28,6 +28,7 @@ cdef class Channel:
 @cython.final
 cdef class Channels:
     cdef dict by_number
+    cdef list every  # the same channels, which are quicker to walk
     cdef Table addresses  # of the same channels, which a tick finds with no Python integer
 
     cdef Channel add(self, uint16_t number)

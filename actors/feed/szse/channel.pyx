@@ -50,10 +50,11 @@ cdef class Channels:
     cdef Channel add(self, uint16_t number):
         cdef Channel channel = Channel()
         self.by_number[number] = channel
+        self.every.append(channel)
         table_add(&self.addresses, number, <intptr_t><void*>channel, 0)
         return channel
 
     cdef int clear(self) except -1:
         table_open(&self.addresses)
-        self.by_number = {}
+        self.by_number, self.every = {}, []
         return 0

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Generator
-from itertools import count
 from typing import Final
 
 from actors.feed.cutting import split_frames
@@ -113,8 +112,11 @@ class Recorder:
         self._need_room()
         # A file that this run did not rebuild from is never written over or extended.
         taken = set(self._io.disk.names(self._folder))
-        names = (f"{self._folder}/{day}{f'_{n:03}' if n > 1 else ''}.rec" for n in count(1))
-        self._open(next(name for name in names if name not in taken), appending=False)
+        name, number = f"{self._folder}/{day}.rec", 1
+        while name in taken:
+            number += 1
+            name = f"{self._folder}/{day}_{number:03}.rec"
+        self._open(name, appending=False)
         undated, self._undated = self._undated, b""
         return undated + frames[old_bytes:]
 

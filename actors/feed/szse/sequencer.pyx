@@ -206,7 +206,7 @@ cdef class Sequencer:
     cdef list flush(self):
         cdef Channel channel
         cdef bint stale
-        for channel in self.channels.by_number.values():
+        for channel in self.channels.every:
             stale = channel.applied < channel.highest or not channel.current
             if stale != channel.stale and not channel.abandoned:
                 channel.stale = stale
