@@ -67,10 +67,13 @@ class Intake:
         token = self._gate.lines[venue].token
         if len(sides) == 2:
             self._io.send(venue, Submit(token, parts[0], parts[1]))
+        # A strategy has its own order as pending already, if that goes out just as it was asked.
+        is_as_asked = len(parts) == 1 and parts[0] is sides[0] and not operator
+        is_news = not is_as_asked or parts[0].id in self._ledger.accounts[venue].held
         for part in parts:
             if len(sides) == 1:
                 self._io.send(venue, Submit(token, part))
-            self._ledger.put(part)
+            self._ledger.put(part, is_news=is_news)
             self._rulebook.sent(part)
         self._io.count("orders", len(parts))
         return None

@@ -80,9 +80,9 @@ class Ledger:
                 return order
         return None
 
-    def put(self, order: Order) -> None:
+    def put(self, order: Order, *, is_news: bool = True) -> None:
         self._change(self.accounts[order.venue], order)
-        if order.strategy in self._strategies:
+        if is_news and order.strategy in self._strategies:
             self._io.send(order.strategy, OrderUpdate(order))
 
     def begin_day(self, day: TradingDay) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Final
 
-from actors.risk.rule import Proposal
+from actors.risk.proposal import Proposal
 from actors.risk.rules.loss import LossLimit
 from runtime.core.actor import Io
 from runtime.model.base import Tagged

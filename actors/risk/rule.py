@@ -1,4 +1,4 @@
-"""The base of every risk rule, and what a rule is given."""
+"""The base of every risk rule, and what all rules share."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,12 +8,10 @@ import msgspec
 
 from actors.risk.account import Account
 from actors.risk.counters import Counters
-from actors.risk.exposure import has_limit
+from actors.risk.proposal import Proposal
 from runtime.core.actor import Io
-from runtime.model.instruments import Instrument
 from runtime.model.market import Book
-from runtime.model.orders import Denial, Leg, Order
-from runtime.model.prices import SCALE
+from runtime.model.orders import Denial, Order
 
 Count = Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
 Amount = Annotated[float, msgspec.Meta(ge=0, lt=1e14)]  # the bounds also refuse NaN
@@ -57,26 +55,6 @@ class Context:
     accounts: dict[str, Account]
     counters: Counters
     books: dict[str, tuple[Book, int]]  # each with when it came, on the monotonic clock
-
-
-class Proposal:
-    """An order that asks to be sent. The account does not hold it yet."""
-
-    __slots__ = ("account", "book", "instrument", "legs", "order", "terms")
-
-    def __init__(self, order: Order, account: Account, instrument: Instrument, book: Book) -> None:
-        self.order = order
-        self.terms = terms = order.terms
-        self.account = account
-        self.instrument = instrument
-        self.book = book
-        self.legs = terms.legs or (Leg(terms.symbol, terms.side),)
-
-    @property
-    def price(self) -> float:
-        """In yuan. For an order with no limit price, the highest at which it could trade."""
-        terms = self.terms
-        return (terms.price if has_limit(terms) else highest_price(self.book)) / SCALE
 
 
 class Rule(ABC):
@@ -150,11 +128,6 @@ class Switch(Rule):
 
 def is_number(limit: object) -> bool:
     return isinstance(limit, int | float) and not isinstance(limit, bool)
-
-
-def highest_price(book: Book) -> int:
-    """The daily limit, or where there is none, the top of the market. 0 if nothing is known."""
-    return book.upper_limit or max(book.ask, book.bid, book.last) or book.previous_close
 
 
 def show(value: float) -> str:

@@ -8,21 +8,12 @@ from typing import Any, Final
 from actors.risk.counters import Counters
 from actors.risk.ledger import Ledger
 from actors.risk.limits import Limit, Limits
+from actors.risk.proposal import Proposal, check_terms
 from actors.risk.restrictions import Restrictions
-from actors.risk.rule import (
-    Context,
-    Gauge,
-    Proposal,
-    Rule,
-    Scope,
-    Switch,
-    WaitForCancels,
-    is_number,
-)
+from actors.risk.rule import Context, Gauge, Rule, Scope, Switch, WaitForCancels, is_number
 from actors.risk.rules import daily
 from actors.risk.rules.fees import MaxMessageFee
 from actors.risk.rules.loss import LossLimit
-from actors.risk.rules.terms import check_terms
 from runtime.core.actor import Io
 from runtime.core.config import RISK, Config
 from runtime.model.accounts import DailyLimits

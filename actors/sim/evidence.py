@@ -17,8 +17,8 @@ from actors.sim.settled import Lot
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, SIM, Config
 from runtime.core.disk import Disk
-from runtime.core.journal import Record
 from runtime.core.journal_reading import read_facts
+from runtime.core.records import Record
 from runtime.core.segments import HEADER, list_segments, read_records, read_segment
 from runtime.model.messages import Reconciled, Submit
 from runtime.model.orders import Fill, Order, Position

@@ -3,15 +3,15 @@
 import functools
 import operator
 from collections.abc import Iterator, Sequence
-from typing import Any, Final, Generic, TypeVar
+from typing import Any, Final, TypeVar
 
 import msgspec
 
 from runtime.core.disk import Appender, Disk
+from runtime.core.records import Record
 from runtime.core.segments import HEADER, Segment, frame_record, list_segments, read_segment
-from runtime.model.base import Data, Tagged
+from runtime.model.base import Tagged
 from runtime.model.errors import InputError
-from runtime.model.messages import Message
 
 F = TypeVar("F")
 
@@ -19,24 +19,6 @@ F = TypeVar("F")
 SEGMENT_BYTES: Final = 4 << 20
 # Turns replay much slower than a snapshot loads, but each snapshot costs a pause and disk space.
 _SNAPSHOT_SHARE: Final = 4
-
-
-class WriterState(Data, frozen=True):
-    """An outgoing stream, in a snapshot."""
-
-    last: int
-    unconfirmed: list[Message]
-
-
-class Record(Data, Generic[F], frozen=True):
-    wall_ns: int
-    facts: list[F]
-    positions: dict[str, tuple[int, int]] = {}  # by peer: its run, and the last number read
-    sent: dict[str, list[Message]] = {}
-    # Each start of the actor, with the last number that it had sent to each peer by then.
-    runs: list[tuple[int, dict[str, int]]] = []
-    writers: dict[str, WriterState] = {}
-    new_day: int = 0  # the trading day that this turn began, in case its file never gets made
 
 
 class Journal:

@@ -5,7 +5,7 @@ from typing import Final
 
 from runtime.core.actor import Actor, Io
 from runtime.core.frames import Batch, Frame, Position, Resume
-from runtime.core.journal import Record, WriterState
+from runtime.core.records import Record, WriterState
 from runtime.core.streams import StreamReader, StreamWriter
 from runtime.model.base import Tagged
 from runtime.model.messages import Message

@@ -9,8 +9,8 @@ from msgspec import inspect
 from actors.risk.counters import Total
 from actors.venues.fix.jrt.venue import JrtVenue
 from runtime.core.inputs import Turn
-from runtime.core.journal import Record
 from runtime.core.plugins import entry_points, load_class
+from runtime.core.records import Record
 from runtime.model.messages import Message
 from runtime.supervisor.conductor import Conductor
 

@@ -4,7 +4,8 @@ from abc import abstractmethod
 from typing import ClassVar, Final
 
 from actors.risk.counters import Tally, Total
-from actors.risk.rule import Count, Proposal, Rule
+from actors.risk.proposal import Proposal
+from actors.risk.rule import Count, Rule
 from runtime.model.instruments import InstrumentKind
 from runtime.model.orders import Denial, Order, Terms
 

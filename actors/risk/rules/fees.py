@@ -6,7 +6,8 @@ from typing import Annotated
 import msgspec
 
 from actors.risk.counters import Total
-from actors.risk.rule import ANY_TABLE, Amount, Count, Proposal, Rule, Scope
+from actors.risk.proposal import Proposal
+from actors.risk.rule import ANY_TABLE, Amount, Count, Rule, Scope
 from actors.risk.rules.daily import CANCELS, ORDERS
 from runtime.core.settings import Settings
 from runtime.model.instruments import InstrumentKind

@@ -2,7 +2,8 @@
 
 from typing import ClassVar
 
-from actors.risk.rule import ANY_TABLE, Proposal, Rule, show
+from actors.risk.proposal import Proposal
+from actors.risk.rule import ANY_TABLE, Rule, show
 from runtime.model.orders import Denial
 from runtime.model.prices import SCALE
 

@@ -3,7 +3,8 @@
 from typing import Final
 
 from actors.risk.exposure import has_limit
-from actors.risk.rule import Proposal, Rule, Switch
+from actors.risk.proposal import Proposal
+from actors.risk.rule import Rule, Switch
 from runtime.core.actor import SECOND_NS
 from runtime.model.instruments import InstrumentKind
 from runtime.model.market import Phase

@@ -1,6 +1,7 @@
 """Whether the account has what the order needs. The broker checks these as well."""
 
-from actors.risk.rule import Proposal, Switch
+from actors.risk.proposal import Proposal
+from actors.risk.rule import Switch
 from runtime.model.instruments import InstrumentKind
 from runtime.model.orders import Credit, Denial, Offset, Side
 from runtime.model.prices import SCALE, format_scaled

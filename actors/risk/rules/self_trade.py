@@ -3,7 +3,8 @@
 from typing import Literal
 
 from actors.risk.exposure import reach
-from actors.risk.rule import Proposal, Switch, WaitForCancels
+from actors.risk.proposal import Proposal
+from actors.risk.rule import Switch, WaitForCancels
 from runtime.model.orders import Denial
 
 

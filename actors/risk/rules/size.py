@@ -5,7 +5,8 @@ from collections import defaultdict
 from typing import ClassVar
 
 from actors.risk.exposure import Exposure, has_limit
-from actors.risk.rule import ANY_TABLE, Count, Proposal, Rule, highest_price
+from actors.risk.proposal import Proposal, highest_price
+from actors.risk.rule import ANY_TABLE, Count, Rule
 from runtime.model.orders import Denial, Offset, Side
 from runtime.model.prices import SCALE
 

@@ -8,7 +8,7 @@ from actors.sim.backtest.cues import Cues
 from runtime.core.actor import SECOND_NS
 from runtime.model.errors import InputError
 from runtime.model.market import Book
-from runtime.model.messages import AccountState, FillUpdate, Message, OrderUpdate
+from runtime.model.messages import AccountState, FillUpdate, Message, OrderUpdate, Submit
 from runtime.model.orders import Fill, Order, OrderState
 from runtime.model.prices import SCALE
 
@@ -42,7 +42,7 @@ class Outcome:
     def note_message(self, now_ns: int, peer: str, message: Message) -> None:
         if isinstance(message, AccountState) and (message.halted or message.reduce_only):
             self._restrictions.setdefault(peer, message.reason)
-        if not isinstance(message, OrderUpdate | FillUpdate):
+        if not isinstance(message, OrderUpdate | FillUpdate | Submit):
             return
         order = self.orders[message.order.id] = message.order
         if len(self.orders) > MAX_ORDERS:

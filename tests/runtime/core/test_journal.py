@@ -7,8 +7,9 @@ from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.disk import FolderDisk, MemoryDisk
 from runtime.core.frames import Batch
-from runtime.core.journal import Journal, Record, WriterState
+from runtime.core.journal import Journal
 from runtime.core.journal_reading import read_facts, trading_days
+from runtime.core.records import Record, WriterState
 from runtime.core.segments import HEADER
 from runtime.core.virtual import Crash, Step, VirtualHost
 from runtime.model.base import Tagged

@@ -11,8 +11,9 @@ from actors.sim.failover.sites import write_two_sites
 from runtime.core.config import Config, StrategySettings
 from runtime.core.curve import new_keys
 from runtime.core.disk import FolderDisk, MemoryDisk
-from runtime.core.journal import Journal, Record
+from runtime.core.journal import Journal
 from runtime.core.loader import load_config
+from runtime.core.records import Record
 from runtime.core.segments import HEADER, Segment, frame_record, list_segments, read_segment
 from runtime.model.errors import InputError
 from runtime.supervisor.following import Follower, JournalFollower, JournalServer, Shipment, Source
