@@ -126,7 +126,7 @@ class Account(Holdings):
 
     def split_close(self, terms: Terms) -> list[Terms]:
         """The order as its exchange needs it. What is not held is left for the rules to deny."""
-        if terms.is_exercise:
+        if terms.offset is Offset.NONE or terms.offset is Offset.OPEN or terms.is_exercise:
             return [terms]
         if not names_the_day(terms.symbol):
             named = terms.offset in (Offset.CLOSE_TODAY, Offset.CLOSE_YESTERDAY)

@@ -126,6 +126,7 @@ class RiskActor(Actor):
                     self.io.warn("orders_left_open", f"{len(orders)} orders could not be cancelled")
                 self._succession.stopped()
                 self.io.finish()
+        self._rulebook.end_turn()
 
     def on_market(self, source: str, data: MarketData) -> None:
         if isinstance(data, Book):

@@ -3,10 +3,11 @@
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from enum import IntEnum
 from typing import Final
 
 from actors.risk.account import Account
+from actors.risk.counted import CancelCounted, Counted, CountsReset, Messaged, Repeated
+from actors.risk.tally import Tally, Total
 from runtime.core.actor import SECOND_NS, Io
 from runtime.model.base import Tagged
 from runtime.model.orders import Order, OrderState
@@ -19,87 +20,18 @@ _Claim = tuple[int, int, int, int]
 _NO_CLAIM: Final = (0, 0, 0, 0)
 
 
-class Total(IntEnum):
-    """A place in a tally. The order is part of the stored format."""
-
-    ORDERS = 0
-    CANCELS = 1
-    LARGE_CANCELS = 2
-    REJECTS = 3
-    FILLED_ORDERS = 4
-    ORDERED_VOLUME = 5
-    CANCELLED_VOLUME = 6
-
-
-class Counted(Tagged, frozen=True):
-    """Something to add to the day's totals."""
-
-    venue: str
-    strategy: str
-    symbol: str
-    amounts: "dict[int, int]"  # by Total
-
-
-class Messaged(Tagged, frozen=True):
-    """When a message went. Neither clock alone can be trusted across a restart."""
-
-    venue: str
-    strategy: str
-    symbol: str
-    now_ns: int
-    wall_ns: int
-
-
-class Repeated(Tagged, frozen=True):
-    """How often one order's terms have been sent today, by strategy."""
-
-    venue: str
-    terms: str
-    times: "dict[str, int]"
-
-
-class CancelCounted(Tagged, frozen=True):
-    venue: str
-    order_id: str
-
-
-class CountsReset(Tagged, frozen=True):
-    venue: str
-    day: int
-
-
-class Tally:
-    """One account's figures for a strategy and a symbol, either of which may be all."""
-
-    def __init__(self) -> None:
-        self.totals = [0] * len(Total)
-        self.owed = 0  # cancels that open orders may yet need
-        self.owed_large = 0
-        self.open_volume = 0
-        self.unanswered = 0
-        self.recent: deque[int] = deque()
-        self._pruned_ns = 0
-
-    def note(self, sent_ns: int) -> None:
-        self.recent.append(sent_ns)
-        if sent_ns != self._pruned_ns:  # a turn's messages share their time
-            self._pruned_ns = sent_ns
-            self.in_last_second(sent_ns)
-
-    def in_last_second(self, now_ns: int) -> int:
-        recent = self.recent
-        while recent and recent[0] < now_ns - SECOND_NS:
-            recent.popleft()
-        return len(recent)
-
-
 class _Origin:
     """One strategy's messages about one symbol, and every tally that includes them."""
 
-    def __init__(self, symbol: str, tallies: list[Tally]) -> None:
+    def __init__(self, venue: str, strategy: str, symbol: str, tallies: list[Tally]) -> None:
+        self.venue = venue
+        self.strategy = strategy
         self.symbol = symbol
         self.tallies = tallies
         self.totals = [0] * len(Total)
+        # Of the turn under way.
+        self.unsaved: dict[int, int] = {}
+        self.unsaved_messages = 0
 
 
 class Counters:
@@ -113,6 +45,7 @@ class Counters:
         self._io = io
         self._days: dict[str, int] = {}
         self._origins: dict[tuple[str, str, str], _Origin] = {}
+        self._unsaved: list[_Origin] = []
         self._recovered: deque[Messaged] = deque()  # the last second before a restart
         self._adopted: Order | None = None
         self._messages: deque[tuple[int, Messaged]] = deque()
@@ -122,7 +55,9 @@ class Counters:
 
     def apply(self, fact: Tagged) -> None:
         if isinstance(fact, Counted):
-            self._add(self._origin(fact.venue, fact.strategy, fact.symbol), fact.amounts, 1)
+            origin = self._origin(fact.venue, fact.strategy, fact.symbol)
+            for total, amount in fact.amounts.items():
+                self._add(origin, total, amount)
         elif isinstance(fact, Messaged):
             self._recovered.append(fact)
             while not 0 <= fact.now_ns - self._recovered[0].now_ns <= SECOND_NS:
@@ -149,6 +84,20 @@ class Counters:
             yield from (Repeated(venue, terms, times) for terms, times in repeats.items())
         yield from (CancelCounted(*key) for key in self._cancelled)
 
+    def save(self) -> None:
+        """Journals all that the turn has counted, at once. Due at the end of every turn."""
+        if not self._unsaved:
+            return
+        io = self._io
+        for origin in self._unsaved:
+            key = origin.venue, origin.strategy, origin.symbol
+            io.record(Counted(*key, origin.unsaved))
+            if origin.unsaved_messages:
+                io.record(sent := Messaged(*key, io.now_ns, io.wall_ns, origin.unsaved_messages))
+                self._keep(sent, io.now_ns)
+            origin.unsaved, origin.unsaved_messages = {}, 0
+        self._unsaved.clear()
+
     def adopt(self, accounts: dict[str, Account]) -> None:
         """Keeps room for the ledger's open orders."""
         self._restamp()
@@ -160,6 +109,7 @@ class Counters:
     def begin_day(self, venue: str, day: int) -> bool:
         is_new = self._days.get(venue) != day
         if is_new:
+            self.save()
             self._write(CountsReset(venue, day))
         return is_new
 
@@ -167,7 +117,8 @@ class Counters:
         if order is self._adopted:  # the operator's, which looks like one placed outside
             return
         origin = self._origin_of(order)
-        self._message(origin, order, _amounts_of(order))
+        self._message(origin, Total.ORDERS)
+        self._count(origin, Total.ORDERED_VOLUME, order.terms.quantity)
         self._claim(origin, order, self._claim_of(order))
         if self.counts_repeats:
             terms = _signature(order)
@@ -190,19 +141,16 @@ class Counters:
             self.sent(after)
             self._adopted = after
         origin, is_open = self._origin_of(after), after.is_open
-        amounts: dict[int, int] = {}
         if after.filled and not (before and before.filled):
-            amounts[Total.FILLED_ORDERS] = 1
+            self._count(origin, Total.FILLED_ORDERS, 1)
         if not is_open and before.is_open if before else after.is_foreign:
             if after.state is OrderState.REJECTED:
-                amounts[Total.REJECTS] = 1
+                self._count(origin, Total.REJECTS, 1)
             elif after.state is OrderState.CANCELLED:
                 unfilled = after.terms.quantity - max(after.filled, after.reported_filled)
-                amounts[Total.CANCELLED_VOLUME] = max(unfilled, 0)
+                self._count(origin, Total.CANCELLED_VOLUME, max(unfilled, 0))
                 if not (self.was_cancelled(after) and before and before.cancelling):
                     self._count_cancel(origin, after)  # an IOC's or FOK's own, or somebody else's
-        if amounts:
-            self._count(origin, after, amounts)
         if self._cancelled and not is_open:
             self._cancelled.pop((after.venue, after.id), None)
         self._claim(origin, after, self._claim_of(after))
@@ -217,60 +165,60 @@ class Counters:
     @contextmanager
     def assuming(self, order: Order) -> Iterator[None]:
         """Counts an order as sent for the moment, journalling nothing."""
-        origin, amounts = self._origin_of(order), _amounts_of(order)
-        self._add(origin, amounts, 1)
-        self._claim(origin, order, self._claim_of(order))
-        for tally in origin.tallies:
-            tally.recent.append(self._io.now_ns)
+        self._assume(order, 1)
         try:
             yield
         finally:
-            for tally in origin.tallies:
-                tally.recent.pop()
-            self._claim(origin, order, _NO_CLAIM)
-            self._add(origin, amounts, -1)
+            self._assume(order, -1)
+
+    def _assume(self, order: Order, sign: int) -> None:
+        origin = self._origin_of(order)
+        self._add(origin, Total.ORDERS, sign)
+        self._add(origin, Total.ORDERED_VOLUME, sign * order.terms.quantity)
+        self._claim(origin, order, self._claim_of(order) if sign > 0 else _NO_CLAIM)
+        for tally in origin.tallies:
+            tally.note_messages(self._io.now_ns, sign)
 
     def _count_cancel(self, origin: _Origin, order: Order) -> None:
-        amounts: dict[int, int] = {Total.CANCELS: 1}
+        self._message(origin, Total.CANCELS)
         if order.terms.quantity - order.filled >= self.large_volume:
-            amounts[Total.LARGE_CANCELS] = 1
-        self._message(origin, order, amounts)
+            self._count(origin, Total.LARGE_CANCELS, 1)
 
-    def _message(self, origin: _Origin, order: Order, amounts: dict[int, int]) -> None:
+    def _message(self, origin: _Origin, total: int) -> None:
         now_ns = self._io.now_ns
-        message = Messaged(order.venue, order.strategy, origin.symbol, now_ns, self._io.wall_ns)
         self._restamp()
-        self._count(origin, order, amounts)
-        self._io.record(message)
-        self._stamp(origin, message, now_ns)
+        self._count(origin, total, 1)
+        origin.unsaved_messages += 1
+        for tally in origin.tallies:
+            tally.note_messages(now_ns, 1)
 
-    def _count(self, origin: _Origin, order: Order, amounts: dict[int, int]) -> None:
-        self._io.record(Counted(order.venue, order.strategy, origin.symbol, amounts))
-        self._add(origin, amounts, 1)
+    def _count(self, origin: _Origin, total: int, amount: int) -> None:
+        if not origin.unsaved:
+            self._unsaved.append(origin)
+        origin.unsaved[total] = origin.unsaved.get(total, 0) + amount
+        self._add(origin, total, amount)
 
     def _restamp(self) -> None:
         """Takes each message from before the restart to be as recent as either clock makes it."""
         while self._recovered:
             message, io = self._recovered.popleft(), self._io
             ages = (io.now_ns - message.now_ns, max(io.wall_ns - message.wall_ns, 0))
-            origin = self._origin(message.venue, message.strategy, message.symbol)
-            self._stamp(origin, message, io.now_ns - min(age for age in ages if age >= 0))
+            age_ns = min(age for age in ages if age >= 0)
+            if age_ns <= SECOND_NS:
+                self._keep(message, io.now_ns - age_ns)
+                for tally in self._origin(message.venue, message.strategy, message.symbol).tallies:
+                    tally.note_messages(io.now_ns - age_ns, message.times)
 
-    def _stamp(self, origin: _Origin, message: Messaged, sent_ns: int) -> None:
-        now_ns = self._io.now_ns
-        if sent_ns < now_ns - SECOND_NS:
-            return
-        while self._messages and self._messages[0][0] < now_ns - SECOND_NS:
+    def _keep(self, message: Messaged, sent_ns: int) -> None:
+        """For a snapshot."""
+        while self._messages and self._messages[0][0] < self._io.now_ns - SECOND_NS:
             self._messages.popleft()
         self._messages.append((sent_ns, message))
-        for tally in origin.tallies:
-            tally.note(sent_ns)
 
-    def _add(self, origin: _Origin, amounts: dict[int, int], sign: int) -> None:
-        for total, amount in amounts.items():
-            origin.totals[total] += sign * amount
-            for tally in origin.tallies:
-                tally.totals[total] += sign * amount
+    def _add(self, origin: _Origin, total: int, amount: int) -> None:
+        origin.totals[total] += amount
+        for tally in origin.tallies:
+            tally.totals[total] += amount
         for moved in self.watchers.values():
             moved.add(origin.symbol)
 
@@ -307,7 +255,7 @@ class Counters:
             keys = dict.fromkeys(
                 (venue, who, what) for who in ("", strategy) for what in ("", symbol)
             )
-            origin = _Origin(symbol, [self.tallies[key] for key in keys])
+            origin = _Origin(venue, strategy, symbol, [self.tallies[key] for key in keys])
             self._origins[venue, strategy, symbol] = origin
         return origin
 
@@ -316,15 +264,12 @@ class Counters:
         self._repeats.pop(reset.venue, None)
         for (venue, _, _), origin in self._origins.items():
             if venue == reset.venue:
-                self._add(origin, dict(enumerate(origin.totals)), -1)
+                for total, amount in enumerate(origin.totals):
+                    self._add(origin, total, -amount)
 
     def _write(self, fact: Tagged) -> None:
         self._io.record(fact)
         self.apply(fact)
-
-
-def _amounts_of(order: Order) -> dict[int, int]:
-    return {Total.ORDERS: 1, Total.ORDERED_VOLUME: order.terms.quantity}
 
 
 def _signature(order: Order) -> str:

@@ -1,6 +1,6 @@
 """How long orders take, as risk sees it. The order path only notes times; asking does the sums."""
 
-from collections import OrderedDict, deque
+from collections import deque
 from typing import Final
 
 from runtime.core.actor import Io
@@ -35,7 +35,7 @@ class Latency:
         self._io = io
         self._to_risk = _Samples()
         self._to_report = _Samples()
-        self._sent_ns: OrderedDict[str, int] = OrderedDict()
+        self._sent_ns: dict[str, int] = {}
 
     def arrived(self, request: NewOrder) -> None:
         elapsed_ns = self._io.wall_ns - request.created_wall_ns
@@ -47,7 +47,7 @@ class Latency:
         if is_new and after.state is OrderState.PENDING and not after.is_foreign:
             self._sent_ns[after.id] = self._io.now_ns
             if len(self._sent_ns) > _MAX_AWAITED:
-                self._sent_ns.popitem(last=False)
+                del self._sent_ns[next(iter(self._sent_ns))]
 
     def answered(self, answer: Report | Fill) -> None:
         if isinstance(answer, Report) and answer.state in _NO_ANSWER:

@@ -103,6 +103,9 @@ class Rulebook:
     def changed(self, before: Order | None, after: Order) -> None:
         self._counters.changed(before, after)
 
+    def end_turn(self) -> None:
+        self._counters.save()
+
     def begin_day(self, venue: str) -> None:
         """Call it after the ledger's. The same day again changes nothing."""
         if self._counters.begin_day(venue, self._context.accounts[venue].trading_day):

@@ -16,7 +16,7 @@ from runtime.model.errors import InputError
 F = TypeVar("F")
 
 # A new segment starts once this much, or a share of the snapshot's own size, has followed it.
-SEGMENT_BYTES: Final = 4 << 20
+SEGMENT_BYTES: Final = 8 << 20
 # Turns replay much slower than a snapshot loads, but each snapshot costs a pause and disk space.
 _SNAPSHOT_SHARE: Final = 4
 

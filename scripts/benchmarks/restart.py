@@ -15,7 +15,8 @@ from typing import Final
 
 import psutil
 
-from actors.risk.counters import TERMS_KEPT, Repeated
+from actors.risk.counted import Repeated
+from actors.risk.counters import TERMS_KEPT
 from actors.risk.digests import DigestSet
 from actors.risk.facts import Remembered
 from actors.strategy import Strategy

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 from msgspec import inspect
 
-from actors.risk.counters import Total
+from actors.risk.tally import Total
 from actors.venues.fix.jrt.venue import JrtVenue
 from runtime.core.inputs import Turn
 from runtime.core.plugins import entry_points, load_class

@@ -5,7 +5,7 @@ from zipfile import ZipFile
 
 import pytest
 
-from actors.risk.counters import Total
+from actors.risk.tally import Total
 from runtime.core.disk import MemoryDisk
 from runtime.core.input_log import list_runs, read_turns
 from runtime.core.journal_reading import read_facts

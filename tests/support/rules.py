@@ -45,6 +45,7 @@ class Desk:
         self.config = rules_config(risk, folder)
         self.now_ns, self.wall_ns = 50 * SECOND_NS, 1_000 * SECOND_NS
         self.journal, self.warnings, self.books, self.serial = [], [], {}, 0
+        self.rules = None
         self.restart()
         self.begin_day(20260105)
         for symbol in self.config.instruments:
@@ -62,6 +63,8 @@ class Desk:
     send = info = count = roll_day = _ignore
 
     def restart(self, snapshot=False):
+        if self.rules:
+            self.rules.end_turn()
         if snapshot:
             self.journal = [*self.ledger.snapshot(), *self.rules.snapshot()]
         self.ledger = Ledger(self.config, self)
@@ -74,6 +77,7 @@ class Desk:
             self.rules.recover(stored)
 
     def wait(self, seconds):
+        self.rules.end_turn()
         self.now_ns += round(seconds * SECOND_NS)
         self.wall_ns += round(seconds * SECOND_NS)
 

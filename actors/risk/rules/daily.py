@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from typing import ClassVar, Final
 
-from actors.risk.counters import Tally, Total
 from actors.risk.proposal import Proposal
 from actors.risk.rule import Count, Rule
+from actors.risk.tally import Tally, Total
 from runtime.model.instruments import InstrumentKind
 from runtime.model.orders import Denial, Order, Terms
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import msgspec
 
-from actors.risk.counters import Total
 from actors.risk.proposal import Proposal
 from actors.risk.rule import ANY_TABLE, Amount, Count, Rule, Scope
 from actors.risk.rules.daily import CANCELS, ORDERS
+from actors.risk.tally import Total
 from runtime.core.settings import Settings
 from runtime.model.instruments import InstrumentKind
 from runtime.model.orders import Denial, Order
