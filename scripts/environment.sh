@@ -54,7 +54,7 @@ prepare_environment() {
         return
     fi
     need_compiler
-    echo "Installing Bulkhead and compiling its Cython modules; this takes about a minute" >&2
+    echo "Installing Bulkhead and compiling it; this takes about two minutes" >&2
     if ! (cd "$root" && "$venv/bin/python" -m pip install --editable ".${extra:+[$extra]}") \
         >"$venv/install.log" 2>&1; then
         tail -n 30 "$venv/install.log" >&2

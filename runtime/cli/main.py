@@ -82,9 +82,9 @@ def _add(
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        why = why_interpreted()
-        form = f"interpreted, as {why}" if why else "compiled"
-        print_line(f"bulkhead {version('bulkhead-trading')} (order path {form})")
+        print_line(f"bulkhead {version('bulkhead-trading')}")
+        if why := why_interpreted():
+            print(f"note: the order path runs from source, and slower: {why}", file=sys.stderr)
         raise typer.Exit
 
 

@@ -179,5 +179,5 @@ def read_turns(disk: Disk, name: str) -> Iterator[Turn]:
     decoder = msgspec.msgpack.Decoder(Turn)
     try:
         yield from map(decoder.decode, read_records(data, len(_HEADER), path).records)
-    except msgspec.DecodeError as error:
-        raise InputError(f"{path}: written by a newer Bulkhead: {error}") from None
+    except msgspec.DecodeError as fault:
+        raise InputError(f"{path}: written by a newer Bulkhead: {fault}") from None

@@ -50,6 +50,12 @@ def python(*arguments, folder=ROOT, **variables):
     return subprocess.check_output(command, cwd=folder, env=os.environ | variables, text=True)
 
 
+def compiled_nodes():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["bulkhead"]["compiled"]
+    for file in (f"{folder}/{name}.py" for folder, names in settings.items() for name in names):
+        yield from ((file, node) for node in ast.walk(ast.parse((ROOT / file).read_bytes())))
+
+
 def test_compiling_changes_no_struct(files):
     """If this fails, quote the annotation, with Optional[X] for X | None."""
     modules = [file.removesuffix(".py").replace("/", ".") for file in files]
@@ -62,15 +68,25 @@ def test_no_compiled_module_keeps_a_generator_expression_for_later():
     """mypyc would run it at once, and an endless one for ever."""
     consumers = {"all", "any", "next", "sum", "min", "max", "sorted", "tuple", "list", "set"}
     consumers |= {"deque", "OrderedDict", "fromkeys", "join", "extend", "update"}
-    settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["bulkhead"]["compiled"]
     kept = []
-    for file in (f"{folder}/{name}.py" for folder, names in settings.items() for name in names):
-        for node in ast.walk(ast.parse((ROOT / file).read_bytes())):
-            called = ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
-            if called not in consumers and not isinstance(node, ast.Starred | ast.YieldFrom):
-                lazy = (c for c in ast.iter_child_nodes(node) if isinstance(c, ast.GeneratorExp))
-                kept += [f"{file}:{child.lineno}" for child in lazy]
+    for file, node in compiled_nodes():
+        called = ast.unparse(node.func).rpartition(".")[2] if isinstance(node, ast.Call) else ""
+        if called not in consumers and not isinstance(node, ast.Starred | ast.YieldFrom):
+            lazy = (c for c in ast.iter_child_nodes(node) if isinstance(c, ast.GeneratorExp))
+            kept += [f"{file}:{child.lineno}" for child in lazy]
     assert kept == []
+
+
+def test_no_compiled_function_gives_two_kinds_of_error_one_name():
+    """mypyc would hold the second to the type of the first, and raise TypeError in its place."""
+    clashes = []
+    for file, function in compiled_nodes():
+        if isinstance(function, ast.FunctionDef):
+            handlers = [n for n in ast.walk(function) if isinstance(n, ast.ExceptHandler)]
+            kinds = {(each.name, ast.unparse(each.type)) for each in handlers if each.name}
+            if len(dict(kinds)) < len(kinds):
+                clashes.append(f"{file}: {function.name}")
+    assert clashes == []
 
 
 @pytest.mark.parametrize("edited", ["actors/risk/gate.py", "actors/venues/fix/tags.py"])

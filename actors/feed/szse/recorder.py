@@ -158,11 +158,11 @@ class Recorder:
             if self._writer:
                 self._writer.flush()
                 self._need_room()
-        except _LowOnRoomError as error:
+        except _LowOnRoomError as warning:
             day = self._day
             self.finish()
             self._day = day
-            self._abandon(error)
+            self._abandon(warning)
         except StorageError as error:
             self._abandon(error)
 
