@@ -133,7 +133,7 @@ class RiskActor(Actor):
             self._gate.see(source, data)
             self._rulebook.see(data)
             self.ledger.mark(data)
-            self._holding.fire(data.symbol)
+            self._holding.note_book(data.symbol)
 
     def on_directive(self, directive: Directive) -> None:
         self._gate.follow(directive)

@@ -45,6 +45,7 @@ class Holding:
         self._cancels = cancels
         self._waits: dict[str, Wait] = {}
         self._an_order_ended = False
+        self._moved: dict[str, None] = {}  # watched symbols that have had a book in this turn
         self._counts: Counter[str] = Counter()
         # By the symbol watched. A quote is here, and among the waits, under its bid.
         self._conditional: dict[str, dict[str, Order]] = {}
@@ -85,9 +86,31 @@ class Holding:
             self._replace(sides, seen_filled)
         else:
             self._hold(sides)
-            self.fire(_watched(order))
+            self._fire(_watched(order))
 
-    def fire(self, symbol: str) -> None:
+    def note_book(self, symbol: str) -> None:
+        """Its orders fire at the end of the turn, so that a cancel or a halt is not overtaken."""
+        if self._conditional.get(symbol):
+            self._moved[symbol] = None
+
+    def end_turn(self) -> None:
+        while self._moved:
+            self._fire(next(iter(self._moved)))
+        if self._an_order_ended:
+            self._settle_waits()
+
+    def review(self) -> None:
+        self._settle_waits()
+        for symbol in list(self._conditional):
+            self._fire(symbol)
+
+    def end_day(self, venue: str) -> None:
+        for order in list(self._ledger.accounts[venue].held.values()):
+            if not (order.condition and order.condition.when_open):
+                self._end([order], OrderState.EXPIRED, "its trading day ended")
+
+    def _fire(self, symbol: str) -> None:
+        self._moved.pop(symbol, None)
         orders = self._conditional.get(symbol)
         if not orders:
             return
@@ -105,20 +128,6 @@ class Holding:
                         for s in sides
                     ]
                 )
-
-    def end_turn(self) -> None:
-        if self._an_order_ended:
-            self._settle_waits()
-
-    def review(self) -> None:
-        self._settle_waits()
-        for symbol in list(self._conditional):
-            self.fire(symbol)
-
-    def end_day(self, venue: str) -> None:
-        for order in list(self._ledger.accounts[venue].held.values()):
-            if not (order.condition and order.condition.when_open):
-                self._end([order], OrderState.EXPIRED, "its trading day ended")
 
     def _refusal(self, sides: Sides) -> Denial | None:
         order = sides[0]

@@ -1,6 +1,6 @@
 """What a strategy is written against. Prices here are in currency units."""
 
-from actors.strategy.arguments import When
+from actors.strategy.options import When
 from actors.strategy.strategy import Strategy
 from actors.strategy.views import Bar, Book, Fill, Holding, Instrument, Order, Print, VenueState
 from runtime.model.market import Phase

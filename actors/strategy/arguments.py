@@ -1,12 +1,12 @@
 """Reads what a strategy hands over into an order's terms. Whatever is wrong becomes a denial."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from datetime import time
-from enum import Enum, StrEnum
+from enum import StrEnum
 from functools import cache
-from typing import Any, Final, TypedDict, TypeVar
+from typing import Any, Final, TypeVar
 
+from actors.strategy.options import OMITTED, Options, When
 from runtime.core.config import StrategySettings
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.orders import (
@@ -23,7 +23,7 @@ from runtime.model.orders import (
     TimeInForce,
     Trigger,
 )
-from runtime.model.prices import SCALE, Number, format_scaled, to_scaled
+from runtime.model.prices import SCALE, format_scaled, to_scaled
 
 E = TypeVar("E", bound=StrEnum)
 
@@ -34,40 +34,6 @@ MAX_LEGS: Final = 4
 _MAX_PEG_TICKS: Final = 10_000
 _PRICED: Final = (OrderType.LIMIT, OrderType.STOP_LIMIT)
 _STOPS: Final = (OrderType.STOP, OrderType.STOP_LIMIT)
-
-
-class Omitted(Enum):
-    """Not None, which is what an empty side of a book gives and must never pass for a choice."""
-
-    OMITTED = "omitted"
-
-
-OMITTED: Final = Omitted.OMITTED
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class When:
-    """Risk holds the order until every part given is met, and only then checks and sends it."""
-
-    at_or_above: Number | Omitted = OMITTED  # the last price
-    at_or_below: Number | Omitted = OMITTED
-    symbol: str | Omitted = OMITTED  # whose price; by default the order's own
-    from_time: time | str | Omitted = OMITTED  # market time of day, such as "14:55"
-    open: bool = False  # parked until the market and the venue take orders
-
-
-class Options(TypedDict, total=False):
-    """The keywords of an order."""
-
-    type: str  # "limit", "market", "stop" or "stop_limit"
-    time_in_force: str  # "day", "ioc" or "fok"
-    hedge: str  # "speculation", "arbitrage", "hedge" or "market_maker"
-    stop_price: Number
-    trigger: str  # what releases a stop, such as "take_profit" or "bid>="
-    peg: str  # a market order's limit: "best", "last", "bid" or "ask"
-    peg_ticks: int
-    credit: str  # "cash", "margin", "short" or "day_trade"
-    when: When
 
 
 def plain(value: object, length: int = 200) -> str:

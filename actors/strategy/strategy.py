@@ -5,8 +5,9 @@ from datetime import date, datetime
 from random import Random
 from typing import Any, Unpack
 
-from actors.strategy.arguments import OMITTED, Omitted, Options, plain
+from actors.strategy.arguments import plain
 from actors.strategy.clock import to_date, to_datetime
+from actors.strategy.options import OMITTED, Omitted, Options
 from actors.strategy.trader import Trader
 from actors.strategy.views import Bar, Book, Fill, Holding, Instrument, Order, Print, VenueState
 from runtime.model.market import Phase

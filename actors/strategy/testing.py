@@ -149,13 +149,13 @@ class Bench(Generic[S]):
         asks = pack_depth([(prices[1], ask_size)] if ask else [])
         book = Book(symbol, self._market_time, *prices, bids, asks)
         self._books[symbol] = replace(
-            book, last=to_scaled(last), volume=volume, phase=Phase(phase), stale=stale
+            book, last=to_scaled(last), volume=int(volume), phase=Phase(phase), stale=stale
         )
         self._show(self._books[symbol])
 
     def print(self, symbol: str, price: Number, quantity: int = 100) -> None:
         """A trade between others."""
-        self._show(TradePrint(symbol, self._market_time, to_scaled(price), quantity))
+        self._show(TradePrint(symbol, self._market_time, to_scaled(price), int(quantity)))
 
     def advance(self, seconds: float) -> None:
         """Fires the timers that fall due, and moves the time that later market data carries."""
@@ -171,7 +171,7 @@ class Bench(Generic[S]):
         """By default all that is left, at the order's price."""
         before = self._find(order)
         terms, left = before.terms, before.terms.quantity - before.filled
-        quantity, scaled = quantity or left, to_scaled(price) or terms.price
+        quantity, scaled = int(quantity) or left, to_scaled(price) or terms.price
         if terms.legs or not (0 < quantity <= left and scaled):
             raise ValueError(f"a fill needs a price, one symbol and a quantity from 1 to {left}")
         after = self._orders[before.id] = replace(

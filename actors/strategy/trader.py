@@ -11,7 +11,8 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
-from actors.strategy.arguments import OMITTED, Reading, plain
+from actors.strategy.arguments import Reading, plain
+from actors.strategy.options import OMITTED
 from actors.strategy.watcher import Watcher
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import RISK, Config

@@ -122,10 +122,10 @@ class Desk:
         self._io.session_up(self._session)
         self._begin_agreement()
 
-    def lost(self, reason: str, *, refused: bool = False) -> None:
+    def lost(self, reason: object, *, refused: object = False) -> None:
         """The connection is gone. `refused` means that another login must not be tried."""
-        self._go_offline(reason)
-        self._io.session_down(self._session, reason, refused=refused)
+        self._go_offline(str(reason))
+        self._io.session_down(self._session, str(reason), refused=bool(refused))
 
     def report(self, report: Report) -> None:
         self._io.send(RISK, report)
@@ -157,13 +157,13 @@ class Desk:
         """Funds, positions, instruments and the broker's limits, where the protocol has them."""
         self._io.send(RISK, news)
 
-    def replay_lost(self, reason: str) -> None:
+    def replay_lost(self, reason: object) -> None:
         """The venue may not repeat all that was missed of the day, nor list its orders."""
         if self._io.epoch:  # only another site's orders can be unknown to the ledger
-            self._io.send(RISK, ReplayLost(reason))
+            self._io.send(RISK, ReplayLost(str(reason)))
 
-    def cancel_rejected(self, order_id: str, reason: str) -> None:
-        self._io.send(RISK, CancelRejected(order_id, reason))
+    def cancel_rejected(self, order_id: str, reason: object) -> None:
+        self._io.send(RISK, CancelRejected(order_id, str(reason)))
         if order := self._open.get(order_id):
             self._open[order_id] = replace(order, cancelling=False)
             self._held_cancels.discard(order_id)

@@ -37,10 +37,10 @@ class Link:
         """A writer with much to say pauses while this is high."""
         return self.unsent_bytes + self._written_bytes
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes | bytearray | memoryview) -> None:
         if not self.closed:
-            self._written.append(data)
-            self._written_bytes += len(data)
+            self._written.append(copy := bytes(data))
+            self._written_bytes += len(copy)
             self._on_change(self)
 
     def close(self) -> None:

@@ -1,7 +1,7 @@
 """An actor with its journal, streams and timers. Both hosts run actors only through this."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Final
+from typing import Any, Final, SupportsInt
 
 from mypy_extensions import mypyc_attr
 
@@ -250,12 +250,12 @@ class Node(Reporting):
     def tell(self, peer: str, control: Directive | Request) -> None:
         self._notes.append((peer, control))
 
-    def reply(self, request: Request, result: Any = None, error: str = "") -> None:
-        self._notes.append((SUPERVISOR, Reply(request.id, result, error)))
+    def reply(self, request: Request, result: Any = None, error: object = "") -> None:
+        self._notes.append((SUPERVISOR, Reply(request.id, result, str(error))))
 
-    def set_timer(self, key: Hashable, delay_ns: int, callback: Callable[[], None]) -> None:
+    def set_timer(self, key: Hashable, delay_ns: SupportsInt, callback: Callable[[], None]) -> None:
         # Never due in the turn that sets it.
-        self._timers.set(key, self.now_ns + max(delay_ns, 1), callback)
+        self._timers.set(key, self.now_ns + max(int(delay_ns), 1), callback)
 
     def cancel_timer(self, key: Hashable) -> None:
         self._timers.cancel(key)

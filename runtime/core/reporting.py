@@ -17,7 +17,7 @@ Log = Callable[[dict[str, Any]], None]
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Reporting:
-    """The reporting part of Io."""
+    """The reporting part of Io. Any value will do for a text: a report must not raise."""
 
     def __init__(self, name: str, run: int, log: Log, now_ns: int, wall_ns: int) -> None:
         self.name = name
@@ -35,38 +35,39 @@ class Reporting:
         self._alerts: list[Alert] = []
         self._alert_due_ns: dict[str, int] = {}
 
-    def set_ready(self, ready: bool, detail: str = "") -> None:
-        detail = "" if ready else str(detail)
-        if (ready, detail) != (self.ready, self._detail):
-            self.ready, self._detail, self._heartbeat_due_ns = ready, detail, self.now_ns
+    def set_ready(self, ready: object, detail: object = "") -> None:
+        state = bool(ready), "" if ready else str(detail)
+        if state != (self.ready, self._detail):
+            self.ready, self._detail = state
+            self._heartbeat_due_ns = self.now_ns
 
-    def set_notice(self, notice: str) -> None:
-        if notice != self._notice:
-            self._notice, self._heartbeat_due_ns = notice, self.now_ns
+    def set_notice(self, notice: object) -> None:
+        if str(notice) != self._notice:
+            self._notice, self._heartbeat_due_ns = str(notice), self.now_ns
 
-    def put_off_session(self, session: str, *, put_off: bool) -> None:
+    def put_off_session(self, session: str, *, put_off: object) -> None:
         self._set_session(session, SessionState.PUT_OFF if put_off else SessionState.CONNECTING)
 
     def session_up(self, session: str) -> None:
         if self._set_session(session, SessionState.UP):
             self.info("session_up", session=session)
 
-    def session_down(self, session: str, reason: str, *, refused: bool = False) -> None:
+    def session_down(self, session: str, reason: object, *, refused: object = False) -> None:
         state = SessionState.REFUSED if refused else SessionState.DOWN
-        if self._set_session(session, state, reason):
+        if self._set_session(session, state, str(reason)):
             self.warn(f"session_{state}", f"{session}: {reason}")
 
     def count(self, counter: str, amount: int = 1) -> None:
         self.counters[counter] = self.counters.get(counter, 0) + amount
 
-    def info(self, event: str, text: str = "", **fields: object) -> None:
-        self._write("info", event, text, fields)
+    def info(self, event: str, text: object = "", **fields: object) -> None:
+        self._write("info", event, str(text), fields)
 
-    def warn(self, event: str, text: str, **fields: object) -> None:
-        self._write("warning", event, text, fields)
+    def warn(self, event: str, text: object, **fields: object) -> None:
+        self._write("warning", event, str(text), fields)
         if self.now_ns >= self._alert_due_ns.get(event, self.now_ns):
             self._alert_due_ns[event] = self.now_ns + _ALERT_INTERVAL_NS
-            self._alerts.append(Alert(self.wall_ns, "warning", event, text))
+            self._alerts.append(Alert(self.wall_ns, "warning", event, str(text)))
 
     def _write(self, level: str, event: str, text: str, fields: dict[str, object]) -> None:
         self.count(event)

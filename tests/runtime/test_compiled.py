@@ -15,12 +15,15 @@ from pathlib import Path
 
 import pytest
 
-from actors.strategy import views
+from actors.strategy import When, views
 from actors.strategy.testing import stock
 from runtime import compiled
+from runtime.core.actor import SECOND_NS, Actor
+from runtime.core.config import Config
 from runtime.model.market import Book
 from runtime.model.orders import Order, Side, Terms
 from tests.support.data import missing
+from tests.support.harness import Rig
 
 ROOT = Path(__file__).parents[2]
 STRUCTS = """
@@ -114,3 +117,24 @@ def test_a_strategy_may_copy_what_it_is_shown(duplicate):
 @pytest.mark.parametrize("price", [9.391, "9.391", Decimal("9.391"), Fraction(9391, 1000)])
 def test_any_kind_of_number_can_be_rounded_to_the_tick(price):
     assert views.Instrument(stock("A.SZ")).round_up(price) == 9.4
+
+
+def test_a_condition_may_be_built_from_anything_so_that_its_order_is_denied():
+    assert When(open=1).open == 1
+
+
+def test_an_actor_of_a_third_party_need_not_be_exact_about_types(tmp_path):
+    rig = Rig(Actor, "risk", Config(file=str(tmp_path / "bulkhead.toml"), state=""))
+    io, rung = rig.node, []
+    with rig.turn():
+        io.set_timer("half", 0.5 * SECOND_NS, lambda: rung.append(True))
+        io.warn("lost", OSError("no route"))
+        io.session_down("trade", OSError("no route"), refused=0)
+        io.set_ready(0, OSError("no route"))
+        link = io.connect("127.0.0.1:1", None)
+        link.write(buffer := bytearray(b"order"))
+        buffer.clear()
+        assert link.take_written() == b"order"
+    rig.advance(1)
+    assert rung == [True]
+    assert [entry["text"] for entry in rig.log[-2:]] == ["no route", "trade: no route"]

@@ -7,7 +7,7 @@ from actors.feed.szse.counts cimport Counts
 from actors.feed.szse.decoding cimport Tick
 from actors.feed.szse.listing cimport Listing
 from actors.feed.szse.orders cimport apply_to_book, expect_orders
-from actors.feed.szse.printer cimport Printer
+from actors.feed.szse.printer cimport Printer, note_trade
 from actors.feed.szse.snapshot cimport Snapshot
 from actors.feed.szse.table cimport Slot, Table, table_find_again
 
@@ -70,9 +70,8 @@ cdef inline int apply_to_board(Board board, Channel channel, const Tick* tick) e
     # The trades of a rebuild are old news, and were perhaps published before a restart.
     if not tick.is_order and tick.kind == c"F" and tick.seq >= channel.first_live:
         if tick.price > 0 and tick.quantity > 0:
-            board.output.append(
-                board.printer.make(listing.symbol, tick.time, tick.price, tick.quantity)
-            )
+            if note_trade(board.printer, listing.symbol, tick.time, tick.price, tick.quantity):
+                board.printer.print_to(board.output)
     return 0
 
 

@@ -72,6 +72,7 @@ cdef class Board:
     cdef list flush(self, bint connected):
         cdef Listing listing
         cdef Py_ssize_t index
+        self.printer.print_to(self.output)
         for index in range(self.changed_count):
             listing = <Listing>self.changed[index]
             listing.changed = False

@@ -1,9 +1,18 @@
 cimport cython
+from cpython.object cimport PyObject
 from libc.stdint cimport int64_t
 
 
 cdef enum:
-    INTEGER_BITS = 8
+    INTEGER_BITS = 10
+    MAX_NOTED = 256
+
+
+cdef struct Trade:
+    PyObject* symbol  # its listing outlives the note
+    int64_t time
+    int64_t price
+    int64_t quantity  # as on the wire
 
 
 @cython.final
@@ -14,5 +23,16 @@ cdef class Printer:
     cdef object time_object
     cdef int64_t values[1 << INTEGER_BITS]  # recent prices and sizes, by their hash
     cdef list integers  # the same, as Python's
+    cdef Trade noted[MAX_NOTED]
+    cdef Py_ssize_t noted_count
 
-    cdef object make(self, str symbol, int64_t time, int64_t price, int64_t quantity)
+    cdef int print_to(self, list output) except -1
+
+
+cdef inline bint note_trade(
+    Printer printer, str symbol, int64_t time, int64_t price, int64_t quantity
+) noexcept:
+    """Returns whether `print_to` is due. Making them together is quicker than one by one."""
+    printer.noted[printer.noted_count] = Trade(<PyObject*>symbol, time, price, quantity)
+    printer.noted_count += 1
+    return printer.noted_count == MAX_NOTED

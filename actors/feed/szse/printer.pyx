@@ -12,7 +12,6 @@ from cpython.ref cimport Py_INCREF, Py_XDECREF
 from libc.stdint cimport int64_t, uint64_t
 
 from actors.feed.szse.decoding cimport QUANTITY_SCALE
-from actors.feed.szse.hints cimport prefetch
 
 from types import MemberDescriptorType
 
@@ -54,29 +53,35 @@ cdef class Printer:
         self.time_object = 0
         self.integers = [0] * (1 << INTEGER_BITS)
 
-    cdef object make(self, str symbol, int64_t time, int64_t price, int64_t quantity):
-        """From a quantity as on the wire. Set `place` to 0 before each read."""
-        if time != self.time:  # fills come in runs of one time
-            self.time_object, self.time = time, time
-        price_object = _integer(self, price)
-        shares = _integer(self, <uint64_t>quantity // QUANTITY_SCALE)
-        cdef Py_ssize_t place = self.place, kept = PyList_GET_SIZE(self.made)
-        cdef PyObject* old = PyList_GET_ITEM(self.made, place) if place < kept else NULL
-        self.place += 1
-        if place + 2 < kept:
-            prefetch(PyList_GET_ITEM(self.made, place + 2))
-        if old != NULL and reference_count(old) == 1:
-            _fill(old, SYMBOL, symbol)
-            _fill(old, TIME, self.time_object)
-            _fill(old, PRICE, price_object)
-            _fill(old, QUANTITY, shares)
-            return <object>old
-        trade = TradePrint(symbol, self.time_object, price_object, shares)
-        if old != NULL:
-            self.made[place] = trade
-        elif kept < MAX_KEPT:
-            self.made.append(trade)
-        return trade
+    cdef int print_to(self, list output) except -1:
+        """Adds the noted trades. Set `place` to 0 before each read."""
+        cdef Py_ssize_t index, count = self.noted_count
+        self.noted_count = 0
+        for index in range(count):
+            output.append(_make(self, &self.noted[index]))
+        return 0
+
+
+cdef inline object _make(Printer printer, const Trade* trade):
+    if trade.time != printer.time:  # fills come in runs of one time
+        printer.time_object, printer.time = trade.time, trade.time
+    price = _integer(printer, trade.price)
+    shares = _integer(printer, <uint64_t>trade.quantity // QUANTITY_SCALE)
+    cdef Py_ssize_t place = printer.place, kept = PyList_GET_SIZE(printer.made)
+    cdef PyObject* old = PyList_GET_ITEM(printer.made, place) if place < kept else NULL
+    printer.place += 1
+    if old != NULL and reference_count(old) == 1:
+        _fill(old, SYMBOL, <object>trade.symbol)
+        _fill(old, TIME, printer.time_object)
+        _fill(old, PRICE, price)
+        _fill(old, QUANTITY, shares)
+        return <object>old
+    new = TradePrint(<object>trade.symbol, printer.time_object, price, shares)
+    if old != NULL:
+        printer.made[place] = new
+    elif kept < MAX_KEPT:
+        printer.made.append(new)
+    return new
 
 
 cdef inline object _integer(Printer printer, int64_t value):

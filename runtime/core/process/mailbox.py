@@ -1,6 +1,5 @@
 """Frames between processes: one PULL inbox for each actor, and a PUSH socket to each peer."""
 
-import sys
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from typing import Final
@@ -9,7 +8,7 @@ import msgspec
 import zmq
 import zmq.backend
 
-from runtime.core.frames import Batch, Frame
+from runtime.core.frames import Frame
 from runtime.core.process.routes import Routes
 from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
@@ -65,23 +64,19 @@ class Mailbox:
         except zmq.Again:
             self.losses["frames_dropped"] += 1
 
-    def receive(self, max_messages: int = sys.maxsize) -> list[Frame]:
-        """What is waiting, up to a turn's worth of frames or of order traffic."""
+    def receive(self) -> list[Frame]:
+        """What is waiting, up to a turn's worth."""
         frames: list[Frame] = []
         inbox, self.may_have_more = self.inbox, True
         for _ in range(MAX_FRAMES_A_TURN):
             try:
-                frames.append(frame := self._decode(inbox.recv(_DONT_WAIT)))
-                if isinstance(frame, Batch):
-                    max_messages -= len(frame.messages)
+                frames.append(self._decode(inbox.recv(_DONT_WAIT)))
             except zmq.Again:
                 pass
             except msgspec.DecodeError:
                 self.losses["frames_unreadable"] += 1
             if not inbox.get(_EVENTS):  # cheaper than another recv and its exception
                 self.may_have_more = False
-                break
-            if max_messages <= 0:
                 break
         return frames
 

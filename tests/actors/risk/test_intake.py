@@ -2,11 +2,12 @@ import pytest
 
 from actors.risk.holding import MAX_HELD
 from actors.risk.throttle import DENIAL_BURST, LOGGED_PER_SECOND
+from runtime.core.frames import Batch, MarketBatch, Resume
 from runtime.model import messages as m
-from runtime.model.market import Phase
-from runtime.model.orders import Condition, Offset
+from runtime.model.market import Book, Phase
+from runtime.model.orders import Condition, Offset, OrderState
 from runtime.model.prices import to_scaled
-from tests.support.risk_desk import FUTURE, RiskDesk, terms
+from tests.support.risk_desk import FUTURE, STOCK, RiskDesk, terms
 
 ABOVE = Condition(at_or_above=to_scaled("10.05"))
 
@@ -15,6 +16,55 @@ def test_orders_in_flight_use_up_the_limit_while_acknowledgements_stall():
     desk = RiskDesk(max_position=600)
     states = [desk.state(desk.place(strategy=name)) for name in ("one", "two", "three", "one")]
     assert states == ["pending", "pending", "pending", "max_position"]
+
+
+def test_a_cancel_is_not_overtaken_by_the_book_that_meets_its_orders_condition():
+    desk = RiskDesk()
+    cancelled, fired = (desk.place("buy", 100, 10.1, condition=ABOVE) for _ in range(2))
+    book = Book(STOCK, 0, 100_900, 101_100, b"", b"", 101_000, phase=Phase.CONTINUOUS)
+    with desk.turn() as risk:
+        risk.on_market("feed", book)
+        risk.on_message("one", m.CancelOrder(cancelled))
+    assert [order.id for order in desk.submitted()] == [fired]
+    assert desk.state(cancelled) == "cancelled"
+
+
+def test_a_strategy_is_told_that_an_order_is_pending_only_if_it_was_held():
+    desk = RiskDesk()
+    desk.place()
+    assert desk.take("one", m.OrderUpdate) == []
+    desk.place("buy", 100, 10.1, condition=ABOVE)
+    desk.book(last=10.1)
+    assert [each.order.state for each in desk.take("one", m.OrderUpdate)] == ["held", "pending"]
+
+
+def test_a_report_that_bears_its_fill_is_one_change_and_counts_once():
+    desk = RiskDesk()
+    order = desk.order(desk.place("buy", 200))
+    report = m.Report(order.id, OrderState.WORKING, 100, 0, "V", fill=desk.execution(order, 100))
+    desk.message("broker", report, report)
+    [update] = desk.take("one")
+    assert (update.order.state, update.order.venue_order_id) == ("working", "V")
+    assert (update.fill.quantity, update.position.quantity) == (100, 100)
+    desk.crash()
+    desk.message("broker", report)
+    assert desk.order(order.id).filled == 100
+
+
+def test_an_order_is_checked_against_a_book_that_came_in_the_same_turn():
+    desk = RiskDesk()
+    desk.book(stale=True)
+    book = Book(STOCK, 0, 99_900, 100_100, b"", b"", 100_000, phase=Phase.CONTINUOUS)
+    request = m.NewOrder(str(desk.run), "A-0", "broker", terms(), desk.wall_ns)
+    with desk.turn():
+        desk.node.receive(
+            [
+                Resume("one", 5, desk.run, 0, 0, 0, False),
+                Batch("one", 5, 1, [request]),
+                MarketBatch("broker", 1, desk.run, 1, 0, [book], True),
+            ]
+        )
+    assert desk.state("A-0") == "pending"
 
 
 def test_a_cancel_asked_for_before_the_venue_can_take_it_is_held_then_sent():
