@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from runtime.core.actor import Actor
-from runtime.core.config import RISK, Config
+from runtime.core.config import Config
 from runtime.core.disk import FolderDisk
 from runtime.core.frames import Frame
 from runtime.core.links import Link, OnDatagrams
@@ -13,7 +13,6 @@ from runtime.core.node import Node
 from runtime.core.process.bridges import Bridges
 from runtime.core.process.loop import READ, Loop
 from runtime.core.process.mailbox import Mailbox
-from runtime.core.process.ration import Ration
 from runtime.core.process.routes import Routes
 from runtime.core.process.tcp import Tcp
 from runtime.core.process.udp import Udp
@@ -27,8 +26,6 @@ class ProcessHost:
     def __init__(self, name: str, config: Config, inboxes: Mapping[str, str]) -> None:
         self._name = name
         self._config = config
-        # Risk has the most work for each order. But a sync is better shared among many.
-        self._ration = Ration() if name == RISK and config.durability != "disk" else None
         self.mailbox = Mailbox(name, inboxes, Routes(config) if config.hosts else None)
         self.loop = Loop()
         self._tcp = Tcp(self.loop)
@@ -63,7 +60,7 @@ class ProcessHost:
     def turn(self, after_input: Callable[[], None] | None = None) -> None:
         """Waits for input or a timer, then hands over all that is waiting as one turn."""
         node = self.node
-        if self.mailbox.may_have_more or (self._ration and self._ration.waiting):
+        if self.mailbox.may_have_more:
             ready = self.loop.wait(0)
             if self._read_inbox not in ready:
                 ready.insert(0, self._read_inbox)
@@ -121,8 +118,7 @@ class ProcessHost:
         (self._bridges if link.bridge else self._tcp).close(link)
 
     def _read_inbox(self) -> None:
-        frames = self.mailbox.receive()
-        self.node.receive(self._ration.take(frames) if self._ration else frames)
+        self.node.receive(self.mailbox.receive())
 
     def _count_losses(self) -> None:
         for counter, amount in self.mailbox.losses.items():
