@@ -39,7 +39,7 @@ def order_path_extensions() -> list[Extension]:
     try:
         return mypycify(
             ["--follow-imports=silent", "--cache-dir=build/mypy", *FILES],
-            opt_level=os.environ.get("MYPYC_OPT_LEVEL", "1"),
+            opt_level="1",  # most of the time is in Python itself, and more takes long to build
             debug_level="0",
             target_dir="build/mypyc",
             separate=list(LIBRARIES),

@@ -28,7 +28,12 @@ def main() -> int:
     if arguments.feed and arguments.name not in _READ_A_RECORDING:
         parser.error(f"--feed is only for {', '.join(_READ_A_RECORDING)}")
 
-    from runtime.model.errors import BulkheadError  # only importable once in the environment
+    # Only importable once in the environment.
+    from runtime.compiled import why_interpreted
+    from runtime.model.errors import BulkheadError
+
+    if why := why_interpreted():
+        print(f"warning: the order path runs from source, and slower: {why}", file=sys.stderr)
 
     try:
         module = importlib.import_module(f"benchmarks.{arguments.name}")

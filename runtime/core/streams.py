@@ -20,7 +20,7 @@ from runtime.model.messages import Message
 # Past this the oldest is dropped, and a reader that still wanted it finds the stream broken.
 MAX_UNCONFIRMED: Final = 200_000
 # A burst goes in pieces, so that each process on its way can begin while the one before goes on.
-SHORT_BATCH: Final = 32
+_SHORT_BATCH: Final = 50
 _FEW_FRAMES: Final = 16
 _MAX_BATCH: Final = 1_000
 _CONFIRM_EVERY: Final = 500
@@ -42,9 +42,9 @@ class StreamWriter:
     def batches(self, messages: list[Message]) -> list[Batch]:
         """The frames for the newest messages."""
         first = self.last - len(messages) + 1
-        if len(messages) <= SHORT_BATCH:
+        if len(messages) <= _SHORT_BATCH:
             return [Batch(self._source, self._run, first, messages)]
-        size = min(max(SHORT_BATCH, len(messages) // _FEW_FRAMES), _MAX_BATCH)
+        size = min(max(_SHORT_BATCH, len(messages) // _FEW_FRAMES), _MAX_BATCH)
         return [
             Batch(self._source, self._run, first + index, messages[index : index + size])
             for index in range(0, len(messages), size)

@@ -6,6 +6,7 @@ from runtime.core import journal, streams
 from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.frames import Resume
+from runtime.core.process.mailbox import MAX_QUEUED_FRAMES
 from runtime.core.streams import StreamReader, StreamWriter
 from runtime.core.virtual import Crash, VirtualHost
 from runtime.model.base import Tagged
@@ -156,6 +157,17 @@ def test_a_reader_that_stays_away_past_the_bound_finds_the_stream_broken(monkeyp
         Event("break"),
         *(Event("heard", number) for number in (3, 4, 5)),
     ]
+
+
+@pytest.mark.parametrize("count", [1, 50, 51, 800, 20_000, 200_000])
+def test_a_burst_arrives_whole_in_few_frames(count):
+    writer, reader = StreamWriter("risk", 1), StreamReader("venue", 2)
+    reader.writer_run = 1
+    writer.append(messages := [CancelOrder(str(number)) for number in range(count)])
+    batches = writer.batches(messages)
+    assert [each for batch in batches for each in reader.accept(batch)] == messages
+    assert (len(batches) > 1) == (count > 50)
+    assert len(batches) <= MAX_QUEUED_FRAMES // 5
 
 
 def test_a_reader_confirms_though_new_messages_overtake_the_answer_to_its_question():
