@@ -1,6 +1,5 @@
 """Streams a CSV file as people save it: any usual encoding, line end and separator."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,8 +8,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO, Final, TextIO, TypeVar
+from typing import Final, TypeVar
 
+from runtime.core.text_files import checked_lines, detect_encoding
 from runtime.model.errors import InputError
 from runtime.model.prices import to_scaled
 
@@ -19,18 +19,9 @@ T = TypeVar("T")
 # Each column's name, and the other headers that it goes by.
 Columns = Mapping[str, Sequence[str]]
 
-MAX_LINE_CHARACTERS: Final = 100_000
 MAX_HEADER_LINE: Final = 50
-MAX_TEXT_LINES: Final = 1000
 
 _SEPARATORS: Final = ",;\t|"
-_BYTE_ORDER_MARKS: Final = {
-    codecs.BOM_UTF32_LE: "utf-32",  # first, because it starts as the UTF-16 mark does
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
 _SPACE_GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 _POINT_GROUPED: Final = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
@@ -160,67 +151,6 @@ def read_table(
                 on_progress(file.tell() - reported)
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
-
-
-def read_text(path: Path) -> str:
-    """A small file in any encoding that a table may have."""
-    try:
-        with path.open("rb") as file:
-            text = io.TextIOWrapper(file, detect_encoding(file), errors="replace")
-            lines = list(islice(checked_lines(path, text), MAX_TEXT_LINES + 1))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
-    if len(lines) > MAX_TEXT_LINES:
-        raise InputError(f"{path}: over {MAX_TEXT_LINES:,} lines long")
-    return "".join(lines)
-
-
-def read_bytes(path: Path, max_megabytes: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read((max_megabytes << 20) + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
-    if len(data) > max_megabytes << 20:
-        raise InputError(f"{path}: over {max_megabytes} MB long")
-    return data
-
-
-def detect_encoding(file: BinaryIO) -> str:
-    head = file.read(64)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), "")
-    if not encoding:
-        # Headers hold a few ASCII separators, whose other byte in UTF-16 is zero.
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if even + odd > len(head) // 16:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
-        else:
-            encoding = "utf-8" if _is_utf8(file) else "gb18030"
-    file.seek(0)
-    return encoding
-
-
-def _is_utf8(file: BinaryIO) -> bool:
-    file.seek(0)
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while chunk := file.read(1 << 20):
-            decoder.decode(chunk)
-    except UnicodeDecodeError:
-        return False
-    return True
-
-
-def checked_lines(path: Path, text: TextIO) -> Iterator[str]:
-    number = 0
-    while line := text.readline(MAX_LINE_CHARACTERS + 1):
-        number += 1
-        if len(line) > MAX_LINE_CHARACTERS:
-            raise InputError(f"{path}: line {number}: over {MAX_LINE_CHARACTERS:,} characters long")
-        if "\ufffd" in line:
-            raise InputError(f"{path}: line {number}: not text in UTF-8, UTF-16 or GBK")
-        # Vendors pad empty cells with NULs, joined files keep their marks, DOS ends with Ctrl-Z.
-        yield line.replace("\0", "").lstrip("\ufeff\x1a")
 
 
 def _key(header: str) -> str:

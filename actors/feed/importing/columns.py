@@ -10,7 +10,8 @@ import msgspec
 
 from actors.feed.szse.layouts import DEPTH
 from runtime.core.settings import Settings, parse_settings, suggest
-from runtime.core.tables import Columns, read_text
+from runtime.core.tables import Columns
+from runtime.core.text_files import read_text
 from runtime.model.errors import InputError
 
 LEVELS: Final = range(1, DEPTH + 1)

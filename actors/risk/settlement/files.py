@@ -10,7 +10,7 @@ from typing import Final, NamedTuple, get_args, get_type_hints
 
 from actors.risk.settlement.fields import SEPARATOR, Form
 from actors.risk.settlement.records import FILE_TYPES, FILES, Record
-from runtime.core.tables import checked_lines, detect_encoding, read_bytes
+from runtime.core.text_files import checked_lines, detect_encoding, read_bytes
 from runtime.model.errors import InputError
 
 MAX_FILE_MEGABYTES: Final = 100

@@ -9,10 +9,10 @@ from xml.parsers import expat
 
 from actors.venues.fix.codec import parse_count
 from actors.venues.fix.dictionary import FORMATS, Dictionary, FieldRule, Layout
-from runtime.core.tables import detect_encoding
+from runtime.core.text_files import detect_encoding, read_bytes
 from runtime.model.errors import InputError
 
-MAX_FILE_BYTES: Final = 4 << 20
+MAX_FILE_MEGABYTES: Final = 4
 MAX_NESTING: Final = 32
 
 
@@ -39,13 +39,7 @@ def read_dictionary(path: Path) -> Dictionary:
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: over the limit of {MAX_FILE_BYTES >> 20} MiB for a dictionary")
+    data = read_bytes(path, MAX_FILE_MEGABYTES)
     # By the bytes, since an editor saves in its own encoding whatever the declaration says.
     return data.decode(detect_encoding(io.BytesIO(data)), "replace")
 

@@ -5,15 +5,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any, Final
-
-import msgspec
+from typing import Any, Final
 
 from actors.venues.fix import tags
 from actors.venues.fix.codec import Field, FixMessage
 from actors.venues.fix.connection import Doorway
 from actors.venues.fix.dictionary_file import read_dictionary
 from actors.venues.fix.session import Session, SessionRules
+from actors.venues.fix.settings import Name
 from actors.venues.fix.store import FACTS, Store
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.tls import Tls, TlsSettings
@@ -24,7 +23,6 @@ from runtime.core.process.child import STOP_SIGNAL
 from runtime.core.process.host import ProcessHost
 from runtime.core.settings import Settings
 
-_CompId = Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,64}\Z")]
 _ECHOED: Final = (MsgType.NEW_ORDER_SINGLE, "d")  # and SecurityDefinition
 _POSS_RESEND: Final = 97
 _UNSUPPORTED_MESSAGE_TYPE: Final = 3
@@ -43,8 +41,8 @@ _WRITTEN_BY_THE_SESSION: Final = {
 class EchoSettings(Settings, frozen=True, kw_only=True):
     dictionary: str
     port: int = 0
-    name: _CompId = "ISLD"
-    peer: _CompId = "TW42"
+    name: Name = "ISLD"
+    peer: Name = "TW42"
     tls: TlsSettings | None = None
 
 

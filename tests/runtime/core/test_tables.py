@@ -1,7 +1,8 @@
 import pytest
 
 from runtime.core.instrument_file import read_instruments
-from runtime.core.tables import MAX_LINE_CHARACTERS, read_table
+from runtime.core.tables import read_table
+from runtime.core.text_files import MAX_LINE_CHARACTERS
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument, InstrumentKind
 

@@ -1,7 +1,7 @@
 import pytest
 
 from actors.venues.fix.codec import Decoder, RejectError
-from actors.venues.fix.dictionary_file import MAX_FILE_BYTES, read_dictionary
+from actors.venues.fix.dictionary_file import MAX_FILE_MEGABYTES, read_dictionary
 from runtime.model.errors import InputError
 from runtime.model.messages import Fill
 from tests.support.fix import wire
@@ -105,7 +105,7 @@ def test_the_file_reads_the_same_however_it_was_saved(read, encoding, line_end):
         ('<field name="Note" ', '<component name="Note" ', "line 19: a component holds itself"),
         ('number="55"', 'number="x"', "line 28: the number of field Symbol"),
         ("<trailer>", "<trailer>" + "<a>" * 40, "line 4: nested"),
-        pytest.param("</fix>", " " * MAX_FILE_BYTES, "over the limit", id="huge"),
+        pytest.param("</fix>", " " * (MAX_FILE_MEGABYTES << 20), "over 4 MB", id="huge"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_line(read, old, new, cause):
