@@ -1,7 +1,7 @@
 # Sourced by the other scripts, which set `root`.
 #
-# `prepare_environment [EXTRA]` makes .venv, installs the project into it and compiles the Cython
-# modules. Each step is skipped while its inputs are as they were. Set PYTHON to choose the
+# `prepare_environment [EXTRA]` makes .venv, installs the project into it and compiles it.
+# Each step is skipped while its inputs are as they were. Set PYTHON to choose the
 # interpreter. Progress goes to standard error, so that standard output stays the command's own.
 
 venv="$root/.venv"
@@ -39,6 +39,12 @@ is_done() {
     [ "$(cat "$venv/.done-$1" 2>/dev/null)" = "$2" ]
 }
 
+# Someone at work on the order path tests it from source, rather than wait for each build.
+is_outdated() {
+    [ "$1" != dev ] || [ -n "${CI:-}" ] || return 1
+    "$venv/bin/bulkhead" --version 2>&1 | grep -q "has changed"
+}
+
 prepare_environment() {
     extra=${1:-}
     if ! "$venv/bin/python" -c '' 2>/dev/null || [ ! -e "$venv/bin/pip" ]; then
@@ -50,7 +56,7 @@ prepare_environment() {
     project=$(fingerprint pyproject.toml)
     sources=$(fingerprint setup.py $(cd "$root" &&
         find actors runtime -name '*.pyx' -o -name '*.pxd' -o -name '*.pxi' -o -name '*.h' | sort))
-    if is_done "install$extra" "$project" && is_done build "$sources"; then
+    if is_done "install$extra" "$project" && is_done build "$sources" && ! is_outdated "$extra"; then
         return
     fi
     need_compiler
