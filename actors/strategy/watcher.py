@@ -1,7 +1,7 @@
 """Turns market data into a strategy's callbacks. One that the class lacks costs nothing."""
 
 from collections.abc import Callable
-from typing import Any, Final
+from typing import Any, Final, cast
 
 from actors.strategy import views
 from actors.strategy.bars import MAX_BAR_SECONDS, BarBuilder
@@ -63,25 +63,31 @@ class Watcher:
                 raise ValueError(f"a symbol may have bars of at most {MAX_INTERVALS} lengths")
 
     def on_market(self, source: str, data: MarketData) -> None:
-        symbol = data.symbol
         self.market_time = data.market_time or self.market_time
         if type(data) is Book:  # isinstance is slow to say no of a Struct
-            before = self.books.get(symbol) if self._compares else None
-            self.books[symbol] = data
-            self.sources[symbol] = source
-            if self._bars and symbol in self._bars:
-                for builder in self._bars[symbol].values():
-                    builder.on_book(data)
-            if self._compares:
-                self._tell_changes(before, data)
-            if self._on_book is not None:
-                self._on_book(views.Book(data))
-        elif isinstance(data, TradePrint):
-            if self._bars and symbol in self._bars:
-                for builder in self._bars[symbol].values():
-                    builder.on_print(data)
-            if self._on_print is not None:
-                self._on_print(views.Print.of(data))
+            self._on_new_book(source, data)
+        elif self._bars or self._on_print is not None:
+            self._on_trade(cast(TradePrint, data))
+
+    def _on_new_book(self, source: str, book: Book) -> None:
+        symbol = book.symbol
+        before = self.books.get(symbol) if self._compares else None
+        self.books[symbol] = book
+        self.sources[symbol] = source
+        if self._bars and symbol in self._bars:
+            for builder in self._bars[symbol].values():
+                builder.on_book(book)
+        if self._compares:
+            self._tell_changes(before, book)
+        if self._on_book is not None:
+            self._on_book(views.Book(book))
+
+    def _on_trade(self, trade: TradePrint) -> None:
+        if trade.symbol in self._bars:
+            for builder in self._bars[trade.symbol].values():
+                builder.on_print(trade)
+        if self._on_print is not None:
+            self._on_print(views.Print.of(trade))
 
     def _tell_changes(self, before: Book | None, book: Book) -> None:
         if self._on_feed and (before is None or before.stale != book.stale):
