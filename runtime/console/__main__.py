@@ -35,6 +35,7 @@ def main() -> None:
     server = ConsoleServer(listener, launch.token, client, watch)
     # From the loop that takes connections, so that a heartbeat means that the page is served.
     server.on_round = lambda: _send_heartbeat(webhook.posted)
+    server.on_round()  # a console that has served a page must not count as still starting
     serve = partial(server.serve_forever, HEARTBEAT_SECONDS)
     for work in (watch.follow_status, watch.follow_overview, serve):
         threading.Thread(target=work, daemon=True).start()
