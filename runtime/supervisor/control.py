@@ -7,6 +7,7 @@ import msgspec
 import zmq
 
 from runtime.core.process.loop import READ, Loop
+from runtime.model.errors import InputError
 
 _MAX_COMMAND_BYTES: Final = 1 << 20
 
@@ -27,12 +28,21 @@ Respond = Callable[[Answer], None]
 
 class ControlServer:
     def __init__(
-        self, router: zmq.Socket[bytes], loop: Loop, handle: Callable[[Command, Respond], None]
+        self,
+        context: zmq.Context[zmq.Socket[bytes]],
+        endpoint: str,
+        loop: Loop,
+        handle: Callable[[Command, Respond], None],
     ) -> None:
         """`handle` may respond now or in a later turn."""
-        self._router = router
+        self._router = context.socket(zmq.ROUTER)
         self._handle = handle
-        loop.watch(router, READ, self._read)
+        try:
+            self._router.bind(endpoint)
+        except zmq.ZMQError as error:
+            self._router.close()
+            raise InputError(f"cannot listen on {endpoint}: {error.strerror}") from None
+        loop.watch(self._router, READ, self._read)
 
     def _read(self) -> None:
         try:

@@ -26,8 +26,9 @@ class SocketFolder:
         self.control = f"ipc://{self.path}/control"
 
     def inboxes(self) -> dict[str, str]:
+        """The path of each local actor's socket."""
         names = [SUPERVISOR, *self._config.actors_on("")]
-        return {name: f"ipc://{self.path}/{number}" for number, name in enumerate(names)}
+        return {name: f"{self.path}/{number}" for number, name in enumerate(names)}
 
     def create(self) -> None:
         try:

@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Any, Final, cast
 
 import msgspec
-import psutil
-import zmq
 
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, Config
@@ -46,6 +44,8 @@ _SHOWN_EVENTS: Final = frozenset(
 
 def supervise(config: Config, show: Callable[[str], None], parent_pid: int | None = None) -> None:
     """Runs the system until it is stopped. `show` gets each line that the operator should see."""
+    if sys.platform == "win32":
+        raise InputError("the supervisor does not run on Windows; use `bulkhead agent` there")
     state = Path(config.state)
     lock = ProcessLock(state, SUPERVISOR)
     if not lock.acquire(_LOCK_TIMEOUT_SECONDS):
@@ -93,7 +93,7 @@ class _Supervisor:
         self._tree = ProcessTree(
             self._conductor, runs, self._launch, host.loop.post, Hosts(host).start
         )
-        ControlServer(host.mailbox.bind(zmq.ROUTER, sockets.control), host.loop, self._on_command)
+        ControlServer(host.mailbox.context, sockets.control, host.loop, self._on_command)
 
     def run(self, cleanup: contextlib.ExitStack) -> None:
         self._open_console(cleanup)
@@ -153,7 +153,7 @@ class _Supervisor:
         if self._ready and not was_ready:
             tree.has_been_ready = True
             io.info("system_ready", "ready")
-        if self._parent_pid and not _is_parent(self._parent_pid):
+        if self._parent_pid and os.getppid() != self._parent_pid:
             tree.stop("the process that started it has gone")
         if tree.stopped and not (self._site and self._site.led_epoch):
             io.info("system_stopped", "stopped")
@@ -292,10 +292,6 @@ class _Supervisor:
 
 def _stop_signals() -> list[signal.Signals]:
     numbers = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
         numbers.append(signal.SIGHUP)
     return numbers
-
-
-def _is_parent(pid: int) -> bool:
-    return psutil.pid_exists(pid) if sys.platform == "win32" else os.getppid() == pid

@@ -93,7 +93,7 @@ def _log(entry: dict[str, Any]) -> None:
 
 def main(folder: str, port: str = "") -> None:
     config = Config(file=str(Path(folder, "fix")), state=folder, venues={"end": {"port": port}})
-    host = ProcessHost("end", config, {"end": "inproc://end"})
+    host = ProcessHost("end", config, {})
     try:
         host.start(Client if port else Broker, 1, _log)
         while not host.node.finished:

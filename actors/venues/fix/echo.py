@@ -113,7 +113,7 @@ def serve(table: dict[str, Any]) -> None:
     """Runs until interrupted. `table` holds EchoSettings."""
     with TemporaryDirectory(prefix="fix-echo-") as state:
         config = Config(file=str(Path.cwd() / "fix_echo"), state=state, venues={"echo": table})
-        host = ProcessHost("echo", config, {"echo": "inproc://echo"})
+        host = ProcessHost("echo", config, {})
         try:
             host.start(Echo, 1, _log)
             for number in signal.SIGINT, STOP_SIGNAL:

@@ -11,7 +11,7 @@ from runtime.core.frames import Frame
 from runtime.core.links import Link, OnDatagrams
 from runtime.core.node import Node
 from runtime.core.process.bridges import Bridges
-from runtime.core.process.loop import READ, Loop
+from runtime.core.process.loop import Loop
 from runtime.core.process.mailbox import Mailbox
 from runtime.core.process.routes import Routes
 from runtime.core.process.tcp import Tcp
@@ -26,12 +26,12 @@ class ProcessHost:
     def __init__(self, name: str, config: Config, inboxes: Mapping[str, str]) -> None:
         self._name = name
         self._config = config
-        self.mailbox = Mailbox(name, inboxes, Routes(config) if config.hosts else None)
+        self._syncs = config.durability == "disk"  # once a turn, so long turns pay
         self.loop = Loop()
+        self.mailbox = Mailbox(self.loop, name, inboxes, Routes(config) if config.hosts else None)
         self._tcp = Tcp(self.loop)
         self._udp = Udp(self.loop)
         self._bridges = Bridges(self.loop)
-        self.loop.watch(self.mailbox.bell, READ, self._read_inbox)
 
     def start(
         self,
@@ -58,18 +58,16 @@ class ProcessHost:
         self.node.end_turn()
 
     def turn(self, after_input: Callable[[], None] | None = None) -> None:
-        """Waits for input or a timer, then hands over all that is waiting as one turn."""
+        """Waits for input or a timer, then hands over what is waiting as one turn."""
         node = self.node
-        if self.mailbox.may_have_more:
-            ready = self.loop.wait(0)
-            if self._read_inbox not in ready:
-                ready.insert(0, self._read_inbox)
-        else:
-            ready = self.loop.wait(node.next_deadline_ns() - time.monotonic_ns())
+        deadline_ns = 0 if self.mailbox.may_have_more else node.next_deadline_ns()
+        ready = self.loop.wait(deadline_ns - time.monotonic_ns())
         now_ns = time.monotonic_ns()
         node.begin_turn(now_ns, time.time_ns())
         for callback in ready:
             callback()
+        if frames := self.mailbox.receive(whole_bursts=self._syncs):
+            node.receive(frames)
         if self._tcp.lingering:
             self._tcp.end_lingering(now_ns)
         if self.mailbox.losses or self._tcp.turned_away:
@@ -79,6 +77,7 @@ class ProcessHost:
         if after_input:
             after_input()
         node.end_turn()
+        self.mailbox.redial(now_ns)
 
     def shut_down(self) -> None:
         self._tcp.close_all()
@@ -116,9 +115,6 @@ class ProcessHost:
 
     def close(self, link: Link) -> None:
         (self._bridges if link.bridge else self._tcp).close(link)
-
-    def _read_inbox(self) -> None:
-        self.node.receive(self.mailbox.receive())
 
     def _count_losses(self) -> None:
         for counter, amount in self.mailbox.losses.items():

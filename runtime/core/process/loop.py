@@ -7,11 +7,11 @@ import socket
 import sys
 from collections import deque
 from collections.abc import Callable
-from typing import Final
+from typing import Any, Final
 
 import zmq
 
-from runtime.core.actor import MILLISECOND_NS
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 
 READ: Final = int(zmq.POLLIN)
 WRITE: Final = int(zmq.POLLOUT | zmq.POLLERR)  # Windows reports a failed connect as an error
@@ -23,8 +23,8 @@ Source = zmq.Socket[bytes] | int
 class Loop:
     def __init__(self) -> None:
         self._poller = zmq.Poller()
-        # Much cheaper, so it is used until a ZeroMQ socket is watched.
-        self._plain_poller = select.poll() if sys.platform == "linux" else None
+        # Much cheaper, so it is used until one of libzmq's sockets is watched.
+        self._epoll = select.epoll() if sys.platform == "linux" else None
         self._watchers: dict[Source, Callback] = {}
         self._posted: deque[Callback] = deque()
         self._bell, self._ringer = socket.socketpair()
@@ -35,19 +35,20 @@ class Loop:
 
     def watch(self, source: Source, events: int, callback: Callback) -> None:
         """Replaces any earlier watch on the same source."""
+        if not isinstance(source, int):
+            self._close_epoll()
+        elif self._epoll is not None:
+            change = self._epoll.modify if source in self._watchers else self._epoll.register
+            writes = select.POLLOUT if events & WRITE else 0
+            change(source, writes | (select.POLLIN if events & READ else 0))
         self._poller.register(source, events)
         self._watchers[source] = callback
-        if not isinstance(source, int):
-            self._plain_poller = None
-        elif self._plain_poller:
-            writes = select.POLLOUT if events & WRITE else 0
-            self._plain_poller.register(source, writes | (select.POLLIN if events & READ else 0))
 
     def forget(self, source: Source) -> None:
         self._poller.unregister(source)
         del self._watchers[source]
-        if self._plain_poller:
-            self._plain_poller.unregister(source)
+        if self._epoll is not None:
+            self._epoll.unregister(source)
 
     def post(self, callback: Callback) -> None:
         """Calls back in a later turn. This is the only method that other threads may use."""
@@ -63,15 +64,25 @@ class Loop:
 
     def wait(self, timeout_ns: int) -> list[Callback]:
         """The callbacks of whatever is ready, for the caller to run inside a turn."""
-        timeout_ms = -(-timeout_ns // MILLISECOND_NS) if timeout_ns > 0 else 0
-        poller = self._plain_poller or self._poller
-        return [self._watchers[source] for source, _ in poller.poll(timeout_ms)]
+        watchers, timeout_ns = self._watchers, max(timeout_ns, 0)
+        ready: list[tuple[Any, int]]
+        if self._epoll is not None:
+            ready = self._epoll.poll(timeout_ns / SECOND_NS, len(watchers))
+        else:
+            ready = self._poller.poll(-(-timeout_ns // MILLISECOND_NS))
+        return [watchers[source] for source, _ in ready]
 
     def close(self) -> None:
+        self._close_epoll()
         if self._has_signals:
             signal.set_wakeup_fd(-1)
         self._bell.close()
         self._ringer.close()
+
+    def _close_epoll(self) -> None:
+        if self._epoll is not None:
+            self._epoll.close()
+            self._epoll = None
 
     def _run_posted(self) -> None:
         with contextlib.suppress(BlockingIOError):

@@ -1,98 +1,109 @@
-"""Frames between processes: one PULL inbox for each actor, and a PUSH socket to each peer."""
+"""Frames between processes: a PULL inbox for each actor, and a PUSH socket to each peer."""
 
+import time
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from typing import Final
 
 import msgspec
 import zmq
-import zmq.backend
 
-from runtime.core.frames import Frame
+from runtime.core.actor import MILLISECOND_NS
+from runtime.core.frames import Batch, Frame, Resume
+from runtime.core.process.ipc import Pull, Push
+from runtime.core.process.loop import Loop
+from runtime.core.process.remote_peers import RemotePeers
 from runtime.core.process.routes import Routes
-from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
 
-MAX_QUEUED_FRAMES: Final = 1000  # for each peer; later ones are dropped, and streams ask again
-MAX_FRAMES_A_TURN: Final = 256
-_RECONNECT_MS: Final = 5
-_MAX_RECONNECT_MS: Final = 40
+# A turn that took a whole burst of order traffic would leave the next process idle meanwhile.
+MESSAGES_A_TURN: Final = 50
+MAX_HELD_FRAMES: Final = 64  # further behind than this, it takes all
+_REDIAL_NS: Final = 40 * MILLISECOND_NS
 _LINGER_MS: Final = 100  # lets the last frames of an orderly stop out
-_DONT_WAIT: Final = int(zmq.DONTWAIT)
-_EVENTS: Final = zmq.EVENTS
-_send: Final = zmq.backend.Socket.send  # without the wrapper for options that we never use
 
 
 class Mailbox:
-    def __init__(self, name: str, inboxes: Mapping[str, str], routes: Routes | None = None) -> None:
-        """`inboxes` has the endpoints that need no keys, and `routes` leads to the other actors."""
+    """A frame that finds its peer's queue full is dropped and counted, and streams ask again."""
+
+    def __init__(
+        self, loop: Loop, name: str, inboxes: Mapping[str, str], routes: Routes | None = None
+    ) -> None:
+        """`inboxes` has the paths of this host's sockets, and `routes` leads to other hosts."""
         self.routes = routes
         self.refusals: deque[str] = deque(maxlen=16)  # filled by another thread
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.losses: Counter[str] = Counter()
-        self._inboxes = inboxes
-        self._outboxes: dict[str, zmq.Socket[bytes]] = {}
+        self._frames: list[Frame] = []
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Frame).decode
-        self._peers = {*inboxes, *((SUPERVISOR, *routes.config.roles()) if routes else ())}
-        self.inbox = self.bind(zmq.PULL, inboxes.get(name, f"inproc://{name}"))
-        if routes:  # keys apply to later binds only, so local peers pay nothing for them
-            routes.bind_inbox(self.inbox, name, self.refusals.append)
-        # The bell rings only for what comes after `receive` has found the inbox empty.
-        self.bell = self.inbox.fileno()
-        self.may_have_more = True
-
-    def bind(self, kind: int, endpoint: str) -> zmq.Socket[bytes]:
-        bound = self.context.socket(kind)
-        bound.rcvhwm = MAX_QUEUED_FRAMES
+        self._outboxes = {peer: Push(loop, path) for peer, path in inboxes.items()}
+        self._redial_ns = 0
+        self._remote = (
+            RemotePeers(loop, self.context, routes, name, self.refusals.append) if routes else None
+        )
+        path = inboxes.get(name)
         try:
-            bound.bind(endpoint)
-        except zmq.ZMQError as error:
-            bound.close()
-            raise InputError(f"cannot listen on {endpoint}: {error.strerror}") from None
-        return bound
+            self._inbox = Pull(loop, path, self._take, self._note_unreadable) if path else None
+        except OSError as error:
+            raise InputError(f"cannot listen on {path}: {error.strerror}") from None
+
+    @property
+    def may_have_more(self) -> bool:
+        """Though the loop would show nothing."""
+        return bool(self._frames) or (self._remote is not None and self._remote.may_have_more)
 
     def send(self, peer: str, frame: Frame) -> None:
-        outbox = self._outboxes.get(peer)
-        if outbox is None:
-            if peer not in self._peers:  # a journal can name an actor that the config has lost
-                self.losses["frames_unaddressed"] += 1
-                return
-            outbox = self._outboxes[peer] = self._connect(peer)
-        try:
-            _send(outbox, self._encode(frame), _DONT_WAIT)
-        except zmq.Again:
+        if outbox := self._outboxes.get(peer):
+            is_taken = outbox.send(self._encode(frame))
+        elif self._remote and peer in self._remote.names:
+            is_taken = self._remote.send(peer, self._encode(frame))
+        else:  # a journal can name an actor that the config has lost
+            self.losses["frames_unaddressed"] += 1
+            return
+        if not is_taken:
             self.losses["frames_dropped"] += 1
 
-    def receive(self) -> list[Frame]:
-        """What is waiting, up to a turn's worth."""
-        frames: list[Frame] = []
-        inbox, self.may_have_more = self.inbox, True
-        for _ in range(MAX_FRAMES_A_TURN):
-            try:
-                frames.append(self._decode(inbox.recv(_DONT_WAIT)))
-            except zmq.Again:
-                pass
-            except msgspec.DecodeError:
-                self.losses["frames_unreadable"] += 1
-            if not inbox.get(_EVENTS):  # cheaper than another recv and its exception
-                self.may_have_more = False
-                break
-        return frames
+    def receive(self, *, whole_bursts: bool) -> list[Frame]:
+        """A turn's frames, once the loop's callbacks have run. Only order traffic is held back."""
+        if self._remote:
+            for message in self._remote.receive():
+                self._take(message)
+        frames, self._frames = self._frames, []
+        if whole_bursts or not 1 < len(frames) <= MAX_HELD_FRAMES:
+            return frames
+        taken: list[Frame] = []
+        room = MESSAGES_A_TURN
+        for frame in frames:
+            is_held = room <= 0 and (type(frame) is Batch or type(frame) is Resume)
+            (self._frames if is_held else taken).append(frame)
+            if type(frame) is Batch:
+                room -= len(frame.messages)
+        return taken
+
+    def redial(self, now_ns: int) -> None:
+        """For frames that wait on an absent peer, with no later one to try it again."""
+        if now_ns >= self._redial_ns:
+            self._redial_ns = now_ns + _REDIAL_NS
+            for outbox in self._outboxes.values():
+                outbox.redial()
 
     def close(self, dead: Iterable[str] = ()) -> None:
         """Does not wait for frames to reach the `dead`."""
-        for peer in self._outboxes.keys() & dead:
-            self._outboxes.pop(peer).close(linger=0)
+        if self._inbox:
+            self._inbox.close()  # first, or two that stop together would wait for each other
+        deadline = time.monotonic() + _LINGER_MS / 1000
+        for outbox in self._outboxes.values():
+            outbox.close(deadline - time.monotonic())
+        if self._remote:
+            self._remote.abandon(dead)
         self.context.destroy(linger=_LINGER_MS)
 
-    def _connect(self, peer: str) -> zmq.Socket[bytes]:
-        outbox = self.context.socket(zmq.PUSH)
-        outbox.sndhwm = MAX_QUEUED_FRAMES
-        if self.routes and peer not in self._inboxes:
-            self.routes.connect_to_inbox(outbox, peer)
-            return outbox
-        outbox.reconnect_ivl = _RECONNECT_MS
-        outbox.reconnect_ivl_max = _MAX_RECONNECT_MS
-        outbox.connect(self._inboxes[peer])
-        return outbox
+    def _take(self, message: bytes) -> None:
+        try:
+            self._frames.append(self._decode(message))
+        except msgspec.DecodeError:
+            self._note_unreadable()
+
+    def _note_unreadable(self) -> None:
+        self.losses["frames_unreadable"] += 1

@@ -6,7 +6,7 @@ from runtime.core import journal, streams
 from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.frames import Resume
-from runtime.core.process.mailbox import MAX_QUEUED_FRAMES
+from runtime.core.process.ipc import MAX_QUEUED_MESSAGES
 from runtime.core.streams import StreamReader, StreamWriter
 from runtime.core.virtual import Crash, VirtualHost
 from runtime.model.base import Tagged
@@ -167,7 +167,7 @@ def test_a_burst_arrives_whole_in_few_frames(count):
     batches = writer.batches(messages)
     assert [each for batch in batches for each in reader.accept(batch)] == messages
     assert (len(batches) > 1) == (count > 50)
-    assert len(batches) <= MAX_QUEUED_FRAMES // 5
+    assert len(batches) <= MAX_QUEUED_MESSAGES // 5
 
 
 def test_a_reader_confirms_though_new_messages_overtake_the_answer_to_its_question():

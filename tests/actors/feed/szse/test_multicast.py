@@ -11,7 +11,6 @@ from actors.feed.szse.actor import SzseFeed
 from actors.feed.szse.multicast import MAX_PLAIN_BYTES
 from runtime.core.process.host import ProcessHost
 from runtime.core.virtual import VirtualHost
-from runtime.model.control import SUPERVISOR
 from tests.support.szse import CHANNEL
 from tests.support.szse_gateway import alerts, bids, config, feed_rig, log_on, requests, status, top
 
@@ -104,8 +103,7 @@ def test_the_process_host_reads_a_real_group_on_loopback(tmp_path):
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(loopback))
         sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 0)
         settings = replace(config(multicast=[f"{group}:{port}"]), state=str(tmp_path))
-        names = ("szse", "maker", "risk", SUPERVISOR)
-        host = ProcessHost("szse", settings, {name: f"inproc://{port}-{name}" for name in names})
+        host = ProcessHost("szse", settings, {})
         try:
             host.start(SzseFeed, 1, lambda entry: None)
             sender.sendto(packet(1, 2, flag=APPLICATION | ZLIB), (group, port))

@@ -1,11 +1,15 @@
+import time
+
 import pytest
 
 from runtime.core.actor import Actor
-from runtime.core.config import Config
 from runtime.core.frames import Note
+from runtime.core.loader import load_config
 from runtime.core.process.host import ProcessHost
-from runtime.core.process.mailbox import MAX_FRAMES_A_TURN
+from runtime.core.process.remote_peers import MAX_MESSAGES_A_TURN
 from runtime.model.control import Reply
+from tests.support.hosts import free_block, machine_table
+from tests.support.trading import busy_config
 
 
 class Listener(Actor):
@@ -16,28 +20,26 @@ class Listener(Actor):
         self.heard.append(control.id)
 
 
-@pytest.fixture
-def host(tmp_path):
-    config = Config(
-        file=str(tmp_path / "bulkhead.toml"),
-        state=str(tmp_path),
-        venues={"peer": {}},
-    )
-    host = ProcessHost("risk", config, {"risk": "inproc://risk"})
+@pytest.fixture(params=["ipc", "tcp"])
+def host(request, tmp_path, socket_folder):
+    machines = [machine_table(table, tmp_path, free_block()) for table in ("home", "hosts.far")]
+    config = load_config(busy_config(tmp_path, extra="".join(machines)))
+    inboxes = {"risk": f"{socket_folder}/risk"} if request.param == "ipc" else {}
+    host = ProcessHost("risk", config, inboxes)
     host.start(Listener, 1, lambda entry: None)
     yield host
     host.node.close()
     host.shut_down()
 
 
-@pytest.mark.parametrize("count", [1, MAX_FRAMES_A_TURN, 2 * MAX_FRAMES_A_TURN + 1])
+@pytest.mark.parametrize("count", [1, MAX_MESSAGES_A_TURN, 2 * MAX_MESSAGES_A_TURN + 1])
 def test_each_burst_is_read_to_its_end_though_nothing_follows_it(host, count):
-    heard = host.node.actor.heard
+    heard, deadline = host.node.actor.heard, time.monotonic() + 20
     for _ in range(3):
         heard.clear()
         for number in range(count):
             host.send("risk", Note("peer", 1, Reply(number)))
-        for _ in range(0, count, MAX_FRAMES_A_TURN):
+        while len(heard) < count or host.mailbox.may_have_more:  # or an idle actor would spin
+            assert time.monotonic() < deadline
             host.turn()
         assert heard == list(range(count))
-        assert not host.mailbox.may_have_more  # or an idle actor would spin

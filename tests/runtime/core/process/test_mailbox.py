@@ -1,50 +1,92 @@
-import tempfile
+import time
 
 import pytest
-import zmq
 
-from runtime.core.frames import Batch
-from runtime.core.process.mailbox import MAX_FRAMES_A_TURN, MAX_QUEUED_FRAMES, Mailbox
+from runtime.core.frames import Batch, MarketPosition, Resume
+from runtime.core.process.ipc import MAX_QUEUED_MESSAGES, Push
+from runtime.core.process.loop import Loop
+from runtime.core.process.mailbox import MAX_HELD_FRAMES, MESSAGES_A_TURN, Mailbox
+from runtime.model.errors import InputError
+from runtime.model.messages import CancelOrder
+from tests.support.loops import run_until
+
+
+class Post:
+    def __init__(self, folder):
+        self.loop, self.opened = Loop(), []
+        self.inboxes = {peer: f"{folder}/{peer}" for peer in "ab"}
+
+    def open(self, name):
+        self.opened.append(Mailbox(self.loop, name, self.inboxes))
+        return self.opened[-1]
+
+    def until(self, condition):
+        def redial():
+            for mailbox in self.opened:
+                mailbox.redial(time.monotonic_ns())
+
+        return run_until(self.loop, condition, redial)
+
+    def turns(self, frames, *, whole_bursts=False):
+        """What each turn of the reader gets, of frames that all wait for it."""
+        sender = self.open("a")
+        for frame in frames:
+            sender.send("b", frame)
+        reader = self.open("b")
+        turns = [self.until(lambda: reader.receive(whole_bursts=whole_bursts))]
+        while reader.may_have_more:
+            turns.append(reader.receive(whole_bursts=whole_bursts))
+        return turns
 
 
 @pytest.fixture
-def open_mailbox():
-    opened = []
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-
-        def open_one(name):
-            opened.append(Mailbox(name, {peer: f"ipc://{folder}/{peer}" for peer in "ab"}))
-            return opened[-1]
-
-        yield open_one
-        for mailbox in opened:
-            mailbox.close()
+def post(socket_folder):
+    post = Post(socket_folder)
+    yield post
+    for mailbox in post.opened:
+        mailbox.close()
+    post.loop.close()
 
 
-def test_frames_for_an_absent_peer_wait_up_to_a_bound_and_the_rest_are_counted(open_mailbox):
-    sender = open_mailbox("a")
-    for number in range(MAX_QUEUED_FRAMES + 50):
-        sender.send("b", Batch("a", 1, number, []))
-    assert sender.losses == {"frames_dropped": 50}
-    reader, numbers = open_mailbox("b"), []
-    while len(numbers) < MAX_QUEUED_FRAMES:
-        assert reader.inbox.poll(10_000)
-        frames = reader.receive()
-        assert len(frames) <= MAX_FRAMES_A_TURN
-        numbers += [frame.first for frame in frames]
-    assert numbers == list(range(MAX_QUEUED_FRAMES))
+def burst(frames, size=MESSAGES_A_TURN):
+    return [Batch("a", 1, number, [CancelOrder("1")] * size) for number in range(frames)]
 
 
-def test_an_unreadable_frame_is_counted_and_skipped(open_mailbox):
-    reader = open_mailbox("b")
-    with reader.context.socket(zmq.PUSH) as push:
-        push.connect(reader.inbox.last_endpoint.decode())
-        push.send(b"\xc1")
-        assert reader.inbox.poll(10_000)
-    assert (reader.receive(), reader.losses) == ([], {"frames_unreadable": 1})
+def test_frames_for_an_absent_peer_wait_up_to_a_bound_and_the_rest_are_counted(post):
+    frames = burst(MAX_QUEUED_MESSAGES + 50, 0)
+    assert post.turns(frames) == [frames[:MAX_QUEUED_MESSAGES]]
+    assert post.opened[0].losses == {"frames_dropped": 50}
 
 
-def test_a_frame_for_an_actor_that_left_the_config_is_counted(open_mailbox):
-    sender = open_mailbox("a")
+def test_a_burst_of_order_traffic_comes_in_order_over_several_turns_and_holds_up_nothing_else(post):
+    first, second = burst(2)
+    resume, other = Resume("a", 1, 1, 1, 0, 0, False), MarketPosition("a", 1, 1, 0, True)
+    assert post.turns([first, resume, second, other]) == [[first, other], [resume, second]]
+
+
+def test_a_reader_far_behind_takes_all_so_that_what_is_held_has_a_bound(post):
+    assert post.turns(frames := burst(MAX_HELD_FRAMES + 1, 1) + burst(2)) == [frames]
+
+
+def test_a_reader_that_syncs_each_turn_takes_whole_bursts(post):
+    assert post.turns(burst(3), whole_bursts=True) == [burst(3)]
+
+
+def test_an_unreadable_frame_is_counted_and_skipped(post):
+    reader, push = post.open("b"), Push(post.loop, post.inboxes["b"])
+    push.send(b"\xc1")
+    assert post.until(lambda: reader.losses) == {"frames_unreadable": 1}
+    assert reader.receive(whole_bursts=False) == []
+    push.close(0)
+
+
+def test_a_frame_for_an_actor_that_left_the_config_is_counted(post):
+    sender = post.open("a")
     sender.send("gone", Batch("a", 1, 1, []))
     assert sender.losses == {"frames_unaddressed": 1}
+
+
+def test_an_inbox_that_cannot_be_made_is_named(post):
+    post.inboxes["a"] += "/missing/inbox"
+    with pytest.raises(InputError, match=r"cannot listen on .*/missing/inbox: No such file"):
+        post.open("a")

@@ -4,11 +4,11 @@ import time
 
 import pytest
 
-from runtime.core.actor import MILLISECOND_NS
 from runtime.core.links import MAX_BACKLOG_BYTES, NO_LEASE, Link
 from runtime.core.process.loop import Loop
 from runtime.core.process.tcp import LINGER_NS, MAX_READ_BYTES, Tcp
 from runtime.model.errors import InputError
+from tests.support.loops import run_until
 
 
 class End:
@@ -53,11 +53,7 @@ class Rig:
         return client, self.accepted[-1]
 
     def until(self, condition):
-        deadline = time.monotonic() + 10
-        while not condition():
-            assert time.monotonic() < deadline
-            for callback in self.loop.wait(10 * MILLISECOND_NS):
-                callback()
+        run_until(self.loop, condition)
 
 
 @pytest.fixture
