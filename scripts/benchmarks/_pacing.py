@@ -11,13 +11,14 @@ from typing import Final
 from actors.feed.stamps import at_millisecond
 from actors.feed.szse.layouts import QUANTITY_SCALE
 from actors.feed.szse.wire import encode_order
-from benchmarks._reactors import LOT, TICKS_AN_ORDER
+from benchmarks._reactors import LOT
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.model.errors import BulkheadError
 
 SECURITY: Final = "000001"
 OPEN: Final = at_millisecond(20240102, (9 * 60 + 30) * 60_000)
 PRICE: Final = 100_000
+TICKS_AN_ORDER: Final = 10
 _CHANNEL: Final = 2011
 _INTERVAL_NS: Final = MILLISECOND_NS
 # A sleep ends late, which would add the same to both sides and flatter their ratio.
@@ -30,7 +31,8 @@ class Ends(ABC):
 
     gateway: socket.socket
 
-    def __init__(self) -> None:
+    def __init__(self, ticks_an_order: int) -> None:
+        self._ticks_an_order = ticks_an_order
         self.readers: dict[socket.socket, Callable[[bytes], None]] = {}
         self.lateness_us: list[float] = []  # of the gateway itself
         self._seq = 0
@@ -59,8 +61,8 @@ class Ends(ABC):
         for frame in frames:
             due_ns += _INTERVAL_NS
             self._bids += 1
-            if self._bids % TICKS_AN_ORDER == 0:
-                causes[self._bids // TICKS_AN_ORDER] = due_ns
+            if self._bids % self._ticks_an_order == 0:
+                causes[self._bids // self._ticks_an_order] = due_ns
             while (left_ns := due_ns - time.perf_counter_ns()) > 0:
                 self.serve(max(left_ns - _SPIN_NS, 0))
             self.gateway.sendall(frame)

@@ -5,17 +5,18 @@ import time
 from actors.strategy import Book, Strategy
 
 LOT = 100
-TICKS_AN_ORDER = 10
 
 
 class Reactor(Strategy):
     """Each tick adds a lot to the best bid. The nth order is for n lots, which names its tick."""
 
+    ticks_an_order: int
+
     def on_start(self) -> None:
         self._orders = 0
 
     def on_book(self, book: Book) -> None:
-        while self._orders < book.bid_size // (LOT * TICKS_AN_ORDER):
+        while self._orders < book.bid_size // (LOT * self.ticks_an_order):
             self._orders += 1
             self.buy(book.symbol, self._orders * LOT, 9.99)
 

@@ -20,7 +20,7 @@ from actors.venues.fix.codec import Decoder, Field, FixMessage, encode_fields, f
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.times import format_timestamp
 from benchmarks import _reactors
-from benchmarks._pacing import OPEN, PRICE, SECURITY, Ends, accept, listen
+from benchmarks._pacing import OPEN, PRICE, SECURITY, TICKS_AN_ORDER, Ends, accept, listen
 from runtime.model.errors import BulkheadError
 from runtime.supervisor.client import Client, launch
 
@@ -51,10 +51,9 @@ def strategy_table(name: str, class_name: str, params: str = "") -> str:
 
 
 class Rig(Ends):
-    def __init__(
-        self, client: Client, live: socket.socket, resend: socket.socket, exchange: socket.socket
-    ) -> None:
-        super().__init__()
+    def __init__(self, client: Client, ends: list[socket.socket], ticks_an_order: int) -> None:
+        super().__init__(ticks_an_order)
+        live, resend, exchange = ends
         self.client = client
         self.gateway = live
         self._exchange = exchange
@@ -113,16 +112,18 @@ class Rig(Ends):
 
 
 @contextlib.contextmanager
-def running(more_tables: str = "") -> Iterator[Rig]:
+def running(more_tables: str = "", ticks_an_order: int = TICKS_AN_ORDER) -> Iterator[Rig]:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         listeners = [stack.enter_context(listen()) for _ in range(3)]
         (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{_SYMBOL},stock,0.01,100\n")
         config = folder / "bulkhead.toml"
         tables = _CONFIG.format(*(listener.getsockname()[1] for listener in listeners))
-        config.write_text(tables + more_tables + strategy_table("strategy", "Reactor"))
+        reactor = strategy_table("strategy", "Reactor", f"ticks_an_order = {ticks_an_order}")
+        config.write_text(tables + more_tables + reactor)
         client = stack.enter_context(launch(config, ready=False))
-        rig = Rig(client, *(stack.enter_context(accept(listener)) for listener in listeners))
+        ends = [stack.enter_context(accept(listener)) for listener in listeners]
+        rig = Rig(client, ends, ticks_an_order)
         rig.open_market()
         yield rig
         rig.processes()
