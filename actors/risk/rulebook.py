@@ -69,7 +69,7 @@ class Rulebook:
         if account is None:
             return Denial("unknown_account", f"there is no account {order.venue!r}")
         proposal = check_terms(order, account, book)
-        if isinstance(proposal, Denial):
+        if not isinstance(proposal, Proposal):
             return proposal
         self._catch_up()
         self._follow_venue(order.venue)

@@ -1,5 +1,7 @@
 """What travels between actors. Every actor has one inbox, and any frame may be lost."""
 
+from typing import final
+
 from runtime.model.base import Tagged
 from runtime.model.control import Control
 from runtime.model.market import MarketData
@@ -11,6 +13,7 @@ class Envelope(Tagged, frozen=True):
     run: int  # the sender's
 
 
+@final
 class Batch(Envelope, frozen=True):
     """Order traffic numbered from `first`. With no messages, it announces the stream's end."""
 
@@ -18,6 +21,7 @@ class Batch(Envelope, frozen=True):
     messages: list[Message]
 
 
+@final
 class Position(Envelope, frozen=True):
     """What the reader has journalled: up to `number`, as sent by `writer_run`."""
 
@@ -26,6 +30,7 @@ class Position(Envelope, frozen=True):
     resend: bool
 
 
+@final
 class Resume(Envelope, frozen=True):
     """The writer's answer to a request for a resend: go on after `number`."""
 
@@ -36,6 +41,7 @@ class Resume(Envelope, frozen=True):
     broken: bool
 
 
+@final
 class MarketBatch(Envelope, frozen=True):
     """Market data numbered from `first`, after `skipped` items that gave way to newer."""
 
@@ -46,6 +52,7 @@ class MarketBatch(Envelope, frozen=True):
     refreshed: bool  # holds every newest book
 
 
+@final
 class MarketPosition(Envelope, frozen=True):
     """Joins a publisher and gives it room to send more."""
 
@@ -54,6 +61,7 @@ class MarketPosition(Envelope, frozen=True):
     refresh: bool
 
 
+@final
 class Note(Envelope, frozen=True):
     control: Control
 

@@ -69,6 +69,7 @@ class Node(Reporting):
         reads_market = role in (Role.STRATEGY, Role.RISK) or (role is Role.SIM and config.is_paper)
         self._orders = OrderTraffic(name, run, _order_peers(config, role))
         self._market_in = MarketReader(name, run, publishers if reads_market else ())
+        self._takes_books_first = role is Role.RISK
         self._market_out = (
             MarketPublisher(name, run, config.subscribers()) if name in publishers else None
         )
@@ -117,15 +118,15 @@ class Node(Reporting):
         But risk gets it before order traffic, so that it has the book that an order was based on.
         """
         for frame in frames:
-            if isinstance(frame, MarketBatch) and self._is_current(frame):
+            if type(frame) is MarketBatch and self._is_current(frame):
                 self._market_in.receive(frame)
         for frame in frames:
-            if isinstance(frame, MarketBatch) or not self._is_current(frame):
+            if type(frame) is MarketBatch or not self._is_current(frame):
                 continue
-            if isinstance(frame, Note):
+            if type(frame) is Note:
                 self._on_control(frame.source, frame.control)
-            elif not isinstance(frame, MarketPosition):
-                if self.name == RISK:
+            elif type(frame) is not MarketPosition:
+                if self._takes_books_first:
                     self._market_in.deliver(self._recipient, self)
                 self._orders.receive(frame, self._recipient, self)
             elif self._market_out:
@@ -287,10 +288,10 @@ class Node(Reporting):
 
     def _is_current(self, frame: Frame) -> bool:
         """False if it is from a process that has since been replaced."""
-        if frame.run < self._peer_runs.get(frame.source, 0):
-            return False
-        self._peer_runs[frame.source] = frame.run
-        return True
+        run, newest = frame.run, self._peer_runs.get(frame.source, 0)
+        if run > newest:
+            self._peer_runs[frame.source] = run
+        return run >= newest
 
     def _on_storage_error(self, error: StorageError) -> None:
         # The supervisor recovers nothing from its journal, and must live to stop the others.

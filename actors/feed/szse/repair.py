@@ -54,7 +54,10 @@ class GapRepair:
     def review(self, *, is_live: bool) -> None:
         """Reports gaps that opened or closed, and asks for the next if nothing is asked."""
         self._is_live = is_live
-        self._track()
+        missing = self._intake.market.gaps()
+        if not missing and not self._gaps:
+            return
+        self._track(missing)
         waiting = {channel: gap for channel, gap in self._gaps.items() if not gap.resting}
         if self._request or not waiting:
             return
@@ -78,10 +81,7 @@ class GapRepair:
             answer = f"status {status} {fields['RejectText']}".rstrip()
             self._end_request(answer, forbidden=status == ResendStatus.NO_PERMISSION)
 
-    def _track(self) -> None:
-        missing = self._intake.market.gaps()
-        if not missing and not self._gaps:
-            return
+    def _track(self, missing: dict[int, tuple[int, int]]) -> None:
         for channel in sorted(self._gaps.keys() - missing.keys()):
             self._close(channel, "is whole again")
         for channel, (first, last) in missing.items():
@@ -134,7 +134,7 @@ class GapRepair:
     def _end_request(self, answer: str, *, forbidden: bool = False) -> None:
         request, self._request = self._request, None
         self._io.cancel_timer(self)
-        self._track()
+        self._track(self._intake.market.gaps())
         # Progress counts, whatever the status says; the rest is asked for at once.
         if request and self._first_missing(request.channel) == request.first:
             if forbidden:

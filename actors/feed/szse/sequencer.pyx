@@ -30,6 +30,9 @@ cdef tuple KNOWN_CHANNELS = (
     (0, 2), (10, 12), (1010, 1079), (2010, 2079), (3000, 3021), (4000, 4019), (5001, 5001)
 )
 
+cdef Counts no_counts
+cdef tuple COUNT_NAMES = tuple(<dict>no_counts)  # in the order of the fields, which are all alike
+
 
 cdef class Sequencer:
     """The base of Market, whose stub describes the public methods."""
@@ -97,9 +100,10 @@ cdef class Sequencer:
         }
 
     def take_counts(self):
-        cdef dict counts = self.counts
-        memset(&self.counts, 0, sizeof(Counts))
-        return {name: count for name, count in counts.items() if count}
+        cdef int64_t* counts = <int64_t*>&self.counts
+        taken = {COUNT_NAMES[at]: counts[at] for at in range(len(COUNT_NAMES)) if counts[at]}
+        memset(counts, 0, sizeof(Counts))
+        return taken
 
     cdef int on_tick(self, const uint8_t* frame) except -1:
         cdef Tick tick

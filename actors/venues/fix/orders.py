@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from typing import Final, TypeVar
 
 from actors.venues.fix import tags
@@ -309,6 +310,7 @@ def parse_amount(text: str) -> int:
     return scaled if is_exact else round(Decimal(text) * SCALE)
 
 
+@lru_cache(maxsize=1_024)  # prices repeat
 def _read_decimal(text: str) -> tuple[int, bool]:
     """Scaled, and whether that is all of it."""
     whole, _, fraction = text.partition(".")

@@ -12,13 +12,12 @@ _CHINA: Final = timezone(timedelta(hours=8))
 EVENING: Final = time(18)
 
 _SECONDS: Final = "%Y%m%d-%H:%M:%S"
+_FRACTIONS: Final = [f".{milliseconds:03d}" for milliseconds in range(1000)]
 _TIMESTAMP: Final = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)", re.ASCII)
 
 
-@lru_cache(maxsize=16)  # the messages of a turn share one time
 def format_timestamp(wall_ns: int) -> str:
-    seconds, rest_ns = divmod(wall_ns, SECOND_NS)
-    return f"{_format_seconds(seconds)}.{rest_ns // MILLISECOND_NS:03d}"
+    return _format_seconds(wall_ns // SECOND_NS) + _FRACTIONS[wall_ns // MILLISECOND_NS % 1000]
 
 
 @lru_cache(maxsize=16)
@@ -31,8 +30,7 @@ def parse_timestamp(text: str) -> int:
 
 
 def to_market_time(wall_ns: int) -> int:
-    seconds, rest_ns = divmod(wall_ns, SECOND_NS)
-    return _market_seconds(seconds) * 1000 + rest_ns // MILLISECOND_NS
+    return _market_seconds(wall_ns // SECOND_NS) * 1000 + wall_ns // MILLISECOND_NS % 1000
 
 
 def from_market_time(market_time: int) -> int:
