@@ -24,10 +24,7 @@ def main() -> None:
         return
     body = sys.stdin.buffer.read(*LAUNCH_SIZE.unpack(header))
     launch = msgspec.msgpack.decode(body, type=ConsoleLaunch)
-    if sys.platform == "win32":
-        listener = socket.fromshare(launch.listener)
-    else:
-        listener = socket.socket(fileno=int(launch.listener))
+    listener = socket.socket(fileno=launch.listener)
     config = launch.config
     client = Client(config)
     webhook = Webhook(webhook_url(config), launch.posted, _send_heartbeat)

@@ -15,6 +15,10 @@ from runtime.model.instruments import Instrument
 
 T = TypeVar("T")
 
+# Of an actor, a host or a site.
+NAME: Final = re.compile(r"\w[\w-]{0,23}")
+NAME_RULE: Final = "a name is up to 24 letters, digits, '_' and '-'"
+
 RISK: Final = "risk"
 SIM: Final = "sim"
 

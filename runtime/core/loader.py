@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, Final, Literal
 
 from runtime.core.config import (
+    NAME,
+    NAME_RULE,
     RISK,
     SIM,
     BacktestSettings,
@@ -36,8 +38,6 @@ MAX_CONFIG_BYTES: Final = 4 << 20
 SITE_VARIABLE: Final = "BULKHEAD_SITE"
 
 # Names become parts of file and socket names.
-_NAME: Final = re.compile(r"\w[\w-]{0,23}")
-_NAME_RULE: Final = "a name is up to 24 letters, digits, '_' and '-'"
 
 
 class _File(Settings, frozen=True, kw_only=True):
@@ -123,8 +123,8 @@ def _choose_site(file: _File, sites: dict[str, SiteSettings], asked: str | None,
         if scheme not in ("http", "https") or not port_of(address):
             raise InputError(f'{path}: [failover]: etcd: each should read "http(s)://host:port"')
     for name, settings in sites.items():
-        if not _NAME.fullmatch(name):
-            raise InputError(f"{path}: [sites.{name}]: {_NAME_RULE}")
+        if not NAME.fullmatch(name):
+            raise InputError(f"{path}: [sites.{name}]: {NAME_RULE}")
         if not port_of(settings.address):
             raise InputError(f'{path}: [sites.{name}]: address should read "host:port"')
     if len(sites) < 2:
@@ -196,8 +196,8 @@ def _check_names(file: _File, path: Path) -> None:
     for section, tables in sections.items():
         for name in tables:
             place = f"{path}: [{section}.{name}]"
-            if not _NAME.fullmatch(name):
-                raise InputError(f"{place}: {_NAME_RULE}")
+            if not NAME.fullmatch(name):
+                raise InputError(f"{place}: {NAME_RULE}")
             # Some file systems ignore case.
             if name.lower() in taken:
                 raise InputError(f"{place}: another actor is named {name!r}")

@@ -1,8 +1,6 @@
 """Checks the parts of a config that put actors on other hosts."""
 
-import re
-
-from runtime.core.config import Config, port_of
+from runtime.core.config import NAME, NAME_RULE, Config, port_of
 from runtime.core.settings import suggest
 from runtime.model.errors import InputError
 
@@ -14,9 +12,8 @@ def check_placement(config: Config) -> None:
     if not config.hosts:
         return
     for host in config.hosts:
-        if host in config.sites or not re.fullmatch(r"\w[\w-]{0,23}", host):
-            rule = "a name is up to 24 letters, digits, '_' and '-', and not a site's"
-            raise InputError(f"{config.file}: [hosts.{host}]: {rule}")
+        if host in config.sites or not NAME.fullmatch(host):
+            raise InputError(f"{config.file}: [hosts.{host}]: {NAME_RULE}, and not a site's")
     if bool(config.home) == bool(config.sites):
         raise InputError(
             f"{config.file}: [hosts] need the address and keys of the supervisor's machine:"

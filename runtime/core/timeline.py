@@ -7,14 +7,18 @@ from runtime.core.actor import SECOND_NS
 
 
 class Timeline:
-    def __init__(self) -> None:
-        self.now_ns = 0
+    def __init__(self, now_ns: int = 0) -> None:
+        self.now_ns = now_ns
         self._events: list[tuple[int, int, Callable[[], None]]] = []
         self._event_count = 0
 
     def after(self, delay_ns: int, action: Callable[[], None]) -> None:
         self._event_count += 1
         heapq.heappush(self._events, (self.now_ns + delay_ns, self._event_count, action))
+
+    def step(self) -> None:
+        self.now_ns, _, action = heapq.heappop(self._events)
+        action()
 
     def run_for(self, seconds: float) -> None:
         self.run_until(lambda: False, seconds)
@@ -26,6 +30,5 @@ class Timeline:
             if not self._events or self._events[0][0] > end_ns:
                 self.now_ns = end_ns
                 return False
-            self.now_ns, _, action = heapq.heappop(self._events)
-            action()
+            self.step()
         return True

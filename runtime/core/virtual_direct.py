@@ -1,6 +1,5 @@
 """A lean virtual host for runs in which nothing fails: no journal, links or heartbeats."""
 
-import heapq
 from collections import Counter
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any, Final, NoReturn
 from runtime.core.actor import Actor
 from runtime.core.disk import Disk, MemoryDisk
 from runtime.core.reporting import Log, Reporting
+from runtime.core.timeline import Timeline
 from runtime.core.timers import Timers
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
@@ -78,17 +78,15 @@ class DirectIo(Reporting):
     publish = connect = listen = stop_listening = listen_udp = _refuse
 
 
-class DirectHost:
+class DirectHost(Timeline):
     """Both clocks read nanoseconds since the Unix epoch. The caller decides when time moves."""
 
     def __init__(self, now_ns: int, log: Log) -> None:
-        self.now_ns = now_ns
+        super().__init__(now_ns)
         self.seats: dict[str, DirectIo] = {}
         # Those that have sent a message, set a timer or counted something since their flush.
         self.stirred: set[DirectIo] = set()
         self._log = log
-        self._events: list[tuple[int, int, Callable[[], None]]] = []
-        self._event_count = 0
         self._wake_ns: dict[str, int] = {}
 
     def add(self, name: str, build: Callable[[DirectIo], Actor]) -> None:
@@ -99,14 +97,6 @@ class DirectHost:
 
     def next_event_ns(self) -> int:
         return self._events[0][0] if self._events else NEVER_NS
-
-    def step(self) -> None:
-        self.now_ns, _, action = heapq.heappop(self._events)
-        action()
-
-    def after(self, delay_ns: int, action: Callable[[], None]) -> None:
-        self._event_count += 1
-        heapq.heappush(self._events, (self.now_ns + delay_ns, self._event_count, action))
 
     def turn(self, io: DirectIo, hand_over: Callable[[], None] | None = None) -> None:
         io.now_ns = io.wall_ns = self.now_ns

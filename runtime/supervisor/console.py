@@ -35,7 +35,7 @@ class ConsoleLaunch(msgspec.Struct, frozen=True):
 
     config: Config
     token: str
-    listener: int | bytes  # a descriptor or, on Windows, a shared socket
+    listener: int  # a descriptor
     posted: int  # the last alert that the webhook took from an earlier process
 
 
@@ -102,19 +102,12 @@ class ConsoleKeeper:
     def _run(self) -> str:
         """Says how the process ended."""
         command = [sys.executable, "-P", "-m", "runtime.console"]
-        pipe = subprocess.PIPE
-        listener: int | bytes
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS
-            process = subprocess.Popen(command, stdin=pipe, stdout=pipe, creationflags=flags)
-            listener = self._listener.share(process.pid)
-        else:
-            listener = self._listener.fileno()
-            process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, pass_fds=[listener], process_group=0
-            )
-            with contextlib.suppress(psutil.Error):
-                psutil.Process(process.pid).nice(psutil.Process().nice() + _NICENESS)
+        pipe, listener = subprocess.PIPE, self._listener.fileno()
+        process = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, pass_fds=[listener], process_group=0
+        )
+        with contextlib.suppress(psutil.Error):
+            psutil.Process(process.pid).nice(psutil.Process().nice() + _NICENESS)
         self._process = process
         if self._closed.is_set():
             process.kill()

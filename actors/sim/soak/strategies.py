@@ -1,9 +1,11 @@
 """Strategies that keep orders, fills and cancels in flight, and press on limits and each other."""
 
+from abc import ABC, abstractmethod
+
 from actors.strategy import Book, Strategy
 
 
-class _Busy(Strategy):
+class _Busy(Strategy, ABC):
     interval: float = 0.1
     size: int = 100
     futures: bool = False
@@ -17,8 +19,8 @@ class _Busy(Strategy):
             self.state["turn"] = self.state.get("turn", 0) + 1
             self.act(book, self.state["turn"])
 
-    def act(self, book: Book, turn: int) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def act(self, book: Book, turn: int) -> None: ...
 
     def trade(self, book: Book, lots: int, *, buy: bool, take: bool, ioc: bool = False) -> None:
         holding, quantity = self.holding(book.symbol), lots * self.size

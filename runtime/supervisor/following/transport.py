@@ -3,6 +3,7 @@
 import secrets
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from pathlib import Path
 from typing import Final
@@ -36,7 +37,7 @@ class _Request(Data, frozen=True):
     want: Want
 
 
-class _Worker:
+class _Worker(ABC):
     def __init__(self, config: Config) -> None:
         own = config.sites[config.site]
         place = f"{config.file}: [sites.{config.site}] secret_key"
@@ -59,8 +60,8 @@ class _Worker:
         self._thread.join()
         self._context.term()
 
-    def _run(self) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _run(self) -> None: ...
 
     def _open(self, kind: int, max_bytes: int) -> zmq.Socket[bytes]:
         socket = self._context.socket(kind)
