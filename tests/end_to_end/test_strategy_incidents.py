@@ -81,6 +81,16 @@ def test_the_others_trade_on_while_its_orders_are_cancelled_and_it_restarts(clie
         assert "memory" not in logged(client.config.folder, "supervisor", "actor_down")[-1]["text"]
 
 
+def test_a_forked_child_that_exits_leaves_its_parent_trading(client):
+    wait_for(lambda: working(client))
+    [resting], restarts = working(client), client.status().actor("faulty").restarts
+    (client.config.folder / "forks.fault").touch()
+    # It places the next only once it has heard that this one has ended.
+    wait_for(lambda: set(working(client)) - {resting})
+    assert client.status().actor("faulty").restarts == restarts
+    assert logged(client.config.folder, "faulty", "strategy_log")[-1]["text"] == "the child gave 7"
+
+
 def told(client):
     return [entry["text"] for entry in logged(client.config.folder, "steady", "strategy_log")]
 

@@ -1,6 +1,8 @@
 """A strategy that goes wrong on demand, and one that keeps trading beside it."""
 
 import ctypes
+import os
+import sys
 import time
 from pathlib import Path
 
@@ -59,6 +61,12 @@ class Faulty(Strategy):
 
     def crashes_in_native_code(self, book):
         ctypes.string_at(0)
+
+    def forks(self, book):
+        if not (child := os.fork()):
+            sys.exit(7)
+        self.log(f"the child gave {os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])}")
+        self.cancel(*self.open_orders())
 
     def raises(self, book):
         return book.bid / 0

@@ -66,11 +66,15 @@ def _serve(launch: Launch, log: JsonLog, watch: LeashWatch | None) -> None:
     host.loop.on_signal(STOP_SIGNAL, host.node.stop)
     if watch:
         watch.call_on_stop(lambda: host.loop.post(host.node.stop))
+    pid = os.getpid()
     gc.freeze()  # a full collection would otherwise walk every import, with an order waiting
     try:
         while not host.node.finished:
             host.turn()
     finally:
+        if os.getpid() != pid:  # a strategy's forked child is leaving, and shares our epoll set
+            code = getattr(sys.exception(), "code", 1) or 0
+            _exit(code if isinstance(code, int) else 1)
         host.shut_down()  # lets out what earlier turns sent, such as a reply or an alert
 
 

@@ -77,7 +77,7 @@ class ProcessHost:
         if after_input:
             after_input()
         node.end_turn()
-        self.mailbox.redial(now_ns)
+        self.mailbox.retry(now_ns)
 
     def shut_down(self) -> None:
         self._tcp.close_all()

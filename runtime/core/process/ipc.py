@@ -4,6 +4,7 @@ libzmq passes each message through a thread at both ends, so a hop takes three w
 """
 
 import contextlib
+import errno
 import os
 import socket
 from collections.abc import Callable
@@ -13,7 +14,8 @@ from typing import Final
 from runtime.core.process import zmtp
 from runtime.core.process.loop import READ, WRITE, Loop
 
-MAX_QUEUED_MESSAGES: Final = 1000  # for each peer
+# For each peer. It is over the window of market data, so that books are conflated and not dropped.
+MAX_QUEUED_MESSAGES: Final = 2_500
 # What a socket is asked to hold, and the most that one peer has read in a turn.
 _BUFFER_BYTES: Final = 1 << 20
 _OPENING_BYTES: Final = 1024
@@ -29,9 +31,9 @@ class Pull:
         loop: Loop,
         path: str,
         on_message: Callable[[bytes], None],
-        on_fault: Callable[[], None],
+        on_fault: Callable[[str], None],
     ) -> None:
-        """Raises OSError."""
+        """`on_fault` is given the name of a counter. Raises OSError."""
         self._loop = loop
         self._on_message = on_message
         self._on_fault = on_fault
@@ -47,16 +49,31 @@ class Pull:
             raise
         self._listener.listen(_MAX_WAITING_PEERS)
         self._listener.setblocking(False)
-        loop.watch(self._listener.fileno(), READ, self._accept)
+        self._is_listening = False
+        self.listen()
+
+    def listen(self) -> None:
+        """Takes connections, if it had stopped for want of descriptors."""
+        if not self._is_listening:
+            self._is_listening = True
+            self._loop.watch(self._listener.fileno(), READ, self._accept)
 
     def close(self) -> None:
+        self.listen()
         for source in [self._listener, *self._peers]:
             self._drop(source)
 
     def _accept(self) -> None:
         try:
             peer = self._listener.accept()[0]
-        except OSError:  # it has already given up
+        except OSError as error:
+            if error.errno in (
+                errno.EMFILE,
+                errno.ENFILE,
+            ):  # the loop would spin on it
+                self._is_listening = False
+                self._loop.forget(self._listener.fileno())
+                self._on_fault("connections_put_off")
             return
         peer.setblocking(False)
         self._peers.add(peer)
@@ -74,7 +91,7 @@ class Pull:
         except BlockingIOError:
             return
         except zmtp.ProtocolError:
-            self._on_fault()
+            self._on_fault("frames_unreadable")
         except OSError:
             pass
         self._drop(peer)

@@ -1,6 +1,5 @@
 """Frames between processes: a PULL inbox for each actor, and a PUSH socket to each peer."""
 
-import time
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from typing import Final
@@ -9,7 +8,7 @@ import msgspec
 import zmq
 
 from runtime.core.actor import MILLISECOND_NS
-from runtime.core.frames import Batch, Frame, Resume
+from runtime.core.frames import Batch, Frame, Position
 from runtime.core.process.ipc import Pull, Push
 from runtime.core.process.loop import Loop
 from runtime.core.process.remote_peers import RemotePeers
@@ -19,7 +18,7 @@ from runtime.model.errors import InputError
 # A turn that took a whole burst of order traffic would leave the next process idle meanwhile.
 MESSAGES_A_TURN: Final = 50
 MAX_HELD_FRAMES: Final = 64  # further behind than this, it takes all
-_REDIAL_NS: Final = 40 * MILLISECOND_NS
+_RETRY_NS: Final = 40 * MILLISECOND_NS
 _LINGER_MS: Final = 100  # lets the last frames of an orderly stop out
 
 
@@ -38,13 +37,13 @@ class Mailbox:
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Frame).decode
         self._outboxes = {peer: Push(loop, path) for peer, path in inboxes.items()}
-        self._redial_ns = 0
+        self._retry_ns = 0
         self._remote = (
             RemotePeers(loop, self.context, routes, name, self.refusals.append) if routes else None
         )
         path = inboxes.get(name)
         try:
-            self._inbox = Pull(loop, path, self._take, self._note_unreadable) if path else None
+            self._inbox = Pull(loop, path, self._take, self._count) if path else None
         except OSError as error:
             raise InputError(f"cannot listen on {path}: {error.strerror}") from None
 
@@ -59,42 +58,48 @@ class Mailbox:
         elif self._remote and peer in self._remote.names:
             is_taken = self._remote.send(peer, self._encode(frame))
         else:  # a journal can name an actor that the config has lost
-            self.losses["frames_unaddressed"] += 1
+            self._count("frames_unaddressed")
             return
         if not is_taken:
-            self.losses["frames_dropped"] += 1
+            self._count("frames_dropped")
 
     def receive(self, *, whole_bursts: bool) -> list[Frame]:
-        """A turn's frames, once the loop's callbacks have run. Only order traffic is held back."""
+        """A turn's frames, once the loop's callbacks have run.
+
+        A burst of order traffic may be held back in part, but never past anything else: a book must
+        not fire an order whose cancel has come.
+        """
         if self._remote:
             for message in self._remote.receive():
                 self._take(message)
         frames, self._frames = self._frames, []
         if whole_bursts or not 1 < len(frames) <= MAX_HELD_FRAMES:
             return frames
-        taken: list[Frame] = []
-        room = MESSAGES_A_TURN
+        room, count = MESSAGES_A_TURN, 0
         for frame in frames:
-            is_held = room <= 0 and (type(frame) is Batch or type(frame) is Resume)
-            (self._frames if is_held else taken).append(frame)
-            if type(frame) is Batch:
-                room -= len(frame.messages)
-        return taken
+            if type(frame) is not Batch and type(frame) is not Position:
+                return frames
+            if room > 0:
+                count += 1
+                room -= len(frame.messages) if type(frame) is Batch else 0
+        self._frames = frames[count:]
+        return frames[:count]
 
-    def redial(self, now_ns: int) -> None:
-        """For frames that wait on an absent peer, with no later one to try it again."""
-        if now_ns >= self._redial_ns:
-            self._redial_ns = now_ns + _REDIAL_NS
+    def retry(self, now_ns: int) -> None:
+        """Tries again for the connections that could not be made or taken."""
+        if now_ns >= self._retry_ns:
+            self._retry_ns = now_ns + _RETRY_NS
             for outbox in self._outboxes.values():
                 outbox.redial()
+            if self._inbox:
+                self._inbox.listen()
 
     def close(self, dead: Iterable[str] = ()) -> None:
         """Does not wait for frames to reach the `dead`."""
         if self._inbox:
             self._inbox.close()  # first, or two that stop together would wait for each other
-        deadline = time.monotonic() + _LINGER_MS / 1000
         for outbox in self._outboxes.values():
-            outbox.close(deadline - time.monotonic())
+            outbox.close(_LINGER_MS / 1000)
         if self._remote:
             self._remote.abandon(dead)
         self.context.destroy(linger=_LINGER_MS)
@@ -103,7 +108,7 @@ class Mailbox:
         try:
             self._frames.append(self._decode(message))
         except msgspec.DecodeError:
-            self._note_unreadable()
+            self._count("frames_unreadable")
 
-    def _note_unreadable(self) -> None:
-        self.losses["frames_unreadable"] += 1
+    def _count(self, loss: str) -> None:
+        self.losses[loss] += 1

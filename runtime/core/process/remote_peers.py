@@ -6,11 +6,11 @@ from typing import Final
 import zmq
 import zmq.backend
 
-from runtime.core.process.ipc import MAX_QUEUED_MESSAGES
 from runtime.core.process.loop import READ, Loop
 from runtime.core.process.routes import Routes
 from runtime.model.control import SUPERVISOR
 
+MAX_QUEUED_MESSAGES: Final = 1_000  # for each peer, at each end
 MAX_MESSAGES_A_TURN: Final = 256
 _DONT_WAIT: Final = int(zmq.DONTWAIT)
 _EVENTS: Final = zmq.EVENTS

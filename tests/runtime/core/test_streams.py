@@ -6,7 +6,7 @@ from runtime.core import journal, streams
 from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.frames import Resume
-from runtime.core.process.ipc import MAX_QUEUED_MESSAGES
+from runtime.core.process.remote_peers import MAX_QUEUED_MESSAGES
 from runtime.core.streams import StreamReader, StreamWriter
 from runtime.core.virtual import Crash, VirtualHost
 from runtime.model.base import Tagged

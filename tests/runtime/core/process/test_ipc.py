@@ -1,5 +1,6 @@
 """Our PUSH and PULL, with each other and with libzmq's."""
 
+import resource
 import socket
 import threading
 
@@ -22,7 +23,7 @@ class Ends:
         self.push, self.pull = Push(self.loop, self.path), None
 
     def listen(self):
-        self.pull = Pull(self.loop, self.path, self.heard.append, lambda: self.faults.append(1))
+        self.pull = Pull(self.loop, self.path, self.heard.append, self.faults.append)
 
     def stop_listening(self):
         self.pull.close()
@@ -113,7 +114,21 @@ def test_a_stranger_is_hung_up_on_and_the_others_go_on(ends):
         ends.push.send(b"sound")
         ends.until(lambda: ends.heard and ends.faults)
         assert stranger.makefile("rb").read() == zmtp.opening(b"PULL")
-    assert (ends.heard, ends.faults) == ([b"sound"], [1])
+    assert (ends.heard, ends.faults) == ([b"sound"], ["frames_unreadable"])
+
+
+def test_a_peer_waits_its_turn_while_there_is_no_descriptor_for_it(ends):
+    ends.listen()
+    ends.push.send(b"patient")
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (0, limits[1]))
+    try:
+        ends.until(lambda: ends.faults)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert (ends.faults, ends.loop.wait(0)) == (["connections_put_off"], [])
+    ends.pull.listen()
+    ends.until(lambda: ends.heard)
 
 
 def test_closing_lets_out_what_waits_though_the_peer_has_not_answered_yet(ends):

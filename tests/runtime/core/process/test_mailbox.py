@@ -2,10 +2,11 @@ import time
 
 import pytest
 
-from runtime.core.frames import Batch, MarketPosition, Resume
+from runtime.core.frames import Batch, MarketBatch, Note, Position
 from runtime.core.process.ipc import MAX_QUEUED_MESSAGES, Push
 from runtime.core.process.loop import Loop
 from runtime.core.process.mailbox import MAX_HELD_FRAMES, MESSAGES_A_TURN, Mailbox
+from runtime.model.control import Reply
 from runtime.model.errors import InputError
 from runtime.model.messages import CancelOrder
 from tests.support.loops import run_until
@@ -21,11 +22,11 @@ class Post:
         return self.opened[-1]
 
     def until(self, condition):
-        def redial():
+        def retry():
             for mailbox in self.opened:
-                mailbox.redial(time.monotonic_ns())
+                mailbox.retry(time.monotonic_ns())
 
-        return run_until(self.loop, condition, redial)
+        return run_until(self.loop, condition, retry)
 
     def turns(self, frames, *, whole_bursts=False):
         """What each turn of the reader gets, of frames that all wait for it."""
@@ -58,10 +59,19 @@ def test_frames_for_an_absent_peer_wait_up_to_a_bound_and_the_rest_are_counted(p
     assert post.opened[0].losses == {"frames_dropped": 50}
 
 
-def test_a_burst_of_order_traffic_comes_in_order_over_several_turns_and_holds_up_nothing_else(post):
-    first, second = burst(2)
-    resume, other = Resume("a", 1, 1, 1, 0, 0, False), MarketPosition("a", 1, 1, 0, True)
-    assert post.turns([first, resume, second, other]) == [[first, other], [resume, second]]
+def test_a_burst_of_order_traffic_comes_in_order_over_several_turns(post):
+    first, second, third = burst(3)
+    position = Position("a", 1, 1, 0, False)
+    turns = post.turns([first, position, second, third])
+    assert turns == [[first], [position, second], [third]]
+
+
+@pytest.mark.parametrize("place", [0, 2])
+@pytest.mark.parametrize("other", [MarketBatch("a", 1, 1, 1, 0, [], True), Note("a", 1, Reply(1))])
+def test_no_book_or_command_is_parted_from_the_order_traffic_that_waits_with_it(post, other, place):
+    frames = burst(2)
+    frames.insert(place, other)
+    assert post.turns(frames) == [frames]
 
 
 def test_a_reader_far_behind_takes_all_so_that_what_is_held_has_a_bound(post):
