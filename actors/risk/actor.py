@@ -63,6 +63,7 @@ class RiskActor(Actor):
         ledger.on_fill = self._overview.note_fill
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
+        self._swept: set[str] = set()  # strategies that are down, and whose orders were cancelled
         self._announced: dict[str, m.AccountState] = {}
         self._short_of_fills: set[tuple[str, int]] = set()
 
@@ -140,7 +141,10 @@ class RiskActor(Actor):
         for name in sorted(directive.down - self._down):
             if name in self.config.strategies:
                 self._cancel_after_crash(name)
+                if self.config.strategies[name].cancel_on_crash:
+                    self._swept.add(name)
         self._down = directive.down
+        self._swept &= directive.down
         self._announce()
 
     def on_request(self, request: Request) -> None:
@@ -250,7 +254,7 @@ class RiskActor(Actor):
         ]  # fmt: skip
         if is_inherited and not request.denial:
             self._inherit(venue, sides)
-        elif denial := request.denial or self._check_route(request, venue):
+        elif denial := request.denial or self._check_route(strategy, request, venue):
             self._intake.deny(sides, denial)
         else:
             self._holding.take(sides, request.seen_filled)
@@ -274,11 +278,13 @@ class RiskActor(Actor):
             if order.adopted and (strategy is None or strategy.cancel_on_crash):
                 self._cancels.cancel(order)
 
-    def _check_route(self, request: m.NewOrder, venue: str) -> Denial | None:
+    def _check_route(self, strategy: str, request: m.NewOrder, venue: str) -> Denial | None:
         if request.venue != venue:
             return Denial("unknown_account", f"the strategy has no account {request.venue!r}")
         if request.token != self._token:
             return Denial("not_ready", "it was sent before recovery was complete")
+        if strategy in self._swept:
+            return Denial("not_ready", "its strategy crashed while it was on its way")
         return None
 
     def _cancel_after_crash(self, strategy: str) -> None:
@@ -290,6 +296,7 @@ class RiskActor(Actor):
     def _sync(self, strategy: str, hello: m.Hello) -> None:
         self._succession.saw_run(strategy, hello.run)
         if hello.serial == 1:
+            self._swept.discard(strategy)
             self._cancel_after_crash(strategy)
         venue = self.config.strategies[strategy].venue
         orders = tuple(order for order in self._active_orders() if order.strategy == strategy)

@@ -222,6 +222,16 @@ def test_held_orders_go_with_their_strategy_by_default(cancel, state):
     assert desk.state(order) == state
 
 
+@pytest.mark.parametrize(("cancel", "state"), [(True, "not_ready"), (False, "pending")])
+def test_an_order_that_comes_after_the_news_of_a_crash_is_not_left_working(cancel, state):
+    desk = RiskDesk(cancel_on_crash=cancel)
+    desk.direct(ready=("broker", "feed"), down=("one",))
+    assert desk.state(desk.place()) == state
+    assert desk.state(desk.place(strategy="two")) == "pending"
+    desk.message("one", m.Hello(2))  # of its next run, before the supervisor has heard from that
+    assert desk.state(desk.place()) == "pending"
+
+
 def test_held_orders_are_bounded_across_a_restart():
     desk = RiskDesk()
     held = [desk.place(condition=ABOVE) for _ in range(MAX_HELD)]
