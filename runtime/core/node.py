@@ -323,6 +323,7 @@ class Node(Reporting):
         self._orders.tick(self._network.send)
         self._orders.flush(self._network.send)
         self._market_in.tick()
+        self._log_losses()
         if self._market_out:
             self._market_out.tick(self._network.send)
 

@@ -12,6 +12,13 @@ HEARTBEAT_NS: Final = 250 * MILLISECOND_NS
 # The log has every warning; the operator gets each kind at most this often.
 _ALERT_INTERVAL_NS: Final = SECOND_NS
 
+# Too frequent for a line each, so they are summed up.
+_LOSSES: Final = (
+    "stream_gap", "market_skipped", "frames_dropped", "frames_unreadable", "frames_unaddressed",
+    "connections_put_off", "connections_turned_away",
+)  # fmt: skip
+LOSS_INTERVAL_NS: Final = 60 * SECOND_NS
+
 Log = Callable[[dict[str, Any]], None]
 
 
@@ -34,6 +41,8 @@ class Reporting:
         self._heartbeat_due_ns = now_ns
         self._alerts: list[Alert] = []
         self._alert_due_ns: dict[str, int] = {}
+        self._losses_due_ns = now_ns
+        self._losses_logged: dict[str, int] = {}
 
     def set_ready(self, ready: object, detail: object = "") -> None:
         state = bool(ready), "" if ready else str(detail)
@@ -73,6 +82,14 @@ class Reporting:
         self.count(event)
         head = {"wall_ns": self.wall_ns, "level": level, "actor": self.name, "event": event}
         self._log({**head, "text": text, **fields})
+
+    def _log_losses(self) -> None:
+        if self.now_ns < self._losses_due_ns:
+            return
+        totals = {name: count for name, count in self.counters.items() if name in _LOSSES}
+        if totals != self._losses_logged:
+            self._losses_due_ns, self._losses_logged = self.now_ns + LOSS_INTERVAL_NS, totals
+            self.info("losses", "the totals of this run", **totals)
 
     def _begin_attempt(self, session: str, attempt: int) -> bool:
         known = self._sessions.get(session)

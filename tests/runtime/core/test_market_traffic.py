@@ -2,6 +2,7 @@ from runtime.core.actor import SECOND_NS, Actor
 from runtime.core.config import Config, StrategySettings
 from runtime.core.frames import MarketBatch
 from runtime.core.market_traffic import WINDOW, MarketPublisher, MarketReader
+from runtime.core.reporting import LOSS_INTERVAL_NS
 from runtime.core.virtual import VirtualHost
 from runtime.model.market import Book, TradePrint
 
@@ -63,6 +64,22 @@ def test_a_lost_last_frame_is_counted_and_its_book_still_arrives():
     market.frame_loss = 0
     market.run_for(1)
     assert (market["quick"].seen, market["quick"].skipped) == ([book(1)], 1)
+
+
+def test_losses_are_logged_at_once_and_then_summed_up():
+    market = Market()
+
+    def lose_a_book_and_wait(seconds):
+        market.frame_loss = 1
+        market.publish(book(1))
+        market.frame_loss = 0
+        market.run_for(seconds)
+        lines = [line for line in market.log if line["event"] == "losses"]
+        return [line["market_skipped"] for line in lines if line["actor"] == "quick"]
+
+    assert lose_a_book_and_wait(1) == [1]
+    assert lose_a_book_and_wait(1) == [1]
+    assert lose_a_book_and_wait(LOSS_INTERVAL_NS / SECOND_NS) == [1, 3]
 
 
 def test_a_restarted_reader_gets_every_newest_book():
