@@ -1,18 +1,18 @@
 """Reads what a frame is, and when it is from, without decoding it. Converts market time."""
 
 import struct
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 from functools import lru_cache
 from itertools import takewhile
 from typing import Final
 
 from actors.feed.szse.layouts import LAYOUTS, SNAPSHOT_TYPES, TICK_TYPES, Layout, MsgType
 from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, frame_type
+from runtime.model.market import MARKET_ZONE
 
 # A market time is trading_day * DAY_DIGITS + HHMMSSsss.
 DAY_DIGITS: Final = 10**9
 
-_CHINA: Final = timezone(timedelta(hours=8))
 _TICK: Final = struct.Struct(">I4xHq")  # MsgType, ChannelNo, ApplSeqNum
 _SNAPSHOT_SECURITY: Final = slice(HEADER.size + 13, HEADER.size + 25)
 
@@ -64,6 +64,10 @@ def at_millisecond(day: int, since_midnight_ms: int) -> int:
 def _midnight_ms(day: int) -> int:
     if not 1990_00_00 < day < 2200_00_00:
         raise ValueError(f"{day} is not a trading day")
-    return (
-        int(datetime(day // 10_000, day // 100 % 100, day % 100, tzinfo=_CHINA).timestamp()) * 1000
-    )
+    midnight = datetime(day // 10_000, day // 100 % 100, day % 100, tzinfo=MARKET_ZONE)
+    return int(midnight.timestamp()) * 1000
+
+
+def next_weekday(day: int) -> int:
+    date = datetime.strptime(str(day), "%Y%m%d")
+    return int(f"{date + timedelta(days={4: 3, 5: 2}.get(date.weekday(), 1)):%Y%m%d}")

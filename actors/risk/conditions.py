@@ -3,14 +3,13 @@
 from typing import Final
 
 from runtime.model.instruments import split_symbol
-from runtime.model.market import Book, Phase
+from runtime.model.market import AUCTIONS, Book, Phase
 from runtime.model.orders import Condition, OrderType, Terms, TimeInForce
 
 _DAY: Final = 10**9  # market time's digits HHMMSSsss
 # A trading day begins with the night session, so 21:00 comes before 09:00.
 _EVENING: Final = 180_000_000
 _LAST_OPENING_CANCEL: Final = 92_000_000
-_AUCTIONS: Final = (Phase.OPENING_AUCTION, Phase.CLOSING_AUCTION)
 
 
 def is_met(condition: Condition, book: Book) -> bool:
@@ -26,18 +25,14 @@ def is_met(condition: Condition, book: Book) -> bool:
 
 def takes(book: Book, terms: Terms, *, has_traded: bool) -> bool:
     """Whether the market is open for such an order. With no phase named, a trade shows it."""
-    if book.phase in _AUCTIONS:
+    if book.phase in AUCTIONS:
         return terms.type is OrderType.LIMIT and terms.time_in_force is TimeInForce.DAY
     return book.phase is Phase.CONTINUOUS or (book.phase is Phase.UNKNOWN and has_traded)
 
 
 def takes_cancels(book: Book) -> bool:
     """Stock exchanges take none from 09:20 in the opening auction, or in the closing one."""
-    if (
-        book.phase not in _AUCTIONS
-        or book.stale
-        or split_symbol(book.symbol)[1] not in ("SZ", "SH")
-    ):
+    if book.phase not in AUCTIONS or book.stale or split_symbol(book.symbol)[1] not in ("SZ", "SH"):
         return True
     return book.phase is Phase.OPENING_AUCTION and book.market_time % _DAY < _LAST_OPENING_CANCEL
 

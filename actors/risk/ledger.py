@@ -70,9 +70,8 @@ class Ledger:
         for account in self.accounts.values():
             yield from account.snapshot()
 
-    def live_orders(self, strategy: str | None = None) -> list[Order]:
-        orders = [order for account in self.accounts.values() for order in account.live.values()]
-        return [order for order in orders if strategy in (None, order.strategy)]
+    def live_orders(self) -> list[Order]:
+        return [order for account in self.accounts.values() for order in account.live.values()]
 
     def find(self, order_id: str) -> Order | None:
         for account in self.accounts.values():

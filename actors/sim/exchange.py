@@ -6,12 +6,11 @@ Accounts are named after the venue that trades them.
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime, timedelta
 from typing import Final
 
 from msgspec.structs import replace
 
-from actors.feed.stamps import DAY_DIGITS
+from actors.feed.stamps import DAY_DIGITS, next_weekday
 from actors.sim.clearing.house import Clearing
 from actors.sim.floor import Floor
 from actors.sim.matching import Key
@@ -203,11 +202,11 @@ class Exchange:
         totals = self._register.totals
         if market_day and market_day != totals.market_day:
             ahead = totals.market_day < market_day <= totals.trading_day
-            self._begin(_next_weekday(totals.trading_day) if ahead else market_day, market_day)
+            self._begin(next_weekday(totals.trading_day) if ahead else market_day, market_day)
 
     def next_day(self) -> None:
         """Settles, and begins the next weekday at once. It also ends a `close`."""
-        self._begin(_next_weekday(self.trading_day), self._register.totals.market_day)
+        self._begin(next_weekday(self.trading_day), self._register.totals.market_day)
 
     def close(self) -> None:
         """Open orders expire, the day is settled, and new orders are rejected."""
@@ -339,9 +338,3 @@ class Exchange:
                 self._floor.record(fact)
             for day in days:
                 self.on_settled(day)
-
-
-def _next_weekday(day: int) -> int:
-    date = datetime.strptime(str(day), "%Y%m%d")
-    date += timedelta(days={4: 3, 5: 2}.get(date.weekday(), 1))
-    return int(f"{date:%Y%m%d}")

@@ -86,8 +86,7 @@ class SettledDay:
     closed_lots: tuple[ClosedLot, ...]  # first in, first out
     open_lots: tuple[OpenLot, ...]
     exercises: tuple[Exercise, ...]
-    previous_prices: dict[str, int]  # settlement prices, by symbol
-    prices: dict[str, int]
+    prices: dict[str, int]  # settlement prices, by symbol
 
     @property
     def fees(self) -> int:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 from html import escape
 from itertools import groupby
 from typing import Final, Literal, NamedTuple
 
 from runtime.cli.page import Html
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+from runtime.model.market import MARKET_ZONE
 
 Points = Sequence[tuple[int, float]]  # wall time, value
 
@@ -22,7 +23,7 @@ _LEVEL_GAP: Final = 36
 _MARK_CELL: Final = 6  # marks nearer than this would hide each other
 _STEPS_SECONDS: Final = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600)
 _SHAPES: Final = {"up": "m0 1l3.5 6h-7z", "down": "m0 -1l3.5 -6h-7z"}
-_EPOCH: Final = datetime.fromtimestamp(0, timezone(timedelta(hours=8)))
+_EPOCH: Final = datetime.fromtimestamp(0, MARKET_ZONE)
 
 
 class Marks(NamedTuple):

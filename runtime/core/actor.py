@@ -1,7 +1,7 @@
 """The actor contract.
 
 An actor is a state machine that does no I/O and reads no clock. Input arrives through its
-callbacks, and it acts through its Io. The host works in turns: it hands over all waiting input,
+callbacks, and it acts through its Io. The host works in turns: it hands over waiting input,
 writes one journal record with the input's position and all that it caused, and only then lets
 messages and bytes out. A crash therefore loses a whole turn, unseen by anyone, or nothing.
 """

@@ -18,6 +18,7 @@ from runtime.model.errors import StorageError
 
 # 2026-01-05 09:30 in China. Any fixed time would do.
 _START_WALL_NS: Final = 1_767_576_600 * SECOND_NS
+_LATENCY_NS: Final = 50_000
 _LOG_KEPT: Final = 100_000
 
 
@@ -83,7 +84,6 @@ class VirtualHost:
         config: Config,
         seed: int = 0,
         disk: Disk | None = None,
-        latency_ns: int = 50_000,
         *,
         timeline: Timeline | None = None,
         beside: "VirtualHost | None" = None,
@@ -96,7 +96,7 @@ class VirtualHost:
         self.config = config
         self.disk = disk or MemoryDisk()
         self.random = Random(seed)
-        self.latency_ns = latency_ns
+        self.latency_ns = latency_ns = _LATENCY_NS
         self.wall_offset_ns = _START_WALL_NS
         self.tcp: VirtualTcp = VirtualTcp(self.deliver, latency_ns, beside.tcp if beside else None)
         self.udp = VirtualUdp(self.deliver, latency_ns)

@@ -2,12 +2,15 @@
 
 import struct
 from collections.abc import Sequence
+from datetime import timedelta, timezone
 from enum import StrEnum
 from typing import Final
 
 from runtime.model.base import Tagged
 
 Level = tuple[int, int]  # price, size
+
+MARKET_ZONE: Final = timezone(timedelta(hours=8))  # of China and Taiwan alike
 
 _LEVEL: Final = struct.Struct("<qq")
 
@@ -22,6 +25,9 @@ class Phase(StrEnum):
     AFTER_HOURS = "after_hours"
     CLOSED = "closed"
     HALTED = "halted"
+
+
+AUCTIONS: Final = (Phase.OPENING_AUCTION, Phase.CLOSING_AUCTION)
 
 
 class Book(Tagged, frozen=True):

@@ -25,12 +25,11 @@ class VirtualSystem(VirtualHost):
         config: Config,
         seed: int = 0,
         disk: Disk | None = None,
-        latency_ns: int = 50_000,
         *,
         timeline: Timeline | None = None,
         beside: VirtualHost | None = None,
     ) -> None:
-        super().__init__(config, seed, disk, latency_ns, timeline=timeline, beside=beside)
+        super().__init__(config, seed, disk, timeline=timeline, beside=beside)
         self.restarts: Counter[str] = Counter()
         self._classes: dict[str, type[Actor]] = {SUPERVISOR: Conductor}
         self._classes |= {name: actor_class(config, name) for name in config.roles()}

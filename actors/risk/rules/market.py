@@ -7,11 +7,10 @@ from actors.risk.proposal import Proposal
 from actors.risk.rule import Rule, Switch
 from runtime.core.actor import SECOND_NS
 from runtime.model.instruments import InstrumentKind
-from runtime.model.market import Phase
+from runtime.model.market import AUCTIONS, Phase
 from runtime.model.orders import Denial, OrderType, Side, TimeInForce, Trigger
 from runtime.model.prices import SCALE, format_scaled
 
-_AUCTIONS: Final = (Phase.OPENING_AUCTION, Phase.CLOSING_AUCTION)
 _CAGE_PERCENT: Final = 2
 _CAGE_TICKS: Final = 10
 
@@ -93,7 +92,7 @@ class TradingPhase(Switch):
         terms, phase = proposal.terms, proposal.book.phase
         if phase is Phase.CONTINUOUS or terms.is_exercise or terms.trigger is Trigger.PARKED:
             return None
-        if phase not in _AUCTIONS:
+        if phase not in AUCTIONS:
             return self.deny(f"{terms.symbol} takes no orders while its phase is {phase}")
         if terms.type is OrderType.LIMIT and terms.time_in_force is TimeInForce.DAY:
             return None

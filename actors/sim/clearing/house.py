@@ -177,7 +177,6 @@ class Clearing:
             closed_lots=tuple(account.closed),
             open_lots=lots,
             exercises=tuple(exercises),
-            previous_prices={symbol: self.previous_price(symbol) for symbol in prices},
             prices=prices,
         )
 

@@ -4,7 +4,6 @@ import sys
 import zlib
 from bisect import insort
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timedelta
 from random import Random
 from typing import Final
 
@@ -18,7 +17,7 @@ from actors.feed.snapshots import (
     UPPER_LIMIT,
     Snapshot,
 )
-from actors.feed.stamps import at_millisecond
+from actors.feed.stamps import at_millisecond, next_weekday
 from actors.feed.szse.layouts import DEPTH, QUANTITY_SCALE
 from actors.feed.szse.wire import encode_order, encode_trade
 from actors.sim.market.sources import Cue
@@ -122,7 +121,7 @@ class SyntheticMarket:
             price = instrument.reference_price or _FIRST_PRICE_TICKS * instrument.tick
             price = max(price, _FIRST_PRICE_TICKS // 2 * instrument.tick)  # room for its levels
             stocks.append(_Stock(code, instrument.tick, instrument.lot, price, channel, price))
-        date = _next_weekday(after_day) if after_day >= _FIRST_DAY else _FIRST_DAY
+        date = next_weekday(after_day) if after_day >= _FIRST_DAY else _FIRST_DAY
         return msgspec.msgpack.encode(_Day(date, stocks))
 
     def play(self, bookmark: bytes) -> Iterator[Cue]:
@@ -283,9 +282,4 @@ def _next_day(day: _Day) -> _Day:
         # The floor keeps the price limits wide enough for a full book.
         close = max(stock.last or stock.previous_close, _FIRST_PRICE_TICKS // 2 * stock.tick)
         stocks.append(_Stock(stock.security, stock.tick, stock.lot, close, stock.channel, close))
-    return _Day(_next_weekday(day.date), stocks, day.start_ms + (day.second - 1) * 1000 + _NIGHT_MS)
-
-
-def _next_weekday(day: int) -> int:
-    date = datetime.strptime(str(day), "%Y%m%d")
-    return int(f"{date + timedelta(days={4: 3, 5: 2}.get(date.weekday(), 1)):%Y%m%d}")
+    return _Day(next_weekday(day.date), stocks, day.start_ms + (day.second - 1) * 1000 + _NIGHT_MS)

@@ -1,13 +1,13 @@
 """FIX time stamps are UTC; market time and the trading day are China's, which is also Taiwan's."""
 
 import re
-from datetime import UTC, datetime, time, timedelta, timezone
+from datetime import UTC, datetime, time, timedelta
 from functools import lru_cache
 from typing import Final
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+from runtime.model.market import MARKET_ZONE
 
-_CHINA: Final = timezone(timedelta(hours=8))
 # Between the day's close and the night session, which belongs to the next trading day.
 EVENING: Final = time(18)
 
@@ -40,7 +40,7 @@ def from_market_time(market_time: int) -> int:
 
 def session_day(wall_ns: int, starts: time) -> int:
     """Numbers the days that begin at this time in China. Later days have higher numbers."""
-    now = datetime.fromtimestamp(wall_ns // SECOND_NS, _CHINA)
+    now = datetime.fromtimestamp(wall_ns // SECOND_NS, MARKET_ZONE)
     return now.toordinal() + (now.time() >= starts)
 
 
@@ -68,9 +68,10 @@ def _parse_seconds(text: str) -> int:
 
 @lru_cache(maxsize=16)
 def _market_seconds(seconds: int) -> int:
-    return int(datetime.fromtimestamp(seconds, _CHINA).strftime("%Y%m%d%H%M%S"))
+    return int(datetime.fromtimestamp(seconds, MARKET_ZONE).strftime("%Y%m%d%H%M%S"))
 
 
 @lru_cache(maxsize=16)
 def _wall_seconds(digits: int) -> int:
-    return int(datetime.strptime(str(digits), "%Y%m%d%H%M%S").replace(tzinfo=_CHINA).timestamp())
+    moment = datetime.strptime(str(digits), "%Y%m%d%H%M%S")
+    return int(moment.replace(tzinfo=MARKET_ZONE).timestamp())

@@ -1,7 +1,7 @@
 """Between our terms and the API's codes and units."""
 
 from collections.abc import Mapping
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
 from typing import Final
 
 from actors.venues.sysjust.listing import price_step, read_listing
@@ -10,6 +10,7 @@ from actors.venues.sysjust.tables import STOCKS, Values
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config
 from runtime.model.instruments import InstrumentKind, split_symbol
+from runtime.model.market import MARKET_ZONE
 from runtime.model.orders import (
     Credit,
     Leg,
@@ -22,7 +23,6 @@ from runtime.model.orders import (
 )
 from runtime.model.prices import format_scaled, to_scaled
 
-TAIPEI: Final = timezone(timedelta(hours=8))
 LAPSED: Final = "失效"
 _BOARD_LOT: Final = 1000
 _ODD_BOARDS: Final = (1, 5, 7)  # counted in shares
@@ -41,7 +41,7 @@ def side_of(code: str | int) -> Side:
 
 
 def taipei(wall_ns: int) -> datetime:
-    return datetime.fromtimestamp(wall_ns // SECOND_NS, TAIPEI)
+    return datetime.fromtimestamp(wall_ns // SECOND_NS, MARKET_ZONE)
 
 
 def placed_ns(row: Mapping[str, str]) -> int:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from datetime import datetime, timedelta, timezone
+from datetime import datetime
 from typing import Final
 
 from actors.venues.zce.fields import FIDS, Fid, Kind
 from actors.venues.zce.packages import ENVELOPE, PIDS, Package, Value
+from runtime.model.market import MARKET_ZONE
 
-EXCHANGE_TIME: Final = timezone(timedelta(hours=8))
 # OrderCMBType is a small int too, and uses all eight bits.
 _RANGES: Final = {Kind.SMALL: range(-127, 256), Kind.COUNT: range(1 << 32)}
 
@@ -56,7 +56,7 @@ def _plain(fid: Fid, value: Value) -> Plain:
             return float(rounded)
         case Kind.DATE | Kind.TIME, datetime() as moment:
             if moment.tzinfo:
-                moment = moment.astimezone(EXCHANGE_TIME)
+                moment = moment.astimezone(MARKET_ZONE)
             parts = (*moment.timetuple()[:6], moment.microsecond)
             return parts if fid.kind is Kind.TIME else (*parts[:3], 0, 0, 0, 0)
     raise ValueError(f"is of type {fid.kind.name}, and cannot hold a {type(value).__name__}")
@@ -114,7 +114,7 @@ def _value(fid: Fid, raw: Plain, complain: Complain) -> Value | None:
                 return None
             date = (year, month, day) if year else (1970, 1, 1)  # SendTime has no date
             try:
-                return datetime(*date, hour, minute, second, micros, EXCHANGE_TIME)
+                return datetime(*date, hour, minute, second, micros, MARKET_ZONE)
             except (ValueError, OverflowError):
                 raise ValueError("is not a time") from None
     raise ValueError(f"is not of type {fid.kind.name}")

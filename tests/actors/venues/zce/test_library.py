@@ -13,11 +13,11 @@ from actors.venues.zce.fields import Fid
 from actors.venues.zce.flow import open_flow
 from actors.venues.zce.library import Library
 from actors.venues.zce.packages import ENVELOPE, Package, Pid
-from actors.venues.zce.values import EXCHANGE_TIME
 from runtime.core.actor import MILLISECOND_NS
 from runtime.core.links import Link
 from runtime.core.process.bridges import Bridges
 from runtime.core.process.loop import Loop
+from runtime.model.market import MARKET_ZONE
 from tests.support.running import wait_for
 from tests.support.zceapi import Heard, build_double, filled, frame
 
@@ -119,7 +119,7 @@ def test_three_connections_share_one_start_and_pass_every_setting(host, tmp_path
 def test_every_item_of_every_package_crosses_the_library_both_ways(host, tmp_path):
     flow, heard, exchange = host.open()
     gc.collect()  # would free a callback that nothing holds
-    moment = datetime(2026, 1, 5, 9, 30, 1, 999_999, EXCHANGE_TIME)
+    moment = datetime(2026, 1, 5, 9, 30, 1, 999_999, MARKET_ZONE)
     sent = [filled(pid, moment) for pid in Pid if Fid.SEQUENCE_NO not in pid.fids]
     arrived = []
     for package in sent:
