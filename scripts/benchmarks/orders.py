@@ -5,6 +5,7 @@ The reference is that of `fix`: two bare sessions, with no strategy, risk or pos
 """
 
 import tempfile
+import time
 from pathlib import Path
 from typing import Final
 
@@ -59,9 +60,18 @@ def _rate() -> float:
             f"[strategies.buyer]\nclass = 'benchmarks.orders:Buyer'\nvenue = 'broker'\n"
             f"symbols = ['{SYMBOL}']\nparams = {{ outcome = '{outcome}' }}\n"
         )
-        with launch(config) as client:
-            client.wait_until(lambda _: outcome.exists(), _pairs.TIMEOUT_SECONDS)
+        with launch(config):
+            _wait_for(outcome)
         position, _, rate = outcome.read_text().partition(" ")
         if position != str(100 * _pairs.PAIRS):
             raise BulkheadError(f"not every order was filled once: {outcome.read_text()}")
         return float(rate)
+
+
+def _wait_for(file: Path) -> None:
+    """Without asking for the status, which would take processor time from the system."""
+    deadline = time.monotonic() + _pairs.TIMEOUT_SECONDS
+    while not file.exists():
+        if time.monotonic() > deadline:
+            raise BulkheadError("the strategy's orders were not all filled in time")
+        time.sleep(0.1)
