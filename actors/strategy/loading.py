@@ -62,6 +62,8 @@ def build_strategy(
 
 def _fault_of(found: type[Strategy], name: str) -> str:
     """Why a method that looks like a callback would not work as one."""
+    if not name.startswith("on"):
+        return ""
     method = inspect.getattr_static(found, name)
     snake = "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in name)
     if not (snake.startswith("on_") and inspect.isfunction(method)):
