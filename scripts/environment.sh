@@ -1,6 +1,6 @@
 # Sourced by the other scripts, which set `root`.
 #
-# `prepare_environment [EXTRA]` makes .venv, installs the project into it and compiles it.
+# `prepare_environment [EXTRAS]` makes .venv, installs the project into it and compiles it.
 # Each step is skipped while its inputs are as they were. Set PYTHON to choose the
 # interpreter. Progress goes to standard error, so that standard output stays the command's own.
 
@@ -41,8 +41,12 @@ is_done() {
 
 # Someone at work on the order path tests it from source, rather than wait for each build.
 is_outdated() {
-    [ "$1" != dev ] || [ -n "${CI:-}" ] || return 1
+    [ "${1%%,*}" != dev ] || [ -n "${CI:-}" ] || return 1
     "$venv/bin/bulkhead" --version 2>&1 | grep -q "has changed"
+}
+
+has_etcd() {
+    command -v etcd >/dev/null && command -v etcdctl >/dev/null
 }
 
 prepare_environment() {
