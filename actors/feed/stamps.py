@@ -8,10 +8,7 @@ from typing import Final
 
 from actors.feed.szse.layouts import LAYOUTS, SNAPSHOT_TYPES, TICK_TYPES, Layout, MsgType
 from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, frame_type
-from runtime.model.market import MARKET_ZONE
-
-# A market time is trading_day * DAY_DIGITS + HHMMSSsss.
-DAY_DIGITS: Final = 10**9
+from runtime.model.market import DAY_DIGITS, MARKET_ZONE
 
 _TICK: Final = struct.Struct(">I4xHq")  # MsgType, ChannelNo, ApplSeqNum
 _SNAPSHOT_SECURITY: Final = slice(HEADER.size + 13, HEADER.size + 25)

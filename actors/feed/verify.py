@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 from typing import Final, NamedTuple
 
-from actors.feed.stamps import DAY_DIGITS
 from actors.feed.szse.auction import indicative_match
 from actors.feed.szse.book import OrderBook
 from actors.feed.szse.layouts import (
@@ -24,7 +23,7 @@ from actors.feed.szse.layouts import (
 )
 from actors.feed.szse.market import Market
 from actors.feed.szse.wire import Fields, decode, frame_type
-from runtime.model.market import Level, pack_depth, unpack_depth
+from runtime.model.market import DAY_DIGITS, Level, pack_depth, unpack_depth
 from runtime.model.prices import format_scaled
 
 MAX_MISMATCHES: Final = 20  # described; all are counted

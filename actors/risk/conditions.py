@@ -3,10 +3,9 @@
 from typing import Final
 
 from runtime.model.instruments import split_symbol
-from runtime.model.market import AUCTIONS, Book, Phase
+from runtime.model.market import AUCTIONS, DAY_DIGITS, Book, Phase
 from runtime.model.orders import Condition, OrderType, Terms, TimeInForce
 
-_DAY: Final = 10**9  # market time's digits HHMMSSsss
 # A trading day begins with the night session, so 21:00 comes before 09:00.
 _EVENING: Final = 180_000_000
 _LAST_OPENING_CANCEL: Final = 92_000_000
@@ -34,8 +33,9 @@ def takes_cancels(book: Book) -> bool:
     """Stock exchanges take none from 09:20 in the opening auction, or in the closing one."""
     if book.phase not in AUCTIONS or book.stale or split_symbol(book.symbol)[1] not in ("SZ", "SH"):
         return True
-    return book.phase is Phase.OPENING_AUCTION and book.market_time % _DAY < _LAST_OPENING_CANCEL
+    clock = book.market_time % DAY_DIGITS
+    return book.phase is Phase.OPENING_AUCTION and clock < _LAST_OPENING_CANCEL
 
 
 def _in_day(market_time: int) -> int:
-    return (market_time - _EVENING) % _DAY
+    return (market_time - _EVENING) % DAY_DIGITS

@@ -4,6 +4,7 @@ from typing import Any
 
 import msgspec
 
+from runtime.model.market import DAY_DIGITS
 from runtime.model.orders import Fill, Order, Position
 from runtime.model.prices import SCALE
 
@@ -34,7 +35,7 @@ def position_row(position: Position) -> Row:
 
 def market_time_text(market_time: int) -> str:
     """ISO 8601, in the exchange's local time. Empty for an unknown time."""
-    day, clock = f"{market_time // 10**9:08}", f"{market_time % 10**9:09}"
+    day, clock = f"{market_time // DAY_DIGITS:08}", f"{market_time % DAY_DIGITS:09}"
     date = f"{day[:4]}-{day[4:6]}-{day[6:]}T" if int(day) else ""
     return f"{date}{clock[:2]}:{clock[2:4]}:{clock[4:6]}.{clock[6:]}" if market_time else ""
 

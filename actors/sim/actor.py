@@ -5,7 +5,7 @@ from typing import Annotated, Any, Final, Literal
 
 import msgspec
 
-from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.stamps import market_time
 from actors.feed.szse.market import Market, security_id
 from actors.feed.szse.wire import WireError
 from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
@@ -32,7 +32,7 @@ from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
 from runtime.model.errors import InputError
-from runtime.model.market import Book, MarketData
+from runtime.model.market import DAY_DIGITS, Book, MarketData
 
 # By venue kind.
 FRONTS: Final[dict[str, type[Front]]] = {

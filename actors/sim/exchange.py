@@ -10,7 +10,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.feed.stamps import DAY_DIGITS, next_weekday
+from actors.feed.stamps import next_weekday
 from actors.sim.clearing.house import Clearing
 from actors.sim.floor import Floor
 from actors.sim.matching import Key
@@ -31,7 +31,7 @@ from actors.sim.settled import Lot, SettledDay
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
-from runtime.model.market import Book, MarketData, Phase
+from runtime.model.market import DAY_DIGITS, Book, MarketData, Phase
 from runtime.model.orders import Hedge, Offset, OrderState, OrderType, Side, Terms
 
 MAX_OPEN_ORDERS: Final = 10_000

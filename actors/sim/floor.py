@@ -5,7 +5,6 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.feed.stamps import DAY_DIGITS
 from actors.sim.conditions import is_released, pegged_limit
 from actors.sim.matching import Key, Match, Matcher, sweep_legs
 from actors.sim.record import Event, Execution, Remembered, SimOrder
@@ -14,7 +13,7 @@ from actors.sim.rules import EXERCISES, STOPS, has_limit, legs_of, market_proble
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
-from runtime.model.market import Book, MarketData
+from runtime.model.market import DAY_DIGITS, Book, MarketData
 from runtime.model.orders import Leg, OrderState, TimeInForce
 
 _ENDINGS: Final = {

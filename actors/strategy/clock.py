@@ -4,6 +4,8 @@ from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import Final
 
+from runtime.model.market import DAY_DIGITS
+
 DAY_MS: Final = 86_400_000
 
 
@@ -17,7 +19,7 @@ def to_date(digits: int) -> date | None:
 
 def to_milliseconds(market_time: int) -> int:
     """From a midnight long ago. 0 if the source gave no date."""
-    digits, clock = divmod(market_time, 10**9)
+    digits, clock = divmod(market_time, DAY_DIGITS)
     if (day := to_date(digits)) is None:
         return 0
     minutes = clock // 10**7 * 60 + clock // 10**5 % 100

@@ -11,6 +11,8 @@ from runtime.model.base import Tagged
 Level = tuple[int, int]  # price, size
 
 MARKET_ZONE: Final = timezone(timedelta(hours=8))  # of China and Taiwan alike
+# A market time is trading_day * DAY_DIGITS + HHMMSSsss.
+DAY_DIGITS: Final = 10**9
 
 _LEVEL: Final = struct.Struct("<qq")
 

@@ -6,7 +6,7 @@ from typing import Final
 SCALE: Final = 10_000
 # Far above any real price or sum, and inside the 64 bits that messages carry.
 MAX_SCALED: Final = 10**18
-_FLOAT_NOISE: Final = 1e-14
+FLOAT_NOISE: Final = 1e-14
 # Below this, the noise is far smaller than the fourth decimal place.
 _MAX_EXACT_FLOAT: Final = 1e8
 # Our own, since a strategy may lower the precision of the thread's.
@@ -23,7 +23,7 @@ def to_scaled(value: object) -> int:
     """
     if isinstance(value, float) and abs(value) < _MAX_EXACT_FLOAT:
         nearest = round(value * SCALE)
-        if abs(value * SCALE - nearest) <= abs(nearest) * _FLOAT_NOISE:
+        if abs(value * SCALE - nearest) <= abs(nearest) * FLOAT_NOISE:
             return nearest
     try:
         units = Decimal(str(value))

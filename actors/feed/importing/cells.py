@@ -5,7 +5,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Final
 
-from actors.feed.stamps import DAY_DIGITS, to_wall_ns
+from actors.feed.stamps import to_wall_ns
+from runtime.model.market import DAY_DIGITS
 
 _SECURITY: Final = re.compile(r"(?:SZ(?:SE)?\.?)?([0-9]{1,6})(?:\.(?:SZ|SZSE|XSHE|0))?", re.I)
 _ELSEWHERE: Final = re.compile(r"(?:.*\.)?(?:SH|SSE|XSHG|BJ|BSE|BJSE|HK|101|103)", re.I)

@@ -16,10 +16,11 @@ from actors.feed.importing.sequence import vendor_frames
 from actors.feed.importing.vendor import CsvOptions, VendorFile
 from actors.feed.recording import MAGIC, Progress, RecordingWriter, read_stream
 from actors.feed.replacing import replacing
-from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.stamps import market_time
 from actors.feed.szse.layouts import SNAPSHOT_TYPES, TICK_TYPES, MsgType
 from actors.feed.szse.wire import frame_type
 from runtime.model.errors import InputError
+from runtime.model.market import DAY_DIGITS
 
 _GZIP: Final = b"\x1f\x8b"
 _ARCHIVES: Final = (b"PK\3\4", b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")

@@ -12,10 +12,11 @@ from actors.feed.importing.ticks import Execution, Order, Quote, Tick
 from actors.feed.importing.vendor import VendorFile
 from actors.feed.recording import Progress
 from actors.feed.snapshots import TICK_CHANNEL
-from actors.feed.stamps import DAY_DIGITS, to_wall_ns
+from actors.feed.stamps import to_wall_ns
 from actors.feed.szse.layouts import QUANTITY_SCALE
 from actors.feed.szse.wire import encode_order, encode_trade
 from runtime.model.errors import InputError
+from runtime.model.market import DAY_DIGITS
 
 T = TypeVar("T", bound=Tick | Quote)
 

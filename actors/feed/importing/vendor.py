@@ -23,14 +23,12 @@ from actors.feed.importing.columns import (
 )
 from actors.feed.importing.ticks import Execution, Order, Quote, Tick
 from actors.feed.recording import Progress
-from actors.feed.stamps import DAY_DIGITS
 from runtime.core.tables import HeaderError, Row, read_table
 from runtime.model.errors import InputError
-from runtime.model.market import Level
-from runtime.model.prices import SCALE
+from runtime.model.market import DAY_DIGITS, Level
+from runtime.model.prices import FLOAT_NOISE, SCALE
 
 _MAX_AMOUNT: Final = 10**14
-_FLOAT_NOISE: Final = 1e-14
 _NO_VALUE: Final = frozenset({"", "0", "nan", "null", "none", "n/a", "na", "-", "--", "\\n"})
 _SIDES: Final = {"buy": "1", "sell": "2"}
 _ORDER_TYPES: Final = {"market": "1", "limit": "2", "own_best": "U"}
@@ -256,7 +254,7 @@ def _rescale(text: str, theirs: int, exact: bool) -> int:
     if not (math.isfinite(amount) and 0 <= amount < (_MAX_AMOUNT if exact else 10**18)):
         raise ValueError(f"{text[:40]} is out of range")
     nearest = round(amount)
-    if exact and abs(amount - nearest) > nearest * _FLOAT_NOISE:
+    if exact and abs(amount - nearest) > nearest * FLOAT_NOISE:
         if theirs == 1:
             raise ValueError(f"{text[:40]} has more than four decimal places")
         raise ValueError(

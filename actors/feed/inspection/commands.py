@@ -24,11 +24,11 @@ from actors.feed.inspection.messages import (
     parse_type,
 )
 from actors.feed.inspection.summary import Summary, summarise
-from actors.feed.stamps import DAY_DIGITS
 from actors.feed.szse.layouts import LAYOUTS, MsgType
 from runtime.cli.output import JsonFlag, print_json, print_line, print_table
 from runtime.cli.progress import progress_bar
 from runtime.model.errors import InputError
+from runtime.model.market import DAY_DIGITS
 
 _T = TypeVar("_T")
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from actors.feed.recording import Progress, read_frames
-from actors.feed.stamps import DAY_DIGITS
 from actors.feed.szse.layouts import EXCHANGE, HONG_KONG, MsgType
 from actors.feed.szse.wire import Fields, WireError, check_frame, decode_body, frame_type
 from runtime.model.errors import InputError
+from runtime.model.market import DAY_DIGITS
 
 _MAX_DESCRIBED: Final = 20
 _CLOCK: Final = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d|60)(?:\.(\d{1,3}))?)?")

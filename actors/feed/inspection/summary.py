@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from actors.feed.inspection.messages import Message, MessageFile
-from actors.feed.stamps import DAY_DIGITS
 from actors.feed.szse.layouts import LAYOUTS, SNAPSHOT_TYPES, TICK_TYPES, MsgType
 from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER
+from runtime.model.market import DAY_DIGITS
 
 _NUMBERING: Final = struct.Struct(">Hq")  # ChannelNo, ApplSeqNum
 

@@ -6,11 +6,12 @@ from typing import Final
 
 from actors.feed.cutting import split_frames
 from actors.feed.recording import Block, RecordingWriter, read_blocks
-from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.stamps import market_time
 from actors.feed.szse.settings import SzseSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
 from runtime.core.disk import Appender
 from runtime.model.errors import InputError, StorageError
+from runtime.model.market import DAY_DIGITS
 
 FLUSH_NS: Final = 200 * MILLISECOND_NS
 

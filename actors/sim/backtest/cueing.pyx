@@ -13,7 +13,7 @@ from runtime.model import market
 cdef object Book = market.Book
 cdef object STALE = Book.stale
 cdef object BOOK_TIME = Book.market_time, PRINT_TIME = market.TradePrint.market_time
-cdef int64_t DAY_DIGITS = stamps.DAY_DIGITS
+cdef int64_t DAY_DIGITS = market.DAY_DIGITS
 
 
 cdef enum:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from typing import Final
 
-from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.stamps import market_time
 from actors.feed.szse.market import Market, security_id
 from actors.feed.szse.wire import WireError
 from actors.sim.backtest.cueing import Cuer
@@ -13,7 +13,7 @@ from actors.sim.backtest.cues import Cues
 from actors.sim.market.synthetic import SyntheticMarket
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument
-from runtime.model.market import MarketData
+from runtime.model.market import DAY_DIGITS, MarketData
 
 # A small chunk stays in the processor's cache, but each one costs some work for every symbol.
 _CHUNK_CUES_PER_SYMBOL: Final = 512

@@ -13,7 +13,6 @@ from typing import Final, cast
 
 from msgspec.structs import replace
 
-from actors.feed.stamps import DAY_DIGITS
 from actors.risk.actor import RiskActor
 from actors.sim.actor import SimSettings
 from actors.sim.backtest.cues import Cues
@@ -28,7 +27,7 @@ from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor
 from runtime.core.config import RISK, SIM, BacktestSettings, Config
 from runtime.core.virtual_direct import NEVER_NS, DirectHost, DirectIo
 from runtime.model.control import Directive
-from runtime.model.market import Book
+from runtime.model.market import DAY_DIGITS, Book
 from runtime.model.prices import SCALE
 
 _SETTLING_NS: Final = 5 * SECOND_NS  # before and after the day; more than any round trip

@@ -8,13 +8,13 @@ when the market crosses it. No queue is estimated, and so no cancel is guessed t
 from collections.abc import Iterable, Mapping
 from typing import Final
 
-from actors.feed.stamps import DAY_DIGITS, at_millisecond, tick_number, to_wall_ns
+from actors.feed.stamps import at_millisecond, tick_number, to_wall_ns
 from actors.sim.backtest.day import trade_parties
 from actors.sim.exchange import Exchange
 from actors.sim.matching import Key, Match, Matcher
 from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.model.instruments import Instrument
-from runtime.model.market import Book, MarketData, Phase, TradePrint
+from runtime.model.market import DAY_DIGITS, Book, MarketData, Phase, TradePrint
 from runtime.model.orders import Side
 
 _CONTINUOUS_HOURS: Final = range(9_30_00_000, 15_00_00_000)

@@ -6,7 +6,7 @@ from actors.sim.exchange import Exchange
 from actors.venues.femas import account, codes, market
 from actors.venues.femas.packets import Fields
 from runtime.model.instruments import RATE_SCALE, InstrumentKind
-from runtime.model.market import Book
+from runtime.model.market import DAY_DIGITS, Book
 from runtime.model.prices import SCALE
 
 Answer = Callable[[Fields], list[Fields]]
@@ -34,7 +34,7 @@ class Answers:
         fields: Fields = {
             "InstrumentID": codes.contract(book.symbol)["InstrumentID"],
             "TradingDay": str(self._exchange.trading_day),
-            "ActionDay": str(book.market_time // 10**9),
+            "ActionDay": str(book.market_time // DAY_DIGITS),
             "UpdateTime": clock(book.market_time),
             "UpdateMillisec": book.market_time % 1000,
             "Volume": book.volume,
@@ -96,5 +96,5 @@ class Answers:
 
 
 def clock(market_time: int) -> str:
-    digits = f"{market_time % 10**9 // 1000:06}"
+    digits = f"{market_time % DAY_DIGITS // 1000:06}"
     return f"{digits[:2]}:{digits[2:4]}:{digits[4:]}"

@@ -14,6 +14,7 @@ from actors.venues.femas import codes
 from actors.venues.femas.codes import Route, text
 from actors.venues.femas.packets import Callback, Fields
 from runtime.core.actor import Io
+from runtime.model.market import DAY_DIGITS
 from runtime.model.orders import Offset, OrderState, Side, Terms
 from runtime.model.prices import SCALE
 
@@ -170,7 +171,7 @@ class Counter:
             "TradePrice": execution.price / SCALE,
             "TradeVolume": execution.quantity,
             "TradeTime": clock(execution.market_time),
-            "ActionDay": str(execution.market_time // 10**9),
+            "ActionDay": str(execution.market_time // DAY_DIGITS),
         }
 
     def _orders(self, *, rejected: bool) -> Iterator[SimOrder]:

@@ -6,7 +6,6 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
-from actors.feed.stamps import DAY_DIGITS
 from actors.sim.exchange import Exchange
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import FixMessage
@@ -15,7 +14,7 @@ from actors.venues.fix.jrt.messages import Values
 from actors.venues.fix.jrt.queries import contract
 from actors.venues.fix.orders import Symbols
 from runtime.model.instruments import RATE_SCALE, Instrument, InstrumentKind
-from runtime.model.market import Book, Level
+from runtime.model.market import DAY_DIGITS, Book, Level
 from runtime.model.orders import Offset
 from runtime.model.prices import format_scaled
 

@@ -14,7 +14,7 @@ from actors.venues.zce.orders import Action, Status, Strategy
 from actors.venues.zce.packages import Package, Pid
 from actors.venues.zce.wording import Items, contract, moment, units
 from runtime.model.instruments import split_symbol
-from runtime.model.market import Book
+from runtime.model.market import DAY_DIGITS, Book
 from runtime.model.orders import Leg, Offset, OrderState, Side
 
 CONTINUOUS, CLOSED = 4, 5
@@ -149,7 +149,7 @@ class Answers:
     def funds(self) -> Iterator[Items]:
         funds = self._exchange.clearing.funds(self._account)
         yield {
-            Fid.TRADE_DATE: moment(self._exchange.trading_day * 10**9),
+            Fid.TRADE_DATE: moment(self._exchange.trading_day * DAY_DIGITS),
             Fid.BALANCE_VALUE: round(units(funds.available), 2),
             Fid.BUY_SPEC_OPEN_USED_MARGIN: round(units(funds.margin), 2),
         }

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from itertools import chain, islice
 from typing import ClassVar, Final
 
-from actors.feed.stamps import DAY_DIGITS, market_time
+from actors.feed.stamps import market_time
 from actors.sim.market.faults import Dice, Faults
 from actors.sim.market.history import History, Landmark
 from actors.sim.market.io import GatewayIo
@@ -12,6 +12,7 @@ from actors.sim.market.outlet import Outlet
 from actors.sim.market.sources import Cue, Source
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.model.base import Tagged
+from runtime.model.market import DAY_DIGITS
 
 _STEP_NS: Final = 5 * MILLISECOND_NS
 _MAX_STEP_FRAMES: Final = 2000

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections import defaultdict
 
-from actors.feed.stamps import DAY_DIGITS, market_time, tick_number
+from actors.feed.stamps import market_time, tick_number
+from runtime.model.market import DAY_DIGITS
 
 
 class Numbering:

@@ -25,6 +25,7 @@ from runtime.core.config import Config
 from runtime.model.accounts import InstrumentList
 from runtime.model.base import Tagged
 from runtime.model.instruments import split_symbol
+from runtime.model.market import DAY_DIGITS
 from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState
 
@@ -218,7 +219,7 @@ class ZceVenue(Venue):
         """The login reply has the time but not the trading day, which the funds reply has."""
         money = yield from self._review.ask_if_allowed("funds")
         if money and (stated := wording.market_time(money[0], Fid.TRADE_DATE)):
-            self._day = stated // 10**9
+            self._day = stated // DAY_DIGITS
         elif isinstance(now := login.get(Fid.EXCHANGE_DATE_TIME), datetime):
             self._day = wording.trading_day_at(now)
         else:

@@ -15,9 +15,8 @@ from actors.venues.fix.times import to_market_time
 from runtime.core.actor import SECOND_NS
 from runtime.model.accounts import Funds, Holding
 from runtime.model.instruments import RATE_SCALE, Fee, Instrument, InstrumentKind
-from runtime.model.market import Book, Level, pack_depth
+from runtime.model.market import DAY_DIGITS, Book, Level, pack_depth
 
-_DAY_DIGITS: Final = 10**9
 _SIX_HOURS_NS: Final = 6 * 3600 * SECOND_NS
 
 
@@ -113,8 +112,8 @@ def _market_time(message: FixMessage, wall_ns: int) -> int:
     day = message.read(TAG["TradeDate"], _parse_day)
     if not 6_00_00 <= clock < 18_00_00:  # at night TradeDate is the next trading day
         shift_ns = _SIX_HOURS_NS if clock < 6_00_00 else -_SIX_HOURS_NS
-        day = to_market_time(wall_ns + shift_ns) // _DAY_DIGITS
-    return day * _DAY_DIGITS + clock * 1000 + count(message, "UpdateMillisec") % 1000
+        day = to_market_time(wall_ns + shift_ns) // DAY_DIGITS
+    return day * DAY_DIGITS + clock * 1000 + count(message, "UpdateMillisec") % 1000
 
 
 def _parse_clock(text: str) -> int:
