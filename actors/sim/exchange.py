@@ -103,8 +103,9 @@ class Exchange:
         return [order for order in self.orders(account) if order.is_open or order.number > earlier]
 
     def trades(self, account: str) -> list[Execution]:
-        """Those since the last settlement."""
-        return list(self.clearing.account(account).executions)
+        """The trading day's, also once `close` has settled them."""
+        books = self.clearing.account(account)
+        return list(books.settled_executions if self.closed else books.executions)
 
     def book(self, symbol: str) -> Book | None:
         matcher = self._floor.matchers.get(symbol)

@@ -49,6 +49,7 @@ class Account:
         self.opened = opened
         self.cash = opened.balance + opened.deposits  # all but the profit of open lots
         self.executions: list[Execution] = []
+        self.settled_executions: list[Execution] = []  # of the day before; no snapshot keeps them
         self.trades: list[SettledTrade] = []
         self.closed: list[ClosedLot] = []
         self._instrument = instrument

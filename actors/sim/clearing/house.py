@@ -142,7 +142,10 @@ class Clearing:
 
     def recover(self, fact: Opened | SettlementPrices) -> None:
         if isinstance(fact, Opened):
-            self._accounts[fact.account] = Account(fact, self._instrument, self.previous_price)
+            account = Account(fact, self._instrument, self.previous_price)
+            if settled := self._accounts.get(fact.account):
+                account.settled_executions = settled.executions
+            self._accounts[fact.account] = account
         else:
             self._previous_prices.update(fact.prices)
 
