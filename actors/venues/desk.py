@@ -107,6 +107,11 @@ class Desk:
         """An open order, for protocols whose reports do not repeat its terms."""
         return self._open.get(order_id)
 
+    def life_left_ns(self, order: Order) -> int:
+        """Below 0, it is too old to send. A protocol that holds an order back must ask again."""
+        # Only the wall clock is shared between hosts. If it jumps, either way, the order expires.
+        return self._max_age_ns - abs(self._io.wall_ns - order.created_wall_ns)
+
     # What the protocol tells the desk.
 
     def begin_day(self, trading_day: int) -> None:
@@ -239,8 +244,7 @@ class Desk:
         if self._stage is not Stage.READY:
             self._end_unsent(sides, OrderState.EXPIRED, "the session went down before it was sent")
             return
-        # Only the wall clock is shared between hosts. If it jumps, either way, the order expires.
-        if abs(self._io.wall_ns - order.created_wall_ns) > self._max_age_ns:
+        if self.life_left_ns(order) < 0:
             self._end_unsent(sides, OrderState.EXPIRED, "it waited past its maximum age")
             return
         needs = order.terms.features

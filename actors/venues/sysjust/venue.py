@@ -53,9 +53,8 @@ class SysJustVenue(Session):
             return
         self._ids.write(SysJustClaim(order.id, order.terms, self.io.wall_ns, is_sent=False))
         self._queued[order.id] = order
-        age_ns = abs(self.io.wall_ns - order.created_wall_ns)
-        left_ns = int(self._settings.max_order_age_seconds * SECOND_NS) - age_ns
-        self.io.set_timer(("queued", order.id), max(left_ns, 0), partial(self._expire, order.id))
+        left_ns = self.desk.life_left_ns(order)
+        self.io.set_timer(("queued", order.id), left_ns, partial(self._expire, order.id))
 
     def send_cancel(self, order: Order) -> None:
         def answered(reply: Reply) -> None:
@@ -114,14 +113,15 @@ class SysJustVenue(Session):
 
     def _release(self) -> None:
         for order in list(self._queued.values()):
-            if self.desk.reconciling:
+            # After a freeze, the awaited answer is read before the order's timer fires.
+            if self.desk.reconciling or self.desk.life_left_ns(order) < 0:
                 self._expire(order.id)
             elif not self._ids.has_twin(order.terms):
                 self._send(self._queued.pop(order.id))
 
     def _expire(self, order_id: str) -> None:
         if self._queued.pop(order_id, None):
-            self._end(order_id, OrderState.EXPIRED, "an order on the same terms has no answer yet")
+            self._end(order_id, OrderState.EXPIRED, "one on the same terms had no answer in time")
 
     def _end(self, order_id: str, state: OrderState, reason: str) -> None:
         self._ids.write(SysJustLink(order_id, ""))

@@ -1,6 +1,7 @@
 import pytest
 
 from actors.venues.sysjust.settling import ending
+from runtime.core.actor import SECOND_NS
 from runtime.model.orders import Leg, Offset, Side, Terms
 from runtime.model.prices import SCALE, format_scaled
 from tests.actors.venues import test_contract as contract
@@ -60,6 +61,25 @@ def test_orders_on_the_same_terms_leave_one_at_a_time(rig):
     rig.reaches(first, "working")
     assert rig.exchange.order("broker", second) is None
     rig.reaches(second, "working")
+
+
+def test_an_order_that_grew_old_behind_its_like_while_frozen_is_not_sent(rig):
+    price = rig.book.bids[-1][0] - 5 * rig.tick
+    rig.ask("sim", "link", fault="slow", seconds=0.1)
+    first, second = rig.buy(1, price), rig.buy(1, price)
+    rig.until(lambda: rig.exchange.order("broker", first))
+    rig.system.pause("broker", 2 * SECOND_NS)
+    rig.reaches(second, "expired")
+    rig.reaches(first, "working")
+    assert rig.exchange.order("broker", second) is None
+
+
+def test_the_days_fills_are_listed_after_the_close_and_until_the_next_day(rig):
+    rig.reaches(rig.take(), "filled", 1)
+    rig.ask("sim", "close")
+    assert [row["quantity"] for row in query(rig, "fills")] == ["1"]
+    rig.ask("sim", "next_day")
+    assert rig.exchange.trades("broker") == []
 
 
 def test_like_fills_by_push_and_by_query_count_once_each(rig):
