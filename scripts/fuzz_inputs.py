@@ -5,11 +5,12 @@ from typing import Any, Final
 
 from actors.feed.szse.layouts import LAYOUTS, RAW, SNAPSHOT_TYPES, U32, Layout, MsgType
 from actors.feed.szse.wire import HEADER, MAX_BODY_BYTES, Fields, encode
+from runtime.model.market import DAY_DIGITS
 
 CODES: Final = ("000001", "000002", "300750", "159915")
 CHANNELS: Final = (2011, 2012)
 
-_DAY: Final = 20190102 * 10**9
+_DAY: Final = 20190102 * DAY_DIGITS
 _CLOCKS: Final = (91500_000, 92500_000, 93000_000, 113000_000, 145700_000, 150000_000)
 _WORDS: Final = {
     "SecurityID": CODES,
@@ -67,7 +68,7 @@ class Streams:
         rng = self._rng
         self._time += rng.choice((0, 0, 10))
         if rng.random() < 0.005:
-            self._time = self._time // 10**9 * 10**9 + rng.choice(_CLOCKS)
+            self._time = self._time // DAY_DIGITS * DAY_DIGITS + rng.choice(_CLOCKS)
         code = rng.choice(CODES)
         channel = CHANNELS[CODES.index(code) % len(CHANNELS)]
         usual = (MsgType.ORDER, MsgType.TRADE, MsgType.SNAPSHOT, MsgType.CHANNEL_HEARTBEAT)
