@@ -23,8 +23,8 @@ from typing import Final, NamedTuple
 
 from fuzz_inputs import CODES, Streams
 
-from actors.feed.szse import market as compiled
 from actors.feed.szse.layouts import U32
+from actors.feed.szse.native import market as compiled
 from actors.feed.szse.wire import FrameSplitter, WireError
 from runtime.model.market import Book, MarketData
 

@@ -11,12 +11,12 @@ import pytest
 import trustme
 from typer.main import get_command
 
-from actors.feed.importing.columns import read_column_map
-from actors.sim.project import init
+from actors.feed.szse.importing.columns import read_column_map
+from actors.quickstart.init import init
 from runtime.cli.main import _build_app
 from runtime.core.curve import new_keys
-from runtime.core.instrument_file import read_instruments
 from runtime.core.loader import _File
+from runtime.core.loading.instrument_file import read_instruments
 from runtime.model.errors import InputError
 from tests.support.configs import check_with_stand_ins
 from tests.support.running import bulkhead

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from actors.sim.project import init
+from actors.quickstart.init import init
 from runtime.core.loader import check_config, load_config
-from runtime.core.plugins import entry_points
+from runtime.core.loading.plugins import entry_points
 from runtime.supervisor.virtual import VirtualSystem
 from tests.support.configs import check_with_stand_ins
 

@@ -9,11 +9,11 @@ from typing import Annotated, TypeVar
 import msgspec
 import typer
 
-from actors.feed.importing import CsvOptions, cells, find_files, import_source
-from actors.feed.importing.columns import MAX_SCALE, ColumnMap, read_column_map
 from actors.feed.recording import read_frames
+from actors.feed.szse.importing import CsvOptions, cells, find_files, import_source
+from actors.feed.szse.importing.columns import MAX_SCALE, ColumnMap, read_column_map
+from actors.feed.szse.verify import verify
 from actors.feed.szse.wire import WireError
-from actors.feed.verify import verify
 from runtime.cli.output import JsonFlag, print_error, print_json, print_line
 from runtime.cli.progress import progress_bar
 from runtime.model.errors import InputError

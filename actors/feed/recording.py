@@ -10,8 +10,8 @@ from typing import BinaryIO, Final, NamedTuple, TypeVar
 
 import zstandard
 
-from actors.feed.cutting import BareFrames, split_entries, timed_frames
-from actors.feed.stamps import market_time, to_wall_ns
+from actors.feed.szse.native.cutting import BareFrames, split_entries, timed_frames
+from actors.feed.szse.stamps import market_time, to_wall_ns
 from actors.feed.szse.wire import MAX_BODY_BYTES, FrameSplitter, WireError
 from runtime.model.errors import InputError
 

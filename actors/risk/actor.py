@@ -5,21 +5,21 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.risk.cancels import Cancels, OperatorCancel
-from actors.risk.closing import Close, Closing, is_operators
-from actors.risk.counters import Counters
-from actors.risk.facts import FACTS, Booked
-from actors.risk.gate import Gate
-from actors.risk.halts import Halt, Halts
-from actors.risk.holding import Holding, Wait
-from actors.risk.intake import Intake
-from actors.risk.latency import Latency
-from actors.risk.ledger import Ledger
-from actors.risk.mismatches import Excused, Mismatches
-from actors.risk.operator_requests import Operator, OperatorRequest
-from actors.risk.overview import Overview
-from actors.risk.rulebook import Rulebook
-from actors.risk.succession import Succession
+from actors.risk.ledger.facts import FACTS, Booked
+from actors.risk.ledger.ledger import Ledger
+from actors.risk.limits.counters.counters import Counters
+from actors.risk.limits.rulebook import Rulebook
+from actors.risk.operator.latency import Latency
+from actors.risk.operator.overview import Overview
+from actors.risk.operator.requests import Operator, OperatorRequest
+from actors.risk.orders.cancels import Cancels, OperatorCancel
+from actors.risk.orders.flatten import Close, Closing, is_operators
+from actors.risk.orders.gate import Gate
+from actors.risk.orders.halts import Halt, Halts
+from actors.risk.orders.held import Holding, Wait
+from actors.risk.orders.intake import Intake
+from actors.risk.recovery.breaks import Excused, Mismatches
+from actors.risk.recovery.takeover import Succession
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.model import messages as m

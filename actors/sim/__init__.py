@@ -1,1 +1,4 @@
-"""An exchange of our own: a market-data gateway and a matching engine."""
+"""The simulator: an `exchange`, its `fronts` for each protocol, and a `market` data gateway.
+
+It may import any of the four kinds of actor that trade, and the runtime.
+"""

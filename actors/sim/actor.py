@@ -5,29 +5,29 @@ from typing import Annotated, Any, Final, Literal
 
 import msgspec
 
-from actors.feed.stamps import market_time
-from actors.feed.szse.market import Market, security_id
+from actors.feed.szse.native.market import Market, security_id
+from actors.feed.szse.stamps import market_time
 from actors.feed.szse.wire import WireError
 from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
-from actors.sim.exchange import Exchange
-from actors.sim.fronts.femas import FemasFront
+from actors.sim.exchange.clearing.files import write_settlement
+from actors.sim.exchange.exchange import Exchange
+from actors.sim.exchange.quoter import Quoter
+from actors.sim.faults import MISHAPS, cause_mishap
+from actors.sim.fronts.femas.front import FemasFront
 from actors.sim.fronts.fix import FixFront
 from actors.sim.fronts.front import Front, FrontFact
-from actors.sim.fronts.jrt import JrtFront
-from actors.sim.fronts.sysjust import SysJustFront
-from actors.sim.fronts.zce import ZceFront
+from actors.sim.fronts.jrt.front import JrtFront
+from actors.sim.fronts.sysjust.front import SysJustFront
+from actors.sim.fronts.zce.front import ZceFront
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
 from actors.sim.market.gateway import Gateway
 from actors.sim.market.outlet import ANY_PORT
 from actors.sim.market.sources import RecordedMarket, Source
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
-from actors.sim.mishaps import MISHAPS, cause_mishap
-from actors.sim.quoter import Quoter
-from actors.sim.settlement_files import write_settlement
 from actors.venues.fix.settings import FixSettings
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import SIM, Config, Seconds, Table, port_of, simulated_centres
-from runtime.core.plugins import actor_class
+from runtime.core.loading.plugins import actor_class
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request

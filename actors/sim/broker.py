@@ -5,11 +5,11 @@ from typing import Annotated, Any, Final
 
 import msgspec
 
-from actors.sim.clearing.house import DEFAULT_CASH, first_price
-from actors.sim.exchange import Exchange
+from actors.sim.exchange.clearing.day import Lot
+from actors.sim.exchange.clearing.house import DEFAULT_CASH, first_price
+from actors.sim.exchange.exchange import Exchange
+from actors.sim.exchange.rules import MAX_PRICE, MAX_QUANTITY
 from actors.sim.fronts.front import Front
-from actors.sim.rules import MAX_PRICE, MAX_QUANTITY
-from actors.sim.settled import Lot
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.control import Request
 from runtime.model.errors import InputError

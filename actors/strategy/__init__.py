@@ -1,4 +1,7 @@
-"""What a strategy is written against. Prices here are in currency units."""
+"""What a strategy is written against, and the actor that runs one. Prices are in currency units.
+
+It imports the runtime, and no other kind of actor.
+"""
 
 from actors.strategy.options import When
 from actors.strategy.strategy import Strategy

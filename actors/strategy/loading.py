@@ -9,7 +9,7 @@ import msgspec
 from actors.strategy.strategy import Strategy
 from actors.strategy.trader import Trader
 from runtime.core.config import Config
-from runtime.core.plugins import load_subclass
+from runtime.core.loading.plugins import load_subclass
 from runtime.core.settings import Settings, parse_settings, suggest
 
 CALLBACKS: Final = tuple(name for name in vars(Strategy) if name.startswith("on_"))

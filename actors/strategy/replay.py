@@ -13,9 +13,9 @@ from actors.strategy.actor import StrategyActor
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config
 from runtime.core.disk import Disk
-from runtime.core.input_log import hand_over, list_runs, read_turns
-from runtime.core.inputs import Started, Turn
-from runtime.core.virtual_direct import DirectIo
+from runtime.core.journal.input_log import hand_over, list_runs, read_turns
+from runtime.core.journal.inputs import Started, Turn
+from runtime.core.virtual.direct import DirectIo
 from runtime.model.base import Tagged
 from runtime.model.errors import InputError
 from runtime.model.messages import FillUpdate, NewOrder

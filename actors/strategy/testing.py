@@ -16,7 +16,7 @@ from actors.strategy.actor import StrategyActor, carried_over
 from actors.strategy.strategy import Strategy
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import RISK, Config, StrategySettings
-from runtime.core.instrument_file import read_instruments
+from runtime.core.loading.instrument_file import read_instruments
 from runtime.core.reporting import Reporting
 from runtime.core.timers import Timers
 from runtime.model import messages as m

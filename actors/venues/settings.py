@@ -1,7 +1,7 @@
 """The keys that every venue's table takes."""
 
 from runtime.core.config import ConnectorSettings, Seconds
-from runtime.core.opening import OpeningSettings
+from runtime.core.loading.opening import OpeningSettings
 
 
 class VenueSettings(ConnectorSettings, frozen=True, kw_only=True):

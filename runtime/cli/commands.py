@@ -38,7 +38,7 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> N
     """Validate the config, the instruments and the strategy classes."""
     loaded = _checked(config)
     if loaded.failover:
-        from runtime.supervisor.lease.cluster import Cluster
+        from runtime.supervisor.failover.lease.cluster import Cluster
 
         Cluster(loaded).close()  # reads the certificates and the password, and connects to nothing
     actors, instruments = list(loaded.roles()), len(loaded.instruments)

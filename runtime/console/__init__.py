@@ -1,1 +1,4 @@
-"""The operator's web console. It runs in a process of its own, as a client of the supervisor."""
+"""The operator's web console. It runs in a process of its own, as a client of the supervisor.
+
+It may import `supervisor`, `core` and `model`.
+"""

@@ -1,1 +1,5 @@
-"""The actor contract, streams, the journal, the two hosts and config."""
+"""The actor contract, the config, and the hosts that run actors.
+
+`node` joins an actor to its `journal` and `streams`, and the `process` and `virtual` hosts run
+nodes. It imports only `runtime.model`.
+"""

@@ -26,10 +26,10 @@ from runtime.core.config import (
     Table,
     port_of,
 )
-from runtime.core.instrument_file import read_instruments
-from runtime.core.opening import OpeningSettings
-from runtime.core.placement import check_placement
-from runtime.core.plugins import actor_class
+from runtime.core.loading.instrument_file import read_instruments
+from runtime.core.loading.opening import OpeningSettings
+from runtime.core.loading.placement import check_placement
+from runtime.core.loading.plugins import actor_class
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError

@@ -10,14 +10,14 @@ from runtime.core.actor import MILLISECOND_NS, Actor
 from runtime.core.bridge import Bridge
 from runtime.core.config import RISK, TRADING_ROLES, Config, Role
 from runtime.core.disk import Disk
-from runtime.core.frames import Frame, MarketBatch, MarketPosition, Note
-from runtime.core.input_log import InputLog
-from runtime.core.journal import Journal
+from runtime.core.journal.input_log import InputLog
+from runtime.core.journal.journal import Journal
 from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
-from runtime.core.market_traffic import MarketPublisher, MarketReader
-from runtime.core.network import Network
-from runtime.core.order_traffic import OrderTraffic
 from runtime.core.reporting import Log, Reporting
+from runtime.core.streams.frames import Frame, MarketBatch, MarketPosition, Note
+from runtime.core.streams.market_traffic import MarketPublisher, MarketReader
+from runtime.core.streams.network import Network
+from runtime.core.streams.order_traffic import OrderTraffic
 from runtime.core.timers import Timers
 from runtime.model.base import Tagged
 from runtime.model.control import SUPERVISOR, Control, Directive, Reply, Request

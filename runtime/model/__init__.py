@@ -1,1 +1,4 @@
-"""Messages, prices, instruments, orders and positions: data and arithmetic only."""
+"""Messages, prices, instruments, orders and positions: data and arithmetic only.
+
+It imports nothing else of Bulkhead.
+"""

@@ -1,1 +1,4 @@
-"""The process tree, health, endpoints and the ready gate."""
+"""The process tree, health, dialling, the ready gate and the control socket.
+
+It may import `core` and `model`. No order passes through it.
+"""

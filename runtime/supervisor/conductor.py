@@ -11,7 +11,7 @@ from typing import Any, Final
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
-from runtime.core.plugins import actor_class
+from runtime.core.loading.plugins import actor_class
 from runtime.core.settings import suggest
 from runtime.model.base import Tagged
 from runtime.model.control import SUPERVISOR, Alert, Directive, Health, Reply, Request

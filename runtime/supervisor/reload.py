@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from runtime.core.config import RISK, Config
 from runtime.core.loader import load_config
-from runtime.core.plugins import actor_class
+from runtime.core.loading.plugins import actor_class
 
 
 def read_again(running: Config) -> tuple[Config, list[str]]:

@@ -15,7 +15,7 @@ import msgspec
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, Config
 from runtime.core.disk import FolderDisk
-from runtime.core.plugins import actor_class_path
+from runtime.core.loading.plugins import actor_class_path
 from runtime.core.process.host import ProcessHost
 from runtime.core.process.launch import Launch
 from runtime.core.process.locks import ProcessLock
@@ -26,10 +26,10 @@ from runtime.model.errors import InputError
 from runtime.supervisor.conductor import Conductor
 from runtime.supervisor.console import ConsoleKeeper
 from runtime.supervisor.control import Answer, Command, ControlServer, Respond
+from runtime.supervisor.failover.site import Site
 from runtime.supervisor.hosts.remote import Hosts
 from runtime.supervisor.reload import read_again
 from runtime.supervisor.runs import RunNumbers
-from runtime.supervisor.site import Site
 from runtime.supervisor.sockets import SocketFolder
 from runtime.supervisor.status import Status
 from runtime.supervisor.tree import ProcessTree, longest_stop_seconds
@@ -131,8 +131,8 @@ class _Supervisor:
     def _join_sites(self, cleanup: contextlib.ExitStack) -> Site | None:
         if self._config.failover is None:
             return None
-        from runtime.supervisor.copier import JournalCopier
-        from runtime.supervisor.lease.etcd import EtcdLease
+        from runtime.supervisor.failover.copier import JournalCopier
+        from runtime.supervisor.failover.lease.etcd import EtcdLease
 
         def review() -> None:
             site.review()

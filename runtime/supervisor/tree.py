@@ -10,10 +10,10 @@ from runtime.core.process.launch import Cause, Exit, Launch
 from runtime.model.errors import BulkheadError, InputError, StorageError
 from runtime.supervisor.child import Child
 from runtime.supervisor.conductor import Conductor
+from runtime.supervisor.failover.spares import Spares
 from runtime.supervisor.process import Process
 from runtime.supervisor.restarts import RestartPolicy
 from runtime.supervisor.runs import RunNumbers
-from runtime.supervisor.spares import Spares
 from runtime.supervisor.status import ActorState
 
 CHECK_INTERVAL_NS: Final = 100 * MILLISECOND_NS

@@ -7,9 +7,9 @@ from typing import Final, cast
 from runtime.core.actor import MILLISECOND_NS, Actor
 from runtime.core.config import Config
 from runtime.core.disk import Disk
-from runtime.core.plugins import actor_class
+from runtime.core.loading.plugins import actor_class
 from runtime.core.timeline import Timeline
-from runtime.core.virtual import VirtualHost
+from runtime.core.virtual.host import VirtualHost
 from runtime.model.control import SUPERVISOR
 from runtime.supervisor.conductor import Conductor
 

@@ -12,14 +12,14 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
+from actors.backtest.day import Day
+from actors.backtest.engine import run_backtest
+from actors.backtest.events import Cues
 from actors.feed.recording import read_bare_frames
-from actors.sim.backtest.cues import Cues
-from actors.sim.backtest.day import Day
-from actors.sim.backtest.engine import run_backtest
 from benchmarks import Options, Result, medians
-from benchmarks._day import count_ticks, load_frames, recorded_day
-from benchmarks._nautilus import NautilusDay
-from benchmarks._reader import take_report, write_config
+from benchmarks._references.nautilus import NautilusDay
+from benchmarks._rigs.day import count_ticks, load_frames, recorded_day
+from benchmarks._rigs.reader import take_report, write_config
 from runtime.core.loader import load_config
 from runtime.model.errors import BulkheadError
 from runtime.model.prices import SCALE

@@ -9,11 +9,11 @@ ready-made deltas to its L3 book, one by one or all in one call, whichever is fa
 import time
 from collections.abc import Callable
 
-from actors.feed.szse.market import Market
+from actors.feed.szse.native.market import Market
 from benchmarks import Options, Result, medians
-from benchmarks._day import count_ticks, in_reads, load_frames
-from benchmarks._nautilus import NautilusDay
-from benchmarks._plain import PlainMarket
+from benchmarks._references.nautilus import NautilusDay
+from benchmarks._references.plain import PlainMarket
+from benchmarks._rigs.day import count_ticks, in_reads, load_frames
 from runtime.model.errors import BulkheadError
 from runtime.model.market import Book, MarketData, TradePrint
 

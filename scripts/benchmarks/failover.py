@@ -5,12 +5,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from actors.sim import checker
-from actors.sim.failover.etcd import local_etcd
-from actors.sim.failover.sites import SITES, write_two_sites
-from actors.sim.failover.stage import staged
+from actors.verification.checker import promises
+from actors.verification.two_sites.etcd import local_etcd
+from actors.verification.two_sites.processes import staged
+from actors.verification.two_sites.sites import SITES, write_two_sites
 from benchmarks import Options, Result
-from benchmarks._load import TABLES
+from benchmarks._rigs.load import TABLES
 from runtime.core.actor import SECOND_NS
 from runtime.model.errors import BulkheadError
 
@@ -45,6 +45,6 @@ def _measure(phase: float) -> tuple[float, float]:
             killed_ns = stage.kill(second)
             takeover_ns = stage.first_order(3) - killed_ns
             evidence = stage.finish(first)
-            if violations := checker.judge(stage.sites[first].config, evidence):
+            if violations := promises.judge(stage.sites[first].config, evidence):
                 raise BulkheadError(f"the run broke {violations[0]}")
     return takeover_ns / SECOND_NS, switchover_ns / SECOND_NS

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Final
 
 from benchmarks import Options, Result, medians
-from benchmarks._rig import Rig, running
+from benchmarks._rigs.system import Rig, running
 
 _TICKS: Final = 5_000
 _IDLE_SECONDS: Final = 4  # the system counts processor time in hundredths of a second

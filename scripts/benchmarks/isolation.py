@@ -6,8 +6,8 @@ The load is that of `latency`. In the reference the other strategy keeps up with
 from typing import Final
 
 from benchmarks import Options, Result
-from benchmarks._pacing import PRICE, p50, p99
-from benchmarks._rig import Rig, running, strategy_table
+from benchmarks._rigs.pacing import PRICE, p50, p99
+from benchmarks._rigs.system import Rig, running, strategy_table
 from runtime.model.errors import BulkheadError
 
 _TICKS: Final = 2_500  # more than a publisher's window, so that fills too

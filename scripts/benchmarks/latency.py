@@ -12,8 +12,10 @@ from typing import Final, NamedTuple
 
 import psutil
 
-from benchmarks import Options, Result, _bare_chain, _rig
-from benchmarks._pacing import TICKS_AN_ORDER, p50, p99
+from benchmarks import Options, Result
+from benchmarks._references import bare_chain
+from benchmarks._rigs import system
+from benchmarks._rigs.pacing import TICKS_AN_ORDER, p50, p99
 
 _TICKS: Final = 2_000
 _BUSY_TICKS: Final = 500
@@ -47,9 +49,9 @@ def run(options: Options) -> Result:
 
 def _measure(runs: int, ticks: int, ticks_an_order: int) -> _Runs:
     with (
-        _bare_chain.running(ticks_an_order, libzmq=True) as bare,
-        _bare_chain.running(ticks_an_order, libzmq=False) as plain,
-        _rig.running(ticks_an_order=ticks_an_order) as rig,
+        bare_chain.running(ticks_an_order, libzmq=True) as bare,
+        bare_chain.running(ticks_an_order, libzmq=False) as plain,
+        system.running(ticks_an_order=ticks_an_order) as rig,
     ):
         found = _Runs([], [], [], rig.lateness_us)
         for _ in range(runs):

@@ -16,12 +16,12 @@ from pathlib import Path
 import psutil
 
 from actors.feed.recording import read_blocks
-from actors.feed.szse.market import Market
+from actors.feed.szse.native.market import Market
 from actors.sim.market.generate import write_market
 from benchmarks import Options, Result, medians
-from benchmarks._day import count_ticks, in_reads, load_frames
-from benchmarks._plain import PlainMarket
-from benchmarks._reader import take_report, write_config
+from benchmarks._references.plain import PlainMarket
+from benchmarks._rigs.day import count_ticks, in_reads, load_frames
+from benchmarks._rigs.reader import take_report, write_config
 from benchmarks.book import feeding_seconds
 from runtime.core.actor import SECOND_NS
 from runtime.model.errors import BulkheadError

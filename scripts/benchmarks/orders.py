@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Final
 
 from actors.strategy import Denial, Fill, Order, Strategy
-from benchmarks import Options, Result, _pairs, _quickfix, medians
-from benchmarks._load import SYMBOL, write_config
+from benchmarks import Options, Result, medians
+from benchmarks._references import quickfix
+from benchmarks._rigs import pairs
+from benchmarks._rigs.load import SYMBOL, write_config
 from runtime.model.errors import BulkheadError
 from runtime.supervisor.client import launch
 
@@ -22,7 +24,7 @@ class Buyer(Strategy):
     outcome: str  # a file, for the rate or for what went wrong
 
     def on_start(self) -> None:
-        self._pipeline = _pairs.Pipeline(lambda number: self.buy(SYMBOL, 100, 10.0))
+        self._pipeline = pairs.Pipeline(lambda number: self.buy(SYMBOL, 100, 10.0))
         self.every(_SETTLE_SECONDS)
 
     def on_timer(self, name: str) -> None:
@@ -44,13 +46,13 @@ class Buyer(Strategy):
 
 
 def run(options: Options) -> Result:
-    ours, reference = medians(options.runs, _rate, _quickfix.rate)
-    details: dict[str, float] = {"orders": _pairs.PAIRS, "in_flight": _pairs.IN_FLIGHT}
-    return Result(ours, reference, "orders/s", _quickfix.NAME, details)
+    ours, reference = medians(options.runs, _rate, quickfix.rate)
+    details: dict[str, float] = {"orders": pairs.PAIRS, "in_flight": pairs.IN_FLIGHT}
+    return Result(ours, reference, "orders/s", quickfix.NAME, details)
 
 
 def _rate() -> float:
-    with tempfile.TemporaryDirectory() as folder, _pairs.broker("_sessions") as port:
+    with tempfile.TemporaryDirectory() as folder, pairs.broker("_rigs.sessions") as port:
         outcome, config = Path(folder, "outcome"), write_config(Path(folder))
         Path(folder, "benchmarks").symlink_to(Path(__file__).parent)  # for the strategy's imports
         config.write_text(
@@ -63,14 +65,14 @@ def _rate() -> float:
         with launch(config):
             _wait_for(outcome)
         position, _, rate = outcome.read_text().partition(" ")
-        if position != str(100 * _pairs.PAIRS):
+        if position != str(100 * pairs.PAIRS):
             raise BulkheadError(f"not every order was filled once: {outcome.read_text()}")
         return float(rate)
 
 
 def _wait_for(file: Path) -> None:
     """Without asking for the status, which would take processor time from the system."""
-    deadline = time.monotonic() + _pairs.TIMEOUT_SECONDS
+    deadline = time.monotonic() + pairs.TIMEOUT_SECONDS
     while not file.exists():
         if time.monotonic() > deadline:
             raise BulkheadError("the strategy's orders were not all filled in time")

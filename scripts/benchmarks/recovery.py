@@ -7,10 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from actors.sim.evidence import gather
-from actors.sim.record import Received
+from actors.sim.exchange.facts import Received
+from actors.verification.checker.evidence import gather
 from benchmarks import Options, Result
-from benchmarks._load import write_config
+from benchmarks._rigs.load import write_config
 from runtime.core.disk import FolderDisk
 from runtime.supervisor.client import Client, launch
 

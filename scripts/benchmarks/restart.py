@@ -15,17 +15,17 @@ from typing import Final
 
 import psutil
 
-from actors.risk.counted import Repeated
-from actors.risk.counters import TERMS_KEPT
-from actors.risk.digests import DigestSet
-from actors.risk.facts import Remembered
+from actors.risk.ledger.digests import DigestSet
+from actors.risk.ledger.facts import Remembered
+from actors.risk.limits.counters.counters import TERMS_KEPT
+from actors.risk.limits.counters.facts import Repeated
 from actors.strategy import Strategy
 from benchmarks import Options, Result, medians
-from benchmarks._load import SYMBOL, write_config
+from benchmarks._rigs.load import SYMBOL, write_config
 from runtime.core.config import RISK
 from runtime.core.disk import Disk, FolderDisk
+from runtime.core.journal.segments import list_segments
 from runtime.core.loader import load_config
-from runtime.core.segments import list_segments
 from runtime.model.errors import BulkheadError
 from runtime.supervisor.virtual import VirtualSystem
 
@@ -39,7 +39,7 @@ import runtime.core.process.child
 from runtime.core.disk import FolderDisk
 from runtime.core.loader import load_config
 from runtime.core.node import Node
-from runtime.core.plugins import actor_class
+from runtime.core.loading.plugins import actor_class
 
 class Nowhere:
     def send(self, peer, frame): pass
@@ -68,7 +68,7 @@ class Flood(Strategy):
 def run(options: Options) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         config = write_config(Path(folder))
-        config.write_text(config.read_text().replace("_load.py:Pinger", "restart.py:Flood"))
+        config.write_text(config.read_text().replace("_rigs/load.py:Pinger", "restart.py:Flood"))
         disk = _trade_a_day(config)
         write_config(Path(folder))  # a strategy that imports no more than a user's does
         details: dict[str, float] = {}

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from typing import cast
 
-from actors.risk.ledger import Ledger
-from actors.risk.rulebook import Rulebook
+from actors.risk.ledger.ledger import Ledger
+from actors.risk.limits.rulebook import Rulebook
 from benchmarks import Options, Result, medians
 from runtime.core.actor import Io
 from runtime.core.config import Config, StrategySettings

@@ -15,11 +15,11 @@ from pathlib import Path
 import psutil
 
 from actors.feed.recording import read_frames
-from actors.feed.szse.market import Market
+from actors.feed.szse.native.market import Market
 from actors.sim.market.generate import write_market
 from benchmarks import Options, Result
-from benchmarks._day import READ_BYTES
-from benchmarks._plain import PlainMarket
+from benchmarks._references.plain import PlainMarket
+from benchmarks._rigs.day import READ_BYTES
 from runtime.model.errors import BulkheadError
 
 SYMBOLS = 50

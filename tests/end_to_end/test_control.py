@@ -2,13 +2,13 @@ import json
 import os
 import signal
 
-from actors.risk.throttle import DENIAL_BURST, DENIALS_PER_SECOND
+from actors.risk.orders.throttle import DENIAL_BURST, DENIALS_PER_SECOND
 from actors.strategy.trader import MAX_BACKLOG
 from runtime.core.loader import load_config
 from runtime.supervisor.client import launch
 from runtime.supervisor.virtual import VirtualSystem
-from tests.support.flood import FLOOD
 from tests.support.running import bulkhead, logged, wait_for
+from tests.support.strategies.flood import FLOOD
 from tests.support.trading import busy_config
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from actors.sim.checker import check, trades
-from actors.sim.evidence import gather
-from actors.sim.record import Received
+from actors.sim.exchange.facts import Received
+from actors.verification.checker.evidence import gather
+from actors.verification.checker.promises import check, trades
 from runtime.core.disk import FolderDisk
 from runtime.core.loader import load_config
-from runtime.core.virtual import Crash, Step
+from runtime.core.virtual.host import Crash, Step
 from runtime.supervisor.client import launch
 from runtime.supervisor.virtual import VirtualSystem
 from tests.support.running import wait_for

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import pytest
 
 from actors.feed.recording import read_frames
-from actors.feed.szse.market import Market
+from actors.feed.szse.native.market import Market
 from actors.strategy import Strategy
 from runtime.core.loader import load_config
 from runtime.core.node import Node
 from runtime.model.control import Request
 from runtime.model.market import Book, Phase, TradePrint
 from runtime.supervisor.virtual import VirtualSystem
-from tests.support.real_days import real_day
+from tests.support.feeds.real_days import real_day
 
 SYMBOL = "000001.SZ"
 SECONDS = 120

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import psutil
 
-from actors.sim.checker import check
-from actors.sim.evidence import gather
-from actors.sim.failover.etcd import local_etcd
-from actors.sim.failover.sites import write_two_sites
+from actors.verification.checker.evidence import gather
+from actors.verification.checker.promises import check
+from actors.verification.two_sites.etcd import local_etcd
+from actors.verification.two_sites.sites import write_two_sites
 from runtime.core.disk import FolderDisk
 from runtime.supervisor.client import launch
 from tests.support import trading

@@ -1,13 +1,13 @@
 from pathlib import Path
 
 from actors.feed.recording import read_frames
-from actors.feed.stamps import tick_number
-from actors.risk.history import read_history
+from actors.feed.szse.stamps import tick_number
+from actors.risk.ledger.history import read_history
 from runtime.core.disk import FolderDisk
 from runtime.core.loader import load_config
 from runtime.supervisor.client import launch
 from runtime.supervisor.virtual import VirtualSystem
-from tests.support.real_days import real_day
+from tests.support.feeds.real_days import real_day
 from tests.support.running import serving
 from tests.support.trading import busy_config
 

@@ -11,8 +11,8 @@ import zstandard
 
 from runtime.core.process.locks import ProcessLock
 from runtime.supervisor.sockets import SocketFolder
-from tests.support import taker
 from tests.support.running import bulkhead, foreground_run, wait_for
+from tests.support.strategies import taker
 
 STOCK = "000001.SZ"
 # Each with its symbol, its table, and its keys that take a secret.

@@ -11,16 +11,16 @@ from pathlib import Path
 
 import pytest
 
-from actors.risk.history import read_history
+from actors.risk.ledger.history import read_history
 from runtime.core.disk import FolderDisk
 from runtime.model.orders import OrderState
 from runtime.model.prices import SCALE
 from runtime.supervisor.client import launch
 from tests.support.namespace import on_loopback_only
 from tests.support.proxy import TO_CLIENT, TO_SERVER, Proxy
-from tests.support.quickfix import WRONG_PASSWORD, Broker, Initiator, parse, require_quickfix
 from tests.support.running import wait_for
 from tests.support.trading import busy_config
+from tests.support.venues.quickfix import WRONG_PASSWORD, Broker, Initiator, parse, require_quickfix
 
 PASSWORD = "s3cret-word"
 ENDINGS = {"2": OrderState.FILLED, "4": OrderState.CANCELLED, "8": OrderState.REJECTED}

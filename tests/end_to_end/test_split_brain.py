@@ -5,16 +5,16 @@ from pathlib import Path
 
 import psutil
 import pytest
-
-from actors.risk.history import read_history
-from actors.sim import checker
-from actors.sim.failover.sites import VENUE, write_two_sites
-from actors.sim.failover.stage import staged
-from actors.sim.record import Event, Execution, LoggedIn, Received
-from runtime.core.disk import FolderDisk
-from runtime.core.journal_reading import read_facts
-from runtime.model.orders import OrderState
 from scripts.benchmarks._load import TABLES
+
+from actors.risk.ledger.history import read_history
+from actors.sim.exchange.facts import Event, Execution, LoggedIn, Received
+from actors.verification.checker import promises
+from actors.verification.two_sites.processes import staged
+from actors.verification.two_sites.sites import VENUE, write_two_sites
+from runtime.core.disk import FolderDisk
+from runtime.core.journal.reading import read_facts
+from runtime.model.orders import OrderState
 from tests.support.etcd import running_etcd
 from tests.support.proxy import TO_SERVER, Proxy
 from tests.support.running import wait_for
@@ -53,7 +53,7 @@ def see_it_follow_while_the_other_trades(stage):
 
 def judge(stage):
     evidence = stage.finish("b")
-    assert checker.judge(stage.sites["b"].config, evidence) == []
+    assert promises.judge(stage.sites["b"].config, evidence) == []
     epochs = [each.epoch for each in stage.accepted()]
     assert epochs == sorted(epochs)
     assert len(recorded(stage, LoggedIn)) == 2

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from actors.sim.checker import check
-from actors.sim.evidence import gather
+from actors.verification.checker.evidence import gather
+from actors.verification.checker.promises import check
 from runtime.core.disk import FolderDisk
 from runtime.supervisor.client import launch
-from tests.support import faulty
-from tests.support.faulty import MINE, THEIRS
 from tests.support.running import foreground_run, logged, wait_for
+from tests.support.strategies import faulty
+from tests.support.strategies.faulty import MINE, THEIRS
 
 
 def write_config(folder, extra=""):

@@ -6,15 +6,15 @@ from random import Random
 import pytest
 from msgspec.structs import replace
 
-from actors.sim import checker
-from actors.sim.evidence import gather
-from actors.sim.failover.sites import write_two_sites
+from actors.verification.checker import promises
+from actors.verification.checker.evidence import gather
+from actors.verification.two_sites.sites import write_two_sites
 from runtime.core.config import FailoverSettings
 from runtime.core.epochs import first_run
+from runtime.core.journal.segments import HEADER, list_segments, outline
 from runtime.core.loader import load_config
-from runtime.core.segments import HEADER, list_segments, outline
 from runtime.model.control import Request
-from runtime.supervisor.virtual_sites import VirtualSites
+from runtime.supervisor.failover.virtual_sites import VirtualSites
 from tests.actors.venues.fix.test_venue import Broker
 from tests.support.trading import SYMBOL, Busy
 
@@ -76,7 +76,7 @@ def assert_all_is_accounted_for(sites):
     others = [site.disk for site in sites.sites.values() if site is not leader]
     log = [entry for site in sites.sites.values() for entry in site.log]
     evidence = gather(leader.config, leader.disk, log, world=sites.world.disk, others=others)
-    assert checker.judge(leader.config, evidence) == []
+    assert promises.judge(leader.config, evidence) == []
     assert all(order.strategy for order in evidence.orders.values())
     account = leader.node("risk").actor.ledger.accounts["broker"]
     for name in leader.config.strategies:

@@ -36,8 +36,8 @@ for name in sys.argv[1:]:
             print(msgspec.inspect.type_info(each), options, each.__match_args__)
 """
 WHERE = """
-import actors.risk.ledger, runtime.compiled
-print(actors.risk.ledger.__file__, runtime.compiled.why_interpreted())
+import actors.risk.ledger.ledger, runtime.compiled
+print(actors.risk.ledger.ledger.__file__, runtime.compiled.why_interpreted())
 """
 
 
@@ -92,17 +92,19 @@ def test_no_compiled_function_gives_two_kinds_of_error_one_name():
     assert clashes == []
 
 
-@pytest.mark.parametrize("edited", ["actors/risk/gate.py", "actors/venues/fix/tags.py"])
+@pytest.mark.parametrize("edited", ["actors/risk/orders/gate.py", "actors/venues/fix/tags.py"])
 def test_an_edit_to_a_module_or_to_a_constant_that_it_uses_takes_effect(files, edited, tmp_path):
     for package in ("actors", "runtime"):
         shutil.copytree(ROOT / package, tmp_path / package)
-    assert python(WHERE, folder=tmp_path).startswith(f"{tmp_path}/actors/risk/ledger.cpython")
+    assert python(WHERE, folder=tmp_path).startswith(
+        f"{tmp_path}/actors/risk/ledger/ledger.cpython"
+    )
     with (tmp_path / edited).open("a") as file:
         file.write("\n")
-    expected = f"{tmp_path}/actors/risk/ledger.py {edited} has changed since the install\n"
+    expected = f"{tmp_path}/actors/risk/ledger/ledger.py {edited} has changed since the install\n"
     assert python(WHERE, folder=tmp_path) == expected
     (tmp_path / compiled.MANIFEST).unlink()
-    assert python(WHERE, folder=tmp_path).startswith(f"{tmp_path}/actors/risk/ledger.py ")
+    assert python(WHERE, folder=tmp_path).startswith(f"{tmp_path}/actors/risk/ledger/ledger.py ")
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda it: pickle.loads(pickle.dumps(it))])

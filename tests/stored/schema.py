@@ -6,11 +6,11 @@ from pathlib import Path
 import msgspec
 from msgspec import inspect
 
-from actors.risk.tally import Total
+from actors.risk.limits.counters.totals import Total
 from actors.venues.fix.jrt.venue import JrtVenue
-from runtime.core.inputs import Turn
-from runtime.core.plugins import entry_points, load_class
-from runtime.core.records import Record
+from runtime.core.journal.inputs import Turn
+from runtime.core.journal.records import Record
+from runtime.core.loading.plugins import entry_points, load_class
 from runtime.model.messages import Message
 from runtime.supervisor.conductor import Conductor
 

@@ -5,12 +5,12 @@ from zipfile import ZipFile
 
 import pytest
 
-from actors.risk.tally import Total
+from actors.risk.limits.counters.totals import Total
 from runtime.core.disk import MemoryDisk
-from runtime.core.input_log import list_runs, read_turns
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.input_log import list_runs, read_turns
+from runtime.core.journal.reading import read_facts
+from runtime.core.journal.segments import list_segments
 from runtime.core.loader import load_config
-from runtime.core.segments import list_segments
 from runtime.core.timeline import Timeline
 from runtime.supervisor.conductor import OperatorAction
 from runtime.supervisor.virtual import VirtualSystem

@@ -5,7 +5,7 @@ import subprocess
 
 import orjson
 
-from actors.sim.failover.etcd import NoEtcdError, find_etcd, local_etcd
+from actors.verification.two_sites.etcd import NoEtcdError, find_etcd, local_etcd
 from tests.support.data import missing
 
 

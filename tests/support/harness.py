@@ -14,8 +14,8 @@ from contextlib import contextmanager
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config
 from runtime.core.disk import MemoryDisk
-from runtime.core.frames import Note
 from runtime.core.node import Node
+from runtime.core.streams.frames import Note
 from runtime.model.control import SUPERVISOR, Dial, Directive, Health, Reply, Request
 
 

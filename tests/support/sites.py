@@ -1,11 +1,11 @@
 """Two sites whose strategies trade hard, for tests that break one."""
 
-from actors.sim.checker import judge
-from actors.sim.evidence import gather
-from actors.sim.failover.sites import write_two_sites
-from actors.sim.record import Received
+from actors.sim.exchange.facts import Received
+from actors.verification.checker.evidence import gather
+from actors.verification.checker.promises import judge
+from actors.verification.two_sites.sites import write_two_sites
 from runtime.core.epochs import epoch_of
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.reading import read_facts
 from tests.support import trading
 
 

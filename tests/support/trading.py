@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from actors.sim.checker import check
 from actors.strategy import Strategy
+from actors.verification.checker.promises import check
 from runtime.model.control import Request
 
 SYMBOL = "000001.SZ"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from actors.feed.szse.layouts import MsgType
-from actors.feed.szse.market import Market
+from actors.feed.szse.native.market import Market
 from actors.feed.szse.recorder import Recorder
 from actors.feed.szse.settings import SzseSettings
 from actors.feed.szse.wire import Fields, decode

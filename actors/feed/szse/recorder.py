@@ -4,10 +4,10 @@ import re
 from collections.abc import Generator
 from typing import Final
 
-from actors.feed.cutting import split_frames
 from actors.feed.recording import Block, RecordingWriter, read_blocks
-from actors.feed.stamps import market_time
+from actors.feed.szse.native.cutting import split_frames
 from actors.feed.szse.settings import SzseSettings
+from actors.feed.szse.stamps import market_time
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
 from runtime.core.disk import Appender
 from runtime.model.errors import InputError, StorageError

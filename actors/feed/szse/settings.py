@@ -6,7 +6,7 @@ from typing import Annotated, Final, Literal, NamedTuple
 from msgspec import Meta
 
 from actors.feed.szse.layouts import MsgType
-from actors.feed.szse.market import MAX_SOURCES
+from actors.feed.szse.native.market import MAX_SOURCES
 from actors.feed.szse.wire import encode
 from runtime.core.config import Config, ConnectorSettings, Endpoints, Seconds, simulated
 

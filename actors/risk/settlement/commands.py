@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from actors.risk.history import read_history
+from actors.risk.ledger.history import read_history
 from actors.risk.settlement.files import cells, columns, read_file
 from actors.risk.settlement.folder import choose, load_day, load_day_before
 from actors.risk.settlement.reconcile import Reconciliation

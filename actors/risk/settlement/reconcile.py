@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from actors.risk.history import History
+from actors.risk.ledger.history import History
 from actors.risk.settlement import positions
 from actors.risk.settlement.findings import Findings, Kind, contract_key, serial_key
 from actors.risk.settlement.folder import BrokerDay

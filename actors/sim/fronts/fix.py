@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, Final
 
-from actors.sim.exchange import MAX_OPEN_ORDERS, Exchange
+from actors.sim.exchange.exchange import MAX_OPEN_ORDERS, Exchange
+from actors.sim.exchange.facts import Event, Execution, SimOrder
 from actors.sim.fronts.front import Front, FrontFact
-from actors.sim.record import Event, Execution, SimOrder
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import Field, FixMessage, RejectError, check_form, plain_text
 from actors.venues.fix.connection import Connection, Doorway
-from actors.venues.fix.day_list import EVERY_ORDER
+from actors.venues.fix.reconcile import EVERY_ORDER
 from actors.venues.fix.session import Session, SessionRules, State
 from actors.venues.fix.settings import FixSettings, read_credentials
 from actors.venues.fix.store import Fact, Store

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar
 
-from actors.sim.exchange import Exchange, outside_id
-from actors.sim.fronts.doors import Doors
-from actors.sim.record import Execution
+from actors.sim.exchange.exchange import Exchange, outside_id
+from actors.sim.exchange.facts import Execution
+from actors.sim.fronts.logins import Doors
 from runtime.core.actor import Io
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler

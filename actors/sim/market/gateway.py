@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from itertools import chain, islice
 from typing import ClassVar, Final
 
-from actors.feed.stamps import market_time
+from actors.feed.szse.stamps import market_time
 from actors.sim.market.faults import Dice, Faults
 from actors.sim.market.history import History, Landmark
 from actors.sim.market.io import GatewayIo

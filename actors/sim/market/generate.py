@@ -6,7 +6,7 @@ from typing import Final
 
 from actors.feed.recording import Progress, RecordingWriter
 from actors.feed.replacing import replacing
-from actors.feed.stamps import market_time, tick_number, to_wall_ns
+from actors.feed.szse.stamps import market_time, tick_number, to_wall_ns
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
 from runtime.model.instruments import Instrument, InstrumentKind
 

@@ -3,8 +3,8 @@
 from collections.abc import Generator, Iterator
 from typing import Final
 
-from actors.feed.stamps import snapshot_security, tick_number
 from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.stamps import snapshot_security, tick_number
 from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, encode, frame_type
 from actors.sim.market.io import GatewayIo
 from runtime.core.disk import Appender

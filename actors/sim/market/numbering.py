@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 
-from actors.feed.stamps import market_time, tick_number
+from actors.feed.szse.stamps import market_time, tick_number
 from runtime.model.market import DAY_DIGITS
 
 

@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Final
 
-from actors.feed.stamps import tick_number
 from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.stamps import tick_number
 from actors.feed.szse.wire import frame_type
 from actors.sim.market.faults import LIVE_FAULTS, Dice, Faults
 from actors.sim.market.history import History, split

@@ -9,7 +9,8 @@ from typing import Final
 
 import msgspec
 
-from actors.feed.snapshots import (
+from actors.feed.szse.layouts import DEPTH, QUANTITY_SCALE
+from actors.feed.szse.snapshots import (
     LAST,
     LOWER_LIMIT,
     SNAPSHOT_CHANNEL,
@@ -17,8 +18,7 @@ from actors.feed.snapshots import (
     UPPER_LIMIT,
     Snapshot,
 )
-from actors.feed.stamps import at_millisecond, next_weekday
-from actors.feed.szse.layouts import DEPTH, QUANTITY_SCALE
+from actors.feed.szse.stamps import at_millisecond, next_weekday
 from actors.feed.szse.wire import encode_order, encode_trade
 from actors.sim.market.sources import Cue
 from runtime.core.actor import MILLISECOND_NS

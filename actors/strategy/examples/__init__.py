@@ -1,1 +1,1 @@
-"""Short strategies to start from."""
+"""Short strategies to start from. They import only what `actors.strategy` exports."""

@@ -1,1 +1,4 @@
-"""The Femas counter, reached through the library that a broker hands out."""
+"""The Femas counter, reached through the library that a broker hands out.
+
+It may import the modules that all venues share, and the runtime.
+"""

@@ -5,8 +5,8 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.venues.femas import codes
-from actors.venues.femas.codes import amount, count, text
+from actors.venues.femas import convert
+from actors.venues.femas.convert import amount, count, text
 from actors.venues.femas.packets import Fields
 from runtime.model.accounts import DailyLimits, Funds, Holding
 from runtime.model.instruments import RATE_SCALE, Fee, Instrument, InstrumentKind
@@ -31,11 +31,11 @@ def funds(rows: Sequence[Fields]) -> Funds | None:
 def holdings(rows: Sequence[Fields]) -> tuple[Holding, ...]:
     return tuple(
         Holding(
-            codes.symbol_of(row),
-            codes.meaning(codes.SIDES, row, "Direction"),
+            convert.symbol_of(row),
+            convert.meaning(convert.SIDES, row, "Direction"),
             total - (yesterday := min(count(row, "YdPosition"), total)),
             yesterday,
-            codes.meaning(codes.HEDGES, row, "HedgeFlag"),
+            convert.meaning(convert.HEDGES, row, "HedgeFlag"),
         )
         for row in rows
         if (total := count(row, "Position"))
@@ -56,7 +56,7 @@ def instruments(rows: Sequence[Fields]) -> list[Instrument]:
     """Leaves out combinations, and contracts with no tick."""
     return [
         Instrument(
-            codes.symbol_of(row),
+            convert.symbol_of(row),
             InstrumentKind("option" if text(row, "OptionsType") in ("1", "2") else "future"),
             tick,
             multiplier=max(count(row, "VolumeMultiple"), 1),

@@ -3,10 +3,10 @@
 import re
 from typing import Final
 
-from actors.venues.femas.codes import text
-from actors.venues.femas.line import Line
-from actors.venues.femas.pacing import Ask, RequestError, Step
+from actors.venues.femas.connection import Line
+from actors.venues.femas.convert import text
 from actors.venues.femas.packets import Fields
+from actors.venues.femas.replies import Ask, RequestError, Step
 from actors.venues.femas.settings import FemasSettings
 from runtime.core.actor import Io
 

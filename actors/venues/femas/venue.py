@@ -8,18 +8,18 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.venues.femas import codes, operator_calls
+from actors.venues.femas import convert, queries
 from actors.venues.femas.binding.bridge import FemasBridge
 from actors.venues.femas.binding.description import read_api
-from actors.venues.femas.line import Line
-from actors.venues.femas.local_ids import FemasCounter, FemasNumbered, LocalIds, spelt
+from actors.venues.femas.connection import Line
 from actors.venues.femas.login import Login, RefusedError
-from actors.venues.femas.market import Market
-from actors.venues.femas.pacing import Ask, Pacer, Step, failure, is_query
+from actors.venues.femas.order_ids import FemasCounter, FemasNumbered, LocalIds, spelt
+from actors.venues.femas.orders import Trading
 from actors.venues.femas.packets import Callback, Fields, Returned
-from actors.venues.femas.reconciling import MAX_VOLUME, Reconciler
+from actors.venues.femas.quotes import Market
+from actors.venues.femas.reconcile import MAX_VOLUME, Reconciler
+from actors.venues.femas.replies import Ask, Pacer, Step, failure, is_query
 from actors.venues.femas.settings import Companions, FemasSettings, read_secrets
-from actors.venues.femas.trading import Trading
 from actors.venues.masking import without_secrets
 from actors.venues.queries import Query, masked
 from actors.venues.venue import Venue
@@ -131,8 +131,8 @@ class FemasVenue(Venue):
 
     def on_request(self, request: Request) -> None:
         what = str(request.arguments.get("what", "")) if request.action == "query" else ""
-        name, edition = operator_calls.request_of(what), self._line.edition.edition
-        allowed = operator_calls.is_allowed(name)
+        name, edition = queries.request_of(what), self._line.edition.edition
+        allowed = queries.is_allowed(name)
         if request.action == "query" and not self._line.edition.requests:
             problem = "the library has not been reached yet"
         elif self._line.has(name) and not allowed:
@@ -170,7 +170,7 @@ class FemasVenue(Venue):
     def _on_news(self, packet: Callback) -> None:
         name, fields = packet.name, packet.fields or {}
         if name == "OnFrontConnected":
-            self.query_kinds = operator_calls.kinds(self._line.edition.requests)
+            self.query_kinds = queries.kinds(self._line.edition.requests)
             if not self._settings.binding:  # the bridge does this before it connects
                 self._send("SubscribePrivateTopic", {"Type": self._settings.resume})
             self._run("the login failed", self._log_in())
@@ -195,14 +195,17 @@ class FemasVenue(Venue):
                 self.desk.agree_again()
 
     def _begin_day(self, fields: Fields) -> None:
-        day, most = codes.text(fields, "TradingDay"), codes.text(fields, "MaxOrderLocalID") or "0"
+        day, most = (
+            convert.text(fields, "TradingDay"),
+            convert.text(fields, "MaxOrderLocalID") or "0",
+        )
         if not (len(day) == len("YYYYMMDD") and day.isdecimal()):
             raise ValueError(f"TradingDay {day!r} is not a date")
         if not (most.isdecimal() and int(most) < 10**18):
             raise ValueError(f"MaxOrderLocalID {most!r} is not a number that we can count on from")
         self.desk.begin_day(int(day))
         self._ids.begin(int(day), int(most))
-        self._login.data_centre = codes.count(fields, "DataCenterID")
+        self._login.data_centre = convert.count(fields, "DataCenterID")
         self._has_day = True
 
     # Exchanges of several messages.
@@ -252,11 +255,11 @@ class FemasVenue(Venue):
         self.desk.query_done()
 
     def _answer(self, query: Query) -> Step[None]:
-        name = operator_calls.request_of(query.what)
+        name = queries.request_of(query.what)
         fields: Fields = dict(query.arguments)
         if not is_query(name):
             known = self._line.edition.requests[name]
-            numbered = [each for each in operator_calls.LOCAL_IDS if each in known]
+            numbered = [each for each in queries.LOCAL_IDS if each in known]
             fields |= {each: spelt(self._ids.draw()) for each in numbered[-1:]}
         try:
             for row in (yield Ask(name, fields, lambda: not query.ended)):

@@ -15,8 +15,8 @@ from actors.venues.fix.codec import (
     parse_count,
     plain_text,
 )
-from actors.venues.fix.day_list import EVERY_ORDER, DayList
 from actors.venues.fix.overlap import FixDayStart, Overlap
+from actors.venues.fix.reconcile import EVERY_ORDER, DayList
 from actors.venues.fix.session import Session, State
 from actors.venues.fix.settings import FixSettings, read_credentials, read_rules
 from actors.venues.fix.store import FACTS, Store

@@ -1,1 +1,4 @@
-"""A Taiwanese broker, through SysJust's COM object."""
+"""A Taiwanese broker, through SysJust's COM object.
+
+It may import the modules that all venues share, and the runtime.
+"""

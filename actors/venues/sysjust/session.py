@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Final
 
 from actors.venues.masking import without_secrets
-from actors.venues.sysjust import asking, tables
-from actors.venues.sysjust.blotter import Blotter, Row
+from actors.venues.sysjust import queries as asking
+from actors.venues.sysjust import tables
 from actors.venues.sysjust.bridge import ComBridge, load_com
-from actors.venues.sysjust.calls import Calls, Flow
-from actors.venues.sysjust.codec import Codec
+from actors.venues.sysjust.convert import Codec
 from actors.venues.sysjust.grammar import NETWORK_ERROR, split_records
-from actors.venues.sysjust.identities import Identities, SysJustDay
+from actors.venues.sysjust.order_ids import Identities, SysJustDay
+from actors.venues.sysjust.replies import Calls, Flow
+from actors.venues.sysjust.reports import Blotter, Row
 from actors.venues.sysjust.settings import SysJustSettings
 from actors.venues.sysjust.simulated import DAY, Simulated
 from actors.venues.sysjust.tables import FUTURES, Values

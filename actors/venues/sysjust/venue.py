@@ -6,10 +6,10 @@ from functools import partial
 from msgspec.structs import replace
 
 from actors.venues.queries import Query
-from actors.venues.sysjust import asking, settling
-from actors.venues.sysjust.codec import likeness, outside_id, placed_ns
+from actors.venues.sysjust import queries, settling
+from actors.venues.sysjust.convert import likeness, outside_id, placed_ns
 from actors.venues.sysjust.grammar import Reply
-from actors.venues.sysjust.identities import Stranger, SysJustClaim, SysJustLink
+from actors.venues.sysjust.order_ids import Stranger, SysJustClaim, SysJustLink
 from actors.venues.sysjust.session import Session
 from actors.venues.sysjust.tables import Values
 from runtime.core.actor import SECOND_NS, Io
@@ -23,7 +23,7 @@ class SysJustVenue(Session):
     features = frozenset(
         {Feature.MARKET, Feature.IOC, Feature.FOK, Feature.COMBINATION, Feature.CREDIT}
     )
-    query_kinds = asking.KINDS
+    query_kinds = queries.KINDS
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
@@ -77,7 +77,7 @@ class SysJustVenue(Session):
         elif query.what == "reduce":
             self._reduce(query)
         else:
-            self._line.run(asking.answer(query, self._codec, self._about))
+            self._line.run(queries.answer(query, self._codec, self._about))
 
     def _send(self, order: Order) -> None:
         values = {**self._about, **self._codec.values(order.terms)}

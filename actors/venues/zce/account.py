@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Final
 
-from actors.venues.zce import wording
+from actors.venues.zce import convert
+from actors.venues.zce.convert import Items, amount, count
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.wording import Items, amount, count
 from runtime.model.accounts import Funds, Holding
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.orders import Hedge, Side
@@ -30,7 +30,7 @@ def holdings(items: Items) -> Iterator[Holding]:
         held, overnight, closed = (count(items, fid) for fid in fids)
         old = min(max(overnight - closed, 0), held)
         if held:
-            yield Holding(wording.symbol(items), side, held - old, old, hedge)
+            yield Holding(convert.symbol(items), side, held - old, old, hedge)
 
 
 def funds(items: Items) -> Funds:
@@ -44,4 +44,4 @@ def instruments(items: Items) -> Iterator[Instrument]:
     kind = KINDS.get(count(items, Fid.INSTRUMENT_TYPE))
     tick, unit = amount(items, Fid.TICK), count(items, Fid.UNIT)
     if kind and tick > 0 and unit:
-        yield Instrument(wording.symbol(items), kind, tick, multiplier=unit)
+        yield Instrument(convert.symbol(items), kind, tick, multiplier=unit)

@@ -6,9 +6,9 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.venues.zce import wording
+from actors.venues.zce import convert
+from actors.venues.zce.convert import Items, amount, choice, contract, count, units
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.wording import Items, amount, choice, contract, count, units
 from runtime.model.orders import Hedge, Leg, Offset, OrderType, Side, Terms, TimeInForce
 
 
@@ -145,7 +145,7 @@ def write_terms(terms: Terms) -> Items:
 
 
 def read_terms(items: Items) -> Terms:
-    symbol, type_ = wording.symbol(items), choice(items, Fid.ORDER_TYPE, _TYPES)
+    symbol, type_ = convert.symbol(items), choice(items, Fid.ORDER_TYPE, _TYPES)
     quantity, price = count(items, Fid.VOLUME_TOTAL_ORGINAL), amount(items, Fid.LIMIT_PRICE)
     if type_ in ACTION_TYPES:
         return Terms(symbol, Side.SELL, quantity, 0, type_, offset=Offset.CLOSE)
@@ -163,13 +163,13 @@ def read_terms(items: Items) -> Terms:
     if items[Fid.ORDER_TYPE] != Kind.COMBINATION:
         return terms
     together = items.get(Fid.CMB_TYPE) in (Strategy.STD, Strategy.STG)
-    second = Leg(wording.symbol(items, Fid.SECOND_LEG), side if together else side.opposite)
+    second = Leg(convert.symbol(items, Fid.SECOND_LEG), side if together else side.opposite)
     return replace(terms, legs=(Leg(symbol, side), second))
 
 
 def read_exercise(items: Items) -> Terms:
     """From a confirmation or a query's reply, which name the quantity differently."""
-    abandons = wording.text(items, Fid.ACTION_TYPE) == ACTION_TYPES[OrderType.ABANDON]
+    abandons = convert.text(items, Fid.ACTION_TYPE) == ACTION_TYPES[OrderType.ABANDON]
     quantity = count(items, Fid.QTY) or count(items, Fid.REQ_QTY)
     kind = Kind.ABANDON if abandons else Kind.EXERCISE
     return read_terms(items | {Fid.ORDER_TYPE: kind, Fid.VOLUME_TOTAL_ORGINAL: quantity})
@@ -193,7 +193,7 @@ def write_quote(bid: Terms, ask: Terms) -> Items:
 
 def read_quote(items: Items) -> list[Terms]:
     """The bid and the ask."""
-    symbol, quantity = wording.symbol(items), count(items, Fid.VOLUME)
+    symbol, quantity = convert.symbol(items), count(items, Fid.VOLUME)
     return [
         Terms(symbol, side, quantity, amount(items, price), offset=choice(items, offset, OFFSETS))
         for side, (price, offset) in _QUOTE_SIDES.items()

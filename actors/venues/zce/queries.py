@@ -6,11 +6,11 @@ from datetime import datetime
 from typing import Final, NamedTuple
 
 from actors.venues.queries import QueryKind, Row
-from actors.venues.zce import orders, wording
+from actors.venues.zce import convert, orders
+from actors.venues.zce.convert import Items
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.orders import NO_TERMS, Action, Kind, Status, Strategy
 from actors.venues.zce.packages import Pid
-from actors.venues.zce.wording import Items
 
 
 class Question(NamedTuple):
@@ -85,7 +85,7 @@ QUESTIONS: Final = {
     ),
 }
 _USUAL: Final[Items] = {
-    Fid.MARKET_ID: wording.MARKET,
+    Fid.MARKET_ID: convert.MARKET,
     Fid.INSTRUMENT_VERSION: 0,
     Fid.ORDER_CMB_TYPE: 0xFF,  # every kind of order
 }
@@ -120,7 +120,7 @@ def request(question: Question, arguments: Mapping[str, str]) -> Items:
     for name, given in arguments.items():
         fid = _ARGUMENTS[name]
         if fid in _SYMBOLS:
-            items[fid] = wording.contract(given)
+            items[fid] = convert.contract(given)
         elif fid in _WORDS:
             codes = {str(word): int(code) for code, word in _WORDS[fid].items()}
             if given.lower() not in codes:
@@ -142,7 +142,7 @@ def row(items: Items) -> Row:
         if isinstance(value, datetime):
             shown[name] = value.isoformat(" ")
         elif fid in _SYMBOLS and value:
-            shown[name] = wording.symbol(items, fid)
+            shown[name] = convert.symbol(items, fid)
         elif fid is Fid.ORDER_STATUS and Fid.ORDER_TYPE in items and value in list(Status):
             shown[name] = Status(int(value)).name.lower()
         elif isinstance(value, int) and value in _WORDS.get(fid, ()):

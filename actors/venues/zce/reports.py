@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Final
 
-from actors.venues.zce import orders, wording
+from actors.venues.zce import convert, orders
+from actors.venues.zce.convert import Items, amount, choice, count, text
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.names import Names, referred_to
+from actors.venues.zce.order_ids import Names, referred_to
 from actors.venues.zce.orders import Action, Status
-from actors.venues.zce.wording import Items, amount, choice, count, text
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, OrderState, Side, Terms, TimeInForce
 
@@ -55,11 +55,11 @@ class Reader:
         return Fill(
             text(items, Fid.TRADE_ID),
             _of_side(ids, side),
-            wording.symbol(items),
+            convert.symbol(items),
             side,
             quantity,
             amount(items, Fid.PRICE),
-            wording.market_time(items, Fid.MATCH_TIME),
+            convert.market_time(items, Fid.MATCH_TIME),
             offset=choice(items, Fid.OFFSET_FLAG, orders.OFFSETS),
             hedge=choice(items, Fid.HEDGE_FLAG, orders.HEDGES),
         )

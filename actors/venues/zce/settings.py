@@ -7,11 +7,11 @@ from msgspec import Meta
 
 from actors.venues.masking import without_secrets
 from actors.venues.settings import VenueSettings
+from actors.venues.zce.convert import Items
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.library import Library
 from actors.venues.zce.packages import Package, Pid
 from actors.venues.zce.values import to_plain
-from actors.venues.zce.wording import Items
 from runtime.core.config import Config
 
 _SECRETS: Final = {

@@ -6,20 +6,20 @@ from typing import Final
 
 from actors.venues.queries import Query
 from actors.venues.venue import Venue
-from actors.venues.zce import account, orders, queries, wording
-from actors.venues.zce.dialog import Dialog, Talk
+from actors.venues.zce import account, convert, orders, queries
+from actors.venues.zce.connection import DIALOG, PRIVATE
+from actors.venues.zce.convert import Items, failure, text
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.flow import DIALOG, PRIVATE
-from actors.venues.zce.flows import Flows, Resume
-from actors.venues.zce.market import Market
-from actors.venues.zce.names import LocalId, Names, reference
+from actors.venues.zce.order_ids import LocalId, Names, reference
 from actors.venues.zce.orders import Action, Kind
 from actors.venues.zce.packages import Package, Pid
+from actors.venues.zce.quotes import Market
+from actors.venues.zce.reconcile import Review
+from actors.venues.zce.replies import Dialog, Talk
 from actors.venues.zce.reports import Reader
-from actors.venues.zce.review import Review
+from actors.venues.zce.session import Flows, Resume
 from actors.venues.zce.settings import Seat, ZceSettings
 from actors.venues.zce.values import to_plain
-from actors.venues.zce.wording import Items, failure, text
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.accounts import InstrumentList
@@ -53,7 +53,7 @@ class ZceVenue(Venue):
         self._flows = Flows(io, seat, self)
         timeout_ns = int(config.settings(io.name, ZceSettings).reply_timeout_seconds * SECOND_NS)
         self._dialog = Dialog(io, timeout_ns, self._flows.send, self.desk.query_goes_on, self.drop)
-        followed = [s for s in config.subscribers() if split_symbol(s)[1] == wording.EXCHANGE]
+        followed = [s for s in config.subscribers() if split_symbol(s)[1] == convert.EXCHANGE]
         self._market = market = Market(io, followed)
         self._day = 0
         self._cancels: dict[str, str] = {}  # order ids, by the action's local id
@@ -153,7 +153,7 @@ class ZceVenue(Venue):
         is_quote = len(self._names.orders(self._names.local_id(order.id))) == 2
         return {
             Fid.ORDER_SYS_ID: order.venue_order_id,
-            Fid.INSTRUMENT_ID: wording.contract(order.terms.symbol),
+            Fid.INSTRUMENT_ID: convert.contract(order.terms.symbol),
             Fid.INSTRUMENT_VERSION: 0,
             Fid.ORDER_TYPE: int(Kind.QUOTE if is_quote else orders.kind_of(order.terms)),
         }
@@ -218,10 +218,10 @@ class ZceVenue(Venue):
     def _begin_day(self, login: Items) -> Talk[None]:
         """The login reply has the time but not the trading day, which the funds reply has."""
         money = yield from self._review.ask_if_allowed("funds")
-        if money and (stated := wording.market_time(money[0], Fid.TRADE_DATE)):
+        if money and (stated := convert.market_time(money[0], Fid.TRADE_DATE)):
             self._day = stated // DAY_DIGITS
         elif isinstance(now := login.get(Fid.EXCHANGE_DATE_TIME), datetime):
-            self._day = wording.trading_day_at(now)
+            self._day = convert.trading_day_at(now)
         else:
             raise ValueError("the exchange names neither its trading day nor its time")
         self.desk.begin_day(self._day)

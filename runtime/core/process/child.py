@@ -15,7 +15,7 @@ from typing import Final, NoReturn
 
 import msgspec
 
-from runtime.core.plugins import load_class
+from runtime.core.loading.plugins import load_class
 from runtime.core.process.host import ProcessHost
 from runtime.core.process.launch import LAUNCH_SIZE, SPARE_RUN, Cause, Exit, Launch
 from runtime.core.process.leash import LeashWatch

@@ -7,7 +7,6 @@ from pathlib import Path
 from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.disk import FolderDisk
-from runtime.core.frames import Frame
 from runtime.core.links import Link, OnDatagrams
 from runtime.core.node import Node
 from runtime.core.process.bridges import Bridges
@@ -17,6 +16,7 @@ from runtime.core.process.routes import Routes
 from runtime.core.process.tcp import Tcp
 from runtime.core.process.udp import Udp
 from runtime.core.reporting import Log
+from runtime.core.streams.frames import Frame
 from runtime.model.errors import InputError
 
 

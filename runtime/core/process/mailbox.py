@@ -8,11 +8,11 @@ import msgspec
 import zmq
 
 from runtime.core.actor import MILLISECOND_NS
-from runtime.core.frames import Batch, Frame, Position
 from runtime.core.process.ipc import Pull, Push
 from runtime.core.process.loop import Loop
 from runtime.core.process.remote_peers import RemotePeers
 from runtime.core.process.routes import Routes
+from runtime.core.streams.frames import Batch, Frame, Position
 from runtime.model.errors import InputError
 
 # A turn that took a whole burst of order traffic would leave the next process idle meanwhile.

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.config import Config
-from runtime.core.plugins import actor_class_path
+from runtime.core.loading.plugins import actor_class_path
 from runtime.core.process.launch import Cause, Exit, Launch, Leash
 from runtime.core.process.locks import ProcessLock
 from runtime.core.process.logs import JsonLog

@@ -8,7 +8,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from runtime.model import messages as m
 from runtime.model.orders import Condition, Offset, OrderState, Side
-from tests.support.risk_desk import FUTURE, STOCK, RiskDesk, terms
+from tests.support.risk.actor import FUTURE, STOCK, RiskDesk, terms
 
 LIMIT = 700
 STRATEGIES = st.sampled_from(["one", "two", "three"])

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from actors.feed.recording import RecordingWriter
 from actors.sim.actor import SimActor
-from actors.sim.exchange import Exchange
+from actors.sim.exchange.exchange import Exchange
+from actors.sim.exchange.facts import Event, Origin
 from actors.sim.market.synthetic import SyntheticMarket
-from actors.sim.record import Event, Origin
 from runtime.core.actor import Actor
 from runtime.model.accounts import Funds, Holding
 from runtime.model.errors import InputError

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from actors.sim.project import init
+from actors.quickstart.init import init
 from actors.strategy.replay import replay_strategy
 from runtime.core.disk import FolderDisk
-from runtime.core.input_log import list_runs, read_turns
-from runtime.core.inputs import Saw, Started
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.input_log import list_runs, read_turns
+from runtime.core.journal.inputs import Saw, Started
+from runtime.core.journal.reading import read_facts
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
 from runtime.model.messages import NewOrder

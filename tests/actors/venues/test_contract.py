@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from actors.sim.matching import Match
-from actors.sim.record import LoggedIn, Received
+from actors.sim.exchange.facts import LoggedIn, Received
+from actors.sim.exchange.matching import Match
 from actors.strategy import Strategy
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.reading import read_facts
 from runtime.core.loader import check_config, load_config
 from runtime.model.errors import InputError
 from runtime.model.prices import SCALE

@@ -6,11 +6,11 @@ import pytest
 
 from actors.venues.queries import MAX_ROWS, MAX_WAITING, OperatorCall
 from actors.venues.venue import SESSION
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.reading import read_facts
 from runtime.supervisor.client import launch
-from tests.support import answering
 from tests.support.harness import Rig, make_config
 from tests.support.running import bulkhead
+from tests.support.venues import answering
 
 
 @pytest.fixture

@@ -5,16 +5,16 @@ Neither its journal nor the replay of the centre that it reaches has the old lea
 
 import pytest
 
-from actors.sim.failover.sites import write_two_sites
-from actors.sim.matching import Match
+from actors.sim.exchange.matching import Match
 from actors.venues.fix.jrt import messages
 from actors.venues.sysjust.grammar import write_reply
 from actors.venues.zce.packages import Pid
+from actors.verification.two_sites.sites import write_two_sites
+from runtime.core.journal.segments import list_segments
 from runtime.core.loader import load_config
-from runtime.core.segments import list_segments
 from runtime.model.control import Request
 from runtime.model.prices import SCALE
-from runtime.supervisor.virtual_sites import VirtualSites
+from runtime.supervisor.failover.virtual_sites import VirtualSites
 from tests.actors.venues import test_contract as contract
 from tests.actors.venues.test_contract import FUTURE, KINDS, STOCK
 

@@ -3,7 +3,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from runtime.console.metrics import render
 from runtime.supervisor.status import Status
-from tests.support.risk_desk import STOCK, RiskDesk
+from tests.support.risk.actor import STOCK, RiskDesk
 
 
 def samples(status, overview):

@@ -1,6 +1,6 @@
 import pytest
 
-from runtime.core.instrument_file import read_instruments
+from runtime.core.loading.instrument_file import read_instruments
 from runtime.core.tables import read_table
 from runtime.core.text_files import MAX_LINE_CHARACTERS
 from runtime.model.errors import InputError

@@ -1,7 +1,7 @@
 import pytest
 
 from runtime.core.actor import SECOND_NS
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.reading import read_facts
 from runtime.core.loader import load_config
 from runtime.model.control import SUPERVISOR
 from runtime.supervisor.conductor import OperatorAction

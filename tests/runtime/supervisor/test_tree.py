@@ -1,7 +1,7 @@
 from runtime.core.config import RISK
 from runtime.core.loader import load_config
 from runtime.core.process.launch import Cause, Exit
-from runtime.core.virtual import VirtualHost
+from runtime.core.virtual.host import VirtualHost
 from runtime.model.control import SUPERVISOR, Health
 from runtime.supervisor.conductor import Conductor
 from runtime.supervisor.runs import RunNumbers

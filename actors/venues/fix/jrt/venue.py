@@ -6,10 +6,10 @@ from typing import Final, TypeVar
 
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import Field, FixMessage, RejectError, encode_fields, plain_text
-from actors.venues.fix.jrt import codes, messages, queries, reading
-from actors.venues.fix.jrt.calls import Ask, CallError, Calls, Flow
+from actors.venues.fix.jrt import codes, convert, messages, queries
 from actors.venues.fix.jrt.messages import TAG, Layout, Values
-from actors.venues.fix.jrt.watching import Limits, Quotes
+from actors.venues.fix.jrt.quotes import Limits, Quotes
+from actors.venues.fix.jrt.replies import Ask, CallError, Calls, Flow
 from actors.venues.fix.settings import FixSettings
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.venue import FixVenue
@@ -160,7 +160,7 @@ class JrtVenue(FixVenue):
         elif message.type == messages.FUNDS_REPLY.type and pushed:
             owed = plain_text(message.get(TAG["SupplementalMarginAmt"])) or "an amount not given"
             self.io.warn("margin_call", f"the broker asks for more margin: {owed}")
-            self.desk.inform(Statement(funds=reading.funds(message)))
+            self.desk.inform(Statement(funds=convert.funds(message)))
             self._limits.changed()
         elif message.type == messages.MARGIN_REPLY.type and pushed:
             about = plain_text(message.get(tags.SYMBOL)) or "some contracts"
@@ -278,7 +278,7 @@ class JrtVenue(FixVenue):
     def _list_contracts(self) -> Step[InstrumentList]:
         if self._contracts is None or self._contracts[0] != self._day:
             parts = yield messages.CONTRACTS, {}
-            found = [reading.instrument(p, self._symbols) for p in parts if p.get(tags.SYMBOL)]
+            found = [convert.instrument(p, self._symbols) for p in parts if p.get(tags.SYMBOL)]
             for place, contract in enumerate(found):
                 for layout in (messages.MARGIN, messages.COMMISSION):
                     if contract.symbol in self._quotes.books:
@@ -291,16 +291,16 @@ class JrtVenue(FixVenue):
         about = queries.contract(contract.symbol, self._symbols)
         for part in (yield layout, about):
             if part.get(tags.SYMBOL) in ("", about["Symbol"]):
-                contract = reading.with_rates(contract, part)
+                contract = convert.with_rates(contract, part)
         return contract
 
     def _read_funds(self) -> Step[Funds]:
         [reply] = yield messages.FUNDS, {}
-        return reading.funds(reply)
+        return convert.funds(reply)
 
     def _read_holdings(self) -> Step[tuple[Holding, ...]]:
         parts = yield messages.POSITIONS, {"PosStatReqType": codes.CURRENT}
-        found = (reading.holding(part, self._symbols) for part in parts if part.get(tags.SYMBOL))
+        found = (convert.holding(part, self._symbols) for part in parts if part.get(tags.SYMBOL))
         return tuple(holding for holding in found if holding.quantity)
 
     def _optional(self, what: str, step: Step[T]) -> Step[T | None]:

@@ -6,9 +6,9 @@ from actors.feed.szse.repair import MAX_REQUEST_TICKS
 from actors.feed.szse.wire import encode
 from runtime.model.control import SessionState
 from runtime.model.errors import InputError
+from tests.support.feeds.szse import BUY, TIME, channel_heartbeat, order
+from tests.support.feeds.szse_gateway import bids, config, log_on, received, requests, status, top
 from tests.support.harness import Rig
-from tests.support.szse import BUY, TIME, channel_heartbeat, order
-from tests.support.szse_gateway import bids, config, log_on, received, requests, status, top
 
 
 @pytest.fixture

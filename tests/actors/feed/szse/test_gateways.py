@@ -6,8 +6,17 @@ from msgspec.structs import replace
 from actors.feed.szse.actor import SzseFeed
 from actors.feed.szse.layouts import ResendStatus
 from runtime.model.errors import InputError
-from tests.support.szse import CHANNEL, SYMBOL, snapshot
-from tests.support.szse_gateway import alerts, bids, config, feed_rig, log_on, requests, status, top
+from tests.support.feeds.szse import CHANNEL, SYMBOL, snapshot
+from tests.support.feeds.szse_gateway import (
+    alerts,
+    bids,
+    config,
+    feed_rig,
+    log_on,
+    requests,
+    status,
+    top,
+)
 
 
 @pytest.fixture

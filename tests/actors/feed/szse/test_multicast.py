@@ -10,9 +10,18 @@ from actors.feed.recording import read_frames
 from actors.feed.szse.actor import SzseFeed
 from actors.feed.szse.multicast import MAX_PLAIN_BYTES
 from runtime.core.process.host import ProcessHost
-from runtime.core.virtual import VirtualHost
-from tests.support.szse import CHANNEL
-from tests.support.szse_gateway import alerts, bids, config, feed_rig, log_on, requests, status, top
+from runtime.core.virtual.host import VirtualHost
+from tests.support.feeds.szse import CHANNEL
+from tests.support.feeds.szse_gateway import (
+    alerts,
+    bids,
+    config,
+    feed_rig,
+    log_on,
+    requests,
+    status,
+    top,
+)
 
 GROUP = "239.255.91.29:5000"
 APPLICATION, ZLIB, ENCRYPTED, TABLE = 0x2000, 0x0400, 0x0100, 0x0080

@@ -3,14 +3,14 @@ import io
 import pytest
 
 from actors.feed.recording import read_stream
-from actors.feed.stamps import tick_number
 from actors.feed.szse.layouts import ResendStatus
 from actors.feed.szse.rebuild import BLOCKS_PER_TURN, Rebuild
+from actors.feed.szse.stamps import tick_number
 from runtime.core.loader import load_config
 from runtime.model.market import TradePrint
 from runtime.supervisor.virtual import VirtualSystem
-from tests.support.szse import SELL, TIME, channel_heartbeat, order, trade
-from tests.support.szse_gateway import alerts, bids, feed_rig, log_on, requests, status, top
+from tests.support.feeds.szse import SELL, TIME, channel_heartbeat, order, trade
+from tests.support.feeds.szse_gateway import alerts, bids, feed_rig, log_on, requests, status, top
 from tests.support.trading import busy_config, violations_at_close
 
 FILE = "recordings/szse/20190102.rec"

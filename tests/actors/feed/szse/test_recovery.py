@@ -4,8 +4,8 @@ from actors.feed.szse.announcements import MAX_ATTEMPTS
 from actors.feed.szse.layouts import RESEND_ANNOUNCEMENT, MsgType, ResendStatus
 from actors.feed.szse.wire import HEADER, MAX_BODY_BYTES, decode, encode
 from runtime.model.market import TradePrint
-from tests.support.szse import CHANNEL, SELL, TIME, channel_heartbeat, order, snapshot, trade
-from tests.support.szse_gateway import (
+from tests.support.feeds.szse import CHANNEL, SELL, TIME, channel_heartbeat, order, snapshot, trade
+from tests.support.feeds.szse_gateway import (
     alerts,
     bids,
     feed_rig,

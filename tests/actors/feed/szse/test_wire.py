@@ -2,7 +2,7 @@
 
 import pytest
 
-from actors.feed.szse.market import Market
+from actors.feed.szse.native.market import Market
 from actors.feed.szse.wire import (
     MAX_BODY_BYTES,
     FrameSplitter,
@@ -12,7 +12,7 @@ from actors.feed.szse.wire import (
     encode_trade,
 )
 from runtime.model.market import Book, Phase, TradePrint, pack_depth
-from tests.support.frames import frame, number
+from tests.support.feeds.frames import frame, number
 
 TIME = 20190102_093000_120
 

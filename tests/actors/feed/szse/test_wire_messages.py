@@ -9,7 +9,7 @@ from typing import NamedTuple
 import pytest
 
 from actors.feed.szse.layouts import LAYOUTS
-from actors.feed.szse.market import Market
+from actors.feed.szse.native.market import Market
 from actors.feed.szse.wire import (
     MAX_GROUP_BYTES,
     FrameSplitter,
@@ -18,7 +18,7 @@ from actors.feed.szse.wire import (
     decode_body,
     encode,
 )
-from tests.support.frames import frame
+from tests.support.feeds.frames import frame
 
 TIME = 20190102_093000_120
 

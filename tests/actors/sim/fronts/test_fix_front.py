@@ -3,16 +3,16 @@
 import pytest
 from msgspec.structs import replace
 
-from actors.sim.exchange import Exchange
+from actors.sim.exchange.exchange import Exchange
+from actors.sim.exchange.facts import Received
 from actors.sim.fronts import fix
 from actors.sim.fronts.fix import FixFront, FixFrontFact
-from actors.sim.record import Received
 from runtime.core.actor import Actor
 from runtime.model.market import Book, Phase, pack_depth
 from runtime.model.messages import Cancel, CancelRejected, TradingDay, VenueUp
 from runtime.model.orders import Fill, OrderState
-from tests.support.fix import wire
-from tests.support.fix_client import BUY, Client, FixRig, fix_config
+from tests.support.venues.fix import wire
+from tests.support.venues.fix_client import BUY, Client, FixRig, fix_config
 
 
 class Sim(Actor):

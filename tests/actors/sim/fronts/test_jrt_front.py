@@ -4,9 +4,9 @@ import pytest
 
 from actors.sim.actor import SimActor
 from runtime.model.instruments import Instrument, InstrumentKind
-from tests.support.fix import fields_of, split_messages, stamp, wire
-from tests.support.fix_client import FixRig
 from tests.support.harness import make_config
+from tests.support.venues.fix import fields_of, split_messages, stamp, wire
+from tests.support.venues.fix_client import FixRig
 
 LOGIN = "35=UF001|8088=1|109=88|98=0|8001=simulated"
 ORDER = "35=D|11=a|109=88|1=88|55=SR501|207=XZCE|77=O|8009=1|54=1|38=2|60=20190102-04:00:00|40=a"

@@ -5,10 +5,10 @@ import socket
 import pytest
 
 from actors.feed.recording import read_frames
-from actors.feed.stamps import tick_number
 from actors.feed.szse.layouts import MsgType
+from actors.feed.szse.stamps import tick_number
+from actors.feed.szse.verify import verify
 from actors.feed.szse.wire import FrameSplitter, decode, encode, encode_order, frame_type
-from actors.feed.verify import verify
 from actors.sim.market.generate import write_market
 from runtime.cli.main import main
 from tests.support.running import serving

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 from actors.feed.recording import RecordingWriter
-from actors.feed.stamps import market_time, tick_number
 from actors.feed.szse.layouts import TICK_TYPES, MsgType, ResendStatus, SessionStatus
+from actors.feed.szse.stamps import market_time, tick_number
+from actors.feed.szse.verify import verify
 from actors.feed.szse.wire import FrameSplitter, WireError, decode, encode, encode_order
-from actors.feed.verify import verify
 from actors.sim.market.faults import Faults
 from actors.sim.market.gateway import Gateway
 from actors.sim.market.history import History

@@ -1,9 +1,9 @@
-from actors.feed.stamps import tick_number
+from actors.feed.szse.stamps import tick_number
 from actors.feed.szse.wire import decode
 from actors.sim.market.generate import write_market
 from actors.sim.market.sources import RecordedMarket
-from tests.support.szse import CHANNEL, TIME
-from tests.support.szse_gateway import bids
+from tests.support.feeds.szse import CHANNEL, TIME
+from tests.support.feeds.szse_gateway import bids
 
 
 def played(source):

@@ -2,8 +2,8 @@ from itertools import islice, pairwise, takewhile
 
 import pytest
 
-from actors.feed.szse.market import Market
-from actors.feed.verify import verify
+from actors.feed.szse.native.market import Market
+from actors.feed.szse.verify import verify
 from actors.sim.market.synthetic import SyntheticMarket
 from runtime.core.actor import SECOND_NS
 from runtime.model.instruments import Instrument, InstrumentKind

@@ -5,14 +5,14 @@ from functools import partial
 import pytest
 from msgspec.structs import replace
 
-from actors.venues.femas import codes
-from actors.venues.femas.operator_calls import kinds
-from actors.venues.femas.pacing import MAX_TRIES
+from actors.venues.femas import convert
 from actors.venues.femas.packets import Callback
+from actors.venues.femas.queries import kinds
+from actors.venues.femas.replies import MAX_TRIES
 from actors.venues.femas.settings import Companions
 from actors.venues.queries import OperatorCall
 from runtime.core.actor import SECOND_NS
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.reading import read_facts
 from runtime.model.errors import InputError
 from runtime.model.orders import Leg, Offset, OrderType, Side, Terms, TimeInForce, Trigger
 from runtime.model.prices import SCALE
@@ -290,7 +290,7 @@ def test_the_counters_limits_deny_an_order(rig):
 
 def test_an_operator_cannot_place_an_order_nor_move_money_unconfirmed(rig):
     calls = rig.spy()
-    for route in codes.ROUTES:
+    for route in convert.ROUTES:
         assert "not for an operator" in rig.query(route.insert, confirmed=True)
     assert not kinds({"ReqSomeFutureInsert": []})
     transfer = {"TradeAmount": "10", "BankAccountPwd1": "s3cret"}
@@ -345,11 +345,11 @@ def test_terms_are_spelt_with_the_headers_constants():
         (replace(terms, time_in_force=TimeInForce.FOK), "21313"),
         (replace(terms, type=OrderType.STOP_LIMIT, trigger=Trigger.TAKE_PROFIT), "81331"),
     ):
-        assert "".join(codes.order_fields(each)[name] for name in names) == spelt
-        assert codes.read_terms(codes.order_fields(each)) == each
+        assert "".join(convert.order_fields(each)[name] for name in names) == spelt
+        assert convert.read_terms(convert.order_fields(each)) == each
     spread = replace(terms, legs=(Leg(FUTURE, Side.SELL), Leg("SR505.CZCE", Side.BUY)))
-    assert codes.order_fields(spread)["InstrumentID"] == "SPD SR501&SR505"
-    assert codes.read_terms(codes.order_fields(spread)) == spread
+    assert convert.order_fields(spread)["InstrumentID"] == "SPD SR501&SR505"
+    assert convert.read_terms(convert.order_fields(spread)) == spread
 
 
 def test_a_fill_missed_before_the_day_ended_comes_from_the_history(rig):

@@ -9,8 +9,8 @@ from contextlib import ExitStack
 import pytest
 
 from tests.support.data import DATA, shared_data
-from tests.support.fix import fields_of, split_messages, stamp, with_checksum
-from tests.support.fix_engine import echo_process
+from tests.support.venues.fix import fields_of, split_messages, stamp, with_checksum
+from tests.support.venues.fix_engine import echo_process
 
 SCRIPTS = sorted(path.name for path in (DATA / "fix42-scripts").glob("*.def"))
 FREE_VALUES = {9, 10, 52, 58, 60, 122}

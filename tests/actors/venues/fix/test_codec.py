@@ -15,7 +15,7 @@ from actors.venues.fix.codec import (
     frame,
     group_fields,
 )
-from tests.support.fix import wire
+from tests.support.venues.fix import wire
 
 HEARTBEAT = wire("35=0|34=2")
 

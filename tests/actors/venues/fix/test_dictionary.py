@@ -4,9 +4,9 @@ from actors.venues.fix.codec import Decoder, RejectError
 from actors.venues.fix.dictionary_file import MAX_FILE_MEGABYTES, read_dictionary
 from runtime.model.errors import InputError
 from runtime.model.messages import Fill
-from tests.support.fix import wire
-from tests.support.fix_client import Client, fix_config
-from tests.support.fix_engine import LOGON, acceptor, answers, fix42_xml, message
+from tests.support.venues.fix import wire
+from tests.support.venues.fix_client import Client, fix_config
+from tests.support.venues.fix_engine import LOGON, acceptor, answers, fix42_xml, message
 
 XML = """<?xml version="1.0" encoding="GBK"?>
 <fix major="4" minor="2">

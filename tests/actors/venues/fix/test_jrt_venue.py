@@ -24,9 +24,9 @@ from runtime.model.orders import (
     TimeInForce,
     Trigger,
 )
-from tests.support.fix import fields_of, split_messages, stamp, wire
-from tests.support.fix_client import Client, FixRig
 from tests.support.harness import make_config
+from tests.support.venues.fix import fields_of, split_messages, stamp, wire
+from tests.support.venues.fix_client import Client, FixRig
 
 SUGAR = Instrument("SR501.CZCE", InstrumentKind.FUTURE, 10_000, multiplier=10)
 OPEN = Terms(SUGAR.symbol, Side.BUY, 2, 58_000_000, offset=Offset.OPEN)

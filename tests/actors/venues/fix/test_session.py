@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 
 from actors.venues.fix.session import State
-from tests.support.fix import stamp, wire
-from tests.support.fix_engine import LOGON, acceptor, answers, initiator, message
+from tests.support.venues.fix import stamp, wire
+from tests.support.venues.fix_engine import LOGON, acceptor, answers, initiator, message
 
 BROKER = "49=ISLD|56=TW42"
 ORDER = "11=a|21=1|55=X|54=1|60=20190102-01:30:00|40=1"

@@ -10,9 +10,9 @@ from actors.venues.fix.session import State
 from actors.venues.fix.tls import Tls, TlsSettings
 from actors.venues.fix.venue import FixVenue
 from runtime.model.errors import InputError
-from tests.support.fix import stamp, wire
-from tests.support.fix_client import Client, fix_config
-from tests.support.fix_engine import LOGON, acceptor, echo_process, initiator
+from tests.support.venues.fix import stamp, wire
+from tests.support.venues.fix_client import Client, fix_config
+from tests.support.venues.fix_engine import LOGON, acceptor, echo_process, initiator
 
 ORDER = [(11, "a"), (21, 1), (55, "X"), (54, 1), (60, "20190102-01:30:00"), (40, 1)]
 

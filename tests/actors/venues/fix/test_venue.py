@@ -8,8 +8,8 @@ from actors.venues.fix.venue import FixVenue
 from runtime.model.errors import InputError
 from runtime.model.messages import Cancel, CancelRejected, Reconcile, Report, TradingDay, VenueUp
 from runtime.model.orders import Fill, Offset, OrderState, Side, Terms
-from tests.support.fix import fields_of, split_messages, stamp, wire
-from tests.support.fix_client import BUY, Client, fix_config
+from tests.support.venues.fix import fields_of, split_messages, stamp, wire
+from tests.support.venues.fix_client import BUY, Client, fix_config
 
 FILL = "35=8|37=X|11=a|17=e1|20=0|150=1|39=1|55=000001|54=1|32=100.0|31=9.390000|14=100|6=9.39004"
 

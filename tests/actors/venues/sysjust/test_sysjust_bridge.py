@@ -11,9 +11,9 @@ import pytest
 from actors.venues.sysjust.bridge import ComBridge
 from runtime.core.bridge import BridgeError
 from runtime.supervisor.client import launch
-from tests.support import sysjust_com
 from tests.support.hosts import agent, free_block, machine_table
 from tests.support.running import wait_for
+from tests.support.venues import sysjust_com
 
 ROOT = Path(__file__).parents[4]
 CONFIG = """
@@ -68,7 +68,7 @@ def test_an_agent_host_trades_through_com_on_the_documented_feed(tmp_path):
     home, far, stand_ins = tmp_path / "home", tmp_path / "far", tmp_path / "stand_ins"
     (stand_ins / "win32com").mkdir(parents=True)
     for name in ("pythoncom.py", "win32com/client.py"):
-        (stand_ins / name).write_text("from tests.support.sysjust_com import *")
+        (stand_ins / name).write_text("from tests.support.venues.sysjust_com import *")
     paths = stand_ins, ROOT / "tests" / "support" / "without_unix", ROOT
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
     feed = re.search(r"```python\n(.*?)```", (ROOT / "docs/sysjust.md").read_text(), re.S)[1]

@@ -8,7 +8,7 @@ from actors.venues.sysjust.grammar import (
     split_records,
     write_record,
 )
-from actors.venues.sysjust.listing import price_step, read_listing
+from actors.venues.sysjust.instruments import price_step, read_listing
 from actors.venues.sysjust.tables import FUTURES, STOCKS, arguments
 from runtime.model.errors import InputError
 from runtime.model.prices import to_scaled

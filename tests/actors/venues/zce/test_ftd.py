@@ -5,15 +5,15 @@ from datetime import UTC, datetime
 import pytest
 
 from actors.venues.zce import ftd
+from actors.venues.zce.connection import PRIVATE, open_flow
 from actors.venues.zce.errors import ERRORS
 from actors.venues.zce.fields import FIDS, Fid
-from actors.venues.zce.flow import PRIVATE, open_flow
 from actors.venues.zce.packages import Package, Pid
 from runtime.core.actor import Actor
 from runtime.model.market import MARKET_ZONE
 from tests.support.data import shared_data
 from tests.support.harness import Rig, make_config
-from tests.support.zceapi import Heard, filled, frame
+from tests.support.venues.zceapi import Heard, filled, frame
 
 MOMENT = datetime(2026, 1, 5, 9, 30, 1, 500, MARKET_ZONE)
 FILL = Package(

@@ -9,8 +9,8 @@ import pytest
 from msgspec.structs import replace
 
 from actors.venues.zce import ftd
+from actors.venues.zce.connection import open_flow
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.flow import open_flow
 from actors.venues.zce.library import Library
 from actors.venues.zce.packages import ENVELOPE, Package, Pid
 from runtime.core.actor import MILLISECOND_NS
@@ -19,7 +19,7 @@ from runtime.core.process.bridges import Bridges
 from runtime.core.process.loop import Loop
 from runtime.model.market import MARKET_ZONE
 from tests.support.running import wait_for
-from tests.support.zceapi import Heard, build_double, filled, frame
+from tests.support.venues.zceapi import Heard, build_double, filled, frame
 
 LOGIN = Package(Pid.REQ_USER_LOGIN, {Fid.DATA_FLOW_FLAG: 1, Fid.SEQUENCE_NO: 41, Fid.PASSWORD: "p"})
 PLACEHOLDER = b"1.797693e308"

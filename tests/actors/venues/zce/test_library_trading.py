@@ -4,15 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from actors.sim.checker import positions, trades
-from actors.sim.evidence import gather
-from actors.sim.record import Received
+from actors.sim.exchange.facts import Received
+from actors.verification.checker.evidence import gather
+from actors.verification.checker.promises import positions, trades
 from runtime.core.disk import FolderDisk
 from runtime.supervisor.client import launch
-from tests.support import buyer
-from tests.support.buyer import SYMBOL
 from tests.support.running import bulkhead, wait_for
-from tests.support.zceapi import build_double
+from tests.support.strategies import buyer
+from tests.support.strategies.buyer import SYMBOL
+from tests.support.venues.zceapi import build_double
 
 SEAT = (
     "kind = 'zce'\nparticipant_id = '0001'\nuser_id = '00010010'\nclient_id = '00000001'\n"

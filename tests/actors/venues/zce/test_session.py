@@ -5,12 +5,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from actors.venues.zce import orders, queries, wording
+from actors.venues.zce import convert, orders, queries
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.market import Market
-from actors.venues.zce.names import LocalId, reference, referred_to
+from actors.venues.zce.order_ids import LocalId, reference, referred_to
+from actors.venues.zce.quotes import Market
 from actors.venues.zce.settings import Seat
-from runtime.core.journal_reading import read_facts
+from runtime.core.journal.reading import read_facts
 from runtime.core.loader import check_config, load_config
 from runtime.model.errors import InputError
 from runtime.model.market import Phase
@@ -241,7 +241,7 @@ def test_the_next_leader_reads_our_id_from_the_reference():
     [("04 14", 20240104), ("04 21", 20240105), ("05 21", 20240108), ("06 01", 20240108)],
 )
 def test_a_night_session_belongs_to_the_next_weekday(at, day):
-    assert wording.trading_day_at(datetime.strptime(f"202401{at}", "%Y%m%d %H")) == day
+    assert convert.trading_day_at(datetime.strptime(f"202401{at}", "%Y%m%d %H")) == day
 
 
 REAL = "endpoints = { primary = ['127.0.0.1:1'] }\nlibrary = 'libZCEAPI.so'\n"

@@ -3,10 +3,10 @@ import time
 import pytest
 
 from runtime.core.actor import Actor
-from runtime.core.frames import Note
 from runtime.core.loader import load_config
 from runtime.core.process.host import ProcessHost
 from runtime.core.process.remote_peers import MAX_MESSAGES_A_TURN
+from runtime.core.streams.frames import Note
 from runtime.model.control import Reply
 from tests.support.hosts import free_block, machine_table
 from tests.support.trading import busy_config

@@ -2,10 +2,10 @@ import time
 
 import pytest
 
-from runtime.core.frames import Batch, MarketBatch, Note, Position
 from runtime.core.process.ipc import MAX_QUEUED_MESSAGES, Push
 from runtime.core.process.loop import Loop
 from runtime.core.process.mailbox import MAX_HELD_FRAMES, MESSAGES_A_TURN, Mailbox
+from runtime.core.streams.frames import Batch, MarketBatch, Note, Position
 from runtime.model.control import Reply
 from runtime.model.errors import InputError
 from runtime.model.messages import CancelOrder

@@ -17,8 +17,8 @@ from actors.venues.femas.packets import NOT_SENT, Call, Callback, Hello, Returne
 from runtime.core.bridge import BridgeError
 from runtime.model.errors import InputError
 from runtime.supervisor.client import ControlError
-from tests.support import femas_actors
 from tests.support.running import bulkhead, foreground_run
+from tests.support.venues import femas_actors
 
 EDITION = Path(__file__).with_name("edition")
 HEADER, LIBRARY = "USTPFtdcTraderApi.h", "libUSTPtraderapi.so"

@@ -14,12 +14,12 @@ from actors.venues.femas.binding.bridge import FemasBridge
 from actors.venues.femas.binding.build import build
 from actors.venues.femas.packets import Call
 from runtime.model.errors import InputError
-from tests.support import femas_actors, femas_front
-from tests.support.femas_actors import SYMBOL
-from tests.support.femas_front import recording, serving_front
-from tests.support.femas_sdk import vendor_sdk
 from tests.support.namespace import has_only_loopback, on_loopback_only
 from tests.support.running import bulkhead, foreground_run, logged, wait_for
+from tests.support.venues import femas_actors, femas_front
+from tests.support.venues.femas_actors import SYMBOL
+from tests.support.venues.femas_front import recording, serving_front
+from tests.support.venues.femas_sdk import vendor_sdk
 
 ORDER = {
     "BrokerID": "0001", "ExchangeID": "CFFEX", "InvestorID": "INV01", "UserID": "USER01",

@@ -1,0 +1,83 @@
+"""A day's frames, decoded once into what the exchange, risk and the strategies are shown."""
+
+import struct
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
+from typing import Final
+
+from actors.backtest.decode import Cuer
+from actors.backtest.events import Cues
+from actors.feed.szse.native.market import Market, security_id
+from actors.feed.szse.stamps import market_time
+from actors.feed.szse.wire import WireError
+from actors.sim.market.synthetic import SyntheticMarket
+from runtime.model.errors import InputError
+from runtime.model.instruments import Instrument
+from runtime.model.market import DAY_DIGITS, MarketData
+
+# A small chunk stays in the processor's cache, but each one costs some work for every symbol.
+_CHUNK_CUES_PER_SYMBOL: Final = 512
+_MAX_CHUNK_CUES: Final = 8_192
+_SYNTHETIC_SECONDS: Final = 1_800
+_SYNTHETIC_TICKS_PER_SECOND: Final = 20
+_TRADE_PARTIES: Final = struct.Struct(">21xqq")  # BidApplSeqNum, OfferApplSeqNum
+
+
+def trade_parties(frame: bytes) -> tuple[int, int]:
+    """The numbers of the buying and the selling order."""
+    return _TRADE_PARTIES.unpack_from(frame)
+
+
+class Day:
+    """Yields cues in chunks, so that memory does not grow with the recording."""
+
+    def __init__(self, name: str, frames: Iterable[bytes], symbols: Collection[str]) -> None:
+        self.name = name
+        self.ticks = 0
+        self.warnings: list[str] = []
+        self._frames = frames
+        self._symbols = symbols
+
+    def __iter__(self) -> Iterator[Cues]:
+        try:
+            yield from self._decode()
+        except (WireError, ValueError) as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def _decode(self) -> Iterator[Cues]:
+        market = Market(self._symbols)
+        cuer = Cuer(iter(self._frames), market, partial(self._skip_gaps, market))
+        count = min(_CHUNK_CUES_PER_SYMBOL * len(self._symbols), _MAX_CHUNK_CUES)
+        is_empty = True
+        while cues := cuer.take(count):
+            is_empty = False
+            yield cues
+        self.ticks = market.take_counts().get("ticks", 0)
+        self.warnings += market.take_divergences()
+        if is_empty:
+            raise ValueError(f"it has no market data for {', '.join(self._symbols)}")
+
+    def _skip_gaps(self, market: Market) -> list[MarketData]:
+        items: list[MarketData] = []
+        for channel, (first, last) in market.gaps().items():
+            text = f"channel {channel} lacks ticks {first} to {last}"
+            self.warnings.append(f"{text}, so later books are snapshots")
+            items += market.give_up(channel)
+        return items
+
+
+def synthetic_frames(instruments: Iterable[Instrument], seed: int) -> Iterator[bytes]:
+    stocks = [each for each in instruments if security_id(each.symbol)]
+    market = SyntheticMarket(
+        stocks,
+        seed=seed,
+        ticks_per_second=_SYNTHETIC_TICKS_PER_SECOND * len(stocks),
+        day_seconds=_SYNTHETIC_SECONDS,
+    )
+    first_day = 0
+    for _, frame, _ in market.play(market.first_bookmark(0)):
+        day = market_time(frame) // DAY_DIGITS
+        first_day = first_day or day
+        if day > first_day:
+            return
+        yield frame

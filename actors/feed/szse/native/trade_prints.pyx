@@ -1,0 +1,100 @@
+# cython: cdivision=True, boundscheck=False, wraparound=False
+# distutils: extra_compile_args = -O3
+"""Makes TradePrints. Allocating and freeing one would cost more than its trade does the book.
+
+So, as zip does with its tuples, it fills one again once nobody else has a reference to it.
+"""
+
+cimport cython
+from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
+from cpython.object cimport PyObject
+from cpython.ref cimport Py_INCREF, Py_XDECREF
+from libc.stdint cimport int64_t, uint64_t
+
+from actors.feed.szse.native.decoding cimport QUANTITY_SCALE
+
+from types import MemberDescriptorType
+
+from runtime.model import market
+
+
+cdef extern from "structmember.h":
+    ctypedef struct PyMemberDef:
+        Py_ssize_t offset
+
+    ctypedef struct PyMemberDescrObject:
+        PyMemberDef* d_member
+
+    Py_ssize_t reference_count "Py_REFCNT"(PyObject* target)
+
+
+cdef enum:
+    MAX_KEPT = 1024
+
+
+cdef object TradePrint = market.TradePrint
+
+
+cdef Py_ssize_t _offset(str field) except -1:
+    slot, config = getattr(TradePrint, field), TradePrint.__struct_config__
+    if type(slot) is not MemberDescriptorType or config.weakref or config.dict or config.cache_hash:
+        raise ImportError("a TradePrint must be nothing but its slots, to be filled again")
+    return (<PyMemberDescrObject*><void*>slot).d_member.offset
+
+
+cdef Py_ssize_t SYMBOL = _offset("symbol"), TIME = _offset("market_time")
+cdef Py_ssize_t PRICE = _offset("price"), QUANTITY = _offset("quantity")
+
+
+@cython.final
+cdef class Printer:
+    def __cinit__(self):
+        self.made = []
+        self.time_object = 0
+        self.integers = [0] * (1 << INTEGER_BITS)
+
+    cdef int print_to(self, list output) except -1:
+        """Adds the noted trades. Set `place` to 0 before each read."""
+        cdef Py_ssize_t index, count = self.noted_count
+        self.noted_count = 0
+        for index in range(count):
+            output.append(_make(self, &self.noted[index]))
+        return 0
+
+
+cdef inline object _make(Printer printer, const Trade* trade):
+    if trade.time != printer.time:  # fills come in runs of one time
+        printer.time_object, printer.time = trade.time, trade.time
+    price = _integer(printer, trade.price)
+    shares = _integer(printer, <uint64_t>trade.quantity // QUANTITY_SCALE)
+    cdef Py_ssize_t place = printer.place, kept = PyList_GET_SIZE(printer.made)
+    cdef PyObject* old = PyList_GET_ITEM(printer.made, place) if place < kept else NULL
+    printer.place += 1
+    if old != NULL and reference_count(old) == 1:
+        _fill(old, SYMBOL, <object>trade.symbol)
+        _fill(old, TIME, printer.time_object)
+        _fill(old, PRICE, price)
+        _fill(old, QUANTITY, shares)
+        return <object>old
+    new = TradePrint(<object>trade.symbol, printer.time_object, price, shares)
+    if old != NULL:
+        printer.made[place] = new
+    elif kept < MAX_KEPT:
+        printer.made.append(new)
+    return new
+
+
+cdef inline object _integer(Printer printer, int64_t value):
+    cdef size_t index = <uint64_t>value * 0x9E3779B97F4A7C15ULL >> (64 - INTEGER_BITS)
+    if printer.values[index] != value:
+        printer.integers[index] = value
+        printer.values[index] = value
+    return <object>PyList_GET_ITEM(printer.integers, index)
+
+
+cdef inline void _fill(PyObject* trade, Py_ssize_t offset, object value) noexcept:
+    cdef PyObject** slot = <PyObject**>(<char*>trade + offset)
+    cdef PyObject* old = slot[0]
+    Py_INCREF(value)
+    slot[0] = <PyObject*>value
+    Py_XDECREF(old)

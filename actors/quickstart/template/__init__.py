@@ -1,0 +1,1 @@
+"""The files that `bulkhead init` copies. They import only what a user's strategy would."""

@@ -1,0 +1,236 @@
+"""One account's orders, and what they leave of its positions and funds.
+
+It changes by applying facts, live or recovered.
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Final
+
+from msgspec.structs import replace
+
+from actors.risk.ledger.balances import Holdings
+from actors.risk.ledger.digests import DigestSet
+from actors.risk.ledger.exposure import Commitment, Exposure, has_limit, needs_funds
+from actors.risk.ledger.facts import Booked, Fact, Listed, Remembered
+from actors.risk.ledger.lots import names_the_day
+from actors.risk.ledger.portfolio import NO_MARK
+from runtime.model.accounts import DailyLimits, VolumeLimit
+from runtime.model.instruments import Instrument
+from runtime.model.market import Book
+from runtime.model.messages import TradingDay
+from runtime.model.orders import Fill, Hedge, Offset, Order, OrderState, Side, Terms
+
+# Ended orders stay this long for late reports; then only their ids are remembered.
+ENDED_KEPT: Final = 5_000
+
+_VolumeKey = tuple[str, Side, bool, Hedge]
+
+
+class _Counted:
+    """What a live order has added to the portfolios and to the frozen funds."""
+
+    def __init__(self, order: Order, frozen: int) -> None:
+        self.strategy = order.strategy
+        self.legs = [
+            Commitment(order, symbol, side, quantity)
+            for symbol, side, quantity in order.leg_exposures()
+        ]
+        self.frozen = frozen
+
+
+class Account(Holdings):
+    """Where a method takes a strategy, "" means the whole account."""
+
+    def __init__(self, venue: str, instruments: dict[str, Instrument]) -> None:
+        super().__init__(venue, instruments)
+        # Open orders, and ended ones whose fills have not all come.
+        self.live: dict[str, Order] = {}
+        self.held: dict[str, Order] = {}
+        # The venue repeats its limits at each login, so they are not journalled.
+        self.daily_limits = DailyLimits()
+        self._volumes: dict[_VolumeKey, int] = {}
+        self._counted: dict[str, _Counted] = {}  # for each live order
+        self._frozen = 0  # by orders with a limit price
+        self._ended: OrderedDict[str, Order] = OrderedDict()
+        self._fills = DigestSet()
+        self._forgotten = DigestSet()
+
+    def order(self, order_id: str) -> Order | None:
+        return self.live.get(order_id) or self._ended.get(order_id) or self.held.get(order_id)
+
+    def has_forgotten(self, order_id: str) -> bool:
+        return order_id in self._forgotten
+
+    def ended_as(self, venue_order_id: str, terms: Terms) -> bool:
+        """Whether an order that has ended had that id at the venue, and those terms."""
+        return any(
+            order.venue_order_id == venue_order_id and order.terms.sides == terms.sides
+            for order in self._ended.values()
+        )
+
+    def has_booked(self, fill: Fill) -> bool:
+        return _fill_key(fill) in self._fills
+
+    def exposure(self, symbol: str, strategy: str = "") -> Exposure:
+        return (self.part(strategy) if strategy else self.whole).exposures[symbol]
+
+    def worst_total(self, strategy: str = "") -> int:
+        return (self.part(strategy) if strategy else self.whole).worst_total
+
+    def open_count(self, strategy: str = "") -> int:
+        return (self.part(strategy) if strategy else self.whole).open_count
+
+    @property
+    def frozen(self) -> int:
+        return self._frozen + self.whole.total().frozen
+
+    @property
+    def available(self) -> int | None:
+        """None while the funds are unknown."""
+        if self.cash is None:
+            return None
+        total = self.whole.total()
+        return self.cash + total.unsettled - total.margin - total.frozen - self._frozen
+
+    def cost(self, terms: Terms, book: Book | None = None) -> int | None:
+        """The cash or margin, and the fee, that an order freezes. None if it cannot be known."""
+        cost = 0
+        for symbol, side in terms.sides:
+            if not needs_funds(terms, side):
+                continue
+            mark = self.marks.get(symbol, NO_MARK)
+            price = terms.price if has_limit(terms) else mark.ceiling or mark.price
+            if book and book.symbol == symbol and not has_limit(terms):
+                price = book.upper_limit or max(book.ask, book.last, price)
+            instrument = self.instrument(symbol)
+            if instrument is None or price <= 0:
+                return None
+            cost += instrument.opening_cost(side, price, terms.quantity)
+        return cost
+
+    def volume_left(self, terms: Terms) -> int | None:
+        """The venue's maximum, less what has been sent since. None if it has given none."""
+        left = [self._volumes[key] for key in _volume_keys(terms) if key in self._volumes]
+        return max(min(left), 0) if left else None
+
+    def limit_volume(self, limit: VolumeLimit) -> None:
+        key = limit.symbol, limit.side, limit.offset is Offset.OPEN, limit.hedge
+        self._volumes[key] = limit.maximum
+
+    def use_volume(self, terms: Terms, quantity: int) -> None:
+        for key in _volume_keys(terms) if self._volumes else ():
+            if key in self._volumes:
+                self._volumes[key] -= quantity
+
+    def split_close(self, terms: Terms) -> list[Terms]:
+        """The order as its exchange needs it. What is not held is left for the rules to deny."""
+        if terms.offset is Offset.NONE or terms.offset is Offset.OPEN or terms.is_exercise:
+            return [terms]
+        if not names_the_day(terms.symbol):
+            named = terms.offset in (Offset.CLOSE_TODAY, Offset.CLOSE_YESTERDAY)
+            return [replace(terms, offset=Offset.CLOSE) if named else terms]
+        if terms.offset is not Offset.CLOSE:
+            return [terms]
+        old = min(self.closable(*leg, Offset.CLOSE_YESTERDAY, terms.hedge) for leg in terms.sides)
+        if old >= terms.quantity:
+            return [replace(terms, offset=Offset.CLOSE_YESTERDAY)]
+        today = replace(terms, offset=Offset.CLOSE_TODAY, quantity=terms.quantity - old)
+        if not old:
+            return [today]
+        return [replace(terms, offset=Offset.CLOSE_YESTERDAY, quantity=old), today]
+
+    @contextmanager
+    def assuming(self, order: Order) -> Iterator[None]:
+        """Counts an order for the moment, journalling nothing."""
+        counted = _Counted(order, self._freezes(order))
+        self._count(counted, 1)
+        self.use_volume(order.terms, order.terms.quantity)
+        try:
+            yield
+        finally:
+            self._count(counted, -1)
+            self.use_volume(order.terms, -order.terms.quantity)
+
+    def apply(self, fact: Fact) -> None:
+        if isinstance(fact, Order):
+            self._put(fact)
+            return
+        if isinstance(fact, Booked):
+            self._fills.add(_fill_key(fact.fill))
+        elif isinstance(fact, TradingDay) and self.trading_day:
+            # Fill ids, and the ids of orders placed outside, start again with each day.
+            self._fills, self._forgotten = DigestSet(), DigestSet()
+            self._ended = OrderedDict((id, o) for id, o in self._ended.items() if o.strategy)
+            self._volumes.clear()
+        elif isinstance(fact, Remembered):
+            self._fills, self._forgotten = DigestSet(fact.fills), DigestSet(fact.orders)
+        super().apply(fact)
+        if isinstance(fact, Listed):
+            for order_id, counted in self._counted.items():
+                counted.frozen = self._freezes(self.live[order_id])
+            self._frozen = sum(counted.frozen for counted in self._counted.values())
+
+    def snapshot(self) -> Iterator[Fact]:
+        yield from super().snapshot()
+        yield Remembered(self.venue, self._fills.save(), self._forgotten.save())
+        yield from self._ended.values()
+        yield from self.live.values()
+        yield from self.held.values()
+
+    def _put(self, order: Order) -> None:
+        order_id = order.id
+        if before := self.live.get(order_id):
+            if _counts_alike(before, order):  # as after an acknowledgement or a cancel request
+                self.live[order_id] = order
+                return
+            self._count(self._counted.pop(order_id), -1)
+        if order.state is OrderState.HELD:
+            self.live.pop(order_id, None)
+            self.held[order_id] = order
+            return
+        if self.held:
+            self.held.pop(order_id, None)
+        if order.is_open or order.awaits_fills:
+            counted = self._counted[order_id] = _Counted(order, self._freezes(order))
+            self._count(counted, 1)
+            self.live[order_id] = order
+            if order_id in self._ended:
+                del self._ended[order_id]
+            return
+        self.live.pop(order_id, None)
+        self._ended[order_id] = order
+        if len(self._ended) > ENDED_KEPT:
+            self._forgotten.add(self._ended.popitem(last=False)[0])
+
+    def _count(self, counted: _Counted, sign: int) -> None:
+        self.whole.count(counted.legs, sign)
+        if counted.strategy:
+            self.part(counted.strategy).count(counted.legs, sign)
+        self._frozen += sign * counted.frozen
+
+    def _freezes(self, order: Order) -> int:
+        terms = order.terms
+        if not (has_limit(terms) and needs_funds(terms, terms.side)):
+            return 0
+        return self._described(terms.symbol).opening_cost(terms.side, terms.price, order.exposure)
+
+
+def _counts_alike(one: Order, other: Order) -> bool:
+    return (
+        other.is_open
+        and one.is_open
+        and one.strategy == other.strategy
+        and one.terms == other.terms
+        and one.leg_exposures() == other.leg_exposures()
+    )
+
+
+def _volume_keys(terms: Terms) -> list[_VolumeKey]:
+    return [(*leg, terms.offset is Offset.OPEN, terms.hedge) for leg in terms.sides]
+
+
+def _fill_key(fill: Fill) -> str:
+    # Both sides of one trade may be ours, and two exchanges may use one id.
+    return f"{fill.symbol} {fill.side} {fill.id}"

@@ -1,0 +1,197 @@
+"""One account's positions and money, for the whole and for each strategy."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from actors.risk.ledger.facts import Booked, Fact, Funded, Holds, Listed, Mark, Marked, Stated
+from actors.risk.ledger.portfolio import NO_MARK, Portfolio, open_profit
+from runtime.model.instruments import Instrument, InstrumentKind
+from runtime.model.messages import TradingDay
+from runtime.model.orders import Fill, Hedge, Offset, Position, Side
+
+
+class Profit(NamedTuple):
+    """For the trading day."""
+
+    realised: int
+    open: int
+    fees: int
+
+    @property
+    def total(self) -> int:
+        return self.realised + self.open - self.fees
+
+
+class Holdings:
+    def __init__(self, venue: str, instruments: dict[str, Instrument]) -> None:
+        self.venue = venue
+        self.trading_day = 0
+        self.cash: int | None = None
+        self.stated = False  # if not, we know only of our own fills
+        self.marks: dict[str, Mark] = {}
+        self.listed: dict[str, Instrument] = {}
+        self.whole = Portfolio(self._described, self.marks)
+        self.parts: dict[str, Portfolio] = {}  # by strategy; "" has what no strategy made
+        self._instruments = instruments
+
+    def instrument(self, symbol: str) -> Instrument | None:
+        return self._instruments.get(symbol) or self.listed.get(symbol)
+
+    def part(self, strategy: str) -> Portfolio:
+        part = self.parts.get(strategy)
+        if part is None:
+            part = self.parts[strategy] = Portfolio(self._described, self.marks)
+        return part
+
+    def profit(self, strategy: str = "") -> Profit:
+        total = (self.part(strategy) if strategy else self.whole).total()
+        return Profit(total.realised, total.open, total.fees)
+
+    @property
+    def equity(self) -> int | None:
+        """Stocks count at their latest price. Options are left out, as brokers leave them."""
+        total = self.whole.total()
+        return None if self.cash is None else self.cash + total.unsettled + total.stocks
+
+    def closable(self, symbol: str, side: Side, offset: Offset, hedge: Hedge) -> int:
+        """`side` is the closing order's. A plain close may take either day's lots."""
+        old, new = self.whole.exposures[symbol].free(side, hedge)
+        if offset is Offset.CLOSE_TODAY:
+            return new
+        return old if offset is Offset.CLOSE_YESTERDAY else old + new
+
+    def sellable(self, symbol: str) -> int:
+        instrument = self._described(symbol)
+        same_day = instrument.same_day_sale or instrument.kind is not InstrumentKind.STOCK
+        offset = Offset.CLOSE if same_day else Offset.CLOSE_YESTERDAY
+        return self.closable(symbol, Side.SELL, offset, Hedge.SPECULATION)
+
+    def position(self, strategy: str | None, symbol: str) -> Position:
+        """None is the whole account. Nobody can close more than the account can."""
+        portfolio = self.whole if strategy is None else self.part(strategy)
+        stake, instrument = portfolio.exposures[symbol], self._described(symbol)
+        if instrument.kind is InstrumentKind.STOCK:
+            long_closable = min(stake.long, self.sellable(symbol))
+        else:
+            long_closable = self._closable_of(stake.long, symbol, Side.SELL)
+        return Position(
+            self.venue,
+            symbol,
+            stake.position,
+            long=stake.long,
+            short=stake.short,
+            long_today=stake.today(Side.BUY),
+            short_today=stake.today(Side.SELL),
+            long_closable=long_closable,
+            short_closable=self._closable_of(stake.short, symbol, Side.BUY),
+            long_price=stake.average_price(Side.BUY),
+            short_price=stake.average_price(Side.SELL),
+            realised=instrument.value(stake.realised, 1),
+            open_profit=open_profit(stake, instrument, self.marks.get(symbol, NO_MARK)),
+            fees=stake.fees,
+        )
+
+    def positions(self, strategy: str | None) -> list[Position]:
+        portfolio = self.whole if strategy is None else self.part(strategy)
+        return [self.position(strategy, symbol) for symbol in portfolio.symbols()]
+
+    def fee(self, fill: Fill) -> int:
+        """Of a fill that is about to be booked, before any minimum."""
+        instrument, side, price = self._described(fill.symbol), fill.side, fill.price
+        if instrument.kind is InstrumentKind.STOCK:
+            return instrument.fee(side, Offset.NONE, price, fill.quantity)
+        old, new = self.whole.exposures[fill.symbol].closes(fill)
+        return (
+            instrument.fee(side, Offset.CLOSE, price, old)
+            + instrument.fee(side, Offset.CLOSE_TODAY, price, new)
+            + instrument.fee(side, Offset.OPEN, price, fill.quantity - old - new)
+        )
+
+    def set_mark(self, symbol: str, mark: Mark) -> None:
+        before = self.marks.get(symbol, NO_MARK)
+        self.marks[symbol] = mark
+        for portfolio in (self.whole, *self.parts.values()):
+            if symbol in portfolio.exposures:
+                portfolio.changed.add(symbol)
+                if mark.previous and not before.previous:
+                    portfolio.exposures[symbol].price_unknown_lots(mark.previous)
+        if before.previous and mark.previous != before.previous:
+            # The settlement price has moved money that we had counted as open profit.
+            pockets = self.whole.exposures[symbol].pockets.items()
+            carried = sum(side.sign * pocket.yesterday for (side, _), pocket in pockets)
+            instrument = self._described(symbol)
+            if instrument.kind is InstrumentKind.FUTURE:
+                self._pay(instrument.value(mark.previous - before.previous, carried))
+
+    def apply(self, fact: Fact) -> None:
+        if isinstance(fact, Booked):
+            self._book(fact)
+        elif isinstance(fact, Marked):
+            for symbol, mark in fact.marks.items():
+                self.set_mark(symbol, mark)
+        elif isinstance(fact, Holds):
+            (self.whole if fact.strategy is None else self.part(fact.strategy)).restore(fact)
+        elif isinstance(fact, Funded):
+            self.cash = fact.cash
+        elif isinstance(fact, Stated):
+            self.stated = True
+        elif isinstance(fact, Listed):
+            self.listed.update((each.symbol, each) for each in fact.instruments)
+            for portfolio in (self.whole, *self.parts.values()):
+                portfolio.changed.update(portfolio.exposures)
+        elif isinstance(fact, TradingDay):
+            if self.trading_day:
+                self._settle()
+            self.trading_day = fact.day
+
+    def snapshot(self) -> Iterator[Fact]:
+        yield TradingDay(self.venue, self.trading_day)
+        yield Listed(self.venue, tuple(self.listed.values()))
+        yield Marked(self.venue, dict(self.marks))
+        for strategy, portfolio in ((None, self.whole), *sorted(self.parts.items())):
+            for symbol in portfolio.symbols():
+                stake = portfolio.exposures[symbol]
+                yield Holds(self.venue, strategy, symbol, stake.save(), stake.realised, stake.fees)
+        if self.cash is not None:
+            yield Funded(self.venue, self.cash)
+        if self.stated:
+            yield Stated(self.venue)
+
+    def _closable_of(self, held: int, symbol: str, side: Side) -> int:
+        """Over every hedge flag. `side` is the closing order's."""
+        if not held:
+            return 0
+        hedges = [hedge for of, hedge in self.whole.exposures[symbol].pockets if of is not side]
+        return min(held, sum(self.closable(symbol, side, Offset.CLOSE, hedge) for hedge in hedges))
+
+    def _book(self, booked: Booked) -> None:
+        fill, instrument = booked.fill, self._described(booked.fill.symbol)
+        mark = self.marks.get(fill.symbol, NO_MARK)
+        if fill.price and not mark.price:
+            self.set_mark(fill.symbol, replace(mark, price=fill.price, previous=fill.price))
+        self.part(booked.strategy).book(booked)
+        realised = self.whole.book(booked)
+        if instrument.kind is InstrumentKind.FUTURE:
+            self._pay(instrument.value(realised, 1) - booked.fee)
+        else:
+            self._pay(-fill.side.sign * instrument.value(fill.price, fill.quantity) - booked.fee)
+
+    def _settle(self) -> None:
+        """At the last prices seen. The new day's books correct them to the settlement prices."""
+        self._pay(self.whole.total().unsettled)
+        for symbol, mark in self.marks.items():
+            self.marks[symbol] = Mark(mark.price, mark.price)
+        for portfolio in (self.whole, *self.parts.values()):
+            portfolio.changed.update(portfolio.exposures)
+            for exposure in portfolio.exposures.values():
+                exposure.roll()
+
+    def _pay(self, amount: int) -> None:
+        if self.cash is not None:
+            self.cash += amount
+
+    def _described(self, symbol: str) -> Instrument:
+        """A symbol that nobody has described is still counted, without margin or fees."""
+        return self.instrument(symbol) or Instrument(symbol, InstrumentKind.STOCK, 0)

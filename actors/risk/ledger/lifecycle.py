@@ -1,0 +1,132 @@
+"""How reports and fills change an order, whatever sequence they come in."""
+
+from collections.abc import Iterator, Mapping
+
+from msgspec.structs import replace
+
+from actors.risk.ledger.exposure import has_limit
+from runtime.model.messages import Report
+from runtime.model.orders import Fill, Order, OrderState, Terms
+
+
+def after_report(order: Order, report: Report) -> Order:
+    state, terms = report.state, order.terms
+    grown = order.is_foreign and report.terms and _says_more(report.terms, terms)
+    if grown and report.terms:
+        # An outside order that was first known only from its fills, perhaps those of a later leg.
+        if report.terms.symbol != terms.symbol:
+            order = _with_first_leg(order, report.terms.symbol)
+        terms = report.terms
+    elif not order.is_open and not _was_given_up(order, report):
+        state = order.state
+    elif state is OrderState.PENDING and order.state is OrderState.WORKING:
+        state = OrderState.WORKING
+
+    reported = max(order.reported_filled, report.filled)
+    if report.state is OrderState.FILLED:
+        if order.adopted and reported:  # the other site may have sent less than was asked for
+            terms = replace(terms, quantity=reported)
+        reported = max(reported, terms.quantity)
+    if state is OrderState.FILLED and order.filled < terms.quantity:
+        state = OrderState.WORKING  # until the fills themselves have come
+    elif order.filled >= terms.quantity > 0:
+        state = OrderState.FILLED
+    changed = replace(
+        order,
+        terms=terms,
+        state=state,
+        reported_filled=reported,
+        venue_order_id=order.venue_order_id or report.venue_order_id,
+        reason=order.reason if state is order.state else report.reason,
+    )
+    return changed if changed.is_open else replace(changed, cancelling=False)
+
+
+def _says_more(reported: Terms, known: Terms) -> bool:
+    return reported.quantity > known.quantity or bool(reported.legs and not known.legs)
+
+
+def _with_first_leg(order: Order, symbol: str) -> Order:
+    legs = {**(order.legs_filled or {}), order.terms.symbol: order.filled}
+    filled = legs.pop(symbol, 0)
+    return replace(order, filled=filled, filled_value=0, legs_filled=legs)
+
+
+def _was_given_up(order: Order, report: Report) -> bool:
+    """We took it for never sent, yet the venue has it. The venue is the truth."""
+    never_seen = order.state in (OrderState.EXPIRED, OrderState.DENIED) and not order.venue_order_id
+    return never_seen and bool(report.venue_order_id)
+
+
+def without_inferred(order: Order, fill: Fill) -> tuple[Order, Fill]:
+    """Takes off a fill that is new to us what was counted earlier, from a status report."""
+    if fill.symbol != order.terms.symbol:
+        counted = min((order.legs_inferred or {}).get(fill.symbol, 0), fill.quantity)
+    else:
+        counted = 0 if fill.cumulative > order.filled else min(order.inferred, fill.quantity)
+    if not counted:
+        return order, fill
+    order = with_inferred(order, replace(fill, quantity=-counted))
+    return order, replace(fill, quantity=fill.quantity - counted)
+
+
+def with_inferred(order: Order, fill: Fill) -> Order:
+    if fill.symbol != order.terms.symbol:
+        return replace(order, legs_inferred=_added(order.legs_inferred, fill))
+    return replace(order, inferred=order.inferred + fill.quantity)
+
+
+def _added(by_symbol: dict[str, int] | None, fill: Fill) -> dict[str, int]:
+    before = by_symbol or {}
+    return {**before, fill.symbol: before.get(fill.symbol, 0) + fill.quantity}
+
+
+def after_fill(order: Order, fill: Fill) -> Order:
+    if fill.symbol != order.terms.symbol:
+        return replace(order, legs_filled=_added(order.legs_filled, fill))
+    filled, state, terms = order.filled + fill.quantity, order.state, order.terms
+    if order.is_foreign and filled > terms.quantity:
+        terms = replace(terms, quantity=filled)
+    if filled >= terms.quantity:
+        state = OrderState.FILLED
+    elif order.is_open:
+        state = OrderState.WORKING
+    return replace(
+        order,
+        terms=terms,
+        state=state,
+        filled=filled,
+        filled_value=order.filled_value + fill.quantity * fill.price,
+        cancelling=order.cancelling and state is OrderState.WORKING,
+    )
+
+
+def terms_of(fill: Fill) -> Terms:
+    """All that a fill says of its order."""
+    return Terms(
+        fill.symbol, fill.side, fill.quantity, fill.price, offset=fill.offset, hedge=fill.hedge
+    )
+
+
+def missing_fills(order: Order, average_price: int, marks: Mapping[str, int]) -> Iterator[Fill]:
+    """The fills that bring each leg up to the venue's total, when the real ones are lost."""
+    terms, total = order.terms, max(order.reported_filled, order.filled)
+    for symbol, side in terms.sides:
+        quantity = total - order.leg_filled(symbol)
+        if quantity <= 0:
+            continue
+        if average_price and symbol == terms.symbol:
+            price = round((average_price * total - order.filled_value) / quantity)
+        else:
+            price = terms.price if has_limit(terms) else marks[symbol]
+        yield Fill(
+            f"inferred:{order.id}:{total}",
+            order.id,
+            symbol,
+            side,
+            quantity,
+            price,
+            cumulative=total,
+            offset=terms.offset,
+            hedge=terms.hedge,
+        )

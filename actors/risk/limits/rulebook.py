@@ -1,0 +1,241 @@
+"""Holds each order against the rules that cover it."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from itertools import chain
+from typing import Any, Final
+
+from actors.risk.ledger.ledger import Ledger
+from actors.risk.limits.config import Limit, Limits
+from actors.risk.limits.counters.counters import Counters
+from actors.risk.limits.proposal import Proposal, check_terms
+from actors.risk.limits.reduce_only import Restrictions
+from actors.risk.limits.rule import Context, Gauge, Rule, Scope, Switch, WaitForCancels, is_number
+from actors.risk.limits.rules import daily
+from actors.risk.limits.rules.fees import MaxMessageFee
+from actors.risk.limits.rules.loss import LossLimit
+from runtime.core.actor import Io
+from runtime.core.config import RISK, Config
+from runtime.model.accounts import DailyLimits
+from runtime.model.base import Tagged
+from runtime.model.market import Book
+from runtime.model.orders import Denial, Order
+
+
+class BrokerLimits(Tagged, frozen=True):
+    """A venue sends them once for each login, which may outlast this actor."""
+
+    venue: str
+    limits: DailyLimits
+
+
+class Rulebook:
+    facts: Final = (*Counters.facts, *Restrictions.facts, BrokerLimits)
+
+    def __init__(self, config: Config, io: Io, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._counters = Counters(io)
+        self._restrictions = Restrictions(io)
+        self._context = Context(io, ledger.accounts, self._counters, {})
+        self._venue_limits: dict[str, DailyLimits] = {}
+        self._build(config, Limits(config))
+
+    @staticmethod
+    def validate(config: Config) -> None:
+        Limits(config)
+
+    def reload(self, config: Config) -> None:
+        """Raises InputError, and then nothing has changed."""
+        self._build(config, Limits(config))
+
+    def recover(self, fact: Tagged) -> None:
+        self._counters.apply(fact)
+        self._restrictions.apply(fact)
+        if isinstance(fact, BrokerLimits) and fact.venue in self._context.accounts:
+            self._context.accounts[fact.venue].daily_limits = fact.limits
+
+    def snapshot(self) -> Iterator[Tagged]:
+        yield from chain(self._counters.snapshot(), self._restrictions.snapshot())
+        for venue, account in self._context.accounts.items():
+            yield BrokerLimits(venue, account.daily_limits)
+
+    def see(self, book: Book) -> None:
+        self._context.books[book.symbol] = (book, self._context.io.now_ns)
+
+    def check(
+        self, order: Order, book: Book | None, operator: bool = False
+    ) -> Denial | WaitForCancels | None:
+        account = self._ledger.accounts.get(order.venue)
+        if account is None:
+            return Denial("unknown_account", f"there is no account {order.venue!r}")
+        proposal = check_terms(order, account, book)
+        if not isinstance(proposal, Proposal):
+            return proposal
+        self._catch_up()
+        self._follow_venue(order.venue)
+        return self._judge(proposal, operator)
+
+    def assuming(self, order: Order) -> AbstractContextManager[None]:
+        """Counts one part of a request as sent while the next is checked."""
+        self._catch_up()
+        return self._counters.assuming(order)
+
+    def check_cancel(self, order: Order, operator: bool = False) -> Denial | None:
+        if operator:
+            return None
+        self._catch_up()
+        self._follow_venue(order.venue)
+        again = self._counters.was_cancelled(order)
+        for rule in self._covering(order):
+            try:
+                if denial := rule.check_cancel(order, again):
+                    return denial
+            except Exception as error:  # a broken rule must not keep an order in the market
+                self._context.io.warn("rule_failed", f"{rule.name}: {error!r}")
+        return None
+
+    def sent(self, order: Order) -> None:
+        self._counters.sent(order)
+
+    def cancel_sent(self, order: Order) -> None:
+        self._counters.cancel_sent(order)
+
+    def changed(self, before: Order | None, after: Order) -> None:
+        self._counters.changed(before, after)
+
+    def end_turn(self) -> None:
+        self._counters.save()
+
+    def begin_day(self, venue: str) -> None:
+        """Call it after the ledger's. The same day again changes nothing."""
+        if self._counters.begin_day(venue, self._context.accounts[venue].trading_day):
+            self._restrictions.release(venue)
+            self._build(self._config, self._limits)
+
+    def review(self) -> None:
+        self._catch_up()
+        for venue in self._config.venues:
+            self._follow_venue(venue)
+        for rule in self._loss_limits:
+            self._restrictions.review(rule)
+
+    def reduce_only(self, venue: str, strategy: str) -> str:
+        cause = self._restrictions.cause(venue, strategy)
+        return cause.message if cause else ""
+
+    def clear_reduce_only(self, venue: str | None = None) -> None:
+        """Drawdown is measured afresh. A daily loss that is still at its limit restricts again."""
+        for name in [venue] if venue else self._config.venues:
+            if any(self._restrictions.cause(name, one) for one in ("", *self._config.strategies)):
+                self._restrictions.release(name)
+                for rule in self._loss_limits:
+                    if rule.from_peak and name in rule.scope.venues:
+                        self._restrictions.measure_from_now(rule)
+
+    def gauges(self) -> list[Gauge]:
+        self._catch_up()
+        for venue in self._config.venues:
+            self._follow_venue(venue)
+        rules = chain(self._rules, *self._venue_rules.values())
+        return [gauge for rule in rules if is_number(rule.limit) and (gauge := rule.gauge())]
+
+    def _judge(self, proposal: Proposal, operator: bool) -> Denial | WaitForCancels | None:
+        if not operator and (denial := self._restrictions.check(proposal)):
+            return denial
+        waiting: tuple[str, ...] = ()
+        for rule in self._covering(proposal.order):
+            if operator and rule.spares_operator:
+                continue
+            try:
+                verdict: object = rule.check(proposal)
+            except (Exception, SystemExit) as error:
+                return self._failed(rule, f"it raised {error!r}")
+            if verdict is None:
+                continue
+            if isinstance(verdict, WaitForCancels):
+                waiting += verdict.ids  # nothing is cancelled for an order that another rule denies
+            elif isinstance(verdict, Denial) and _is_storable(verdict):
+                return verdict
+            else:
+                return self._failed(rule, f"it returned {verdict!r:.200}, not a Denial or None")
+        return WaitForCancels(tuple(dict.fromkeys(waiting))) if waiting else None
+
+    def _failed(self, rule: Rule, cause: str) -> Denial:
+        self._context.io.warn("rule_failed", f"{rule.name}: {cause}")
+        return Denial(rule.name, f"the rule failed: {cause}")
+
+    def _covering(self, order: Order) -> list[Rule]:
+        key = (order.venue, order.strategy, order.terms.symbol, order.terms.legs)
+        rules = self._by_order.get(key)
+        if rules is None:
+            symbols = {"", order.terms.symbol, *(leg.symbol for leg in order.terms.legs)}
+            chosen: dict[object, Rule] = {}
+            for rule in (*self._rules, *self._venue_rules.get(order.venue, ())):
+                scope = rule.scope
+                if order.venue not in scope.venues or scope.symbol not in symbols:
+                    continue
+                if scope.strategy in ("", order.strategy):
+                    # Of a switch, the narrowest table's stands. A group's is apart from those.
+                    is_switch = isinstance(rule, Switch)
+                    chosen[(rule.name, scope.venues) if is_switch else rule] = rule
+            rules = [rule for rule in chosen.values() if rule.limit is not False]
+            if not order.terms.legs:
+                self._by_order[key] = rules
+        return rules
+
+    def _build(self, config: Config, limits: Limits) -> None:
+        named = {(limit.name, limit.scope.name) for limit in limits.all}
+        defaults = [one for one in limits.defaults if (one.name, one.scope.name) not in named]
+        # Those of the top table come first, as written; narrower ones must follow the defaults.
+        wide = [one for one in limits.all if not (one.scope.strategy or one.scope.symbol)]
+        narrow = [one for one in limits.all if one.scope.strategy or one.scope.symbol]
+        self._rules = [self._make(config, limit) for limit in (*wide, *defaults, *narrow)]
+        self._config, self._limits = config, limits
+        for rule in self._rules:
+            if isinstance(rule, MaxMessageFee):
+                rule.tariffs = limits.tariffs(rule.scope)
+        self._loss_limits = [rule for rule in self._rules if isinstance(rule, LossLimit)]
+        self._by_order: dict[object, list[Rule]] = {}
+        self._venue_rules: dict[str, list[Rule]] = {}
+        self._venue_limits.clear()
+        self._counters.watchers.clear()
+        self._counters.large_volume = limits.large_cancel_volume
+        self._counters.counts_repeats = any(one.name == "max_repeated_orders" for one in limits.all)
+        self._is_caught_up = False
+
+    def _make(self, config: Config, limit: Limit) -> Rule:
+        try:
+            return limit.rule(limit.name, limit.value, limit.scope, self._context)
+        except Exception as error:
+            raise config.error(RISK, f"the rule {limit.name} cannot start: {error!r}") from None
+
+    def _catch_up(self) -> None:
+        if not self._is_caught_up:
+            self._is_caught_up = True
+            self._counters.adopt(self._ledger.accounts)
+
+    def _follow_venue(self, venue: str) -> None:
+        limits, known = self._context.accounts[venue].daily_limits, self._venue_limits.get(venue)
+        if limits is known:
+            return
+        self._venue_limits[venue] = limits
+        if limits != (known or DailyLimits()):
+            self._context.io.record(BrokerLimits(venue, limits))
+        scope = Scope(
+            f"account {venue} (set by the broker)", (venue,), alert_at=self._limits.alert_at
+        )
+        self._venue_rules[venue] = [
+            rule(name, value, scope, self._context)
+            for field, (name, rule) in daily.VENUE_LIMITS.items()
+            if (value := getattr(limits, field, 0))
+        ]
+        self._by_order.clear()
+
+
+def _is_storable(denial: Any) -> bool:
+    """A user's rule may put anything in one, and the journal must be able to read it back."""
+    texts, numbers = (denial.rule, denial.message), (denial.limit, denial.value)
+    return all(type(text) is str for text in texts) and all(
+        number is None or type(number) is float or (type(number) is int and abs(number) < 2**63)
+        for number in numbers
+    )

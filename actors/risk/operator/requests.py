@@ -1,0 +1,185 @@
+"""The operator's requests. Each that changes anything is journalled before it is answered."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from actors.risk.ledger.ledger import Ledger
+from actors.risk.limits.rulebook import Rulebook
+from actors.risk.orders.cancels import Cancels
+from actors.risk.orders.flatten import Closing
+from actors.risk.orders.gate import Gate
+from actors.risk.orders.halts import Halt, Halts
+from actors.risk.orders.intake import symbols_of
+from runtime.core.actor import Io
+from runtime.core.config import Config, Table
+from runtime.core.settings import suggest
+from runtime.model.base import Tagged
+from runtime.model.control import Request
+from runtime.model.errors import InputError
+from runtime.model.prices import to_scaled
+
+
+class OperatorRequest(Tagged, frozen=True):
+    """For the record. A reload's arguments hold the whole new [risk] table."""
+
+    action: str
+    arguments: dict[str, Any]
+
+
+class _Arguments(msgspec.Struct, forbid_unknown_fields=True):
+    venue: str = ""
+    strategy: str = ""
+    symbol: str = ""
+    order: str = ""
+    price: str | int | float = ""
+    accept: bool = False
+    table: Table | None = None
+
+
+class Operator:
+    def __init__(
+        self,
+        config: Config,
+        io: Io,
+        ledger: Ledger,
+        rulebook: Rulebook,
+        gate: Gate,
+        halts: Halts,
+        cancels: Cancels,
+        closing: Closing,
+        check_positions: Callable[[str, bool], None],
+    ) -> None:
+        """`check_positions` takes a venue, and whether to adopt what it says."""
+        self._config = config
+        self._io = io
+        self._ledger = ledger
+        self._rulebook = rulebook
+        self._gate = gate
+        self._halts = halts
+        self._cancels = cancels
+        self._closing = closing
+        self._check_positions = check_positions
+
+    def handle(self, request: Request) -> None:
+        actions = {
+            "halt": self._halt,
+            "resume": self._resume,
+            "cancel_all": self._cancel_all,
+            "close": self._close,
+            "reload": self._reload,
+        }
+        try:
+            if request.action not in actions:
+                raise InputError(f"risk cannot do {request.action!r}")
+            arguments = msgspec.convert(request.arguments, _Arguments)
+            self._check_names(arguments)
+            actions[request.action](request, arguments)
+        except (InputError, msgspec.ValidationError) as error:
+            self._io.reply(request, error=str(error))
+        else:
+            self._io.record(OperatorRequest(request.action, request.arguments))
+            self._io.info("operator_action", request.action, arguments=request.arguments)
+
+    def _check_names(self, asked: _Arguments) -> None:
+        config = self._config
+        for kind, name, known in (
+            ("venue", asked.venue, list(config.venues)),
+            ("strategy", asked.strategy, list(config.strategies)),
+        ):
+            if name and name not in known:
+                raise InputError(
+                    f"{config.file}: there is no {kind} {name!r}{suggest(name, known)}"
+                )
+        if asked.strategy and asked.venue not in ("", config.strategies[asked.strategy].venue):
+            raise InputError(f"{config.file}: {asked.strategy} does not trade at {asked.venue}")
+
+    def _venues(self, asked: _Arguments) -> list[str]:
+        return [asked.venue] if asked.venue else list(self._config.venues)
+
+    def _halt(self, request: Request, asked: _Arguments) -> None:
+        for name in [asked.strategy] if asked.strategy else self._venues(asked):
+            if name not in self._halts.by_name:
+                self._halts.put(Halt(name, "by the operator"))
+        self._io.reply(request, {"halts": self._halts.describe()})
+
+    def _resume(self, request: Request, asked: _Arguments) -> None:
+        if asked.strategy:
+            names = [asked.strategy]
+        else:
+            names = [asked.venue] if asked.venue else list(self._halts.by_name)
+        halts = [self._halts.by_name[name] for name in names if name in self._halts.by_name]
+        differing = [h.name for h in halts if h.positions_differ and h.name in self._gate.lines]
+        for venue in differing if asked.accept else ():
+            if obstacle := self._gate.obstacle(venue):
+                raise InputError(f"{venue} cannot be asked for its positions now: {obstacle}")
+        for halt in halts:
+            self._halts.put(Halt(halt.name))
+        for venue in differing:
+            self._check_positions(venue, asked.accept)
+        if not asked.strategy:
+            self._rulebook.clear_reduce_only(asked.venue or None)
+        lines = self._halts.describe()
+        if not asked.accept:
+            lines += [f"{venue} halts again if its positions still differ" for venue in differing]
+        self._io.reply(request, {"halts": lines})
+
+    def _cancel_all(self, request: Request, asked: _Arguments) -> None:
+        accounts = [self._ledger.accounts[venue] for venue in self._venues(asked)]
+        orders = [
+            order
+            for account in accounts
+            for order in (*account.held.values(), *account.live.values())
+            if order.is_active
+            and asked.strategy in ("", order.strategy)
+            and asked.symbol in ("", *symbols_of(order))
+            and (not asked.order or asked.order in (order.id, order.parent))
+        ]
+        if asked.order and not orders:
+            raise InputError(f"there is no active order {asked.order!r}")
+        for order in orders:
+            self._cancels.cancel(order, operator=True)
+        waiting = [order.id for order in orders if (order.venue, order.id) in self._cancels.unsent]
+        self._io.reply(request, {"orders": [order.id for order in orders], "waiting": waiting})
+
+    def _close(self, request: Request, asked: _Arguments) -> None:
+        venue = asked.venue
+        if not venue:
+            raise InputError("a close needs a venue")
+        if obstacle := self._gate.obstacle(venue):
+            raise InputError(f"{venue} takes no orders now: {obstacle}")
+        account = self._ledger.accounts[venue]
+        held = [p.symbol for p in account.positions(None) if p.quantity or p.long or p.short]
+        if asked.symbol and asked.symbol not in held and not account.instrument(asked.symbol):
+            raise InputError(f"{asked.symbol!r} is not among the instruments")
+        symbols = [asked.symbol] if asked.symbol else held
+        for symbol in symbols:
+            if (venue, symbol) in self._gate.closing:
+                raise InputError(f"a close of {symbol} is already under way")
+        self._closing.begin(request, venue, symbols, _price(asked))
+
+    def _reload(self, request: Request, asked: _Arguments) -> None:
+        old, new = self._config.risk, asked.table
+        if new is None:
+            raise InputError("a reload needs the [risk] table")
+        config = replace(self._config, risk=new)
+        self._rulebook.reload(config)
+        self._config = config
+        changed = [f"risk.{key}" for key in old | new if old.get(key) != new.get(key)]
+        self._io.reply(request, changed)
+
+
+def _price(asked: _Arguments) -> int:
+    if asked.price == "":
+        return 0
+    if not asked.symbol:
+        raise InputError("--price needs a symbol")
+    try:
+        price = to_scaled(asked.price)
+    except ValueError as error:
+        raise InputError(f"--price: {error}") from None
+    if price <= 0:
+        raise InputError("--price: it must be above 0")
+    return price

@@ -1,0 +1,257 @@
+"""Orders that risk holds: until a condition is met, or until other orders have been cancelled.
+
+An order is released in the same journal record that sends it, so it is released once.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Final
+
+from msgspec.structs import replace
+
+from actors.risk.ledger.ledger import Ledger
+from actors.risk.orders import conditions
+from actors.risk.orders.cancels import Cancels
+from actors.risk.orders.gate import Gate
+from actors.risk.orders.intake import Intake, Sides
+from runtime.core.actor import SECOND_NS, Io
+from runtime.core.config import Config
+from runtime.model.base import Tagged
+from runtime.model.orders import Denial, Order, OrderState
+
+MAX_HELD: Final = 500  # for each strategy
+MAX_WAIT_NS: Final = 5 * SECOND_NS
+
+
+class Wait(Tagged, frozen=True):
+    """A held order waits for these to end. With none, the wait is over."""
+
+    venue: str
+    order_id: str
+    on: "tuple[str, ...]" = ()
+    # Of the orders that it replaces: what each had filled when the strategy decided.
+    filled: "dict[str, int]" = {}
+
+
+class Holding:
+    def __init__(
+        self, config: Config, io: Io, ledger: Ledger, gate: Gate, intake: Intake, cancels: Cancels
+    ) -> None:
+        self._followed = config.subscribers()
+        self._io = io
+        self._ledger = ledger
+        self._gate = gate
+        self._intake = intake
+        self._cancels = cancels
+        self._waits: dict[str, Wait] = {}
+        self._an_order_ended = False
+        self._moved: dict[str, None] = {}  # watched symbols that have had a book in this turn
+        self._counts: Counter[str] = Counter()
+        # By the symbol watched. A quote is here, and among the waits, under its bid.
+        self._conditional: dict[str, dict[str, Order]] = {}
+
+    def recover(self, wait: Wait) -> None:
+        if wait.on:
+            self._waits[wait.order_id] = wait
+        else:
+            self._waits.pop(wait.order_id, None)
+
+    def snapshot(self) -> Iterator[Tagged]:
+        yield from self._waits.values()
+
+    def start(self) -> None:
+        for account in self._ledger.accounts.values():
+            for order in account.held.values():
+                self.changed(None, order)
+
+    def changed(self, before: Order | None, after: Order) -> None:
+        if self._waits and not after.is_active:
+            self._an_order_ended = True
+        if before and before.state is OrderState.HELD:
+            self._counts[before.strategy] -= 1
+            self._conditional.get(_watched(before), {}).pop(before.id, None)
+        if after.state is OrderState.HELD:
+            self._counts[after.strategy] += 1
+            if after.condition and not (after.other_side and after.terms.side.sign < 0):
+                self._conditional.setdefault(_watched(after), {})[after.id] = after
+
+    def take(self, sides: Sides, seen_filled: int | None) -> None:
+        """A strategy's new order."""
+        order = sides[0]
+        if not (order.condition or order.replaces):
+            self._admit(sides)
+        elif denial := self._refusal(sides):
+            self._intake.deny(sides, denial)
+        elif order.replaces:
+            self._replace(sides, seen_filled)
+        else:
+            self._hold(sides)
+            self._fire(_watched(order))
+
+    def note_book(self, symbol: str) -> None:
+        """Its orders fire at the end of the turn, so that a cancel or a halt is not overtaken."""
+        if self._conditional.get(symbol):
+            self._moved[symbol] = None
+
+    def end_turn(self) -> None:
+        while self._moved:
+            self._fire(next(iter(self._moved)))
+        if self._an_order_ended:
+            self._settle_waits()
+
+    def review(self) -> None:
+        self._settle_waits()
+        for symbol in list(self._conditional):
+            self._fire(symbol)
+
+    def end_day(self, venue: str) -> None:
+        for order in list(self._ledger.accounts[venue].held.values()):
+            if not (order.condition and order.condition.when_open):
+                self._end([order], OrderState.EXPIRED, "its trading day ended")
+
+    def _fire(self, symbol: str) -> None:
+        self._moved.pop(symbol, None)
+        orders = self._conditional.get(symbol)
+        if not orders:
+            return
+        book = self._gate.books.get(symbol)
+        if book is None:
+            return
+        met = [o for o in orders.values() if o.condition and conditions.is_met(o.condition, book)]
+        for order in met:
+            if order.id in orders and order.id not in self._waits and self._may_fire(order):
+                self._io.info("order_fired", order_id=order.id)
+                now_ns, sides = self._io.wall_ns, self._released(order)
+                self._admit(
+                    [
+                        replace(s, created_wall_ns=now_ns, market_time=book.market_time)
+                        for s in sides
+                    ]
+                )
+
+    def _refusal(self, sides: Sides) -> Denial | None:
+        order = sides[0]
+        if denial := self._intake.barrier(order):
+            return denial
+        if least := [side.terms.quantity for side in sides if side.terms.quantity <= 0]:
+            return Denial("bad_quantity", "the quantity must be above 0", 0, least[0])
+        if not order.condition:
+            return self._too_many(sides) or self._intake.blindness(sides)
+        for symbol in (order.terms.symbol, _watched(order)):
+            if symbol not in self._followed:
+                return Denial("no_market_data", f"no strategy follows {symbol}")
+        return self._too_many(sides)
+
+    def _too_many(self, sides: Sides) -> Denial | None:
+        count = self._counts[sides[0].strategy] + len(sides)
+        if count <= MAX_HELD or sides[0].id in self._ledger.accounts[sides[0].venue].held:
+            return None
+        return Denial("held_orders", f"a strategy may have {MAX_HELD} held orders", MAX_HELD, count)
+
+    def _replace(self, sides: Sides, seen_filled: int | None) -> None:
+        order = sides[0]
+        account = self._ledger.accounts[order.venue]
+        old = account.order(order.replaces)
+        if old is None or old.strategy != order.strategy:
+            denial = Denial("unknown_order", f"the strategy has no order {order.replaces}")
+            self._intake.deny(sides, denial)
+            return
+        olds = self._cancels.parts(old)
+        if len(sides) == 2 and (other := account.order(old.other_side)):
+            olds.append(other)
+        filled = {one.id: one.filled for one in olds}
+        if seen_filled is not None:
+            filled[old.id] = min(seen_filled, old.filled)
+        # The order that this replaces may itself still be waiting to replace another.
+        if earlier := self._waits.get(old.id):
+            filled |= earlier.filled
+        self._wait(sides, Wait(order.venue, order.id, tuple(filled), filled))
+
+    def _admit(self, sides: Sides) -> None:
+        if blocked := self._intake.admit(sides):
+            if denial := self._too_many(sides):
+                self._intake.deny(sides, denial)
+                return
+            # The condition, if there was one, has been met.
+            sides = [replace(order, condition=None) for order in sides]
+            self._wait(sides, Wait(sides[0].venue, sides[0].id, tuple(blocked.ids)))
+
+    def _wait(self, sides: Sides, wait: Wait) -> None:
+        self._hold(sides)
+        self._write(wait)
+        for order in self._awaited(wait):
+            self._cancels.cancel(order)
+        self._an_order_ended |= not self._awaited(wait)
+
+    def _awaited(self, wait: Wait) -> list[Order]:
+        account = self._ledger.accounts[wait.venue]
+        found = [account.order(id) or self._ledger.find(id) for id in wait.on]
+        return [order for order in found if order and order.is_active]
+
+    def _settle_waits(self) -> None:
+        self._an_order_ended = False
+        for wait in list(self._waits.values()):
+            order = self._ledger.accounts[wait.venue].held.get(wait.order_id)
+            awaited = self._awaited(wait)
+            in_time = order and abs(self._io.wall_ns - order.created_wall_ns) <= MAX_WAIT_NS
+            if in_time and awaited and all(one.cancelling for one in awaited):
+                continue
+            self._write(Wait(wait.venue, wait.order_id))
+            if order is None:
+                continue
+            sides = self._released(order)
+            if awaited:
+                self._end(sides, OrderState.EXPIRED, f"order {awaited[0].id} was not cancelled")
+            elif not (in_time or order.condition):
+                self._end(sides, OrderState.EXPIRED, "it waited past its maximum age")
+            else:
+                self._release(sides, wait)
+
+    def _release(self, sides: Sides, wait: Wait) -> None:
+        reduced = [self._less_late_fills(order, wait) for order in sides]
+        if wait.filled and any(order.terms.quantity <= 0 for order in reduced):
+            self._end(sides, OrderState.CANCELLED, "the order that it replaces filled instead")
+        elif sides[0].condition:
+            self._hold(reduced)
+        else:
+            self._admit(reduced)
+
+    def _less_late_fills(self, order: Order, wait: Wait) -> Order:
+        quantity = order.terms.quantity
+        for order_id, filled in wait.filled.items():
+            old = self._ledger.accounts[wait.venue].order(order_id)
+            if old and old.terms.side is order.terms.side:
+                quantity -= max(old.filled, old.reported_filled) - filled
+        return replace(order, terms=replace(order.terms, quantity=quantity))
+
+    def _may_fire(self, order: Order) -> bool:
+        gate, symbol = self._gate, order.terms.symbol
+        if order.venue not in gate.lines or gate.check(order.venue, _watched(order)):
+            return False
+        if self._intake.blindness([order]):
+            return False
+        if order.condition and order.condition.when_open:
+            has_traded = symbol in gate.just_traded
+            return conditions.takes(gate.books[symbol], order.terms, has_traded=has_traded)
+        return True
+
+    def _released(self, order: Order) -> list[Order]:
+        other = self._ledger.accounts[order.venue].held.get(order.other_side)
+        return [replace(side, state=OrderState.PENDING) for side in (order, other) if side]
+
+    def _hold(self, sides: Sides) -> None:
+        for order in sides:
+            self._ledger.put(replace(order, state=OrderState.HELD))
+
+    def _end(self, sides: Sides, state: OrderState, reason: str) -> None:
+        for order in sides:
+            self._io.info("order_not_sent", reason, order_id=order.id)
+            self._ledger.put(replace(order, state=state, reason=reason))
+
+    def _write(self, wait: Wait) -> None:
+        self._io.record(wait)
+        self.recover(wait)
+
+
+def _watched(order: Order) -> str:
+    return (order.condition and order.condition.symbol) or order.terms.symbol

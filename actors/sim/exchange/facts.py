@@ -1,0 +1,146 @@
+"""The simulated exchange's own record: what it journals, and what the checker reads back."""
+
+from enum import StrEnum
+
+from actors.sim.exchange.clearing.day import Lot
+from runtime.model.base import Data, Tagged
+from runtime.model.orders import OPEN_STATES, Leg, OrderState, Side, Terms
+
+
+class Origin(StrEnum):
+    CLIENT = "client"  # through the account's front
+    OUTSIDE = "outside"  # the customer, from another terminal
+    BROKER = "broker"  # a forced close
+
+
+class SimOrder(Data, frozen=True):
+    """An order as the exchange knows it. It is PENDING until it has been acknowledged."""
+
+    account: str
+    id: str  # the client's
+    number: int  # the exchange's; never reused
+    terms: Terms
+    state: OrderState = OrderState.PENDING
+    filled: int = 0
+    filled_value: int = 0  # the sum of price times quantity
+    reason: str = ""
+    origin: Origin = Origin.CLIENT
+    partner: str = ""  # the id of the other side of a quote
+    triggered: bool = False  # a stop order whose price has been reached
+    suspended: bool = False  # open, but out of the market
+    pegged_price: int = 0  # the limit that a pegged order was given
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.account, self.id
+
+    @property
+    def limit(self) -> int:
+        return self.pegged_price or self.terms.price
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in OPEN_STATES
+
+    @property
+    def leaves(self) -> int:
+        return self.terms.quantity - self.filled if self.is_open else 0
+
+    @property
+    def average_price(self) -> int:
+        return self.filled_value // self.filled if self.filled else 0
+
+
+class Received(Tagged, frozen=True):
+    """An order has come in. Every one is recorded, whatever becomes of it."""
+
+    order: SimOrder
+    repeated: bool = False  # its id had been used, so it was turned away
+    login: int = 0  # the number of the LoggedIn that it came by; 0 for an outside order
+
+
+class LoggedIn(Tagged, frozen=True):
+    """From here on, the account's orders come by this connection alone. Also in snapshots."""
+
+    account: str
+    number: int  # counts from 1 for each account
+    centre: str
+    peer: str  # the client's address
+
+
+class Forgotten(Tagged, frozen=True):
+    """The exchange will deny that it ever had this order."""
+
+    account: str
+    id: str
+
+
+class Event(StrEnum):
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+    REPEATED = "repeated"  # a second order under this id was refused; the first is unchanged
+    TRADED = "traded"
+    CANCELLED = "cancelled"
+    EXPIRED = "expired"
+    SUSPENDED = "suspended"
+    ACTIVATED = "activated"
+
+
+class Execution(Tagged, frozen=True):
+    """Something has happened to an order."""
+
+    number: int  # never reused, so it serves as an execution id
+    event: Event
+    order: SimOrder  # afterwards
+    market_time: int
+    quantity: int = 0  # of a trade
+    price: int = 0
+    counterparty: str = ""  # the other side's account; empty for the replayed market
+    cancel_id: str = ""  # the client's id for a request to cancel, suspend or activate
+    # Of a combination's trade. Only the first leg moves `order.filled`, and it is reported last.
+    leg: Leg | None = None
+
+    @property
+    def symbol(self) -> str:
+        return (self.leg or self.order.terms).symbol
+
+    @property
+    def side(self) -> Side:
+        return (self.leg or self.order.terms).side
+
+
+class Remembered(Tagged, frozen=True):
+    """In snapshots, and for a change that the client is not told of."""
+
+    order: SimOrder
+
+
+class RememberedTrade(Tagged, frozen=True):
+    """In snapshots only."""
+
+    trade: Execution
+
+
+class Opened(Tagged, frozen=True):
+    """An account before the day's first trade. Recorded when it is new, and at each settlement."""
+
+    account: str
+    balance: int
+    deposits: int
+    lots: tuple[Lot, ...]
+    statement: str = ""  # of the day before
+
+
+class SettlementPrices(Tagged, frozen=True):
+    prices: dict[str, int]
+
+
+class Totals(Tagged, frozen=True):
+    """Recorded in snapshots, and when a trading day begins or the market closes."""
+
+    trading_day: int
+    orders: int
+    executions: int
+    market_day: int = 0  # of the market data, which the trading day may have run ahead of
+    closed: bool = False
+    earlier_orders: int = 0  # how many came before this trading day

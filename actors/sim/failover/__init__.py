@@ -1,1 +1,0 @@
-"""Two sites, their exchange and their etcd, all on one machine."""

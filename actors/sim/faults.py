@@ -1,0 +1,103 @@
+"""Requests that make a simulated venue fail: its centres, its connections and its books."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Final, Literal
+
+import msgspec
+from msgspec.structs import replace
+
+from actors.sim.broker import choose_venue
+from actors.sim.exchange.exchange import Exchange
+from actors.sim.fronts.front import Front
+from runtime.core.actor import SECOND_NS
+from runtime.core.settings import Settings, parse_settings
+from runtime.model.control import Request
+from runtime.model.errors import InputError
+
+MISHAPS: Final = ("centre", "link", "difference")
+
+_FOR_GOOD_SECONDS: Final = 86_400
+
+
+class _Centre(Settings, frozen=True, kw_only=True):
+    venue: str | None = None
+    name: str = "primary"
+    up: bool = False
+    lose_tail: Annotated[int, msgspec.Meta(ge=0, le=100_000)] = 0
+    stall: bool = False
+
+
+class _Link(Settings, frozen=True, kw_only=True):
+    venue: str | None = None
+    fault: Literal["cut", "stall", "slow"]
+    seconds: Annotated[float, msgspec.Meta(ge=0, le=_FOR_GOOD_SECONDS)] | None = None
+
+
+class _Difference(Settings, frozen=True, kw_only=True):
+    venue: str | None = None
+    kind: Literal["deny_order", "less_filled", "position"]
+    order: str
+
+
+def cause_mishap(
+    request: Request, exchange: Exchange, fronts: Mapping[str, Front]
+) -> dict[str, Any]:
+    """Carries out one of MISHAPS, or raises InputError."""
+    action, arguments = request.action, request.arguments
+    if action == "centre":
+        centre = parse_settings(arguments, _Centre, action, "")
+        return _change_centre(centre, fronts[choose_venue(action, centre.venue, fronts, "venue")])
+    if action == "link":
+        link = parse_settings(arguments, _Link, action, "")
+        return _spoil_links(link, fronts[choose_venue(action, link.venue, fronts, "venue")])
+    wanted = parse_settings(arguments, _Difference, action, "")
+    return _plant(wanted, exchange, choose_venue(action, wanted.venue, fronts, "venue"))
+
+
+def _change_centre(change: _Centre, front: Front) -> dict[str, Any]:
+    doors = front.doors
+    if change.name not in doors.centres:
+        raise InputError(f"centre: name must be one of: {', '.join(doors.centres)}")
+    if change.up and (change.lose_tail or change.stall):
+        raise InputError("centre: lose_tail and stall are for a centre that goes down")
+    if change.lose_tail and len(doors.centres) < 2:
+        raise InputError("centre: lose_tail needs a backup; set centres = 2")
+    if change.up:
+        doors.restore(change.name)
+    else:
+        doors.fail(change.name, silently=change.stall)
+        if change.lose_tail and not doors.passages:  # a centre that serves the client has it all
+            front.lose_tail(change.lose_tail)
+    return {centre: centre not in doors.down for centre in doors.centres}
+
+
+def _spoil_links(change: _Link, front: Front) -> dict[str, Any]:
+    if change.fault == "slow" and change.seconds is None:
+        raise InputError("link: slow needs seconds")
+    duration_ns = int((_FOR_GOOD_SECONDS if change.seconds is None else change.seconds) * SECOND_NS)
+    passages = front.doors.passages
+    for passage in passages:
+        if change.fault == "cut":
+            passage.cut()
+        elif change.fault == "stall":
+            passage.stall(duration_ns)
+        else:
+            passage.delay_ns = duration_ns
+    return {"connections": len(passages)}
+
+
+def _plant(wanted: _Difference, exchange: Exchange, account: str) -> dict[str, Any]:
+    order = exchange.order(account, wanted.order)
+    if order is None:
+        raise InputError(f"difference: {account} has no order {wanted.order!r}")
+    if wanted.kind == "less_filled" and not order.filled:
+        raise InputError(f"difference: order {order.id} has no fill")
+    with exchange.unreported(account):
+        if wanted.kind == "less_filled":
+            exchange.amend(replace(order, filled=0, filled_value=0))
+        elif wanted.kind == "deny_order":
+            exchange.forget(order)
+        else:
+            order = exchange.submit_outside(account, order.terms)
+            exchange.forget(order)
+    return {"order": order.id, "filled": order.filled}

@@ -1,0 +1,81 @@
+"""The ways in to one account, whatever its protocol: data centres, and the one-login rule."""
+
+from functools import partial
+from typing import Final
+
+from actors.sim.exchange.exchange import Exchange
+from actors.sim.fronts.faulty_link import Passage
+from runtime.core.actor import Io
+from runtime.core.links import Accept, Link
+
+MAX_CONNECTIONS: Final = 64
+
+
+class Doors:
+    def __init__(self, io: Io, venue: str, exchange: Exchange, accept: Accept) -> None:
+        self.displace = True  # whether a second login ends the first, or is refused
+        self.centres: dict[str, tuple[str, str]] = {}  # the listener's name and address
+        self.down: set[str] = set()
+        self._io = io
+        self._venue = venue
+        self._exchange = exchange
+        self._accept = accept
+        self._passages: list[Passage] = []
+        self._logins: dict[str, Link] = {}  # by flow
+
+    @property
+    def passages(self) -> list[Passage]:
+        return [passage for passage in self._passages if not passage.inner.closed]
+
+    def open(self, centre: str, listener: str, address: str) -> None:
+        self.centres[centre] = listener, address
+        self._io.listen(listener, address, partial(self._let_in, centre))
+
+    def restore(self, centre: str) -> None:
+        if centre in self.down:
+            self.open(centre, *self.centres[centre])
+            self.down.remove(centre)
+
+    def fail(self, centre: str, *, silently: bool = False) -> None:
+        """It refuses connections. Those that it has are cut, or left half-open."""
+        if centre not in self.down:
+            self.down.add(centre)
+            self._io.stop_listening(self.centres[centre][0])
+        for passage in self.passages:
+            if passage.centre == centre and silently:
+                passage.abandon()
+            elif passage.centre == centre:
+                passage.cut()
+
+    def log_in(self, link: Link, flow: str = "") -> bool:
+        """A front calls this once the credentials are right, and refuses the login if False.
+
+        The handler of a displaced link hears on_closed, and after that nothing. A protocol with
+        several connections to an account names each but the one that brings the orders.
+        """
+        holder = self._logins.get(flow)
+        if holder and holder is not link and not holder.closed:
+            if not self.displace:
+                self._io.info("login_refused", "the account is logged in", venue=self._venue)
+                return False
+            self._io.info("login_displaced", venue=self._venue, peer=holder.address)
+            holder.close()
+            if holder.handler:
+                holder.handler.on_closed("another login has taken its place")
+        self._logins[flow] = link
+        if not flow:
+            centre = next((each.centre for each in self._passages if each.inner is link), "")
+            self._exchange.note_login(self._venue, centre, link.address)
+        return True
+
+    def _let_in(self, centre: str, link: Link) -> Passage:
+        self._passages = [passage for passage in self._passages if not passage.is_over]
+        if len(self._passages) >= MAX_CONNECTIONS:
+            oldest = next(p for p in self._passages if p.inner not in self._logins.values())
+            self._io.info("connection_evicted", "too many are open", venue=self._venue)
+            oldest.cut()
+        passage = Passage(self._io, link, centre, self._accept)
+        self._passages.append(passage)
+        if centre in self.down:  # it was on its way in
+            passage.cut()
+        return passage

@@ -1,0 +1,221 @@
+"""The simulated exchange as SysJust's object, taking the packets that its bridge takes."""
+
+from collections.abc import Iterable
+from typing import Any, Final
+
+from msgspec.structs import replace
+
+from actors.feed.szse.native.market import security_id
+from actors.sim.exchange.exchange import Exchange
+from actors.sim.exchange.facts import Event, Execution, SimOrder
+from actors.sim.fronts.front import Front, FrontFact
+from actors.sim.fronts.sysjust.answers import Records
+from actors.venues.sysjust import simulated, tables
+from actors.venues.sysjust.convert import Codec, outside_id
+from actors.venues.sysjust.grammar import NETWORK_ERROR, write_record, write_reply
+from actors.venues.sysjust.tables import Values
+from runtime.core.actor import MILLISECOND_NS, Io
+from runtime.core.config import Config
+from runtime.core.links import Link, LinkHandler
+from runtime.core.packets import Unpacker, pack
+from runtime.model.market import Book
+from runtime.model.orders import OrderState
+
+_DAY_CHECK_NS: Final = 100 * MILLISECOND_NS
+
+
+class SysJustEntry(FrontFact, frozen=True):
+    """What the broker knows of an order and the exchange does not."""
+
+    order_id: str
+    day: int
+    wall_ns: int
+    quantity: int  # before any reduction
+
+
+class _Client:
+    def __init__(self, front: "SysJustFront", link: Link) -> None:
+        self.link = link
+        self.asynchronous = False
+        self._front = front
+        self._unpacker = Unpacker(tuple[int, str, list[str | int], str])
+
+    def on_connected(self) -> None: ...
+
+    def on_closed(self, reason: str) -> None: ...
+
+    def on_bytes(self, data: bytes) -> None:
+        try:
+            for packet in self._unpacker.feed(data):
+                if not self.link.closed:
+                    self._front.serve(self, *packet)
+        except ValueError as error:
+            self._front.io.warn("bad_packet", str(error), venue=self._front.venue)
+            self.link.close()
+
+
+class SysJustFront(Front):
+    facts = (SysJustEntry,)
+
+    def __init__(self, config: Config, venue: str, io: Io, exchange: Exchange) -> None:
+        super().__init__(config, venue, io, exchange)
+        self._codec = Codec(config, venue)
+        self._records = Records(self._codec, exchange, venue)
+        self._password = config.secret(venue, "password", self._codec.settings.password)
+        self._entries: dict[str, SysJustEntry] = {}
+        self._client: _Client | None = None
+        self._held: list[bytes] | None = None  # pushes wait for the reply to their call
+        self._cookie = self._day = 0
+
+    def accept(self, link: Link) -> LinkHandler:
+        return _Client(self, link)
+
+    def recover(self, fact: FrontFact) -> None:
+        if isinstance(fact, SysJustEntry):
+            self._entries[fact.order_id] = fact
+
+    def snapshot(self) -> Iterable[FrontFact]:
+        return [each for each in self._entries.values() if each.day >= self.exchange.trading_day]
+
+    def start(self) -> None:
+        self.io.set_timer((self.venue, "day"), _DAY_CHECK_NS, self.start)
+        self._tell_day()
+
+    def outside_id(self, number: int) -> str:
+        return outside_id(self.exchange.trading_day, number)
+
+    def lose_tail(self, reports: int) -> None:
+        """Nothing is ever replayed, so there is no tail to lose."""
+
+    def on_book(self, book: Book) -> None:
+        self._tell_day()
+        self._push(simulated.QUOTE, 0, book)
+
+    def on_execution(self, execution: Execution) -> None:
+        if execution.event not in (Event.REPEATED, Event.SUSPENDED, Event.ACTIVATED):
+            self._entry(execution.order)
+            if record := self._records.push(execution):
+                self._push("event", tables.REPORT, record)
+
+    def serve(
+        self, client: _Client, number: int, method: str, given: list[Any], label: str
+    ) -> None:
+        names = tables.METHODS.get(method, "").replace("$", "").split()
+        values = dict(zip(names, given, strict=True))
+        self._tell_day()
+        held: list[bytes] = []
+        self._held = held
+        try:
+            answer = self._answer(client, method, values, label)
+        finally:
+            self._held = None
+        if client.asynchronous and method not in tables.PLAIN_METHODS:
+            held.insert(0, pack(["event", 102 if "Query" in method else 101, answer]))
+            answer = write_reply(self._cookie)
+        if answer is not None:
+            client.link.write(pack(["return", number, answer]))
+        client.link.write(b"".join(held))
+
+    def _answer(self, client: _Client, method: str, values: Values, label: str) -> Any:
+        settings, market, records = self._codec.settings, self._codec.market, self._records
+        self._cookie += 1
+        if method == "Init2":
+            return self._log_in(client, values)
+        if client is not self._client:
+            return write_reply(self._cookie, error=9001, message="not logged in")
+        if values.get("account", settings.account) != settings.account:
+            return write_reply(self._cookie, error=9002, message="no such account")
+        match method.removeprefix(market.prefix):
+            case "GetAccountList":
+                account = {"ID": settings.account, "Name": "模擬", "UID": settings.user}
+                return write_record({**account, "Type": market.account_type})
+            case "SetEchoType" | "SetLotSizeData":
+                client.asynchronous = bool(values.get("asynchronous", client.asynchronous))
+                return ""
+            case "QueryEquity":
+                return "<html><body>The simulator states no equity.</body></html>"
+            case "NewOrder":
+                return self._place(values, label)
+            case "CancelOrder" | "ModifyOrder":
+                problem = self._change(values)
+                return write_reply(self._cookie, error=int(bool(problem)), message=problem or "")
+            case "QueryOrder":
+                return write_reply(self._cookie, self._orders(int(values.get("board", -1))))
+            case "QueryMatch":
+                return write_reply(self._cookie, records.matches())
+            case "QueryOI" | "QueryPosition":
+                return write_reply(self._cookie, records.positions())
+        return write_reply(self._cookie, error=9003, message="no such function")
+
+    def _log_in(self, client: _Client, values: Values) -> list[str | int]:
+        if (values["user"], values["password"]) != (self._codec.settings.user, self._password):
+            return [0, 1, "密碼錯誤 (wrong password)"]
+        if not self.exchange.trading_day or not self.doors.log_in(client.link):
+            return [0, NETWORK_ERROR, "not open yet, or the account is logged in"]
+        self._client = client
+        self._push(simulated.DAY, self.exchange.trading_day, None)
+        for symbol in self.config.instruments:
+            if not security_id(symbol) and (book := self.exchange.book(symbol)):
+                self.on_book(book)
+        return [1, 0, ""]
+
+    def _place(self, values: Values, label: str) -> str | None:
+        """The label names the order in the exchange's record, for the checker. It never returns."""
+        order_id = label or f"{self.io.run}.{self._cookie}"
+        try:
+            self.exchange.submit(self.venue, order_id, self._codec.terms(values))
+        except (ValueError, KeyError):
+            return write_reply(self._cookie, error=9002, message="a bad argument")
+        order = self.exchange.order(self.venue, order_id)
+        if order is None:
+            return None
+        is_heard = order_id in self._entries or order.state is OrderState.PENDING
+        self._entry(order)
+        if not is_heard:  # a planted fault: the reply is lost
+            return None
+        placed = self._codec.market.placed.write(self._records.identity(order))
+        return write_reply(self._cookie, [placed])
+
+    def _change(self, values: Values) -> str | None:
+        orders = self.exchange.orders(self.venue)
+        order = next((each for each in orders if str(each.number) == values["oid"]), None)
+        if order is None:
+            return "unknown order"
+        if values.get("change"):
+            return "the simulator changes no price"
+        less = int(values["quantity"]) * self._codec.unit(self._codec.values(order.terms))
+        if not 0 < less < order.leaves:
+            return self.exchange.cancel(*order.key)
+        if problem := self.exchange.suspend(*order.key):
+            return problem
+        order = self.exchange.order(*order.key) or order
+        terms = replace(order.terms, quantity=order.terms.quantity - less)
+        self.exchange.amend(replace(order, terms=terms))
+        return self.exchange.activate(*order.key)
+
+    def _orders(self, board: int) -> Iterable[str]:
+        for order in self.exchange.orders(self.venue):
+            entry = self._entries.get(order.id)
+            if entry and entry.day == self.exchange.trading_day:
+                its_board, record = self._records.order(order, entry.quantity, entry.wall_ns)
+                if board in (-1, its_board):
+                    yield record
+
+    def _entry(self, order: SimOrder) -> None:
+        if order.id not in self._entries:
+            when = self.exchange.trading_day, self.io.wall_ns
+            entry = SysJustEntry(self.venue, order.id, *when, order.terms.quantity)
+            self.io.record(entry)
+            self.recover(entry)
+
+    def _tell_day(self) -> None:
+        if self._day != self.exchange.trading_day:
+            self._day = self.exchange.trading_day
+            self._records = Records(self._codec, self.exchange, self.venue)
+            self._push(simulated.DAY, self._day, None)
+
+    def _push(self, *packet: object) -> None:
+        if self._held is not None:
+            self._held.append(pack(packet))
+        elif self._client:
+            self._client.link.write(pack(packet))

@@ -1,0 +1,1 @@
+"""The simulator as ZCE. It may import `exchange` and the ZCE venue's tables."""

@@ -1,1 +1,0 @@
-"""Trading under seeded faults, held against the exchange's record."""

@@ -1,1 +1,0 @@
-"""The files that `bulkhead init` copies."""

@@ -1,0 +1,113 @@
+"""One connection to a front: the vendor's library, or the simulator on TCP."""
+
+from collections.abc import Callable
+from typing import Final
+
+from actors.venues.femas.convert import PULSE
+from actors.venues.femas.packets import Call, Callback, Fields, FromLibrary, Hello, Returned
+from runtime.core.actor import Io
+from runtime.core.bridge import Bridge
+from runtime.core.links import Link
+from runtime.core.packets import Unpacker, pack
+
+_LOSSES: Final = ("OnFrontDisconnected", "OnQryFrontDisconnected")
+_REASONS: Final[dict[object, str]] = {
+    0x1001: "reading failed",
+    0x1002: "writing failed",
+    0x2001: "no heartbeat came",
+    0x2002: "a heartbeat could not be sent",
+    0x2003: "a bad packet came",
+}
+_NETWORK_FAILURE: Final = -1
+
+
+class Line:
+    """Any loss closes it, so the library never gets to reconnect by itself."""
+
+    def __init__(
+        self,
+        io: Io,
+        silence_ns: int,
+        on_packet: Callable[[Callback | Returned], None],
+        on_lost: Callable[[str], None],
+    ) -> None:
+        self.edition = Hello("", {})
+        self._io = io
+        self._silence_ns = silence_ns
+        self._on_packet = on_packet
+        self._on_lost = on_lost
+        self._link: Link | None = None
+        self._unpacker = Unpacker(FromLibrary)
+        self._heard = False
+        self._request_id = 0
+
+    def open(self, address: str, bridge: Bridge | None) -> None:
+        self._unpacker = Unpacker(FromLibrary)
+        self._link = self._io.connect(address, self, bridge)
+        if bridge is None:  # the library keeps a watch of its own
+            self._heard = True
+            self._watch()
+
+    def close(self) -> None:
+        self._io.cancel_timer(self)
+        if self._link:
+            self._link.close()
+        self._link = None
+
+    def has(self, request: str) -> bool:
+        return request in self.edition.requests
+
+    def require(self, request: str) -> None:
+        if not self.has(request):
+            raise ValueError(f"edition {self.edition.edition} of the library has no {request}")
+
+    def send(self, name: str, fields: Fields, usual: Fields) -> int:
+        """Adds those of `usual` that the request has. Returns the request's id."""
+        known = self.edition.requests.get(name, ())
+        fields = {field: value for field, value in usual.items() if field in known} | fields
+        self._request_id = self._request_id % (2**31 - 1) + 1
+        if self._link:
+            self._link.write(pack(Call(name, fields, self._request_id)))
+        return self._request_id
+
+    def on_connected(self) -> None:
+        """OnFrontConnected follows."""
+
+    def on_bytes(self, data: bytes) -> None:
+        link, self._heard = self._link, True
+        try:
+            packets = self._unpacker.feed(data)
+        except ValueError as error:
+            self.on_closed(str(error))
+            return
+        for packet in packets:
+            if self._link is link:
+                self._take(packet)
+
+    def on_closed(self, reason: str) -> None:
+        self.close()
+        self._on_lost(reason)
+
+    def _take(self, packet: FromLibrary) -> None:
+        if isinstance(packet, Hello):
+            self.edition = packet
+        elif isinstance(packet, Returned):
+            if packet.code == _NETWORK_FAILURE and not packet.error:
+                self.on_closed(f"{packet.name} met a network failure")
+            else:
+                self._on_packet(packet)
+        elif packet.name in _LOSSES:
+            code = next(iter(packet.arguments), 0)
+            self.on_closed(f"{packet.name}: {_REASONS.get(code, code)}")
+        elif packet.name != PULSE:
+            if packet.problems:
+                names = ", ".join(packet.problems)
+                self._io.warn("femas_bad_text", f"{packet.name}: not GBK: {names}")
+            self._on_packet(packet)
+
+    def _watch(self) -> None:
+        if self._heard:
+            self._heard = False
+            self._io.set_timer(self, self._silence_ns, self._watch)
+        else:
+            self.on_closed("no heartbeat came")

@@ -1,0 +1,137 @@
+"""Quotes from the market-data front, which has a connection and a login of its own."""
+
+from collections.abc import Callable, Sequence
+from typing import Final
+
+from msgspec.structs import replace
+
+from actors.venues.femas.connection import Line
+from actors.venues.femas.convert import amount, count, text
+from actors.venues.femas.login import Login
+from actors.venues.femas.packets import Callback, Fields, Returned
+from actors.venues.femas.replies import failure
+from actors.venues.masking import without_secrets
+from runtime.core.actor import SECOND_NS, Io
+from runtime.core.bridge import Bridge
+from runtime.model.instruments import split_symbol
+from runtime.model.market import Book, Level, Phase, pack_depth
+
+DEPTH: Final = 5
+SUBSCRIBE: Final = "SubMarketData"
+# Marks a connection to the simulator as one for market data, as a broker's address would.
+MARKET_FRONT: Final = "RegisterMarketFront"
+PRICES: Final = {
+    "last": "LastPrice",
+    "previous_close": "PreClosePrice",
+    "previous_settlement": "PreSettlementPrice",
+    "upper_limit": "UpperLimitPrice",
+    "lower_limit": "LowerLimitPrice",
+}
+PHASES: Final = {
+    "0": Phase.PRE_OPEN,
+    "1": Phase.BREAK,
+    "2": Phase.CONTINUOUS,
+    "3": Phase.OPENING_AUCTION,
+    "4": Phase.OPENING_AUCTION,
+    "5": Phase.BREAK,
+    "6": Phase.CLOSED,
+}
+_RETRY_NS: Final = SECOND_NS
+
+
+class Market:
+    def __init__(self, io: Io, symbols: Sequence[str], login: Login, silence_ns: int) -> None:
+        # By InstrumentID, since a quote names no exchange.
+        self.books = {split_symbol(each)[0]: Book(each, 0, 0, 0, b"", b"") for each in symbols}
+        self._io = io
+        self._login = login
+        self._line = Line(io, silence_ns, self._on_packet, self._on_lost)
+        self._phases: dict[str, Phase] = {}
+        self._address = ""
+        self._bridge: Callable[[], Bridge | None] = lambda: None
+        self._is_simulated = True
+
+    def open(self, address: str, bridge: Callable[[], Bridge | None]) -> None:
+        self._address, self._bridge = address, bridge
+        if address and self.books:
+            self._connect()
+
+    def close(self) -> None:
+        self._line.close()
+        self._io.cancel_timer(self)
+        for code, book in self.books.items():
+            if not book.stale:
+                self._publish(code, replace(book, stale=True))
+
+    def on_status(self, fields: Fields) -> None:
+        """From the trade front."""
+        code, phase = text(fields, "InstrumentID"), PHASES.get(text(fields, "InstrumentStatus"))
+        if phase and code in self.books:
+            self._phases[code] = phase
+            self._publish(code, replace(self.books[code], phase=phase))
+
+    def _connect(self) -> None:
+        bridge = self._bridge()
+        self._is_simulated = bridge is None
+        self._line.open(self._address, bridge)
+
+    def _on_lost(self, reason: str) -> None:
+        self.close()
+        self._io.info("femas_quotes_lost", reason)
+        self._io.set_timer(self, _RETRY_NS, self._connect)
+
+    def _on_packet(self, packet: Callback | Returned) -> None:
+        if isinstance(packet, Returned) or packet.error_id:
+            reason = without_secrets(failure(packet), [self._login.password])
+            self._io.warn("femas_quotes_refused", f"{packet.name}: {reason}")
+            if packet.name.endswith("UserLogin"):
+                self.close()  # until the next trade login, for fear of a lockout
+        elif packet.name == "OnFrontConnected":
+            if self._is_simulated:
+                self._line.send(MARKET_FRONT, {}, {})
+            self._line.send("ReqUserLogin", self._login.credentials, self._login.identity)
+        elif packet.name == "OnRspUserLogin":
+            [parameter, *_] = self._line.edition.requests.get(SUBSCRIBE) or ["InstrumentID"]
+            for code in self.books:
+                self._line.send(SUBSCRIBE, {parameter: code}, {})
+        elif packet.name == "OnRtnDepthMarketData" and packet.fields:
+            self._on_quote(packet.fields)
+
+    def _on_quote(self, fields: Fields) -> None:
+        if (old := self.books.get(code := text(fields, "InstrumentID"))) is None:
+            return
+        try:
+            bids, asks = _levels(fields, "Bid"), _levels(fields, "Ask")
+            day = text(fields, "ActionDay") or text(fields, "TradingDay")
+            clock = text(fields, "UpdateTime").replace(":", "")
+            if len(day + clock) != len("YYYYMMDDHHMMSS"):
+                raise ValueError("its date or time is missing")
+            book = replace(
+                old,
+                market_time=int(day + clock) * 1000 + count(fields, "UpdateMillisec"),
+                bid=bids[0][0] if bids else 0,
+                ask=asks[0][0] if asks else 0,
+                bid_depth=pack_depth(bids),
+                ask_depth=pack_depth(asks),
+                volume=count(fields, "Volume"),
+                phase=self._phases.get(code, Phase.CONTINUOUS),
+                stale=False,
+                from_snapshot=True,
+                **{name: amount(fields, field) for name, field in PRICES.items()},
+            )
+        except ValueError as error:
+            self._io.info("femas_quote_unreadable", str(error), symbol=old.symbol)
+            book = replace(old, stale=True)
+        self._publish(code, book)
+
+    def _publish(self, code: str, book: Book) -> None:
+        self.books[code] = book
+        self._io.publish(book)
+
+
+def _levels(fields: Fields, side: str) -> list[Level]:
+    levels = (
+        (amount(fields, f"{side}Price{n}"), count(fields, f"{side}Volume{n}"))
+        for n in range(1, DEPTH + 1)
+    )
+    return [(price, size) for price, size in levels if price > 0 and size > 0]

@@ -1,0 +1,173 @@
+"""The checker's promises that turn on when things happened: 6, 7 and 8."""
+
+import re
+from bisect import bisect_left, bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Final
+
+from actors.feed.szse.native.market import security_id
+from actors.risk.orders.throttle import LOGGED_PER_SECOND
+from actors.sim.exchange.facts import Event, Execution, Origin
+from actors.sim.exchange.rules import legs_of
+from actors.venues.settings import VenueSettings
+from actors.verification.checker.evidence import Delay, Evidence, LogEntry, Trace
+from runtime.core.actor import SECOND_NS
+from runtime.core.config import RISK, Config
+from runtime.core.epochs import epoch_of
+from runtime.model.control import SUPERVISOR
+from runtime.model.orders import Order
+
+# How long after a fault its event may be logged.
+_TRACE_NS: Final = 30 * SECOND_NS
+_RUN: Final = re.compile(r"\d+")  # what a token begins with
+
+
+class Transit:
+    """How long news may have taken to arrive at a given time."""
+
+    def __init__(self, usual_ns: int, delays: Sequence[Delay]) -> None:
+        self._usual_ns, self._delays = usual_ns, delays
+
+    def exceeded(self, late_ns: int, at_ns: int) -> bool:
+        if late_ns <= self._usual_ns:
+            return False
+        held = (d for d in self._delays if d.from_ns <= at_ns and at_ns - late_ns <= d.to_ns)
+        return late_ns > self._usual_ns + sum(delay.length_ns for delay in held)
+
+
+def blind(config: Config, evidence: Evidence, transit: Transit) -> Iterator[str]:
+    arrived_ns = {order.id: at for at, order in evidence.arrivals}
+    default_age = VenueSettings(kind="").max_order_age_seconds
+    for passed_ns, token, order in evidence.passed:
+        reconciled_ns = evidence.reconciled.get((order.venue, token))
+        if reconciled_ns is None or transit.exceeded(reconciled_ns - passed_ns, reconciled_ns):
+            yield f"order {order.id} passed risk before {order.venue} had been reconciled"
+        max_age = config.venues.get(order.venue, {}).get("max_order_age_seconds", default_age)
+        at = arrived_ns.get(order.id, 0)
+        age_ns = at - order.created_wall_ns
+        if transit.exceeded(age_ns - int(max_age * SECOND_NS), at):
+            yield f"order {order.id} reached the exchange {age_ns / SECOND_NS:.1f} s old"
+    yield from _during_gaps(evidence, transit)
+
+
+def _during_gaps(evidence: Evidence, transit: Transit) -> Iterator[str]:
+    """A gap at the standby's feed blinds nobody."""
+    leaders = {e["epoch"]: e.get("origin") for e in evidence.log if e["event"] == "site_leading"}
+    passed = sorted(evidence.passed, key=lambda each: each[0])
+    times = [at for at, *_ in passed]
+    for gap, closed_ns in _gaps(evidence.log):
+        opened_ns, origin = gap["wall_ns"], gap.get("origin")
+        during = passed[bisect_right(times, opened_ns) : bisect_left(times, closed_ns)]
+        for at, token, order in during:
+            is_its_site = leaders.get(_epoch(token), origin) == origin
+            if is_its_site and transit.exceeded(at - opened_ns, at) and _touches(gap, order):
+                yield f"order {order.id} passed risk while the feed had an open gap"
+
+
+def _touches(gap: LogEntry, order: Order) -> bool:
+    """A gap that does not list its channel's symbols counts against all of Shenzhen's."""
+    symbols = [leg.symbol for leg in legs_of(order.terms)]
+    if "symbols" in gap:
+        return any(symbol in gap["symbols"] for symbol in symbols)
+    return any(map(security_id, symbols))
+
+
+def _gaps(log: list[LogEntry]) -> Iterator[tuple[LogEntry, float]]:
+    """The entry that opened each gap on a feed's channel, and when it closed."""
+    by_actor: dict[object, dict[int | None, LogEntry]] = defaultdict(dict)
+    for entry in log:
+        opened, channel = by_actor[entry.get("origin"), entry.get("actor")], entry.get("channel")
+        if entry["event"] == "gap_opened":
+            opened.setdefault(channel, entry)
+        elif entry["event"] == "gap_closed" and channel in opened:
+            yield opened.pop(channel), entry["wall_ns"]
+        elif entry["event"] == "started":  # the new run reports its own gaps
+            while opened:
+                yield opened.popitem()[1], entry["wall_ns"]
+    yield from ((gap, float("inf")) for opened in by_actor.values() for gap in opened.values())
+
+
+def _epoch(token: str) -> int:
+    """Of the venue actor that gave the token, which alone can send an order under it."""
+    run = _RUN.match(token)
+    return epoch_of(int(run[0])) if run else 0
+
+
+def two_leaders(evidence: Evidence, transit: Transit) -> Iterator[str]:
+    epochs = {order.id: _epoch(token) for _, token, order in evidence.passed}
+    newest: Counter[str] = Counter()  # by account
+    for _, fact in evidence.exchange:
+        order = fact.order
+        if isinstance(fact, Execution) and fact.event is Event.ACCEPTED and order.id in epochs:
+            epoch, newer = epochs[order.id], newest[order.account]
+            if epoch < newer:
+                yield f"order {order.id} of epoch {epoch} was accepted after one of epoch {newer}"
+            newest[order.account] = max(epoch, newer)
+    ends = _lease_ends(evidence)
+    for at, order in evidence.arrivals:
+        epoch = epochs.get(order.id, 0)
+        if order.origin is Origin.CLIENT and transit.exceeded(at - ends.get(epoch, at), at):
+            late = f"{(at - ends[epoch]) / SECOND_NS:.3f} s"
+            yield f"order {order.id} arrived {late} after the lease of epoch {epoch} had ended"
+
+
+def _lease_ends(evidence: Evidence) -> dict[int, int]:
+    """Where etcd's own times are lacking, a lease was over once any site said so."""
+    ends = dict(evidence.lease_ends)
+    for entry in evidence.log:
+        if entry["event"] == "site_leading":
+            over = range(1, entry["epoch"])  # a site may win an epoch and never lead in it
+        elif entry["event"] == "site_stepped_down":
+            over = range(max(entry["epoch"], 1), entry["epoch"] + 1)
+        else:
+            continue
+        at: int = entry["wall_ns"]
+        for epoch in over:
+            ends[epoch] = min(at, ends.get(epoch, at))
+    return ends
+
+
+def silent(evidence: Evidence, traces: Sequence[Trace]) -> Iterator[str]:
+    """An actor whose log says that it lost lines, as on a full disk, has not kept silent."""
+    by_event: dict[str, list[LogEntry]] = defaultdict(list)
+    for entry in evidence.log:
+        by_event[entry["event"]].append(entry)
+    excused = {entry.get("actor") for entry in evidence.log if "lines_lost_before" in entry}
+    for trace in traces:
+        if trace.actor not in excused and not _is_traced(trace, by_event):
+            yield f"{trace.cause} left no {' or '.join(trace.events)} in the log"
+    started = {(entry.get("actor"), entry.get("run")) for entry in by_event["started"]}
+    for actor, run in sorted(evidence.runs - started):
+        if actor not in excused:
+            yield f"run {run} of {actor} is in its journal, but its start was not logged"
+    if RISK not in excused:
+        yield from _silent_denials(evidence, {e.get("order_id") for e in by_event["order_denied"]})
+
+
+def _is_traced(trace: Trace, by_event: Mapping[str, list[LogEntry]]) -> bool:
+    def following(event: str, actor: str, about: str = "") -> bool:
+        return any(
+            0 <= entry["wall_ns"] - trace.wall_ns <= _TRACE_NS
+            and actor in ("", entry.get("actor"))
+            and about in ("", entry.get("name"))
+            for entry in by_event.get(event, ())
+        )
+
+    is_logged = any(following(event, trace.actor, trace.about) for event in trace.events)
+    return is_logged or following(trace.unless, SUPERVISOR)
+
+
+def _silent_denials(evidence: Evidence, logged: set[object]) -> Iterator[str]:
+    """In a burst of denials, risk logs the first few and only counts the rest."""
+    in_a_row: Counter[str] = Counter()
+    in_burst: set[str] = set()
+    for order in evidence.orders.values():
+        if order.denial and order.id in logged:
+            in_a_row[order.strategy] += 1
+            in_burst.discard(order.strategy)
+        elif order.denial:
+            if in_a_row.pop(order.strategy, 0) >= LOGGED_PER_SECOND:
+                in_burst.add(order.strategy)
+            if order.strategy not in in_burst:
+                yield f"order {order.id} was denied by {order.denial.rule}, and that was not logged"

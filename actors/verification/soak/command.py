@@ -1,0 +1,182 @@
+"""`bulkhead soak`."""
+
+import shutil
+import signal
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Final
+
+import typer
+from msgspec.structs import replace
+
+from actors.verification.soak import report
+from actors.verification.soak.outcome import Outcome, Soak
+from actors.verification.soak.pool import on_every_core
+from actors.verification.soak.project import VENUES
+from actors.verification.soak.real import run as real
+from actors.verification.soak.virtual import run as virtual
+from runtime.cli.output import JsonFlag, print_error, print_json, print_line, print_table
+from runtime.core.settings import suggest
+from runtime.model.errors import InputError
+from runtime.supervisor.client import ControlError
+
+MAX_SECONDS: Final = 6000
+MAX_SEEDS: Final = 100_000
+
+_SHOWN: Final = 10  # violations of one run, and failed runs
+_PREFIX: Final = "bulkhead-soak-"
+_REPORT: Final = Path("soak.html")
+
+# With its folder, which is kept only after a failure.
+Run = tuple[Outcome, Path | None]
+
+
+def soak(
+    feed: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A recording, in place of a made-up market.")
+    ] = None,
+    venue: Annotated[
+        str, typer.Option(metavar="KIND", help=f"The protocol: {', '.join(VENUES)}.")
+    ] = "fix",
+    sites: Annotated[int, typer.Option(metavar="N", help="1, or 2 with a standby.")] = 1,
+    is_virtual: Annotated[
+        bool, typer.Option("--virtual", help="In one process, where a seed repeats exactly.")
+    ] = False,
+    seconds: Annotated[float, typer.Option(metavar="N", help="How long faults strike.")] = 30,
+    seed: Annotated[int, typer.Option(metavar="S", help="Picks the faults and the market.")] = 0,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="With --virtual, run N seeds from S on every core.")
+    ] = 1,
+    page: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE", help="The timeline; a real run's is soak.html."),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Trade under faults, then check every promise against the exchange's record."""
+    if venue not in VENUES:
+        raise InputError(f"--venue: there is no kind {venue!r}{suggest(venue, VENUES)}")
+    for option, value, least, most in (
+        ("seconds", seconds, 1, MAX_SECONDS),
+        ("sites", sites, 1, 2),
+        ("seed", seed, 0, 2**32),
+        ("seeds", seeds, 1, MAX_SEEDS),
+    ):
+        if not least <= value <= most:
+            raise InputError(f"--{option}: {value} is not between {least} and {most:,}")
+    if seeds > 1 and not is_virtual:
+        raise InputError("--seeds: several seeds need --virtual")
+    if page and (seeds > 1 or page.is_dir() or not page.parent.is_dir()):
+        raise InputError(f"--report: {page}: it takes one seed, and a file in a folder that exists")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
+    first = Soak(
+        seconds=seconds, seed=seed, venue=venue, sites=sites, feed=feed, virtual=is_virtual
+    )
+    if seeds > 1:
+        with closing(run_all(replace(first, seed=seed + n) for n in range(seeds))) as runs:
+            summary = summarise(runs)
+    else:
+        outcome, kept = _run(first, _ignore if as_json else print_line)
+        summary = summarise([(outcome, kept)])
+        if page := page or (None if is_virtual else _REPORT):
+            summary["report"] = str(_write_report(outcome, page))
+    if as_json:
+        print_json(summary)
+    else:
+        _print_summary(summary)
+    if summary["violations"]:
+        raise typer.Exit(1)
+
+
+def summarise(runs: Iterable[Run]) -> dict[str, Any]:
+    totals: Counter[str] = Counter()
+    kinds: Counter[str] = Counter()
+    slowest: dict[str, float] = {}
+    violations, failures, settlements = [], [], []
+    for outcome, kept in runs:
+        totals.update(
+            seeds=1, faults=len(outcome.faults), orders=outcome.orders, fills=outcome.fills
+        )
+        for strike in outcome.faults:
+            kind = strike.fault.kind.value
+            kinds[kind] += 1
+            slowest[kind] = max(slowest.get(kind, 0), strike.recovery_seconds or 0)
+        settlements += [f"seed {outcome.soak.seed}: {text}" for text in outcome.settlements]
+        if outcome.violations:
+            violations += [f"seed {outcome.soak.seed}: {text}" for text in outcome.violations]
+            failures.append({"command": outcome.soak.command, "folder": str(kept)})
+    return {
+        **totals,
+        "kinds": {
+            kind: {"faults": kinds[kind], "slowest_recovery_seconds": slowest[kind]}
+            for kind in sorted(kinds)
+        },
+        "settlements": settlements,
+        "violations": violations,
+        "failures": failures,
+    }
+
+
+def run_all(soaks: Iterable[Soak]) -> Generator[Run, None, None]:
+    """Virtual soaks. They work in one folder, which goes even if they are cut short."""
+    with (
+        tempfile.TemporaryDirectory(prefix=_PREFIX) as shared,
+        closing(on_every_core(partial(_run, within=shared), soaks)) as runs,
+    ):
+        for outcome, kept in runs:
+            yield outcome, kept and kept.rename(Path(shared).with_name(kept.name))
+
+
+def _ignore(line: str) -> None:
+    pass
+
+
+def _run(soak: Soak, show: Callable[[str], None] = _ignore, within: str | None = None) -> Run:
+    folder, failed = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=within)), False
+    try:
+        outcome = virtual.run(soak, folder) if soak.virtual else real.run(soak, folder, show)
+        if failed := bool(outcome.violations):
+            _write_report(outcome, folder / _REPORT)
+        return outcome, folder if failed else None
+    except ControlError as error:
+        failed = True
+        raise ControlError(f"{error}; the soak's logs are in {folder}") from None
+    finally:
+        if not failed:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _write_report(outcome: Outcome, path: Path) -> Path:
+    try:
+        path.write_text(report.render(outcome), "utf-8")
+    except OSError as error:
+        print_error(f"{path}: cannot write the report: {error.strerror}")  # the verdict stands
+    return path
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    print_table(
+        ("fault", "times", "slowest recovery (s)"),
+        ((kind, *figures.values()) for kind, figures in summary["kinds"].items()),
+    )
+    print_line("")
+    print_line(
+        ", ".join(f"{key} {summary[key]:,}" for key in ("seeds", "faults", "orders", "fills"))
+    )
+    if count := len(summary["settlements"]):
+        print_line(f"orders settled as the operator {count:,}; --json lists every one")
+    for violation in summary["violations"][:_SHOWN]:
+        print_line(f"VIOLATION: {violation}")
+    if len(summary["violations"]) > _SHOWN:
+        print_line(f"... {len(summary['violations']):,} in all; --json lists every one")
+    for failure in summary["failures"][:_SHOWN]:
+        print_line(f"To repeat it: {failure['command']}")
+        print_line(f"Its journals and logs: {failure['folder']}")
+    if "report" in summary:
+        print_line(f"Timeline: {summary['report']}")
+    if not summary["violations"]:
+        print_line("No violations: all eight promises held, and trading resumed after every fault.")

@@ -1,0 +1,61 @@
+"""What a soak is asked to do, and what came of it."""
+
+import shlex
+from pathlib import Path
+
+import msgspec
+
+from actors.verification.soak.plan import Fault
+
+
+class Soak(msgspec.Struct, frozen=True, kw_only=True):
+    seconds: float
+    seed: int = 0
+    venue: str = "fix"
+    sites: int = 1
+    feed: Path | None = None
+    virtual: bool = False
+
+    @property
+    def command(self) -> str:
+        """What repeats it."""
+        words = ["bulkhead", "soak", "--venue", self.venue, "--sites", str(self.sites)]
+        words += ["--feed", str(self.feed)] if self.feed else []
+        words += ["--virtual"] if self.virtual else []
+        return shlex.join([*words, "--seconds", f"{self.seconds:g}", "--seed", str(self.seed)])
+
+
+class Strike(msgspec.Struct, kw_only=True):
+    """A fault that did strike. One that found no target, such as a dead actor, is left out."""
+
+    fault: Fault
+    at: float  # seconds after trading began
+    wall_ns: int  # by the exchange's clock
+    site: str = ""
+    recovery_seconds: float | None = None  # from the strike to the first order after its end
+
+
+class Sample(msgspec.Struct, frozen=True, kw_only=True):
+    """One process at one moment."""
+
+    at: float
+    site: str
+    actor: str
+    memory_mb: float
+    descriptors: int
+    pid: int = 0
+
+
+class Outcome(msgspec.Struct, kw_only=True):
+    soak: Soak
+    started_wall_ns: int
+    faults: list[Strike]
+    orders: int  # that reached the exchange
+    fills: int
+    denials: dict[str, int]  # by rule
+    events: dict[str, int]
+    violations: list[str]
+    # For each order: when it reached the exchange, and how many seconds after its strategy sent it.
+    latencies: list[tuple[float, float]] = []
+    samples: list[Sample] = []
+    settlements: list[str] = []  # what the soak, as the operator, told the venue

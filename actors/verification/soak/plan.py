@@ -1,0 +1,121 @@
+"""Which faults strike, and when. The seed decides it all, for either host."""
+
+from collections.abc import Iterator, Sequence
+from enum import StrEnum
+from random import Random
+from typing import Final
+
+import msgspec
+
+from actors.verification.two_sites.sites import FEED, LEASE_SECONDS, VENUE
+from runtime.model.control import SUPERVISOR
+
+_GATEWAY_FAULTS: Final = ("drop", "lose_tail", "reorder", "duplicate", "corrupt", "disconnect")
+
+
+class Kind(StrEnum):
+    KILL = "kill"  # SIGKILL of the target, an actor or the supervisor
+    PAUSE = "pause"  # SIGSTOP of the same, and SIGCONT after `seconds`
+    CUT = "cut"  # the venue's connection is reset
+    STALL = "stall"  # it goes silent, with no word to either end
+    SLOW = "slow"  # it is `amount` milliseconds slower
+    FEED_GAP = "feed_gap"  # the target names one of the gateway's faults
+    TORN_JOURNAL = "torn_journal"  # the target is killed `amount` bytes into writing a record
+    FULL_DISK = "full_disk"  # the site's writes fail
+    CLOCK_JUMP = "clock_jump"  # the site's wall clock is `amount` seconds off, then right again
+    LOSE_CENTRE = "lose_centre"  # the target goes down, and the other lacks `amount` reports
+    DAY_ROLLOVER = "day_rollover"
+    LOSE_SITE = "lose_site"  # all of it is killed, and started again after `seconds`
+    FREEZE_SITE = "freeze_site"  # all of it is stopped, perhaps past its lease
+    LOSE_SITE_LINK = "lose_site_link"  # the standby cannot follow
+    LOSE_ETCD = "lose_etcd"  # the site cannot reach etcd
+    SWITCHOVER = "switchover"
+
+
+_TWO_SITES: Final = (
+    Kind.LOSE_SITE,
+    Kind.FREEZE_SITE,
+    Kind.LOSE_SITE_LINK,
+    Kind.LOSE_ETCD,
+    Kind.SWITCHOVER,
+)
+
+
+class Fault(msgspec.Struct, frozen=True):
+    """With two sites, it strikes the one that leads at that moment."""
+
+    at: float  # seconds after trading began
+    kind: Kind
+    target: str = ""
+    seconds: float = 0.0  # how long it lasts
+    amount: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.target}".rstrip() + f" at {self.at:.2f} s"
+
+
+def plan(
+    seed: int, seconds: float, sites: int, actors: Sequence[str], every: float = 3.0
+) -> list[Fault]:
+    """Faults come `every` seconds on average. Some strike during the recovery from the last."""
+    random = Random(f"soak/{seed}")
+    faults: list[Fault] = []
+    at = random.uniform(0.1, 0.5) * min(every, seconds)
+    for kind in _deal(random, sites):
+        # A takeover across the change of day halts by design, as no venue replays yesterday.
+        is_alone = kind is Kind.DAY_ROLLOVER and sites > 1
+        if is_alone:
+            at = max([at, *(each.at + each.seconds + 2 * LEASE_SECONDS for each in faults)])
+        if at >= seconds:
+            break
+        faults.append(_detail(random, round(at, 3), kind, actors, seconds))
+        at += every * (random.uniform(0, 0.2) if random.random() < 0.25 else random.uniform(0.6, 2))
+        at += is_alone * LEASE_SECONDS / 2
+    return faults
+
+
+def _deal(random: Random, sites: int) -> Iterator[Kind]:
+    """From a shuffled pack, so that a long run meets every kind."""
+    pack: list[Kind] = [Kind.KILL] * 3
+    pack += [kind for kind in Kind if kind not in _TWO_SITES]
+    if sites > 1:
+        pack += [*_TWO_SITES, Kind.LOSE_SITE, Kind.FREEZE_SITE]
+    while True:
+        yield from random.sample(pack, len(pack))
+
+
+def _detail(random: Random, at: float, kind: Kind, actors: Sequence[str], length: float) -> Fault:
+    brief = round(random.uniform(0.05, 1.5), 3)
+    near_lease = round(random.uniform(0.5, 2) * LEASE_SECONDS, 3)
+    match kind:
+        case Kind.KILL:
+            return Fault(at, kind, random.choice([*actors, SUPERVISOR]))
+        case Kind.PAUSE:
+            target = random.choice([*actors, SUPERVISOR])
+            return Fault(at, kind, target, random.choice([brief, near_lease]))
+        case Kind.CUT:
+            return Fault(at, kind, VENUE)
+        case Kind.STALL:
+            return Fault(at, kind, VENUE, near_lease)
+        case Kind.SLOW:
+            return Fault(at, kind, VENUE, brief, random.randint(20, 400))
+        case Kind.FEED_GAP:
+            target = random.choice(_GATEWAY_FAULTS)
+            # A lost tail lasts until the channel's next heartbeat.
+            return Fault(at, kind, target, 3.5 if target == "lose_tail" else 1.0)
+        case Kind.TORN_JOURNAL:
+            target = random.choice([name for name in actors if name != FEED])
+            return Fault(at, kind, target, amount=random.randint(1, 60))
+        case Kind.FULL_DISK:
+            return Fault(at, kind, seconds=brief)
+        case Kind.CLOCK_JUMP:
+            # Further than the run is long, so that the checker can tell which clock a time is from.
+            jump = int(length) + random.choice([90, 3600])
+            return Fault(at, kind, seconds=brief, amount=random.choice([jump, -jump]))
+        case Kind.LOSE_CENTRE:
+            centre = random.choice(["primary", "primary", "backup"])
+            return Fault(at, kind, centre, near_lease, random.choice([0, 1, 5]))
+        case Kind.LOSE_SITE | Kind.FREEZE_SITE | Kind.LOSE_SITE_LINK | Kind.LOSE_ETCD:
+            return Fault(at, kind, seconds=near_lease)
+        case Kind.DAY_ROLLOVER | Kind.SWITCHOVER:
+            return Fault(at, kind)

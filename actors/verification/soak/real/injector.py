@@ -1,0 +1,154 @@
+"""Does each kind of fault to real processes, and tells whether it took effect."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Final, NamedTuple
+
+import psutil
+
+from actors.verification.soak.plan import Fault, Kind
+from actors.verification.soak.real.relay import Relay
+from actors.verification.soak.real.site import Site, wait_for_state
+from actors.verification.two_sites.sites import VENUE
+from runtime.core.actor import SECOND_NS
+from runtime.core.config import RISK, SIM
+from runtime.core.journal.reading import trading_days
+from runtime.core.journal.segments import frame_record, list_segments
+from runtime.model.control import SessionState
+
+_RECORD: Final = frame_record(bytes(range(100)))
+
+
+class Blow(NamedTuple):
+    end: Callable[[], object] = lambda: None
+    worked: Callable[[], bool] = lambda: True  # asked a little after the end
+    target: str = ""  # if not the planned one
+
+
+@dataclass(frozen=True)
+class Stage:
+    world: Site
+    sites: list[Site]
+    to_etcd: Mapping[str, Relay]  # by site
+    between_sites: list[Relay]
+
+    @property
+    def leader(self) -> Site | None:
+        """One that was frozen may still think so too, but of an older epoch."""
+        claims = [
+            (s.epoch, site) for site in self.sites if (s := site.status) and s.role == "leader"
+        ]
+        return max(claims, key=lambda claim: claim[0])[1] if claims else None
+
+    def journals_day(self) -> int:
+        """The last trading day that every site has on its disk."""
+        return min(max(trading_days(site.disk, RISK), default=0) for site in self.sites)
+
+    def ask_sim(self, action: str, **arguments: Any) -> Any:
+        return self.world.client.request(SIM, action, **arguments)
+
+    def strike(self, fault: Fault, site: Site) -> Blow | None:
+        """None if its target is not there at this moment."""
+        match fault.kind:
+            case Kind.KILL:
+                return Blow() if site.kill(fault.target) else None
+            case Kind.PAUSE | Kind.FREEZE_SITE:
+                return _pause(site, fault.target)
+            case Kind.TORN_JOURNAL:
+                return _tear_journal(site, fault.target, fault.amount)
+            case Kind.FULL_DISK:
+                refused = site.refused_writes
+                site.fill_disk(True)
+                return Blow(partial(site.fill_disk, False), lambda: site.refused_writes > refused)
+            case Kind.CLOCK_JUMP:
+                site.clock.move(fault.amount * SECOND_NS)
+                return Blow(partial(site.clock.move, 0))
+            case Kind.LOSE_SITE:
+                site.lose()
+                return Blow(partial(setattr, site, "wanted", True))
+            case Kind.LOSE_SITE_LINK:
+                return _block(self.between_sites)
+            case Kind.LOSE_ETCD:
+                return _block([self.to_etcd[site.name]])
+            case Kind.SWITCHOVER:
+                return _switch_over(site)
+            case Kind.CUT | Kind.STALL | Kind.SLOW:
+                return self._spoil_link(fault)
+            case Kind.FEED_GAP:
+                struck = self._feed_faults(fault.target)
+                self.ask_sim("faults", inject=[fault.target])
+                return Blow(worked=lambda: self._feed_faults(fault.target) > struck)
+            case Kind.LOSE_CENTRE:
+                return self._lose_centre(site, fault.amount)
+            case Kind.DAY_ROLLOVER:
+                self.ask_sim("next_day")
+                return Blow()
+
+    def _spoil_link(self, fault: Fault) -> Blow | None:
+        spoil = partial(self.ask_sim, "link", fault=fault.kind.value)
+        is_slow = fault.kind is Kind.SLOW
+        if not spoil(seconds=fault.amount / 1000 if is_slow else fault.seconds)["connections"]:
+            return None
+        return Blow(partial(spoil, seconds=0)) if is_slow else Blow()
+
+    def _lose_centre(self, site: Site, lost_reports: int) -> Blow | None:
+        """Whichever is in use, as the loss of the other would go unnoticed."""
+        sessions = status.actor(VENUE).sessions.values() if (status := site.status) else ()
+        if not (used := [each.centre for each in sessions if each.state is SessionState.UP]):
+            return None
+        change = partial(self.ask_sim, "centre", name=used[0])
+        change(lose_tail=lost_reports)
+        return Blow(partial(change, up=True), target=used[0])
+
+    def _feed_faults(self, name: str) -> int:
+        return sum(struck.get(name, 0) for struck in self.ask_sim("faults").values())
+
+
+def _pause(site: Site, actor: str) -> Blow | None:
+    """The whole site, if no actor is named."""
+    chosen = [process for name, process in site.processes().items() if actor in (name, "")]
+    paused = site.pause(chosen)
+    return Blow(partial(site.resume, paused)) if paused else None
+
+
+def _tear_journal(site: Site, actor: str, size: int) -> Blow | None:
+    """The actor is stopped first, so that the torn record is the last thing in its file."""
+    # One that is still starting may be about to cut an earlier tear.
+    if (process := site.working().get(actor)) is None:
+        return None
+    paused = site.pause([process])
+    try:
+        stopped = wait_for_state(process, psutil.STATUS_STOPPED)
+        if not stopped or not (segments := list_segments(site.disk, actor)):
+            return None
+        file = site.disk.append(segments[-1].name)
+        file.write(_RECORD[:size])
+        file.close()
+        site.kill(actor)
+        return Blow()
+    finally:
+        site.resume(paused)
+
+
+def _block(relays: list[Relay]) -> Blow:
+    def held() -> int:
+        return sum(relay.held for relay in relays)
+
+    def block(blocked: bool) -> None:
+        for relay in relays:
+            relay.block(blocked)
+
+    before = held()
+    block(True)
+    return Blow(partial(block, False), lambda: held() > before)
+
+
+def _switch_over(site: Site) -> Blow | None:
+    if not (site.status and site.status.ready):
+        return None
+    pool = ThreadPoolExecutor(1)  # other faults go on meanwhile
+    answer = pool.submit(site.client.switch_over)
+    pool.shutdown(wait=False)
+    return Blow(worked=lambda: answer.done() and not answer.exception())

@@ -1,0 +1,273 @@
+"""A soak of real processes, with the simulator in a world of its own."""
+
+import contextlib
+import sched
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, Final
+
+import psutil
+from msgspec.structs import replace
+
+from actors.verification.checker.evidence import Evidence, gather
+from actors.verification.checker.promises import TRANSIT_NS
+from actors.verification.soak.operator import VISIT_SECONDS, Operator, Row
+from actors.verification.soak.outcome import Outcome, Sample, Soak, Strike
+from actors.verification.soak.plan import Fault, Kind
+from actors.verification.soak.project import VENUES, Project, write_project
+from actors.verification.soak.real.injector import Blow, Stage
+from actors.verification.soak.real.relay import Relay
+from actors.verification.soak.real.site import Site
+from actors.verification.soak.real.usage import JUDGED_FROM_SECONDS, leaks
+from actors.verification.soak.verdict import RESUME_SECONDS, conclude, jumps
+from actors.verification.two_sites.etcd import local_etcd
+from actors.verification.two_sites.sites import VENUE
+from runtime.core.actor import SECOND_NS
+from runtime.core.config import RISK, SIM
+from runtime.core.loader import load_config
+from runtime.model.errors import InputError
+from runtime.supervisor.client import ControlError
+
+_TURN_SECONDS: Final = 0.05
+_START_SECONDS: Final = 60
+_RETRY_SECONDS: Final = 0.25
+_RETRIES: Final = 12
+_EFFECT_SECONDS: Final = 2.0
+_STALE_SECONDS: Final = 1.0  # a status may not show a fault before this
+_MAX_SAMPLES: Final = 900
+_CALM_FROM: Final = 2 / 3  # of a run whose memory is judged
+_SPARING: Final = frozenset(
+    {Kind.CUT, Kind.STALL, Kind.SLOW, Kind.FEED_GAP, Kind.CLOCK_JUMP}
+    | {Kind.LOSE_CENTRE, Kind.DAY_ROLLOVER, Kind.LOSE_SITE_LINK}
+)
+
+
+def run(soak: Soak, folder: Path, show: Callable[[str], None] = lambda _: None) -> Outcome:
+    """Call it on the main thread. `show` gets a line for each fault."""
+    if sys.platform != "linux":
+        raise InputError("a soak of real processes needs Linux; add --virtual")
+    with contextlib.ExitStack() as stack:
+        etcd_urls = stack.enter_context(local_etcd(folder)).urls if soak.sites > 1 else []
+        project = write_project(folder, soak, etcd_urls)
+        running = _Run(soak, _set_stage(project, stack), show)
+        running.start()
+        running.play(_spare_the_end(project.faults, soak.seconds))
+        last = running.come_to_rest()
+    return running.judge(last)
+
+
+def _spare_the_end(faults: list[Fault], seconds: float) -> list[Fault]:
+    """A leak shows only in a process that lives long."""
+    calm_from = _CALM_FROM * seconds if seconds >= JUDGED_FROM_SECONDS else seconds
+    return [fault for fault in faults if fault.at < calm_from or fault.kind in _SPARING]
+
+
+def _set_stage(project: Project, stack: contextlib.ExitStack) -> Stage:
+    """Each of two sites gets a config that reaches etcd and the other site through relays."""
+
+    def relay(address: str) -> Relay:
+        return stack.enter_context(contextlib.closing(Relay(address)))
+
+    def site(path: Path, name: str = "") -> Site:
+        return stack.enter_context(contextlib.closing(Site(path, name)))
+
+    config, world = load_config(project.config, project.sites[0]), site(project.world)
+    if config.failover is None:
+        return Stage(world, [site(project.config)], {}, [])
+    etcd = config.failover.etcd[0].removeprefix("http://")
+    to_etcd = {name: relay(etcd) for name in config.sites}
+    to_site = {name: relay(table.address) for name, table in config.sites.items()}
+    sites = []
+    for name in config.sites:
+        text = project.config.read_text("utf-8")
+        routes = {config.sites[other].address: to_site[other] for other in to_site if other != name}
+        for address, through in (routes | {etcd: to_etcd[name]}).items():
+            text = text.replace(f'{address}"', f'{through.address}"')
+        path = project.config.with_name(f"site-{name}.toml")
+        path.write_text(text, "utf-8")
+        sites.append(site(path, name))
+    return Stage(world, sites, to_etcd, list(to_site.values()))
+
+
+class _Run:
+    def __init__(self, soak: Soak, stage: Stage, show: Callable[[str], None]) -> None:
+        self._soak = soak
+        self._stage = stage
+        self._show = show
+        self._agenda = sched.scheduler(self._elapsed)
+        self._started, self._started_wall_ns = time.monotonic(), time.time_ns()
+        self._lasting: set[tuple[Kind, str]] = set()
+        self._ended_at = 0.0  # of the last fault
+        self._rolling_from = 0  # the trading day before the last rollover
+        self._strikes: list[Strike] = []
+        self._samples: list[Sample] = []
+        self._troubles: list[str] = []
+        self._operator = Operator(stage.world.disk, self._query)
+        self._visit_at = 0.0
+
+    def start(self) -> None:
+        """The clock runs from the first order, as a recorded day begins before the open."""
+        for site in (self._stage.world, *self._stage.sites):
+            site.wanted = True
+            self._need(partial(_has_started, site), _START_SECONDS)
+        self._need(lambda: self._orders() > 0, _START_SECONDS + self._soak.seconds / 4)
+        self._started, self._started_wall_ns = time.monotonic(), time.time_ns()
+
+    def play(self, faults: list[Fault]) -> None:
+        for fault in faults:
+            self._agenda.enterabs(fault.at, 0, self._strike, (fault, _RETRIES))
+        count = min(int(self._soak.seconds), _MAX_SAMPLES)
+        for index in range(count + 1):
+            self._agenda.enterabs(self._soak.seconds * index / count, 0, self._sample)
+        while (idle_seconds := self._agenda.run(blocking=False)) is not None:
+            self._turn(min(idle_seconds, _TURN_SECONDS))
+
+    def come_to_rest(self) -> Site:
+        """Returns the last leader. What is still on its way then is for the checker to find."""
+        stage = self._stage
+        self._wait(lambda: False, TRANSIT_NS / SECOND_NS)
+        orders = self._orders()
+        if not self._wait(lambda: self._is_ready() and self._orders() > orders, RESUME_SECONDS):
+            self._troubles.append(f"no recovery: at the end, {self._describe()}")
+        stage.ask_sim("close")
+        self._wait(self._is_at_rest, RESUME_SECONDS)
+        last = stage.leader or stage.sites[0]
+        for site in (*(site for site in stage.sites if site is not last), last, stage.world):
+            site.stop()
+        return last
+
+    def judge(self, last: Site) -> Outcome:
+        stage, strikes = self._stage, sorted(self._strikes, key=lambda strike: strike.at)
+        evidence = gather(
+            last.config,
+            last.disk,
+            world=stage.world.disk,
+            others=[site.disk for site in stage.sites if site is not last],
+            jumps=jumps(strikes),
+        )
+        outcome = conclude(
+            self._soak, last.config, evidence, self._started_wall_ns, strikes, self._samples
+        )
+        outcome.settlements = self._operator.settlements
+        outcome.violations += self._troubles + list(self._crashes(evidence))
+        outcome.violations += leaks(self._samples, self._soak.seconds)
+        return outcome
+
+    def _crashes(self, evidence: Evidence) -> Iterator[str]:
+        """A restart would hide these."""
+        for entry in evidence.log:
+            if entry["event"] == "process_failed" and "traceback" in entry:
+                yield f"crash: {entry['actor']}: {entry['text']}"
+        for site in (self._stage.world, *self._stage.sites):
+            yield from (f"crash: a supervisor: {words}" for words in site.own_exits)
+        if (world := self._stage.world.last_status) and world.actor(SIM).restarts:
+            yield "crash: the simulator was restarted"
+
+    def _strike(self, fault: Fault, retries: int) -> None:
+        """One that finds no target, or the like of itself still lasting, waits a little."""
+        site, blow = self._stage.leader, None
+        at, wall_ns = self._elapsed(), time.time_ns()
+        if site and self._may_strike(fault):
+            blow = self._stage.strike(fault, site)
+        if site and blow:
+            fault = replace(fault, target=blow.target or fault.target)
+            self._show(f"{at:7.1f} s  {site.name} {fault.kind} {fault.target}".rstrip())
+            self._lasting.add((fault.kind, fault.target))
+            strike = Strike(fault=fault, at=at, wall_ns=wall_ns, site=site.name)
+            self._agenda.enter(fault.seconds, 0, self._end, (strike, blow))
+        elif retries and at < self._soak.seconds:
+            self._agenda.enter(_RETRY_SECONDS, 0, self._strike, (fault, retries - 1))
+
+    def _may_strike(self, fault: Fault) -> bool:
+        """A takeover across the change of day halts by design, as no venue replays yesterday."""
+        stage = self._stage
+        if len(stage.sites) > 1:
+            if self._rolling_from and not stage.journals_day() > self._rolling_from:
+                return False
+            if fault.kind is Kind.DAY_ROLLOVER:
+                is_settled = not self._lasting and self._elapsed() > self._ended_at + _STALE_SECONDS
+                if not (is_settled and self._is_ready()):
+                    return False
+                self._rolling_from = stage.journals_day()
+        return (fault.kind, fault.target) not in self._lasting
+
+    def _end(self, strike: Strike, blow: Blow) -> None:
+        def count() -> None:
+            if blow.worked():
+                self._strikes.append(strike)
+
+        blow.end()
+        self._lasting.discard((strike.fault.kind, strike.fault.target))
+        self._ended_at = self._elapsed()
+        lasted = round(self._ended_at - strike.at, 3)
+        strike.fault = replace(strike.fault, at=round(strike.at, 3), seconds=lasted)
+        self._agenda.enter(_EFFECT_SECONDS, 0, count)
+
+    def _sample(self) -> None:
+        at = round(self._elapsed(), 3)
+        for site in (self._stage.world, *self._stage.sites):
+            place = "world" if site is self._stage.world else site.name
+            for actor, process in site.working().items():
+                with contextlib.suppress(psutil.Error):
+                    sample = Sample(
+                        at=at,
+                        site=place,
+                        actor=actor,
+                        memory_mb=process.memory_info().rss / 2**20,
+                        descriptors=process.num_fds(),
+                        pid=process.pid,
+                    )
+                    self._samples.append(sample)
+
+    def _is_ready(self) -> bool:
+        return all(site.status and site.status.ready for site in self._stage.sites)
+
+    def _orders(self) -> int:
+        status = self._stage.world.status
+        return status.actor(SIM).counters.get("accepted", 0) if status else 0
+
+    def _is_at_rest(self) -> bool:
+        with contextlib.suppress(ControlError):
+            if (leader := self._stage.leader) and self._is_ready():
+                return not leader.client.request(RISK, "overview")["orders"]
+        return False
+
+    def _describe(self) -> str:
+        return "; ".join(site.describe() for site in self._stage.sites)
+
+    def _need(self, condition: Callable[[], bool], seconds: float) -> None:
+        if not self._wait(condition, seconds):
+            raise ControlError(f"trading did not begin: {self._describe()}")
+
+    def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not (met := condition()) and time.monotonic() < deadline:
+            self._turn(_TURN_SECONDS)
+        return met
+
+    def _turn(self, seconds: float) -> None:
+        time.sleep(seconds)
+        for site in (self._stage.world, *self._stage.sites):
+            site.keep_running()
+        # A request to a stopped process would hold up the plan.
+        is_due = time.monotonic() >= self._visit_at and not self._lasting
+        if is_due and VENUES[self._soak.venue].needs_operator:
+            self._operator.visit()
+            self._visit_at = time.monotonic() + VISIT_SECONDS
+
+    def _query(self, arguments: dict[str, Any], take: Callable[[list[Row]], None]) -> None:
+        with contextlib.suppress(ControlError):
+            if (leader := self._stage.leader) and self._is_ready():
+                take(leader.client.request(VENUE, "query", **arguments))
+
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+
+def _has_started(site: Site) -> bool:
+    if site.own_exits:
+        raise ControlError(site.own_exits[0])
+    return bool(site.status and site.status.ready)

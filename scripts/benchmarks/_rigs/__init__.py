@@ -1,0 +1,1 @@
+"""Our side of the benchmarks: their data, strategies and stand-in peers."""

@@ -1,0 +1,1 @@
+"""Risk, or a part of it, driven by hand."""
