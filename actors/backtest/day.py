@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from typing import Final
 
-from actors.backtest.decode import Cuer
-from actors.backtest.events import Cues
+from actors.backtest.decode import EventDecoder
+from actors.backtest.events import Events
 from actors.feed.szse.native.market import Market, security_id
 from actors.feed.szse.stamps import market_time
 from actors.feed.szse.wire import WireError
@@ -29,7 +29,7 @@ def trade_parties(frame: bytes) -> tuple[int, int]:
 
 
 class Day:
-    """Yields cues in chunks, so that memory does not grow with the recording."""
+    """Yields events in chunks, so that memory does not grow with the recording."""
 
     def __init__(self, name: str, frames: Iterable[bytes], symbols: Collection[str]) -> None:
         self.name = name
@@ -38,20 +38,20 @@ class Day:
         self._frames = frames
         self._symbols = symbols
 
-    def __iter__(self) -> Iterator[Cues]:
+    def __iter__(self) -> Iterator[Events]:
         try:
             yield from self._decode()
         except (WireError, ValueError) as error:
             raise InputError(f"{self.name}: {error}") from None
 
-    def _decode(self) -> Iterator[Cues]:
+    def _decode(self) -> Iterator[Events]:
         market = Market(self._symbols)
-        cuer = Cuer(iter(self._frames), market, partial(self._skip_gaps, market))
+        decoder = EventDecoder(iter(self._frames), market, partial(self._skip_gaps, market))
         count = min(_CHUNK_CUES_PER_SYMBOL * len(self._symbols), _MAX_CHUNK_CUES)
         is_empty = True
-        while cues := cuer.take(count):
+        while events := decoder.take(count):
             is_empty = False
-            yield cues
+            yield events
         self.ticks = market.take_counts().get("ticks", 0)
         self.warnings += market.take_divergences()
         if is_empty:

@@ -1,5 +1,5 @@
 # cython: cdivision=True
-"""The loop that turns each frame into cues. decode.pyi has the interface."""
+"""The loop that turns each frame into events. decode.pyi has the interface."""
 
 cimport cython
 from libc.stdint cimport int64_t
@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 from actors.backtest.fields cimport read
 
 from actors.feed.szse import stamps
-from actors.backtest.events import Cues
+from actors.backtest.events import Events
 from runtime.model import market
 
 cdef object Book = market.Book
@@ -22,7 +22,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Cuer:
+cdef class EventDecoder:
     cdef object frames, feed, gaps, skip_gaps
     cdef int64_t time, time_ns  # the latest so far, as a market time and since the epoch
 
@@ -49,7 +49,7 @@ cdef class Cuer:
                     frames.append(frame)
             if len(data) >= count:
                 break
-        return Cues(times_ns, data, frames)
+        return Events(times_ns, data, frames)
 
     cdef int _advance(self, int64_t time) except -1:
         if self.time and time // MINUTE_DIGITS == self.time // MINUTE_DIGITS:

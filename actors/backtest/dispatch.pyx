@@ -1,4 +1,4 @@
-"""The loop that hands cues to the strategies. dispatch.pyi has the interface."""
+"""The loop that hands events to the strategies. dispatch.pyi has the interface."""
 
 cimport cython
 from libc.stdint cimport int64_t
@@ -12,7 +12,7 @@ cdef object BOOK_SYMBOL = Book.symbol, PRINT_SYMBOL = market.TradePrint.symbol
 
 
 @cython.final
-cdef class _Viewer:
+cdef class _Subscriber:
     cdef object io, on_market
     cdef object now_ns  # as last set here
 
@@ -21,24 +21,24 @@ cdef class _Viewer:
 
 
 @cython.final
-cdef class Audience:
+cdef class Dispatcher:
     cdef dict routes
-    cdef set stirred
+    cdef set woken
     cdef str source
     cdef int64_t latency_ns
 
-    def __cinit__(self, routes, set stirred, str source, int64_t latency_ns):
-        self.routes = {symbol: [_Viewer(io) for io in seats] for symbol, seats in routes.items()}
-        self.stirred, self.source, self.latency_ns = stirred, source, latency_ns
+    def __cinit__(self, routes, set woken, str source, int64_t latency_ns):
+        self.routes = {symbol: [_Subscriber(io) for io in readers] for symbol, readers in routes.items()}
+        self.woken, self.source, self.latency_ns = woken, source, latency_ns
 
-    def show(self, cues, Py_ssize_t start, int64_t end_ns, bint one_book):
-        cdef list times_ns = cues.times_ns, all_data = cues.data
+    def show(self, events, Py_ssize_t start, int64_t end_ns, bint one_book):
+        cdef list times_ns = events.times_ns, all_data = events.data
         cdef object left_ns = None, now_ns = None
         cdef int64_t arrival_ns
-        cdef _Viewer viewer
+        cdef _Subscriber subscriber
         cdef Py_ssize_t index
         for index in range(start, len(all_data)):
-            if times_ns[index] is not left_ns:  # the cues of one instant share their integer
+            if times_ns[index] is not left_ns:  # the events of one instant share their integer
                 left_ns = times_ns[index]
                 arrival_ns = <int64_t>left_ns + self.latency_ns
                 if arrival_ns >= end_ns:
@@ -46,10 +46,10 @@ cdef class Audience:
                 now_ns = arrival_ns
             data = all_data[index]
             symbol = read(BOOK_SYMBOL if type(data) is Book else PRINT_SYMBOL, data)
-            for viewer in <list>self.routes[symbol]:
-                if viewer.now_ns is not now_ns:
-                    viewer.now_ns = viewer.io.now_ns = viewer.io.wall_ns = now_ns
-                viewer.on_market(self.source, data)
-            if self.stirred or (one_book and type(data) is Book):
+            for subscriber in <list>self.routes[symbol]:
+                if subscriber.now_ns is not now_ns:
+                    subscriber.now_ns = subscriber.io.now_ns = subscriber.io.wall_ns = now_ns
+                subscriber.on_market(self.source, data)
+            if self.woken or (one_book and type(data) is Book):
                 return index + 1
         return len(all_data)

@@ -1,8 +1,8 @@
 """Plays a day to the exchange, to risk and to the strategies, each at its own time.
 
-Strategies see every cue. The exchange does while it holds an order, and risk while there is an
+Strategies see every event. The exchange does while it holds an order, and risk while there is an
 order or a position. Otherwise those two sleep, and are given the newest books as they wake.
-A strategy's turn, whose end checks its state, lasts until it acts or the chunk of cues ends.
+A strategy's turn, whose end checks its state, lasts until it acts or the chunk of events ends.
 """
 
 from bisect import bisect_right
@@ -13,8 +13,8 @@ from typing import Final, cast
 
 from msgspec.structs import replace
 
-from actors.backtest.dispatch import Audience
-from actors.backtest.events import Cues
+from actors.backtest.dispatch import Dispatcher
+from actors.backtest.events import Events
 from actors.backtest.outcome import Outcome
 from actors.backtest.queueing import PriorityExchange
 from actors.backtest.venue import DirectVenue
@@ -33,7 +33,7 @@ from runtime.model.prices import SCALE
 _SETTLING_NS: Final = 5 * SECOND_NS  # before and after the day; more than any round trip
 
 
-def run_backtest(config: Config, settings: BacktestSettings, chunks: Iterable[Cues]) -> Outcome:
+def run_backtest(config: Config, settings: BacktestSettings, chunks: Iterable[Events]) -> Outcome:
     remaining = iter(chunks)
     first = next(remaining)
     engine = _Engine(_offline(config), settings, first)
@@ -56,7 +56,7 @@ def _offline(config: Config) -> Config:
 
 
 class _Engine(DirectHost):
-    def __init__(self, config: Config, settings: BacktestSettings, first: Cues) -> None:
+    def __init__(self, config: Config, settings: BacktestSettings, first: Events) -> None:
         self._outcome = Outcome()
         super().__init__(first.times_ns[0] - _SETTLING_NS, self._outcome.note_log)
         self._config = config
@@ -64,8 +64,8 @@ class _Engine(DirectHost):
         self._market_ns = round(settings.market_latency_ms * MILLISECOND_NS)
         self._order_ns = round(settings.order_latency_ms * MILLISECOND_NS)
         self._source = next(iter(config.feeds), "feed")
-        self._cues = Cues()
-        # How many cues the exchange, the strategies and risk have had.
+        self._events = Events()
+        # How many events the exchange, the strategies and risk have had.
         self._matched = self._seen = self._checked = 0
 
         self._exchange = self._open_exchange(max(data.market_time for data in first.data))
@@ -74,30 +74,30 @@ class _Engine(DirectHost):
         self.add(RISK, partial(RiskActor, config))
         for name in config.strategies:
             self.add(name, partial(StrategyActor, config))
-        self._risk = self.seats[RISK]
+        self._risk = self.ios[RISK]
         self._ledger = cast(RiskActor, self._risk.actor).ledger
         self._routes = {
-            symbol: [self.seats[name] for name in names]
+            symbol: [self.ios[name] for name in names]
             for symbol, names in config.subscribers().items()
         }
-        self._audience = Audience(self._routes, self.stirred, self._source, self._market_ns)
-        ready = frozenset((*self.seats, self._source))
-        for io in self.seats.values():
+        self._dispatcher = Dispatcher(self._routes, self.woken, self._source, self._market_ns)
+        ready = frozenset((*self.ios, self._source))
+        for io in self.ios.values():
             self.turn(io, io.actor.start)
             self.turn(io, partial(io.actor.on_directive, Directive(io.run, ready, frozenset(), {})))
 
-    def play(self, chunk: Cues) -> None:
+    def play(self, chunk: Events) -> None:
         self._outcome.note_prices(chunk, len(self._routes))
         self._catch_up_risk()
         self._catch_up_exchange(self.now_ns)
         done = min(self._matched, self._checked)
-        self._cues.slide(done, chunk)
+        self._events.slide(done, chunk)
         self._matched -= done
         self._seen -= done
         self._checked -= done
         self._run_until(chunk.times_ns[-1])
         for name in self._config.strategies:
-            self.seats[name].actor.end_turn()
+            self.ios[name].actor.end_turn()
 
     def finish(self) -> Outcome:
         outcome = self._outcome
@@ -107,7 +107,7 @@ class _Engine(DirectHost):
         self.turn(self._risk)
         outcome.note_profit(outcome.end_ns, self._ledger, is_last=True)
         for name, strategy in self._config.strategies.items():
-            self.turn(self.seats[name], self.seats[name].actor.stop)
+            self.turn(self.ios[name], self.ios[name].actor.stop)
             profit = self._ledger.accounts[strategy.venue].profit(name)
             outcome.by_strategy[name] = profit.total / SCALE
         return outcome
@@ -158,8 +158,8 @@ class _Engine(DirectHost):
 
     def _run_until(self, end_ns: int) -> None:
         """Within one instant: the exchange's data, then messages and timers, then our data."""
-        cues, exchange = self._cues, self._exchange
-        times_ns, count = cues.times_ns, len(cues)
+        events, exchange = self._events, self._exchange
+        times_ns, count = events.times_ns, len(events)
         while True:
             is_matching = exchange.has_open_orders and self._matched < count
             match_ns = times_ns[self._matched] if is_matching else NEVER_NS
@@ -169,21 +169,21 @@ class _Engine(DirectHost):
             elif due_ns == end_ns:
                 return
             elif due_ns == match_ns:
-                self.now_ns, data = match_ns, cues.data[self._matched]
-                exchange.note_tick(data, cues.frames[self._matched])
+                self.now_ns, data = match_ns, events.data[self._matched]
+                exchange.note_tick(data, events.frames[self._matched])
                 self._matched += 1
                 exchange.on_market(data)
             else:
                 self.step()
 
     def _show_until(self, end_ns: int) -> None:
-        """At least one cue. It ends early for risk's turn, or for what a strategy has done."""
-        cues, is_risk_awake = self._cues, not self.is_dormant(self._risk)
-        self._seen = self._audience.show(cues, self._seen, end_ns, is_risk_awake)
-        self.now_ns = cues.times_ns[self._seen - 1] + self._market_ns
-        last = cues.data[self._seen - 1]
+        """At least one event. It ends early for risk's turn, or for what a strategy has done."""
+        events, is_risk_awake = self._events, not self.is_dormant(self._risk)
+        self._seen = self._dispatcher.show(events, self._seen, end_ns, is_risk_awake)
+        self.now_ns = events.times_ns[self._seen - 1] + self._market_ns
+        last = events.data[self._seen - 1]
         for io in self._routes[last.symbol]:
-            if io in self.stirred:
+            if io in self.woken:
                 io.actor.end_turn()
                 self.flush(io)
         if is_risk_awake and type(last) is Book:
@@ -193,22 +193,22 @@ class _Engine(DirectHost):
         """Each book bears the time at which it would have come, as rules may ask its age."""
         if self._checked < self._seen:
             start, self._checked, io = self._checked, self._seen, self._risk
-            for index in self._cues.newest_books(start, self._seen, len(self._routes)):
-                io.now_ns = io.wall_ns = self._cues.times_ns[index] + self._market_ns
-                io.actor.on_market(self._source, self._cues.data[index])
+            for index in self._events.newest_books(start, self._seen, len(self._routes)):
+                io.now_ns = io.wall_ns = self._events.times_ns[index] + self._market_ns
+                io.actor.on_market(self._source, self._events.data[index])
 
     def _catch_up_exchange(self, now_ns: int) -> None:
         if self._exchange.has_open_orders:
             return
-        cues, start = self._cues, self._matched
-        end = self._matched = bisect_right(cues.times_ns, now_ns, lo=start)
-        self._exchange.refill(map(cues.data.__getitem__, range(start, end)))
+        events, start = self._events, self._matched
+        end = self._matched = bisect_right(events.times_ns, now_ns, lo=start)
+        self._exchange.refill(map(events.data.__getitem__, range(start, end)))
         numbered: set[str] = set()
         for index in range(end - 1, start - 1, -1):
-            data, frame = cues.data[index], cues.frames[index]
+            data, frame = events.data[index], events.frames[index]
             if data.symbol not in numbered and self._exchange.note_tick(data, frame):
                 numbered.add(data.symbol)
                 if len(numbered) == len(self._routes):
                     break
-        for index in cues.newest_books(start, end, len(self._routes)):
-            self._exchange.on_market(cues.data[index])
+        for index in events.newest_books(start, end, len(self._routes)):
+            self._exchange.on_market(events.data[index])

@@ -6,8 +6,8 @@ from runtime.model.market import Book, MarketData
 
 
 @dataclass(slots=True)
-class Cues:
-    """A list for each part, as an object for each cue would cost as much as its decoding."""
+class Events:
+    """A list for each part, as an object for each event would cost as much as its decoding."""
 
     times_ns: list[int] = field(default_factory=list)
     data: list[MarketData] = field(default_factory=list)
@@ -16,7 +16,7 @@ class Cues:
     def __len__(self) -> int:
         return len(self.data)
 
-    def slide(self, done: int, more: "Cues") -> None:
+    def slide(self, done: int, more: "Events") -> None:
         """Drops so many from the start, and adds those at the end."""
         del self.times_ns[:done], self.data[:done], self.frames[:done]
         self.times_ns += more.times_ns

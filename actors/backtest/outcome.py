@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any, Final
 
-from actors.backtest.events import Cues
+from actors.backtest.events import Events
 from actors.risk.ledger.ledger import Ledger
 from runtime.core.actor import SECOND_NS
 from runtime.model.errors import InputError
@@ -32,7 +32,7 @@ class Outcome:
         self.log: list[dict[str, Any]] = []
         self.start_ns = self.end_ns = 0
         self._profit_due_ns = 0
-        self._restrictions: dict[str, str] = {}  # the first reason, by strategy
+        self._reduce_only: dict[str, str] = {}  # the first reason, by strategy
 
     def note_log(self, entry: dict[str, Any]) -> None:
         is_wanted = entry["level"] != "info" or entry["event"] == "strategy_log"
@@ -41,7 +41,7 @@ class Outcome:
 
     def note_message(self, now_ns: int, peer: str, message: Message) -> None:
         if isinstance(message, AccountState) and (message.halted or message.reduce_only):
-            self._restrictions.setdefault(peer, message.reason)
+            self._reduce_only.setdefault(peer, message.reason)
         if not isinstance(message, OrderUpdate | FillUpdate | Submit):
             return
         order = self.orders[message.order.id] = message.order
@@ -56,14 +56,14 @@ class Outcome:
             if not message.position.quantity:
                 del self.positions[key]
 
-    def note_prices(self, cues: Cues, symbols: int) -> None:
+    def note_prices(self, events: Events, symbols: int) -> None:
         """A sample, with each symbol's last book so that a quiet one is not missed."""
-        self.start_ns, self.end_ns = self.start_ns or cues.times_ns[0], cues.times_ns[-1]
-        sample = (*range(0, len(cues), _CUES_PER_PRICE), len(cues) - 1)
-        for index in sorted({*sample, *cues.newest_books(0, len(cues), symbols)}):
-            data = cues.data[index]
+        self.start_ns, self.end_ns = self.start_ns or events.times_ns[0], events.times_ns[-1]
+        sample = (*range(0, len(events), _CUES_PER_PRICE), len(events) - 1)
+        for index in sorted({*sample, *events.newest_books(0, len(events), symbols)}):
+            data = events.data[index]
             if price := data.last if isinstance(data, Book) else data.price:
-                point = (cues.times_ns[index], price / SCALE)
+                point = (events.times_ns[index], price / SCALE)
                 self.prices.setdefault(data.symbol, []).append(point)
 
     def note_profit(self, now_ns: int, ledger: Ledger, *, is_last: bool = False) -> None:
@@ -86,7 +86,7 @@ class Outcome:
     def warnings(self) -> list[str]:
         found = [
             f"risk restricted {strategy}: {reason}"
-            for strategy, reason in self._restrictions.items()
+            for strategy, reason in self._reduce_only.items()
         ]
         if "sellable" in self.denials():
             found.append(

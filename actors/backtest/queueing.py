@@ -82,11 +82,11 @@ class PriorityExchange(Exchange):
     ) -> None:
         super().__init__(io, instruments, strict_stocks=strict_stocks)
         self._matchers = {symbol: PriorityMatcher() for symbol in instruments}
-        self._floor.matchers.update(self._matchers)
+        self._working.matchers.update(self._matchers)
 
     @property
     def has_open_orders(self) -> bool:
-        return bool(self._register.open)
+        return bool(self._state.open)
 
     def refill(self, missed: Iterable[MarketData]) -> None:
         """While no order is open. Any of the books may show that a level we took from has gone."""
@@ -110,4 +110,4 @@ class PriorityExchange(Exchange):
     def set_time(self, wall_ns: int) -> None:
         """An order that trades as it arrives bears that time, and not the last tick's."""
         since_midnight_ms = (wall_ns - to_wall_ns(self.trading_day * DAY_DIGITS)) // MILLISECOND_NS
-        self._floor.clock = at_millisecond(0, since_midnight_ms)
+        self._working.clock = at_millisecond(0, since_midnight_ms)

@@ -13,13 +13,13 @@ from actors.risk.operator.latency import Latency
 from actors.risk.operator.overview import Overview
 from actors.risk.operator.requests import Operator, OperatorRequest
 from actors.risk.orders.cancels import Cancels, OperatorCancel
-from actors.risk.orders.flatten import Close, Closing, is_operators
+from actors.risk.orders.flatten import Close, Flattener, is_operators
 from actors.risk.orders.gate import Gate
 from actors.risk.orders.halts import Halt, Halts
-from actors.risk.orders.held import Holding, Wait
+from actors.risk.orders.held import HeldOrders, Wait
 from actors.risk.orders.intake import Intake
-from actors.risk.recovery.breaks import Excused, Mismatches
-from actors.risk.recovery.takeover import Succession
+from actors.risk.recovery.breaks import Breaks, Excused
+from actors.risk.recovery.takeover import Takeover
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.model import messages as m
@@ -38,7 +38,7 @@ _COUNTER_FACTS: Final = frozenset(Counters.facts)
 
 class RiskActor(Actor):
     facts = (
-        *FACTS, *Rulebook.facts, *Succession.facts,
+        *FACTS, *Rulebook.facts, *Takeover.facts,
         Halt, Excused, Wait, Close, OperatorCancel, OperatorRequest,
     )  # fmt: skip
 
@@ -50,16 +50,16 @@ class RiskActor(Actor):
         self._halts = halts = Halts(io)
         self._cancels = cancels = Cancels(io, ledger, rulebook, gate)
         self._intake = intake = Intake(io, ledger, rulebook, gate, halts)
-        self._holding = Holding(config, io, ledger, gate, intake, cancels)
-        self._closing = closing = Closing(config, io, ledger, gate, intake, cancels)
-        self._mismatches = Mismatches(io, ledger, halts)
+        self._held = HeldOrders(config, io, ledger, gate, intake, cancels)
+        self._flattener = flattener = Flattener(config, io, ledger, gate, intake, cancels)
+        self._breaks = Breaks(io, ledger, halts)
         self._latency = Latency(io)
         self._overview = Overview(config, ledger, rulebook, gate)
         self._operator = Operator(
-            config, io, ledger, rulebook, gate, halts, cancels, closing, self._check_positions
+            config, io, ledger, rulebook, gate, halts, cancels, flattener, self._check_positions
         )
-        self._succession = Succession(config, io, halts)
-        ledger.on_change, ledger.owner_of = self._on_change, self._succession.owner
+        self._takeover = Takeover(config, io, halts)
+        ledger.on_change, ledger.owner_of = self._on_change, self._takeover.owner
         ledger.on_fill = self._overview.note_fill
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
@@ -77,15 +77,15 @@ class RiskActor(Actor):
         elif isinstance(fact, Halt):
             self._halts.recover(fact)
         elif isinstance(fact, Excused):
-            self._mismatches.recover(fact)
+            self._breaks.recover(fact)
         elif isinstance(fact, Wait):
-            self._holding.recover(fact)
+            self._held.recover(fact)
         elif isinstance(fact, Close):
-            self._closing.recover(fact)
+            self._flattener.recover(fact)
         elif isinstance(fact, OperatorCancel):
             self._cancels.recover(fact)
-        elif isinstance(fact, Succession.facts):
-            self._succession.recover(fact)
+        elif isinstance(fact, Takeover.facts):
+            self._takeover.recover(fact)
         else:
             self.ledger.recover(fact)
             self._rulebook.recover(fact)
@@ -96,13 +96,13 @@ class RiskActor(Actor):
                 self._overview.note_fill(fact)
 
     def snapshot(self) -> Iterator[Tagged]:
-        parts = (self._rulebook, self._halts, self._holding, self._closing, self._cancels)
-        for part in (self.ledger, *parts, self._mismatches, self._succession):
+        parts = (self._rulebook, self._halts, self._held, self._flattener, self._cancels)
+        for part in (self.ledger, *parts, self._breaks, self._takeover):
             yield from part.snapshot()
 
     def start(self) -> None:
-        self._succession.start()
-        self._holding.start()
+        self._takeover.start()
+        self._held.start()
         for peer in (*self.config.venues, *self.config.strategies):
             self.io.send(peer, m.Hello(self.io.run))
         # Nothing is left to look after the orders of a strategy that has left the config.
@@ -119,13 +119,13 @@ class RiskActor(Actor):
             self._cancels.cancel(order, operator=True)
 
     def end_turn(self) -> None:
-        self._holding.end_turn()
+        self._held.end_turn()
         if self._gate.stopping:
             orders = self._own_open_orders()
             if not any(o.cancelling and self._gate.lines[o.venue].token for o in orders):
                 if orders:
                     self.io.warn("orders_left_open", f"{len(orders)} orders could not be cancelled")
-                self._succession.stopped()
+                self._takeover.stopped()
                 self.io.finish()
         self._rulebook.end_turn()
 
@@ -134,7 +134,7 @@ class RiskActor(Actor):
             self._gate.see(source, data)
             self._rulebook.see(data)
             self.ledger.mark(data)
-            self._holding.note_book(data.symbol)
+            self._held.note_book(data.symbol)
 
     def on_directive(self, directive: Directive) -> None:
         self._gate.follow(directive)
@@ -198,24 +198,24 @@ class RiskActor(Actor):
         elif isinstance(message, m.Reconciled) and message.token == line.offered_token:
             line.token = message.token
             self.ledger.infer_missing_fills(venue)
-            self._succession.reconciled(venue, message.token)
+            self._takeover.reconciled(venue, message.token)
             self._cancel_adopted(venue)
             self._cancels.repeat(venue)
             self._announce()
         elif isinstance(message, m.ReplayLost):
-            self._succession.replay_lost(venue, message.reason)
+            self._takeover.replay_lost(venue, message.reason)
         elif isinstance(message, m.Disputed):
-            self._mismatches.dispute(venue, message)
+            self._breaks.dispute(venue, message)
             self._announce()
         elif isinstance(message, m.VenueDown):
             line.close(message.reason)
-            self._mismatches.accepting.discard(venue)
+            self._breaks.accepting.discard(venue)
             self._announce()
         elif isinstance(message, Statement):
-            if not self._mismatches.settle(venue, message):
+            if not self._breaks.settle(venue, message):
                 self._reconcile_again(venue, "its positions are being checked again")
             elif message.holdings is not None:
-                self._succession.stated(venue, line.offered_token)
+                self._takeover.stated(venue, line.offered_token)
             self._announce()
         elif isinstance(message, AccountNews):
             self.ledger.inform(venue, message)
@@ -223,21 +223,21 @@ class RiskActor(Actor):
     def _begin_day(self, day: m.TradingDay) -> None:
         before = self.ledger.accounts[day.venue].trading_day
         if self.ledger.begin_day(day):
-            self._mismatches.begin_day(day.venue)
-            self._succession.day_changes(day.venue, before, day.day)
+            self._breaks.begin_day(day.venue)
+            self._takeover.day_changes(day.venue, before, day.day)
             if before:
-                self._holding.end_day(day.venue)
+                self._held.end_day(day.venue)
         self._rulebook.begin_day(day.venue)
 
     def _on_change(self, before: Order | None, after: Order) -> None:
         self._rulebook.changed(before, after)
         self._cancels.changed(after)
-        self._holding.changed(before, after)
+        self._held.changed(before, after)
         self._overview.note_order(after)
         self._latency.changed(before, after)
 
     def _new_order(self, strategy: str, request: m.NewOrder) -> None:
-        is_inherited = request.token != self._token and self._succession.is_inherited(request.token)
+        is_inherited = request.token != self._token and self._takeover.is_inherited(request.token)
         if self.ledger.find(request.id) and not is_inherited:
             self.io.warn("order_repeated", f"{strategy} sent order {request.id} again; ignored")
             return
@@ -257,7 +257,7 @@ class RiskActor(Actor):
         elif denial := request.denial or self._check_route(strategy, request, venue):
             self._intake.deny(sides, denial)
         else:
-            self._holding.take(sides, request.seen_filled)
+            self._held.take(sides, request.seen_filled)
         if strategy in self._intake.throttle.paused and not self._announced[strategy].throttled:
             self._announce()
 
@@ -294,7 +294,7 @@ class RiskActor(Actor):
                     self._cancels.cancel(order)
 
     def _sync(self, strategy: str, hello: m.Hello) -> None:
-        self._succession.saw_run(strategy, hello.run)
+        self._takeover.saw_run(strategy, hello.run)
         if hello.serial == 1:
             self._swept.discard(strategy)
             self._cancel_after_crash(strategy)
@@ -308,8 +308,8 @@ class RiskActor(Actor):
         self.io.set_timer("review", _REVIEW_NS, self._review)
         self._rulebook.review()
         self._cancels.retry()
-        self._holding.review()
-        self._closing.review()
+        self._held.review()
+        self._flattener.review()
         self._intake.throttle.review()
         self._announce()
 
@@ -339,7 +339,7 @@ class RiskActor(Actor):
 
     def _check_positions(self, venue: str, accept: bool) -> None:
         if accept:
-            self._mismatches.accepting.add(venue)
+            self._breaks.accepting.add(venue)
         self._reconcile_again(venue, "its positions are being checked again")
 
     def _reconcile_again(self, venue: str, reason: str) -> None:

@@ -12,7 +12,7 @@ from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
 from actors.sim.exchange.clearing.files import write_settlement
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.quoter import Quoter
-from actors.sim.faults import MISHAPS, cause_mishap
+from actors.sim.faults import FAULTS, cause_mishap
 from actors.sim.fronts.femas.front import FemasFront
 from actors.sim.fronts.fix import FixFront
 from actors.sim.fronts.front import Front, FrontFact
@@ -179,9 +179,9 @@ class SimActor(Actor):
         for venue, front in self._fronts.items():
             account = settings.accounts.get(venue, AccountSettings())
             self._exchange.open_account(venue, *account.opening(self.config.instruments))
-            front.doors.displace = settings.second_login == "displace"
+            front.logins.displace = settings.second_login == "displace"
             for centre, listener in simulated_centres(self.config, venue).items():
-                front.doors.open(centre, listener, self._address(listener))
+                front.logins.open(centre, listener, self._address(listener))
             front.start()
         self._exchange.start()
         if self._has_gateway:
@@ -229,7 +229,7 @@ class SimActor(Actor):
                 self.io.reply(request, self._change_faults(request))
             elif request.action in BROKER_ACTIONS:
                 self.io.reply(request, act(request, self._exchange, self._fronts))
-            elif request.action in MISHAPS:
+            elif request.action in FAULTS:
                 self.io.reply(request, cause_mishap(request, self._exchange, self._fronts))
                 self.io.info("venue_fault", f"{request.action} {request.arguments}")
             elif request.action in ("market", "close", "next_day"):

@@ -14,7 +14,7 @@ from runtime.core.settings import Settings, parse_settings
 from runtime.model.control import Request
 from runtime.model.errors import InputError
 
-MISHAPS: Final = ("centre", "link", "difference")
+FAULTS: Final = ("centre", "link", "difference")
 
 _FOR_GOOD_SECONDS: Final = 86_400
 
@@ -42,7 +42,7 @@ class _Difference(Settings, frozen=True, kw_only=True):
 def cause_mishap(
     request: Request, exchange: Exchange, fronts: Mapping[str, Front]
 ) -> dict[str, Any]:
-    """Carries out one of MISHAPS, or raises InputError."""
+    """Carries out one of FAULTS, or raises InputError."""
     action, arguments = request.action, request.arguments
     if action == "centre":
         centre = parse_settings(arguments, _Centre, action, "")
@@ -55,35 +55,35 @@ def cause_mishap(
 
 
 def _change_centre(change: _Centre, front: Front) -> dict[str, Any]:
-    doors = front.doors
-    if change.name not in doors.centres:
-        raise InputError(f"centre: name must be one of: {', '.join(doors.centres)}")
+    logins = front.logins
+    if change.name not in logins.centres:
+        raise InputError(f"centre: name must be one of: {', '.join(logins.centres)}")
     if change.up and (change.lose_tail or change.stall):
         raise InputError("centre: lose_tail and stall are for a centre that goes down")
-    if change.lose_tail and len(doors.centres) < 2:
+    if change.lose_tail and len(logins.centres) < 2:
         raise InputError("centre: lose_tail needs a backup; set centres = 2")
     if change.up:
-        doors.restore(change.name)
+        logins.restore(change.name)
     else:
-        doors.fail(change.name, silently=change.stall)
-        if change.lose_tail and not doors.passages:  # a centre that serves the client has it all
+        logins.fail(change.name, silently=change.stall)
+        if change.lose_tail and not logins.links:  # a centre that serves the client has it all
             front.lose_tail(change.lose_tail)
-    return {centre: centre not in doors.down for centre in doors.centres}
+    return {centre: centre not in logins.down for centre in logins.centres}
 
 
 def _spoil_links(change: _Link, front: Front) -> dict[str, Any]:
     if change.fault == "slow" and change.seconds is None:
         raise InputError("link: slow needs seconds")
     duration_ns = int((_FOR_GOOD_SECONDS if change.seconds is None else change.seconds) * SECOND_NS)
-    passages = front.doors.passages
-    for passage in passages:
+    links = front.logins.links
+    for faulty in links:
         if change.fault == "cut":
-            passage.cut()
+            faulty.cut()
         elif change.fault == "stall":
-            passage.stall(duration_ns)
+            faulty.stall(duration_ns)
         else:
-            passage.delay_ns = duration_ns
-    return {"connections": len(passages)}
+            faulty.delay_ns = duration_ns
+    return {"connections": len(links)}
 
 
 def _plant(wanted: _Difference, exchange: Exchange, account: str) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from actors.backtest.day import Day
 from actors.backtest.engine import run_backtest
-from actors.backtest.events import Cues
+from actors.backtest.events import Events
 from actors.feed.recording import read_bare_frames
 from benchmarks import Options, Result, medians
 from benchmarks._references.nautilus import NautilusDay
@@ -36,7 +36,7 @@ def run(options: Options) -> Result:
         def day() -> Day:
             return Day(str(path), read_bare_frames(path), symbols)
 
-        def rate(chunks: Iterable[Cues]) -> float:
+        def rate(chunks: Iterable[Events]) -> float:
             gc.collect()  # neither side pays for the other's garbage
             started = time.process_time()
             run_backtest(config, config.backtest, chunks)

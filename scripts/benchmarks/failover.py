@@ -7,7 +7,7 @@ from pathlib import Path
 
 from actors.verification.checker import promises
 from actors.verification.two_sites.etcd import local_etcd
-from actors.verification.two_sites.processes import staged
+from actors.verification.two_sites.processes import running_sites
 from actors.verification.two_sites.sites import SITES, write_two_sites
 from benchmarks import Options, Result
 from benchmarks._rigs.load import TABLES
@@ -34,17 +34,17 @@ def _measure(phase: float) -> tuple[float, float]:
     first, second = SITES
     with tempfile.TemporaryDirectory() as name, local_etcd(Path(name), members=3) as etcd:
         paths = write_two_sites(Path(name), etcd.urls, tables=TABLES, lease_seconds=_LEASE_SECONDS)
-        with staged(paths) as stage:
-            stage.first_order(1)
+        with running_sites(paths) as processes:
+            processes.first_order(1)
             time.sleep(_WARM_SECONDS)
             asked_ns = time.time_ns()
-            stage.sites[first].switch_over()
-            switchover_ns = stage.first_order(2) - asked_ns
-            stage.sites[first].wait_until(lambda status: status.ready)
+            processes.sites[first].switch_over()
+            switchover_ns = processes.first_order(2) - asked_ns
+            processes.sites[first].wait_until(lambda status: status.ready)
             time.sleep(_WARM_SECONDS + phase)  # so runs meet the renewals at different points
-            killed_ns = stage.kill(second)
-            takeover_ns = stage.first_order(3) - killed_ns
-            evidence = stage.finish(first)
-            if violations := promises.judge(stage.sites[first].config, evidence):
+            killed_ns = processes.kill(second)
+            takeover_ns = processes.first_order(3) - killed_ns
+            evidence = processes.finish(first)
+            if violations := promises.judge(processes.sites[first].config, evidence):
                 raise BulkheadError(f"the run broke {violations[0]}")
     return takeover_ns / SECOND_NS, switchover_ns / SECOND_NS

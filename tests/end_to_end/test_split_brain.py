@@ -10,7 +10,7 @@ from scripts.benchmarks._load import TABLES
 from actors.risk.ledger.history import read_history
 from actors.sim.exchange.facts import Event, Execution, LoggedIn, Received
 from actors.verification.checker import promises
-from actors.verification.two_sites.processes import staged
+from actors.verification.two_sites.processes import running_sites
 from actors.verification.two_sites.sites import VENUE, write_two_sites
 from runtime.core.disk import FolderDisk
 from runtime.core.journal.reading import read_facts
@@ -61,7 +61,9 @@ def judge(stage):
 
 
 def test_a_leader_thawed_after_its_lease_sends_none_of_the_orders_it_held(tmp_path, etcd):
-    with staged(write_two_sites(tmp_path, etcd.urls, tables=TABLES, venue=PATIENT_VENUE)) as stage:
+    with running_sites(
+        write_two_sites(tmp_path, etcd.urls, tables=TABLES, venue=PATIENT_VENUE)
+    ) as stage:
         stage.first_order(1)
         leader = stage.sites["a"]
         # The venue freezes first, so that orders which passed risk wait at its door.
@@ -97,7 +99,7 @@ def test_a_leader_cut_off_from_etcd_cancels_and_stops_in_time_and_says_why(tmp_p
         for url in etcd.urls:
             text = text.replace(f'"{url}"', f'"http://{proxy.address}"')
         (by_proxy := tmp_path / "a.toml").write_text(text)
-        with staged(paths, by_proxy) as stage:
+        with running_sites(paths, by_proxy) as stage:
             stage.first_order(1)
             proxy.refusing = True
             proxy.stall(TO_SERVER)

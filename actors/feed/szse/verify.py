@@ -130,7 +130,7 @@ class _Check:
         self._unknown_orders = 0
         self._has_ticks = False
         self._unmatched = 0
-        self._mismatches: list[str] = []
+        self._breaks: list[str] = []
         self._states = deque([_State()])
         self._waiting: deque[_Snapshot] = deque()
         self._tried = 0  # states that the first waiting snapshot does not equal
@@ -141,7 +141,7 @@ class _Check:
             self._faults, self._unknown_orders = book.faults, book.unknown_orders
             self._result.faults += 1
             cause = f"tick {seq} does not fit the orders before it"
-            _describe(self._mismatches, f"{self._symbol}: {cause}")
+            _describe(self._breaks, f"{self._symbol}: {cause}")
         if crossed := book.crossed():
             depth = book.overlap(_BID), book.overlap(_ASK)
         else:
@@ -171,7 +171,7 @@ class _Check:
                 " times to orders that the file lacks"
             )
         else:
-            for mismatch in self._mismatches:
+            for mismatch in self._breaks:
                 _describe(self._result.mismatches, mismatch)
             return
         if self._unmatched or self._unknown_orders:
@@ -219,9 +219,9 @@ class _Check:
         snapshot = self._waiting.popleft()
         self._tried = 0
         self._unmatched += 1
-        if len(self._mismatches) < MAX_MISMATCHES:
+        if len(self._breaks) < MAX_MISMATCHES:
             cause = self._nearest_difference(snapshot)
-            _describe(self._mismatches, f"{self._symbol} at {snapshot.time}: {cause}")
+            _describe(self._breaks, f"{self._symbol} at {snapshot.time}: {cause}")
 
     def _nearest_difference(self, snapshot: _Snapshot) -> str:
         candidates = (

@@ -10,7 +10,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.risk.ledger.balances import Holdings
+from actors.risk.ledger.balances import Balances
 from actors.risk.ledger.digests import DigestSet
 from actors.risk.ledger.exposure import Commitment, Exposure, has_limit, needs_funds
 from actors.risk.ledger.facts import Booked, Fact, Listed, Remembered
@@ -40,7 +40,7 @@ class _Counted:
         self.frozen = frozen
 
 
-class Account(Holdings):
+class Account(Balances):
     """Where a method takes a strategy, "" means the whole account."""
 
     def __init__(self, venue: str, instruments: dict[str, Instrument]) -> None:

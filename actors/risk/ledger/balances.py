@@ -24,7 +24,7 @@ class Profit(NamedTuple):
         return self.realised + self.open - self.fees
 
 
-class Holdings:
+class Balances:
     def __init__(self, venue: str, instruments: dict[str, Instrument]) -> None:
         self.venue = venue
         self.trading_day = 0
@@ -71,26 +71,26 @@ class Holdings:
     def position(self, strategy: str | None, symbol: str) -> Position:
         """None is the whole account. Nobody can close more than the account can."""
         portfolio = self.whole if strategy is None else self.part(strategy)
-        stake, instrument = portfolio.exposures[symbol], self._described(symbol)
+        lots, instrument = portfolio.exposures[symbol], self._described(symbol)
         if instrument.kind is InstrumentKind.STOCK:
-            long_closable = min(stake.long, self.sellable(symbol))
+            long_closable = min(lots.long, self.sellable(symbol))
         else:
-            long_closable = self._closable_of(stake.long, symbol, Side.SELL)
+            long_closable = self._closable_of(lots.long, symbol, Side.SELL)
         return Position(
             self.venue,
             symbol,
-            stake.position,
-            long=stake.long,
-            short=stake.short,
-            long_today=stake.today(Side.BUY),
-            short_today=stake.today(Side.SELL),
+            lots.position,
+            long=lots.long,
+            short=lots.short,
+            long_today=lots.today(Side.BUY),
+            short_today=lots.today(Side.SELL),
             long_closable=long_closable,
-            short_closable=self._closable_of(stake.short, symbol, Side.BUY),
-            long_price=stake.average_price(Side.BUY),
-            short_price=stake.average_price(Side.SELL),
-            realised=instrument.value(stake.realised, 1),
-            open_profit=open_profit(stake, instrument, self.marks.get(symbol, NO_MARK)),
-            fees=stake.fees,
+            short_closable=self._closable_of(lots.short, symbol, Side.BUY),
+            long_price=lots.average_price(Side.BUY),
+            short_price=lots.average_price(Side.SELL),
+            realised=instrument.value(lots.realised, 1),
+            open_profit=open_profit(lots, instrument, self.marks.get(symbol, NO_MARK)),
+            fees=lots.fees,
         )
 
     def positions(self, strategy: str | None) -> list[Position]:
@@ -119,8 +119,8 @@ class Holdings:
                     portfolio.exposures[symbol].price_unknown_lots(mark.previous)
         if before.previous and mark.previous != before.previous:
             # The settlement price has moved money that we had counted as open profit.
-            pockets = self.whole.exposures[symbol].pockets.items()
-            carried = sum(side.sign * pocket.yesterday for (side, _), pocket in pockets)
+            by_side = self.whole.exposures[symbol].by_side.items()
+            carried = sum(side.sign * lots.yesterday for (side, _), lots in by_side)
             instrument = self._described(symbol)
             if instrument.kind is InstrumentKind.FUTURE:
                 self._pay(instrument.value(mark.previous - before.previous, carried))
@@ -152,8 +152,8 @@ class Holdings:
         yield Marked(self.venue, dict(self.marks))
         for strategy, portfolio in ((None, self.whole), *sorted(self.parts.items())):
             for symbol in portfolio.symbols():
-                stake = portfolio.exposures[symbol]
-                yield Holds(self.venue, strategy, symbol, stake.save(), stake.realised, stake.fees)
+                lots = portfolio.exposures[symbol]
+                yield Holds(self.venue, strategy, symbol, lots.save(), lots.realised, lots.fees)
         if self.cash is not None:
             yield Funded(self.venue, self.cash)
         if self.stated:
@@ -163,7 +163,7 @@ class Holdings:
         """Over every hedge flag. `side` is the closing order's."""
         if not held:
             return 0
-        hedges = [hedge for of, hedge in self.whole.exposures[symbol].pockets if of is not side]
+        hedges = [hedge for of, hedge in self.whole.exposures[symbol].by_side if of is not side]
         return min(held, sum(self.closable(symbol, side, Offset.CLOSE, hedge) for hedge in hedges))
 
     def _book(self, booked: Booked) -> None:

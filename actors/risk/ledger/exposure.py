@@ -4,7 +4,7 @@ import heapq
 from collections import defaultdict
 from typing import Final
 
-from actors.risk.ledger.lots import Age, Stake, age_closed
+from actors.risk.ledger.lots import Age, SymbolLots, age_closed
 from runtime.model.orders import Hedge, Offset, Order, OrderType, Side, Terms
 from runtime.model.prices import MAX_SCALED
 
@@ -89,7 +89,7 @@ class OpenSide:
                 del self._by_price[price]
 
 
-class Exposure(Stake):
+class Exposure(SymbolLots):
     def __init__(self) -> None:
         super().__init__()
         self.open_orders = 0
@@ -122,11 +122,11 @@ class Exposure(Stake):
 
     def free(self, side: Side, hedge: Hedge) -> tuple[int, int]:
         """Yesterday's lots, and today's, that open orders on that side have not claimed."""
-        pocket, claims = self.pockets.get((side.opposite, hedge)), self.side(side).claims
-        if pocket is None:
+        lots, claims = self.by_side.get((side.opposite, hedge)), self.side(side).claims
+        if lots is None:
             return 0, 0
-        old = pocket.yesterday - claims[hedge, Age.YESTERDAY] - claims[hedge, Age.OLDEST]
-        new = pocket.today - claims[hedge, Age.TODAY]
+        old = lots.yesterday - claims[hedge, Age.YESTERDAY] - claims[hedge, Age.OLDEST]
+        new = lots.today - claims[hedge, Age.TODAY]
         return max(old + min(new, 0), 0), max(new + min(old, 0), 0)
 
     def count(self, leg: Commitment, sign: int) -> None:

@@ -19,6 +19,8 @@ class Booked(Tagged, frozen=True):
 
 
 class SavedPocket(Data, frozen=True):
+    """One SideLots as it is stored. The stored schema locks this name."""
+
     side: Side
     hedge: Hedge
     yesterday: int

@@ -280,7 +280,7 @@ class Ledger:
 
     def _save_marks(self, account: Account) -> None:
         exposures, unsaved = account.whole.exposures, self._unsaved[account.venue]
-        if held := sorted(s for s in unsaved if s in exposures and exposures[s].pockets):
+        if held := sorted(s for s in unsaved if s in exposures and exposures[s].by_side):
             self._io.record(Marked(account.venue, {s: account.marks[s] for s in held}))
             unsaved.difference_update(held)
 

@@ -34,12 +34,12 @@ def age_closed(symbol: str, offset: Offset) -> Age:
     return Age.TODAY if offset is Offset.CLOSE_TODAY else Age.YESTERDAY
 
 
-class Pocket:
+class SideLots:
     """One side and hedge flag. Today's lots close first in, first out."""
 
     def __init__(self) -> None:
         self.yesterday = self.yesterday_cost = self.today = self.today_cost = 0
-        self.lots: deque[tuple[int, int]] = deque()  # today's: quantity and cost
+        self.opened_today: deque[tuple[int, int]] = deque()  # today's: quantity and cost
 
     @property
     def quantity(self) -> int:
@@ -48,12 +48,12 @@ class Pocket:
     def add(self, quantity: int, cost: int) -> None:
         self.today += quantity
         self.today_cost += cost
-        if self.lots:
-            last, last_cost = self.lots[-1]
-            if len(self.lots) >= MAX_LOTS or last_cost * quantity == cost * last:
-                self.lots[-1] = (last + quantity, last_cost + cost)
+        if self.opened_today:
+            last, last_cost = self.opened_today[-1]
+            if len(self.opened_today) >= MAX_LOTS or last_cost * quantity == cost * last:
+                self.opened_today[-1] = (last + quantity, last_cost + cost)
                 return
-        self.lots.append((quantity, cost))
+        self.opened_today.append((quantity, cost))
 
     def take_yesterday(self, quantity: int) -> None:
         if quantity:
@@ -65,25 +65,25 @@ class Pocket:
         self.today -= quantity
         taken = 0
         while quantity:
-            size, cost = self.lots.popleft()
+            size, cost = self.opened_today.popleft()
             part = min(size, quantity)
             share = cost * part // size
             if part < size:
-                self.lots.appendleft((size - part, cost - share))
+                self.opened_today.appendleft((size - part, cost - share))
             taken += share
             quantity -= part
         self.today_cost -= taken
         return taken
 
 
-class Stake:
+class SymbolLots:
     def __init__(self) -> None:
         self.long = self.short = 0
         self.realised = 0  # today, against the previous settlement for earlier lots
         self.fees = 0  # today, as money
-        self.pockets: dict[tuple[Side, Hedge], Pocket] = {}
-        self._long_pockets: list[Pocket] = []
-        self._short_pockets: list[Pocket] = []
+        self.by_side: dict[tuple[Side, Hedge], SideLots] = {}
+        self._long_lots: list[SideLots] = []
+        self._short_lots: list[SideLots] = []
 
     @property
     def position(self) -> int:
@@ -91,14 +91,14 @@ class Stake:
 
     def closes(self, fill: Fill) -> tuple[int, int]:
         """How many of yesterday's lots, and of today's, a fill would close. The rest opens."""
-        pocket = self.pockets.get((fill.side.opposite, fill.hedge))
-        if pocket is None or fill.offset is Offset.OPEN:
+        lots = self.by_side.get((fill.side.opposite, fill.hedge))
+        if lots is None or fill.offset is Offset.OPEN:
             return 0, 0
-        closed = min(fill.quantity, pocket.quantity)
+        closed = min(fill.quantity, lots.quantity)
         if age_closed(fill.symbol, fill.offset) is Age.TODAY:
-            today = min(closed, pocket.today)
+            today = min(closed, lots.today)
         else:
-            today = max(closed - pocket.yesterday, 0)
+            today = max(closed - lots.yesterday, 0)
         return closed - today, today
 
     def book(self, fill: Fill, previous_price: int) -> int:
@@ -106,71 +106,73 @@ class Stake:
         old, new = self.closes(fill)
         realised = 0
         if old or new:
-            pocket = self.pockets[fill.side.opposite, fill.hedge]
-            pocket.take_yesterday(old)
-            basis = old * (previous_price or fill.price) + pocket.take_today(new)
+            lots = self.by_side[fill.side.opposite, fill.hedge]
+            lots.take_yesterday(old)
+            basis = old * (previous_price or fill.price) + lots.take_today(new)
             realised = fill.side.sign * (basis - (old + new) * fill.price)
             self.realised += realised
             self._count(fill.side.opposite, -old - new)
         if opened := fill.quantity - old - new:
-            self._pocket(fill.side, fill.hedge).add(opened, opened * fill.price)
+            self._side_lots(fill.side, fill.hedge).add(opened, opened * fill.price)
             self._count(fill.side, opened)
         return realised
 
-    def side_pockets(self, side: Side) -> list[Pocket]:
-        return self._long_pockets if side is Side.BUY else self._short_pockets
+    def lots_of(self, side: Side) -> list[SideLots]:
+        return self._long_lots if side is Side.BUY else self._short_lots
 
     def basis(self, side: Side, previous_price: int) -> int:
         """What a side is carried at."""
-        return sum(p.yesterday * previous_price + p.today_cost for p in self.side_pockets(side))
+        return sum(lots.yesterday * previous_price + lots.today_cost for lots in self.lots_of(side))
 
     def today(self, side: Side) -> int:
-        return sum(pocket.today for pocket in self.side_pockets(side))
+        return sum(lots.today for lots in self.lots_of(side))
 
     def average_price(self, side: Side) -> int:
-        cost = sum(p.yesterday_cost + p.today_cost for p in self.side_pockets(side))
+        cost = sum(lots.yesterday_cost + lots.today_cost for lots in self.lots_of(side))
         return cost // (self.long if side is Side.BUY else self.short) if cost else 0
 
     def roll(self) -> None:
         self.realised = self.fees = 0
         self.restore(
             tuple(
-                SavedPocket(*key, p.quantity, p.yesterday_cost + p.today_cost)
-                for key, p in self.pockets.items()
+                SavedPocket(*key, lots.quantity, lots.yesterday_cost + lots.today_cost)
+                for key, lots in self.by_side.items()
             )
         )
 
     def price_unknown_lots(self, price: int) -> None:
         """A statement need not say what a position cost."""
-        for pocket in self.pockets.values():
-            pocket.yesterday_cost = pocket.yesterday_cost or pocket.yesterday * price
-            pocket.lots = deque((size, cost or size * price) for size, cost in pocket.lots)
-            pocket.today_cost = sum(cost for _, cost in pocket.lots)
+        for lots in self.by_side.values():
+            lots.yesterday_cost = lots.yesterday_cost or lots.yesterday * price
+            lots.opened_today = deque(
+                (size, cost or size * price) for size, cost in lots.opened_today
+            )
+            lots.today_cost = sum(cost for _, cost in lots.opened_today)
 
     def save(self) -> tuple[SavedPocket, ...]:
         return tuple(
-            SavedPocket(*key, pocket.yesterday, pocket.yesterday_cost, tuple(pocket.lots))
-            for key, pocket in sorted(self.pockets.items())
-            if pocket.quantity
+            SavedPocket(*key, lots.yesterday, lots.yesterday_cost, tuple(lots.opened_today))
+            for key, lots in sorted(self.by_side.items())
+            if lots.quantity
         )
 
     def restore(self, saved: tuple[SavedPocket, ...]) -> None:
-        self.pockets, self.long, self.short = {}, 0, 0
-        self._long_pockets, self._short_pockets = [], []
+        self.by_side, self.long, self.short = {}, 0, 0
+        self._long_lots, self._short_lots = [], []
         for each in saved:
-            pocket = self._pocket(each.side, each.hedge)
-            pocket.yesterday, pocket.yesterday_cost = each.yesterday, each.yesterday_cost
-            pocket.lots.extend(each.lots)
-            pocket.today = sum(size for size, _ in each.lots)
-            pocket.today_cost = sum(cost for _, cost in each.lots)
-            self._count(each.side, pocket.quantity)
+            lots = self._side_lots(each.side, each.hedge)
+            lots.yesterday, lots.yesterday_cost = each.yesterday, each.yesterday_cost
+            lots.opened_today.extend(each.lots)
+            lots.today = sum(size for size, _ in each.lots)
+            lots.today_cost = sum(cost for _, cost in each.lots)
+            self._count(each.side, lots.quantity)
 
-    def _pocket(self, side: Side, hedge: Hedge) -> Pocket:
-        pocket = self.pockets.get((side, hedge))
-        if pocket is None:
-            pocket = self.pockets[side, hedge] = Pocket()
-            self.side_pockets(side).append(pocket)
-        return pocket
+    def _side_lots(self, side: Side, hedge: Hedge) -> SideLots:
+        lots = self.by_side.get((side, hedge))
+        if lots is None:
+            lots = self.by_side[side, hedge] = SideLots()
+            self.lots_of(side).append(lots)
+        return lots
 
     def _count(self, side: Side, quantity: int) -> None:
         if side is Side.BUY:

@@ -109,5 +109,5 @@ class Portfolio:
         return sorted(
             symbol
             for symbol, each in self.exposures.items()
-            if each.pockets or each.fees or each.realised
+            if each.by_side or each.fees or each.realised
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from actors.risk.ledger.account import Account
 from actors.risk.ledger.facts import Fact, Funded, Holds, SavedPocket, Stated
-from actors.risk.ledger.lots import Pocket, names_the_day
+from actors.risk.ledger.lots import SideLots, names_the_day
 from actors.risk.ledger.portfolio import NO_MARK
 from runtime.model.accounts import Holding
 from runtime.model.instruments import InstrumentKind
@@ -17,11 +17,11 @@ _Key = tuple[Side, Hedge]
 def differences(account: Account, holdings: Sequence[Holding]) -> list[str]:
     found = []
     for symbol, stated in _by_symbol(account, holdings).items():
-        held, instrument = account.exposure(symbol).pockets, account.instrument(symbol)
+        held, instrument = account.exposure(symbol).by_side, account.instrument(symbol)
         # Elsewhere the age of a lot changes only its fee, and brokers differ on which closes first.
         dated = names_the_day(symbol) or (instrument and instrument.kind is InstrumentKind.STOCK)
         for key in sorted({*stated, *held}):
-            ours, theirs = held.get(key, Pocket()), stated.get(key, Pocket())
+            ours, theirs = held.get(key, SideLots()), stated.get(key, SideLots())
             name = f"{symbol} {'long' if key[0] is Side.BUY else 'short'}"
             name += "" if key[1] is Hedge.SPECULATION else f" ({key[1]})"
             if ours.quantity != theirs.quantity:
@@ -36,7 +36,7 @@ def adoption(account: Account, holdings: Sequence[Holding]) -> list[Fact]:
     facts: list[Fact] = [Stated(account.venue)]
     for symbol, stated in _by_symbol(account, holdings).items():
         whole = account.exposure(symbol)
-        if _sizes(stated) == _sizes(whole.pockets):
+        if _sizes(stated) == _sizes(whole.by_side):
             continue
         rest = account.part("").exposures[symbol]
         saved = tuple(_saved(stated))
@@ -54,25 +54,27 @@ def funding(account: Account, available: int) -> Funded:
     return Funded(account.venue, available + frozen + total.margin - total.unsettled)
 
 
-def _by_symbol(account: Account, holdings: Sequence[Holding]) -> dict[str, dict[_Key, Pocket]]:
+def _by_symbol(account: Account, holdings: Sequence[Holding]) -> dict[str, dict[_Key, SideLots]]:
     symbols = {*account.whole.symbols(), *(holding.symbol for holding in holdings)}
-    stated: dict[str, dict[_Key, Pocket]] = {s: defaultdict(Pocket) for s in sorted(symbols)}
+    stated: dict[str, dict[_Key, SideLots]] = {s: defaultdict(SideLots) for s in sorted(symbols)}
     for holding in holdings:
         price = holding.price or account.marks.get(holding.symbol, NO_MARK).previous
-        pocket = stated[holding.symbol][holding.side, holding.hedge]
-        _fill(pocket, holding.yesterday, holding.today, price)
+        lots = stated[holding.symbol][holding.side, holding.hedge]
+        _fill(lots, holding.yesterday, holding.today, price)
     return stated
 
 
-def _unexplained(account: Account, symbol: str, stated: dict[_Key, Pocket]) -> dict[_Key, Pocket]:
-    owners = [part.exposures[symbol].pockets for name, part in account.parts.items() if name]
-    rest: dict[_Key, Pocket] = defaultdict(Pocket)
-    for side, hedge in sorted({*stated, *(key for pockets in owners for key in pockets)}):
-        theirs = stated.get((side, hedge), Pocket())
-        owned = [pockets[side, hedge] for pockets in owners if (side, hedge) in pockets]
-        left = theirs.quantity - sum(pocket.quantity for pocket in owned)
+def _unexplained(
+    account: Account, symbol: str, stated: dict[_Key, SideLots]
+) -> dict[_Key, SideLots]:
+    owners = [part.exposures[symbol].by_side for name, part in account.parts.items() if name]
+    rest: dict[_Key, SideLots] = defaultdict(SideLots)
+    for side, hedge in sorted({*stated, *(key for by_side in owners for key in by_side)}):
+        theirs = stated.get((side, hedge), SideLots())
+        owned = [by_side[side, hedge] for by_side in owners if (side, hedge) in by_side]
+        left = theirs.quantity - sum(lots.quantity for lots in owned)
         if left > 0:
-            today = min(max(theirs.today - sum(pocket.today for pocket in owned), 0), left)
+            today = min(max(theirs.today - sum(lots.today for lots in owned), 0), left)
             price = (theirs.yesterday_cost + theirs.today_cost) // theirs.quantity
             _fill(rest[side, hedge], left - today, today, price)
         elif left:
@@ -80,17 +82,17 @@ def _unexplained(account: Account, symbol: str, stated: dict[_Key, Pocket]) -> d
     return rest
 
 
-def _fill(pocket: Pocket, yesterday: int, today: int, price: int) -> None:
-    pocket.yesterday += yesterday
-    pocket.yesterday_cost += yesterday * price
+def _fill(lots: SideLots, yesterday: int, today: int, price: int) -> None:
+    lots.yesterday += yesterday
+    lots.yesterday_cost += yesterday * price
     if today:
-        pocket.add(today, today * price)
+        lots.add(today, today * price)
 
 
-def _sizes(pockets: dict[_Key, Pocket]) -> dict[_Key, tuple[int, int]]:
-    return {key: (each.yesterday, each.today) for key, each in pockets.items() if each.quantity}
+def _sizes(by_side: dict[_Key, SideLots]) -> dict[_Key, tuple[int, int]]:
+    return {key: (each.yesterday, each.today) for key, each in by_side.items() if each.quantity}
 
 
-def _saved(pockets: dict[_Key, Pocket]) -> Iterator[SavedPocket]:
-    for key, pocket in pockets.items():
-        yield SavedPocket(*key, pocket.yesterday, pocket.yesterday_cost, tuple(pocket.lots))
+def _saved(by_side: dict[_Key, SideLots]) -> Iterator[SavedPocket]:
+    for key, lots in by_side.items():
+        yield SavedPocket(*key, lots.yesterday, lots.yesterday_cost, tuple(lots.opened_today))

@@ -26,7 +26,7 @@ class Released(Tagged, frozen=True):
     venue: str
 
 
-class Restrictions:
+class ReduceOnly:
     facts: Final = (Restricted, Peaked, Released)
 
     def __init__(self, io: Io) -> None:

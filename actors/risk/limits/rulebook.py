@@ -9,7 +9,7 @@ from actors.risk.ledger.ledger import Ledger
 from actors.risk.limits.config import Limit, Limits
 from actors.risk.limits.counters.counters import Counters
 from actors.risk.limits.proposal import Proposal, check_terms
-from actors.risk.limits.reduce_only import Restrictions
+from actors.risk.limits.reduce_only import ReduceOnly
 from actors.risk.limits.rule import Context, Gauge, Rule, Scope, Switch, WaitForCancels, is_number
 from actors.risk.limits.rules import daily
 from actors.risk.limits.rules.fees import MaxMessageFee
@@ -30,12 +30,12 @@ class BrokerLimits(Tagged, frozen=True):
 
 
 class Rulebook:
-    facts: Final = (*Counters.facts, *Restrictions.facts, BrokerLimits)
+    facts: Final = (*Counters.facts, *ReduceOnly.facts, BrokerLimits)
 
     def __init__(self, config: Config, io: Io, ledger: Ledger) -> None:
         self._ledger = ledger
         self._counters = Counters(io)
-        self._restrictions = Restrictions(io)
+        self._reduce_only = ReduceOnly(io)
         self._context = Context(io, ledger.accounts, self._counters, {})
         self._venue_limits: dict[str, DailyLimits] = {}
         self._build(config, Limits(config))
@@ -50,12 +50,12 @@ class Rulebook:
 
     def recover(self, fact: Tagged) -> None:
         self._counters.apply(fact)
-        self._restrictions.apply(fact)
+        self._reduce_only.apply(fact)
         if isinstance(fact, BrokerLimits) and fact.venue in self._context.accounts:
             self._context.accounts[fact.venue].daily_limits = fact.limits
 
     def snapshot(self) -> Iterator[Tagged]:
-        yield from chain(self._counters.snapshot(), self._restrictions.snapshot())
+        yield from chain(self._counters.snapshot(), self._reduce_only.snapshot())
         for venue, account in self._context.accounts.items():
             yield BrokerLimits(venue, account.daily_limits)
 
@@ -109,7 +109,7 @@ class Rulebook:
     def begin_day(self, venue: str) -> None:
         """Call it after the ledger's. The same day again changes nothing."""
         if self._counters.begin_day(venue, self._context.accounts[venue].trading_day):
-            self._restrictions.release(venue)
+            self._reduce_only.release(venue)
             self._build(self._config, self._limits)
 
     def review(self) -> None:
@@ -117,20 +117,20 @@ class Rulebook:
         for venue in self._config.venues:
             self._follow_venue(venue)
         for rule in self._loss_limits:
-            self._restrictions.review(rule)
+            self._reduce_only.review(rule)
 
     def reduce_only(self, venue: str, strategy: str) -> str:
-        cause = self._restrictions.cause(venue, strategy)
+        cause = self._reduce_only.cause(venue, strategy)
         return cause.message if cause else ""
 
     def clear_reduce_only(self, venue: str | None = None) -> None:
         """Drawdown is measured afresh. A daily loss that is still at its limit restricts again."""
         for name in [venue] if venue else self._config.venues:
-            if any(self._restrictions.cause(name, one) for one in ("", *self._config.strategies)):
-                self._restrictions.release(name)
+            if any(self._reduce_only.cause(name, one) for one in ("", *self._config.strategies)):
+                self._reduce_only.release(name)
                 for rule in self._loss_limits:
                     if rule.from_peak and name in rule.scope.venues:
-                        self._restrictions.measure_from_now(rule)
+                        self._reduce_only.measure_from_now(rule)
 
     def gauges(self) -> list[Gauge]:
         self._catch_up()
@@ -140,7 +140,7 @@ class Rulebook:
         return [gauge for rule in rules if is_number(rule.limit) and (gauge := rule.gauge())]
 
     def _judge(self, proposal: Proposal, operator: bool) -> Denial | WaitForCancels | None:
-        if not operator and (denial := self._restrictions.check(proposal)):
+        if not operator and (denial := self._reduce_only.check(proposal)):
             return denial
         waiting: tuple[str, ...] = ()
         for rule in self._covering(proposal.order):

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from actors.risk.ledger.ledger import Ledger
 from actors.risk.limits.rulebook import Rulebook
 from actors.risk.orders.cancels import Cancels
-from actors.risk.orders.flatten import Closing
+from actors.risk.orders.flatten import Flattener
 from actors.risk.orders.gate import Gate
 from actors.risk.orders.halts import Halt, Halts
 from actors.risk.orders.intake import symbols_of
@@ -49,7 +49,7 @@ class Operator:
         gate: Gate,
         halts: Halts,
         cancels: Cancels,
-        closing: Closing,
+        flattener: Flattener,
         check_positions: Callable[[str, bool], None],
     ) -> None:
         """`check_positions` takes a venue, and whether to adopt what it says."""
@@ -60,7 +60,7 @@ class Operator:
         self._gate = gate
         self._halts = halts
         self._cancels = cancels
-        self._closing = closing
+        self._flattener = flattener
         self._check_positions = check_positions
 
     def handle(self, request: Request) -> None:
@@ -158,7 +158,7 @@ class Operator:
         for symbol in symbols:
             if (venue, symbol) in self._gate.closing:
                 raise InputError(f"a close of {symbol} is already under way")
-        self._closing.begin(request, venue, symbols, _price(asked))
+        self._flattener.begin(request, venue, symbols, _price(asked))
 
     def _reload(self, request: Request, asked: _Arguments) -> None:
         old, new = self._config.risk, asked.table

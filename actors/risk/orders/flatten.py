@@ -50,7 +50,7 @@ def is_operators(order: Order) -> bool:
     return order.id.startswith(_ID_PREFIX)
 
 
-class Closing:
+class Flattener:
     def __init__(
         self, config: Config, io: Io, ledger: Ledger, gate: Gate, intake: Intake, cancels: Cancels
     ) -> None:

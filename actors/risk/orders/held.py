@@ -33,7 +33,7 @@ class Wait(Tagged, frozen=True):
     filled: "dict[str, int]" = {}
 
 
-class Holding:
+class HeldOrders:
     def __init__(
         self, config: Config, io: Io, ledger: Ledger, gate: Gate, intake: Intake, cancels: Cancels
     ) -> None:

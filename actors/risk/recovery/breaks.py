@@ -17,7 +17,7 @@ class Excused(Tagged, frozen=True):
     order_ids: tuple[str, ...]
 
 
-class Mismatches:
+class Breaks:
     def __init__(self, io: Io, ledger: Ledger, halts: Halts) -> None:
         self._io = io
         self._ledger = ledger

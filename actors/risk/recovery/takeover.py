@@ -35,7 +35,7 @@ class Doubt(Tagged, frozen=True):
     is_settled: bool = False
 
 
-class Succession:
+class Takeover:
     """With one site it records nothing and has no doubts."""
 
     facts: Final = (Led, Ran, Doubt)

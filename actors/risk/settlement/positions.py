@@ -13,7 +13,7 @@ Key = tuple[str, Side, Hedge]
 Opening = tuple[str, Side, str, int]
 
 
-class Holdings:
+class PositionsByDay:
     def __init__(self, old: Counter[Key]) -> None:
         self.old = Counter(old)
         self.new: Counter[Key] = Counter()  # opened today
@@ -59,8 +59,8 @@ class Holdings:
         return delivery.quantity - left
 
 
-def held_after(days: Iterable[list[Fill]]) -> Holdings:
-    holdings = Holdings(Counter())
+def held_after(days: Iterable[list[Fill]]) -> PositionsByDay:
+    holdings = PositionsByDay(Counter())
     for fills in days:
         for fill in fills:
             holdings.apply(fill)

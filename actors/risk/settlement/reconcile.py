@@ -10,7 +10,7 @@ from actors.risk.settlement import positions
 from actors.risk.settlement.findings import Findings, Kind, contract_key, serial_key
 from actors.risk.settlement.folder import BrokerDay
 from actors.risk.settlement.matching import Pair, file_hedge, match_trades, name_of
-from actors.risk.settlement.positions import Holdings, Key, name_position
+from actors.risk.settlement.positions import Key, PositionsByDay, name_position
 from actors.risk.settlement.records import (
     FILES,
     ClosedLots,
@@ -62,7 +62,7 @@ class Reconciliation:
         if Trade in broker.files:
             pairs = match_trades(self.fills, self._orders, broker.rows(Trade), self._findings)
         start = self._starting_positions()
-        holdings = Holdings(start)
+        holdings = PositionsByDay(start)
         fees = self._check_fees(pairs, holdings)
         for fill in self._exercised:
             holdings.apply(fill)
@@ -128,7 +128,7 @@ class Reconciliation:
             )
         return ours + surplus
 
-    def _check_fees(self, pairs: list[Pair], holdings: Holdings) -> int:
+    def _check_fees(self, pairs: list[Pair], holdings: PositionsByDay) -> int:
         """Applies the fills to the holdings, and returns the total of our fees."""
         # Exchanges differ in which lots a plain close takes first, so the details decide.
         todays: Counter[tuple[str, str]] = Counter()

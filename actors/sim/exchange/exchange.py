@@ -26,8 +26,8 @@ from actors.sim.exchange.facts import (
 )
 from actors.sim.exchange.matching import Key
 from actors.sim.exchange.rules import EXERCISES, legs_of, may_rest, quote_problem, terms_problem
-from actors.sim.exchange.state import FACTS, Register
-from actors.sim.exchange.working_orders import Floor
+from actors.sim.exchange.state import FACTS, ExchangeState
+from actors.sim.exchange.working_orders import WorkingOrders
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
@@ -57,23 +57,23 @@ class Exchange:
         self.on_settled: Callable[[SettledDay], None] = lambda day: None
         self._io = io
         self._ack_delay_ns = ack_delay_ns
-        self._register = Register(self.clearing)
-        self._floor = Floor(io, self._register, instruments)
+        self._state = ExchangeState(self.clearing)
+        self._working = WorkingOrders(io, self._state, instruments)
         self._namers: dict[str, Callable[[int], str]] = {}
         self._due_ns: OrderedDict[Key, int] = OrderedDict()  # of acknowledgements
 
     @property
     def trading_day(self) -> int:
         """YYYYMMDD; 0 until the first day begins."""
-        return self._register.totals.trading_day
+        return self._state.totals.trading_day
 
     @property
     def market_time(self) -> int:
-        return self._floor.market_time
+        return self._working.market_time
 
     @property
     def closed(self) -> bool:
-        return self._register.totals.closed
+        return self._state.totals.closed
 
     # For fronts. Executions reach the listener before the call that caused them returns.
 
@@ -83,23 +83,23 @@ class Exchange:
         listener: Callable[[Execution], None],
         name_outsider: Callable[[int], str] = outside_id,
     ) -> None:
-        self._floor.listeners[account] = listener
+        self._working.listeners[account] = listener
         self._namers[account] = name_outsider
 
     def note_login(self, account: str, centre: str, peer: str) -> None:
-        self._floor.record(LoggedIn(account, self._login(account) + 1, centre, peer))
+        self._working.record(LoggedIn(account, self._login(account) + 1, centre, peer))
 
     def order(self, account: str, order_id: str) -> SimOrder | None:
         """An order's status, open or ended."""
         key = account, order_id
-        return self._register.open.get(key) or self._register.ended.get(key)
+        return self._state.open.get(key) or self._state.ended.get(key)
 
     def orders(self, account: str) -> list[SimOrder]:
-        known = (*self._register.ended.values(), *self._register.open.values())
+        known = (*self._state.ended.values(), *self._state.open.values())
         return [order for order in known if order.account == account]
 
     def orders_today(self, account: str) -> list[SimOrder]:
-        earlier = self._register.totals.earlier_orders
+        earlier = self._state.totals.earlier_orders
         return [order for order in self.orders(account) if order.is_open or order.number > earlier]
 
     def trades(self, account: str) -> list[Execution]:
@@ -108,7 +108,7 @@ class Exchange:
         return list(books.settled_executions if self.closed else books.executions)
 
     def book(self, symbol: str) -> Book | None:
-        matcher = self._floor.matchers.get(symbol)
+        matcher = self._working.matchers.get(symbol)
         return matcher.book if matcher else None
 
     def submit(self, account: str, order_id: str, terms: Terms) -> None:
@@ -126,7 +126,7 @@ class Exchange:
         self, account: str, terms: Terms, origin: Origin = Origin.OUTSIDE
     ) -> SimOrder:
         """An order that the account's front did not bring. Returns it as it then stands."""
-        order_id = self._namers.get(account, outside_id)(self._register.totals.orders + 1)
+        order_id = self._namers.get(account, outside_id)(self._state.totals.orders + 1)
         order = SimOrder(account, order_id, 0, terms, origin=origin)
         self._take([order])
         return self.order(account, order_id) or order
@@ -148,10 +148,10 @@ class Exchange:
         partner = self._admitted(account, order.partner) if order.partner else None
         order = self.order(account, order_id) or order
         if order.is_open:
-            self._floor.end(Event.CANCELLED, order, cancel_id=cancel_id)
+            self._working.end(Event.CANCELLED, order, cancel_id=cancel_id)
             return None
         if partner and partner.is_open:
-            self._floor.end(Event.CANCELLED, partner, cancel_id=cancel_id)
+            self._working.end(Event.CANCELLED, partner, cancel_id=cancel_id)
         return f"the order is already {order.state}"
 
     def suspend(self, account: str, order_id: str, request_id: str = "") -> str | None:
@@ -167,73 +167,73 @@ class Exchange:
     @contextmanager
     def unreported(self, account: str) -> Iterator[None]:
         """Meanwhile the account's front hears of nothing."""
-        listener = self._floor.listeners.pop(account)
+        listener = self._working.listeners.pop(account)
         try:
             yield
         finally:
-            self._floor.listeners[account] = listener
+            self._working.listeners[account] = listener
 
     def amend(self, order: SimOrder) -> None:
-        self._floor.record(Remembered(order))
+        self._working.record(Remembered(order))
 
     def forget(self, order: SimOrder) -> None:
         """Its trades stay in the account."""
         self.cancel(*order.key)
-        self._floor.record(Forgotten(*order.key))
+        self._working.record(Forgotten(*order.key))
 
     # For the simulator actor.
 
     def open_account(self, account: str, cash: int, lots: Iterable[Lot] = ()) -> None:
         """Does nothing for an account that the journal already has."""
         if not self.clearing.knows(account):
-            self._floor.record(Opened(account, 0, cash, tuple(lots)))
+            self._working.record(Opened(account, 0, cash, tuple(lots)))
 
     def start(self) -> None:
-        for key, order in list(self._register.open.items()):
+        for key, order in list(self._state.open.items()):
             if any(leg.symbol not in self.instruments for leg in legs_of(order.terms)):
-                self._floor.end(Event.EXPIRED, order, "the instrument is no longer listed")
+                self._working.end(Event.EXPIRED, order, "the instrument is no longer listed")
             elif order.state is OrderState.PENDING:
                 self._due_ns[key] = self._io.now_ns + self._ack_delay_ns
             else:
-                self._floor.restore(order)
+                self._working.restore(order)
         self._admit_due()
 
     def begin_day(self, market_day: int) -> None:
         """Follows the market data's day, or stays ahead of it after `next_day`."""
-        totals = self._register.totals
+        totals = self._state.totals
         if market_day and market_day != totals.market_day:
             ahead = totals.market_day < market_day <= totals.trading_day
             self._begin(next_weekday(totals.trading_day) if ahead else market_day, market_day)
 
     def next_day(self) -> None:
         """Settles, and begins the next weekday at once. It also ends a `close`."""
-        self._begin(next_weekday(self.trading_day), self._register.totals.market_day)
+        self._begin(next_weekday(self.trading_day), self._state.totals.market_day)
 
     def close(self) -> None:
         """Open orders expire, the day is settled, and new orders are rejected."""
         self._settle()
-        self._floor.record(replace(self._register.totals, closed=True))
+        self._working.record(replace(self._state.totals, closed=True))
 
     def on_market(self, data: MarketData) -> None:
-        matcher = self._floor.matchers.get(data.symbol)
+        matcher = self._working.matchers.get(data.symbol)
         if matcher is None:
             return
         day = data.market_time // DAY_DIGITS
-        if day != self.trading_day and day > self._register.totals.market_day:
+        if day != self.trading_day and day > self._state.totals.market_day:
             self.begin_day(day)
-        self._floor.on_market(data)
+        self._working.on_market(data)
         if matcher.last:
             self.clearing.marks[data.symbol] = matcher.last
         if matcher.phase is Phase.CLOSED:
-            for order in list(self._register.open.values()):
+            for order in list(self._state.open.values()):
                 if order.terms.symbol == data.symbol and order.terms.type not in EXERCISES:
-                    self._floor.end(Event.EXPIRED, order, "the trading day has ended")
+                    self._working.end(Event.EXPIRED, order, "the trading day has ended")
 
     def recover(self, fact: Tagged) -> None:
-        self._register.apply(fact)
+        self._state.apply(fact)
 
     def snapshot(self) -> Iterator[Tagged]:
-        return self._register.snapshot()
+        return self._state.snapshot()
 
     def _take(self, orders: list[SimOrder], problem: str = "") -> None:
         """All of them or none."""
@@ -244,31 +244,31 @@ class Exchange:
             if max(abs(terms.quantity), abs(terms.price), abs(terms.stop_price)) >= 2**63:
                 terms = replace(terms, quantity=0, price=0, stop_price=0)  # too large to journal
                 problem = "a number is out of range"
-            numbered = replace(order, number=self._register.totals.orders + 1, terms=terms)
+            numbered = replace(order, number=self._state.totals.orders + 1, terms=terms)
             login = self._login(order.account) if order.origin is Origin.CLIENT else 0
-            self._floor.record(Received(numbered, first is not None, login))
+            self._working.record(Received(numbered, first is not None, login))
             self._io.count("orders")
             if first:
                 self._io.warn("order_repeated", f"{order.account} sent order {order.id} again")
-                self._floor.announce(Event.REPEATED, first)
+                self._working.announce(Event.REPEATED, first)
                 problem = "the other side of the quote has a used id"
             else:
                 taken.append(numbered)
         for order in taken:
             if problem:
-                self._floor.end(Event.REJECTED, replace(order, partner=""), problem)
+                self._working.end(Event.REJECTED, replace(order, partner=""), problem)
             else:
                 self._due_ns[order.key] = self._io.now_ns + self._ack_delay_ns
         self._admit_due()
 
     def _login(self, account: str) -> int:
-        latest = self._register.logins.get(account)
+        latest = self._state.logins.get(account)
         return latest.number if latest else 0
 
     def _problem(self, order: SimOrder) -> str:
         if self.closed:
             return "the market is closed"
-        if len(self._register.open) >= MAX_OPEN_ORDERS:
+        if len(self._state.open) >= MAX_OPEN_ORDERS:
             return f"the exchange holds {MAX_OPEN_ORDERS} open orders already"
         terms = order.terms
         return terms_problem(terms, self.instruments) or self.clearing.problem(order.account, terms)
@@ -283,8 +283,8 @@ class Exchange:
 
     def _admit_next(self) -> None:
         key, _ = self._due_ns.popitem(last=False)
-        if order := self._register.open.get(key):  # else it ended while it waited
-            self._floor.admit(order)
+        if order := self._state.open.get(key):  # else it ended while it waited
+            self._working.admit(order)
 
     def _admitted(self, account: str, order_id: str) -> SimOrder | None:
         while (account, order_id) in self._due_ns:  # a request never overtakes its order
@@ -304,15 +304,15 @@ class Exchange:
         if not may_rest(order.terms):
             return "only a limit order for the day can be suspended"
         event = Event.SUSPENDED if suspended else Event.ACTIVATED
-        self._floor.announce(event, replace(order, suspended=suspended), request_id)
+        self._working.announce(event, replace(order, suspended=suspended), request_id)
         if not suspended:
-            self._floor.work(order.key)
+            self._working.work(order.key)
         return None
 
     def _begin(self, trading_day: int, market_day: int) -> None:
         self._settle()
-        totals = self._register.totals
-        self._floor.record(
+        totals = self._state.totals
+        self._working.record(
             replace(
                 totals,
                 trading_day=trading_day,
@@ -327,15 +327,15 @@ class Exchange:
         if self.closed:
             return
         exercises = []
-        for order in list(self._register.open.values()) if self.trading_day else ():
+        for order in list(self._state.open.values()) if self.trading_day else ():
             if order.terms.type in EXERCISES and order.state is OrderState.WORKING:
                 exercises.append(order)
-                self._floor.carry_out(order)
+                self._working.carry_out(order)
             else:
-                self._floor.end(Event.EXPIRED, order, "the trading day has ended")
+                self._working.end(Event.EXPIRED, order, "the trading day has ended")
         if self.trading_day:
             days, facts = self.clearing.settle(self.trading_day, exercises)
             for fact in facts:
-                self._floor.record(fact)
+                self._working.record(fact)
             for day in days:
                 self.on_settled(day)

@@ -43,7 +43,7 @@ FACTS: Final = (
 )
 
 
-class Register:
+class ExchangeState:
     def __init__(self, clearing: Clearing) -> None:
         self.totals = Totals(0, 0, 0)
         self.open: dict[Key, SimOrder] = {}

@@ -9,7 +9,7 @@ from actors.sim.exchange.conditions import is_released, pegged_limit
 from actors.sim.exchange.facts import Event, Execution, Remembered, SimOrder
 from actors.sim.exchange.matching import Key, Match, Matcher, sweep_legs
 from actors.sim.exchange.rules import EXERCISES, STOPS, has_limit, legs_of, market_problem, may_rest
-from actors.sim.exchange.state import Register, waits_outside
+from actors.sim.exchange.state import ExchangeState, waits_outside
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
@@ -23,22 +23,24 @@ _ENDINGS: Final = {
 }
 
 
-class Floor:
-    def __init__(self, io: Io, register: Register, instruments: Mapping[str, Instrument]) -> None:
+class WorkingOrders:
+    def __init__(
+        self, io: Io, register: ExchangeState, instruments: Mapping[str, Instrument]
+    ) -> None:
         self.matchers = {symbol: Matcher() for symbol in instruments}
         self.listeners: dict[str, Callable[[Execution], None]] = {}
         self.clock = 0  # HHMMSSsss
         self._io = io
         self._instruments = instruments
-        self._register = register
+        self._state = register
 
     @property
     def market_time(self) -> int:
-        return self._register.totals.trading_day * DAY_DIGITS + self.clock
+        return self._state.totals.trading_day * DAY_DIGITS + self.clock
 
     def record(self, fact: Tagged) -> None:
         self._io.record(fact)
-        self._register.apply(fact)
+        self._state.apply(fact)
 
     def admit(self, order: SimOrder) -> None:
         for leg in legs_of(order.terms):
@@ -57,7 +59,7 @@ class Floor:
 
     def work(self, key: Key) -> None:
         """Trades what an order can trade now, and rests or cancels the remainder."""
-        order = self._register.open[key]
+        order = self._state.open[key]
         terms = order.terms
         if terms.type in EXERCISES:
             return
@@ -82,7 +84,7 @@ class Floor:
             # The first leg comes last, so that the order ends with its last report.
             for leg, match in reversed(list(zip(legs, matches, strict=True))):
                 self._hit(key, leg, match)
-        if remainder := self._register.open.get(key):
+        if remainder := self._state.open.get(key):
             if may_rest(terms):
                 self.restore(remainder)
             else:
@@ -94,14 +96,14 @@ class Floor:
         for match in matcher.on_book(data) if isinstance(data, Book) else matcher.on_print(data):
             if match.resting:
                 self._trade(match.resting, match)
-        for key, order in list(self._register.watching.items()):
+        for key, order in list(self._state.watching.items()):
             if any(leg.symbol == data.symbol for leg in legs_of(order.terms)):
                 self.work(key)
 
     def end(self, event: Event, order: SimOrder, reason: str = "", cancel_id: str = "") -> None:
         ended = replace(order, state=_ENDINGS[event], reason=reason)
         self.announce(event, ended, cancel_id)
-        partner = self._register.open.get((order.account, order.partner)) if order.partner else None
+        partner = self._state.open.get((order.account, order.partner)) if order.partner else None
         if partner and event is not Event.EXPIRED:
             unseen = event is Event.REJECTED and partner.state is OrderState.PENDING
             self.end(event if unseen else Event.CANCELLED, partner, reason, cancel_id)
@@ -124,7 +126,7 @@ class Floor:
     def _trade(
         self, key: Key, match: Match, counterparty: str = "", leg: Leg | None = None
     ) -> None:
-        order = self._register.open[key]
+        order = self._state.open[key]
         if leg is None or leg.symbol == order.terms.symbol:
             order = replace(
                 order,
@@ -143,7 +145,7 @@ class Floor:
         self._execute(trade)
 
     def _execution(self, event: Event, order: SimOrder) -> Execution:
-        return Execution(self._register.totals.executions + 1, event, order, self.market_time)
+        return Execution(self._state.totals.executions + 1, event, order, self.market_time)
 
     def _execute(self, execution: Execution) -> None:
         self.record(execution)

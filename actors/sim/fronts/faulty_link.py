@@ -12,7 +12,7 @@ from runtime.core.links import Accept, Link
 MAX_HELD_BYTES: Final = 16 << 20
 
 
-class Passage:
+class FaultyLink:
     """The handler of the client's link. The front gets `inner` in its place."""
 
     def __init__(self, io: Io, outer: Link, centre: str, accept: Accept) -> None:

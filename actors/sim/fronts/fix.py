@@ -151,7 +151,7 @@ class FixFront(Front):
             # The session itself tells a client with the wrong credentials so, if it is free.
             names = logon.get(tags.SENDER_COMP_ID), logon.get(tags.TARGET_COMP_ID)
             entitled = names == self._names and self._has_credentials(logon)
-            if entitled and not self.doors.log_in(connection.link):
+            if entitled and not self.logins.log_in(connection.link):
                 return False
             return self._session.accept(connection, logon)
 

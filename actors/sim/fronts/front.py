@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from actors.sim.exchange.exchange import Exchange, outside_id
 from actors.sim.exchange.facts import Execution
-from actors.sim.fronts.logins import Doors
+from actors.sim.fronts.logins import Logins
 from runtime.core.actor import Io
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler
@@ -23,7 +23,7 @@ class FrontFact(Tagged, frozen=True):
 class Front(ABC):
     """Built for each venue that has no endpoints. Its account at the exchange is `self.venue`.
 
-    Centres and link faults are up to `self.doors`, which a front asks before it grants a login.
+    Centres and link faults are up to `self.logins`, which a front asks before it grants a login.
     All fronts share the simulator's Io, so timer keys must include the venue.
     """
 
@@ -35,7 +35,7 @@ class Front(ABC):
         self.venue = venue
         self.io = io
         self.exchange = exchange
-        self.doors = Doors(io, venue, exchange, self.accept)
+        self.logins = Logins(io, venue, exchange, self.accept)
         exchange.attach(venue, self.on_execution, self.outside_id)
 
     @abstractmethod

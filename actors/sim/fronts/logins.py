@@ -4,14 +4,14 @@ from functools import partial
 from typing import Final
 
 from actors.sim.exchange.exchange import Exchange
-from actors.sim.fronts.faulty_link import Passage
+from actors.sim.fronts.faulty_link import FaultyLink
 from runtime.core.actor import Io
 from runtime.core.links import Accept, Link
 
 MAX_CONNECTIONS: Final = 64
 
 
-class Doors:
+class Logins:
     def __init__(self, io: Io, venue: str, exchange: Exchange, accept: Accept) -> None:
         self.displace = True  # whether a second login ends the first, or is refused
         self.centres: dict[str, tuple[str, str]] = {}  # the listener's name and address
@@ -20,12 +20,12 @@ class Doors:
         self._venue = venue
         self._exchange = exchange
         self._accept = accept
-        self._passages: list[Passage] = []
+        self._links: list[FaultyLink] = []
         self._logins: dict[str, Link] = {}  # by flow
 
     @property
-    def passages(self) -> list[Passage]:
-        return [passage for passage in self._passages if not passage.inner.closed]
+    def links(self) -> list[FaultyLink]:
+        return [faulty for faulty in self._links if not faulty.inner.closed]
 
     def open(self, centre: str, listener: str, address: str) -> None:
         self.centres[centre] = listener, address
@@ -41,11 +41,11 @@ class Doors:
         if centre not in self.down:
             self.down.add(centre)
             self._io.stop_listening(self.centres[centre][0])
-        for passage in self.passages:
-            if passage.centre == centre and silently:
-                passage.abandon()
-            elif passage.centre == centre:
-                passage.cut()
+        for faulty in self.links:
+            if faulty.centre == centre and silently:
+                faulty.abandon()
+            elif faulty.centre == centre:
+                faulty.cut()
 
     def log_in(self, link: Link, flow: str = "") -> bool:
         """A front calls this once the credentials are right, and refuses the login if False.
@@ -64,18 +64,18 @@ class Doors:
                 holder.handler.on_closed("another login has taken its place")
         self._logins[flow] = link
         if not flow:
-            centre = next((each.centre for each in self._passages if each.inner is link), "")
+            centre = next((each.centre for each in self._links if each.inner is link), "")
             self._exchange.note_login(self._venue, centre, link.address)
         return True
 
-    def _let_in(self, centre: str, link: Link) -> Passage:
-        self._passages = [passage for passage in self._passages if not passage.is_over]
-        if len(self._passages) >= MAX_CONNECTIONS:
-            oldest = next(p for p in self._passages if p.inner not in self._logins.values())
+    def _let_in(self, centre: str, link: Link) -> FaultyLink:
+        self._links = [faulty for faulty in self._links if not faulty.is_over]
+        if len(self._links) >= MAX_CONNECTIONS:
+            oldest = next(p for p in self._links if p.inner not in self._logins.values())
             self._io.info("connection_evicted", "too many are open", venue=self._venue)
             oldest.cut()
-        passage = Passage(self._io, link, centre, self._accept)
-        self._passages.append(passage)
+        faulty = FaultyLink(self._io, link, centre, self._accept)
+        self._links.append(faulty)
         if centre in self.down:  # it was on its way in
-            passage.cut()
-        return passage
+            faulty.cut()
+        return faulty

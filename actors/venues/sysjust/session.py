@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Final
 
 from actors.venues.masking import without_secrets
-from actors.venues.sysjust import queries as asking
-from actors.venues.sysjust import tables
+from actors.venues.sysjust import queries, tables
 from actors.venues.sysjust.bridge import ComBridge, load_com
 from actors.venues.sysjust.convert import Codec
 from actors.venues.sysjust.grammar import NETWORK_ERROR, split_records
@@ -150,7 +149,7 @@ class Session(Venue):
             reason = f"the login failed: {result[2]} (error {result[1]})"
             self._drop(reason, refused=result[1] != NETWORK_ERROR)
             return
-        listed = asking.accounts((yield "GetAccountList", {}))
+        listed = queries.accounts((yield "GetAccountList", {}))
         usable = [a.get("ID", "") for a in listed if a.get("Type") == self._market.account_type]
         if settings.account not in usable:
             others = ", ".join(usable) or "none"
@@ -188,7 +187,7 @@ class Session(Venue):
     def _fetch_in_time(self, method: str, variants: Sequence[Values] = ({},)) -> Any:
         timeout_ns = int(self._settings.reply_timeout_seconds * SECOND_NS)
         self.io.set_timer("look", timeout_ns, lambda: self._drop(f"no answer to {method} in time"))
-        records = yield from asking.fetch(method, self._about, variants)
+        records = yield from queries.fetch(method, self._about, variants)
         self.desk.query_goes_on()
         return records
 
@@ -204,8 +203,8 @@ class Session(Venue):
         held = None
         if states_positions:
             after = yield from self._fetch_in_time(market.positions_method)
-            held = asking.holdings(self._codec, after)
-            if held != asking.holdings(self._codec, before):  # it traded meanwhile
+            held = queries.holdings(self._codec, after)
+            if held != queries.holdings(self._codec, before):  # it traded meanwhile
                 held = None
         rows, fills = self._blotter.read(orders, matches)
         if (day := self._day_of(rows)) != self._ids.day:

@@ -20,7 +20,7 @@ from runtime.model.orders import Offset, OrderState, Side
 # How long news may take between two processes on a busy machine.
 TRANSIT_NS: Final = SECOND_NS
 
-Holding = tuple[str, str]  # account, symbol
+PositionKey = tuple[str, str]  # account, symbol
 
 
 def check(
@@ -61,9 +61,9 @@ def trades(evidence: Evidence) -> list[Execution]:
     return [execution for execution in executions if execution.event is Event.TRADED]
 
 
-def positions(evidence: Evidence) -> dict[Holding, tuple[int, int]]:
+def positions(evidence: Evidence) -> dict[PositionKey, tuple[int, int]]:
     """Ours beside the exchange's."""
-    ours: Counter[Holding] = Counter()
+    ours: Counter[PositionKey] = Counter()
     theirs = _starting_positions(evidence)
     for position in evidence.positions:
         ours[position.venue, position.symbol] += position.quantity
@@ -72,8 +72,8 @@ def positions(evidence: Evidence) -> dict[Holding, tuple[int, int]]:
     return {holding: (ours[holding], theirs[holding]) for holding in sorted({*ours, *theirs})}
 
 
-def _starting_positions(evidence: Evidence) -> Counter[Holding]:
-    held: Counter[Holding] = Counter()
+def _starting_positions(evidence: Evidence) -> Counter[PositionKey]:
+    held: Counter[PositionKey] = Counter()
     for account, lots in evidence.starting_lots.items():
         for lot in lots:
             held[account, lot.symbol] += _signed(lot.side, lot.quantity)
@@ -214,9 +214,9 @@ def _over_limit(config: Config, evidence: Evidence) -> Iterator[str]:
 class _Exposure:
     """How far each position would go if every open order on one side were filled."""
 
-    def __init__(self, held: Counter[Holding]) -> None:
+    def __init__(self, held: Counter[PositionKey]) -> None:
         self.held = held
-        self._open: dict[Side, Counter[Holding]] = {side: Counter() for side in Side}
+        self._open: dict[Side, Counter[PositionKey]] = {side: Counter() for side in Side}
         self._leaves: dict[int, int] = {}  # by the exchange's number
 
     def update(self, order: SimOrder) -> None:

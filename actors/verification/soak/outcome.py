@@ -25,7 +25,7 @@ class Soak(msgspec.Struct, frozen=True, kw_only=True):
         return shlex.join([*words, "--seconds", f"{self.seconds:g}", "--seed", str(self.seed)])
 
 
-class Strike(msgspec.Struct, kw_only=True):
+class InjectedFault(msgspec.Struct, kw_only=True):
     """A fault that did strike. One that found no target, such as a dead actor, is left out."""
 
     fault: Fault
@@ -49,7 +49,7 @@ class Sample(msgspec.Struct, frozen=True, kw_only=True):
 class Outcome(msgspec.Struct, kw_only=True):
     soak: Soak
     started_wall_ns: int
-    faults: list[Strike]
+    faults: list[InjectedFault]
     orders: int  # that reached the exchange
     fills: int
     denials: dict[str, int]  # by rule

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import Final
 
-from actors.verification.soak.outcome import Outcome, Strike
+from actors.verification.soak.outcome import InjectedFault, Outcome
 from actors.verification.soak.plan import Kind
 from actors.verification.soak.real.usage import JUDGED_FROM_SECONDS, usage
 from runtime.cli import page
@@ -94,7 +94,7 @@ class _Report:
         drawn = lanes(self._axis, {name: spans[key, name] for key, name in sorted(spans)})
         return Html(f"<p>{legend}</p>{drawn}" if spans else "<p>None.</p>")
 
-    def _lane(self, strike: Strike) -> str:
+    def _lane(self, strike: InjectedFault) -> str:
         kind = strike.fault.kind
         part = _SITE_LANES.get(kind, strike.fault.target)
         return _LANES.get(kind, f"{strike.site}: {part}" if self._outcome.soak.sites > 1 else part)
@@ -115,11 +115,11 @@ class _Report:
     def _recoveries(self) -> Html:
         rows = []
         for kind in Kind:
-            if strikes := [each for each in self._outcome.faults if each.fault.kind is kind]:
-                times = [t for each in strikes if (t := each.recovery_seconds) is not None]
-                lasted = percentile((each.fault.seconds for each in strikes), 0.5)
+            if injected := [each for each in self._outcome.faults if each.fault.kind is kind]:
+                times = [t for each in injected if (t := each.recovery_seconds) is not None]
+                lasted = percentile((each.fault.seconds for each in injected), 0.5)
                 cells = [f"{percentile(times, share):.2f}" if times else "" for share in (0.5, 1)]
-                rows.append((kind.replace("_", " "), len(strikes), f"{lasted:.2f}", *cells))
+                rows.append((kind.replace("_", " "), len(injected), f"{lasted:.2f}", *cells))
         columns = ("Fault", "Struck", "Lasted, median", "Recovered, median", "Recovered, longest")
         return page.table(columns, rows)
 

@@ -8,7 +8,7 @@ from typing import Final
 from actors.sim.exchange.facts import Event, Execution
 from actors.verification.checker import promises
 from actors.verification.checker.evidence import Delay, Evidence, Jump, Trace
-from actors.verification.soak.outcome import Outcome, Sample, Soak, Strike
+from actors.verification.soak.outcome import InjectedFault, Outcome, Sample, Soak
 from actors.verification.soak.plan import Kind
 from actors.verification.two_sites.sites import FEED, LEASE_SECONDS, VENUE
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
@@ -26,11 +26,11 @@ _HALTS: Final = ("positions_differ", "takeover_halted")
 _STOPPING: Final = (Kind.PAUSE, Kind.FREEZE_SITE)
 
 
-def jumps(strikes: Sequence[Strike]) -> list[Jump]:
+def jumps(injected: Sequence[InjectedFault]) -> list[Jump]:
     """For `gather`."""
     return [
         Jump(strike.wall_ns, _end_ns(strike), strike.fault.amount * SECOND_NS)
-        for strike in strikes
+        for strike in injected
         if strike.fault.kind is Kind.CLOCK_JUMP
     ]
 
@@ -40,7 +40,7 @@ def conclude(
     config: Config,
     evidence: Evidence,
     started_wall_ns: int,
-    strikes: list[Strike],
+    injected: list[InjectedFault],
     samples: Sequence[Sample] = (),
     transit_ns: int = promises.TRANSIT_NS,
 ) -> Outcome:
@@ -50,20 +50,20 @@ def conclude(
         for at, fact in evidence.exchange
         if isinstance(fact, Execution) and fact.event is Event.ACCEPTED
     )
-    for strike in strikes:
+    for strike in injected:
         after_ns = _end_ns(strike) + min(transit_ns, _IN_FLIGHT_NS)
         if (index := bisect_left(accepted_ns, after_ns)) < len(accepted_ns):
             strike.recovery_seconds = round((accepted_ns[index] - strike.wall_ns) / SECOND_NS, 3)
     violations = promises.judge(
-        config, evidence, transit_ns, list(_delays(soak, strikes)), list(_traces(strikes))
+        config, evidence, transit_ns, list(_delays(soak, injected)), list(_traces(injected))
     )
-    violations += [f"no recovery: {text}" for text in _stoppages(evidence, strikes, accepted_ns)]
+    violations += [f"no recovery: {text}" for text in _stoppages(evidence, injected, accepted_ns)]
     created_ns = {submit.order.id: submit.order.created_wall_ns for _, submit in evidence.submits}
     denials = Counter(order.denial.rule for order in evidence.orders.values() if order.denial)
     return Outcome(
         soak=soak,
         started_wall_ns=started_wall_ns,
-        faults=strikes,
+        faults=injected,
         orders=len(evidence.arrivals),
         fills=len(promises.trades(evidence)),
         denials=dict(sorted(denials.items())),
@@ -78,23 +78,23 @@ def conclude(
     )
 
 
-def _end_ns(strike: Strike) -> int:
+def _end_ns(strike: InjectedFault) -> int:
     return strike.wall_ns + int(strike.fault.seconds * SECOND_NS)
 
 
-def _delays(soak: Soak, strikes: Sequence[Strike]) -> Iterator[Delay]:
+def _delays(soak: Soak, injected: Sequence[InjectedFault]) -> Iterator[Delay]:
     """What was written in time may yet arrive late. Only a real process stops within a turn."""
-    for strike in strikes:
+    for strike in injected:
         fault = strike.fault
         if fault.kind in _DELAYING or (fault.kind in _STOPPING and not soak.virtual):
             length_ns = fault.amount * MILLISECOND_NS or _end_ns(strike) - strike.wall_ns
             yield Delay(strike.wall_ns, _end_ns(strike) + length_ns, length_ns)
 
 
-def _traces(strikes: Sequence[Strike]) -> Iterator[Trace]:
+def _traces(injected: Sequence[InjectedFault]) -> Iterator[Trace]:
     """A pause, a stall or a jump may pass without harm, and then there is nothing to log."""
     events: tuple[str, ...]
-    for strike in strikes:
+    for strike in injected:
         fault, unless = strike.fault, ""
         if fault.kind in _KILLING and fault.target != SUPERVISOR:
             # A supervisor that dies before it has seen the death says only that it has started.
@@ -124,10 +124,12 @@ def _traces(strikes: Sequence[Strike]) -> Iterator[Trace]:
         yield Trace(str(fault), strike.wall_ns, actor, events, unless=unless)
 
 
-def _stoppages(evidence: Evidence, strikes: list[Strike], accepted_ns: list[int]) -> Iterator[str]:
+def _stoppages(
+    evidence: Evidence, injected: list[InjectedFault], accepted_ns: list[int]
+) -> Iterator[str]:
     if not accepted_ns:
         yield "the exchange accepted no order at all"
-    elif stuck := [strike for strike in strikes if strike.recovery_seconds is None]:
+    elif stuck := [strike for strike in injected if strike.recovery_seconds is None]:
         yield f"the exchange accepted no order after {stuck[0].fault}"
     halted = (order.denial for order in evidence.orders.values() if order.denial)
     reasons = [denial.message for denial in halted if denial.rule == "halted"]

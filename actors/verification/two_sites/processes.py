@@ -31,7 +31,7 @@ class Accepted(NamedTuple):
     epoch: int
 
 
-class Stage:
+class SiteProcesses:
     def __init__(self, paths: TwoSites, world: Client, stack: contextlib.ExitStack) -> None:
         self.world = world
         self.sites: dict[str, Client] = {}
@@ -107,13 +107,13 @@ class Stage:
 
 
 @contextlib.contextmanager
-def staged(paths: TwoSites, first_config: Path | None = None) -> Iterator[Stage]:
+def running_sites(paths: TwoSites, first_config: Path | None = None) -> Iterator[SiteProcesses]:
     """The first site leads in epoch 1, and the second stands by."""
     with contextlib.ExitStack() as stack:
-        stage = Stage(paths, stack.enter_context(launch(paths.world)), stack)
-        stage.start(SITES[0], first_config)
-        stage.start(SITES[1])
-        yield stage
+        processes = SiteProcesses(paths, stack.enter_context(launch(paths.world)), stack)
+        processes.start(SITES[0], first_config)
+        processes.start(SITES[1])
+        yield processes
 
 
 def _disk(client: Client) -> FolderDisk:

@@ -32,7 +32,7 @@ class DirectIo(Reporting):
         self.disk: Disk = MemoryDisk()
         self.timers = Timers()
         self.sent: list[tuple[str, Message]] = []
-        self.stirred: set[DirectIo] = set()  # the host's, which it joins as it acts
+        self.woken: set[DirectIo] = set()  # the host's, which it joins as it acts
         self._backlogs: Counter[str] = Counter()
 
     def confirm(self, peer: str, count: int) -> None:
@@ -47,14 +47,14 @@ class DirectIo(Reporting):
     def send(self, peer: str, message: Message) -> None:
         self.sent.append((peer, message))
         self._backlogs[peer] += 1
-        self.stirred.add(self)
+        self.woken.add(self)
 
     def backlog(self, peer: str) -> int:
         return self._backlogs[peer]
 
     def count(self, counter: str, amount: int = 1) -> None:
         super().count(counter, amount)
-        self.stirred.add(self)
+        self.woken.add(self)
 
     def tell(self, peer: str, control: Directive | Request) -> None:
         pass
@@ -64,7 +64,7 @@ class DirectIo(Reporting):
 
     def set_timer(self, key: Hashable, delay_ns: int, callback: Callable[[], None]) -> None:
         self.timers.set(key, self.now_ns + max(delay_ns, 1), callback)
-        self.stirred.add(self)
+        self.woken.add(self)
 
     def cancel_timer(self, key: Hashable) -> None:
         self.timers.cancel(key)
@@ -83,20 +83,20 @@ class DirectHost(Timeline):
 
     def __init__(self, now_ns: int, log: Log) -> None:
         super().__init__(now_ns)
-        self.seats: dict[str, DirectIo] = {}
+        self.ios: dict[str, DirectIo] = {}
         # Those that have sent a message, set a timer or counted something since their flush.
-        self.stirred: set[DirectIo] = set()
+        self.woken: set[DirectIo] = set()
         self._log = log
         self._wake_ns: dict[str, int] = {}
 
     def add(self, name: str, build: Callable[[DirectIo], Actor]) -> None:
-        io = DirectIo(name, _FIRST_RUN + len(self.seats), self._log, self.now_ns, self.now_ns)
-        io.stirred = self.stirred
-        self.seats[name], self._wake_ns[name] = io, NEVER_NS
+        io = DirectIo(name, _FIRST_RUN + len(self.ios), self._log, self.now_ns, self.now_ns)
+        io.woken = self.woken
+        self.ios[name], self._wake_ns[name] = io, NEVER_NS
         io.actor = build(io)
 
     def next_event_ns(self) -> int:
-        return self._events[0][0] if self._events else NEVER_NS
+        return self._agenda[0][0] if self._agenda else NEVER_NS
 
     def turn(self, io: DirectIo, hand_over: Callable[[], None] | None = None) -> None:
         io.now_ns = io.wall_ns = self.now_ns
@@ -108,14 +108,14 @@ class DirectHost(Timeline):
 
     def flush(self, io: DirectIo) -> None:
         """Lets out what a turn sent, and plans the turn that its next timer needs."""
-        self.stirred.discard(io)
+        self.woken.discard(io)
         if io.sent:
             batches: dict[str, list[Message]] = {}
             for peer, message in io.sent:
                 batches.setdefault(peer, []).append(message)
             io.sent = []
             for peer, messages in batches.items():
-                self.after(HOP_NS, partial(self.deliver, io, self.seats[peer], messages))
+                self.after(HOP_NS, partial(self.deliver, io, self.ios[peer], messages))
         due_ns = io.timers.next_deadline_ns()
         if due_ns is not None and due_ns < self._wake_ns[io.name]:
             self._wake_ns[io.name] = due_ns

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from actors.backtest.day import Day, synthetic_frames
 from actors.backtest.engine import run_backtest
-from actors.backtest.events import Cues
+from actors.backtest.events import Events
 from actors.quickstart.init import init
 from actors.strategy.state import StateError
 from runtime.core.config import BacktestSettings
@@ -90,9 +90,10 @@ def fills(outcome):
     return [(f.market_time - TIME, f.quantity, f.price // 100) for _, f in outcome.fills]
 
 
-def singly(cues):
+def singly(events):
     return (
-        Cues([t], [d], [f]) for t, d, f in zip(cues.times_ns, cues.data, cues.frames, strict=True)
+        Events([t], [d], [f])
+        for t, d, f in zip(events.times_ns, events.data, events.frames, strict=True)
     )
 
 
@@ -149,10 +150,10 @@ def test_a_throttled_strategy_hears_of_it_as_soon_in_a_long_turn_as_in_short_one
     (project / "maker.py").write_text(FLOOD)
     config = load_config(project / "bulkhead.toml")
     frames = [order(seq, BUY, 999, 100, **at(seq * 3)) for seq in range(4, 60)]
-    (cues,) = Day("day", OPENING + frames, [SYMBOL])
-    whole = run_backtest(config, BacktestSettings(), [cues])
+    (events,) = Day("day", OPENING + frames, [SYMBOL])
+    whole = run_backtest(config, BacktestSettings(), [events])
     assert len(whole.log) > 5
-    assert whole.log == run_backtest(config, BacktestSettings(), singly(cues)).log
+    assert whole.log == run_backtest(config, BacktestSettings(), singly(events)).log
 
 
 def test_a_state_that_cannot_be_saved_stops_a_strategy_that_never_trades(project):
@@ -203,12 +204,12 @@ def test_a_gap_in_the_recording_is_reported():
 def test_neither_chunks_nor_a_sleeping_risk_actor_change_the_result(project, monkeypatch):
     config = load_config(project / "bulkhead.toml")
     frames = islice(synthetic_frames(config.instruments.values(), 1), 1500)
-    cues = Cues()
+    events = Events()
     for chunk in Day("day", frames, [SYMBOL]):
-        cues.slide(0, chunk)
-    whole = run_backtest(config, BacktestSettings(), [cues])
+        events.slide(0, chunk)
+    whole = run_backtest(config, BacktestSettings(), [events])
     monkeypatch.setattr("actors.backtest.engine._Engine.is_dormant", lambda *_: False)
-    pieces = run_backtest(config, BacktestSettings(), singly(cues))
+    pieces = run_backtest(config, BacktestSettings(), singly(events))
     assert len(whole.fills) > 20
     assert (whole.orders, whole.fills, whole.profit) == (pieces.orders, pieces.fills, pieces.profit)
 
@@ -218,10 +219,10 @@ def test_a_quiet_symbol_among_busy_ones_is_charted(project):
     maker = replace(config.strategies["maker"], symbols=[SYMBOL, QUIET])
     instruments = {s: replace(config.instruments[SYMBOL], symbol=s) for s in maker.symbols}
     config = replace(config, strategies={"maker": maker}, instruments=instruments)
-    (cues,) = Day("day", OPENING, [SYMBOL])
-    cues.data[1] = replace(cues.data[1], symbol=QUIET, last=100_000)
-    assert run_backtest(config, BacktestSettings(), [cues]).prices[QUIET] == [
-        (cues.times_ns[1], 10)
+    (events,) = Day("day", OPENING, [SYMBOL])
+    events.data[1] = replace(events.data[1], symbol=QUIET, last=100_000)
+    assert run_backtest(config, BacktestSettings(), [events]).prices[QUIET] == [
+        (events.times_ns[1], 10)
     ]
 
 

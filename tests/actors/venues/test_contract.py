@@ -151,7 +151,7 @@ class Rig:
         """The market trades part of a resting order."""
         order = self.exchange.order("broker", order_id)
         match = Match(price=order.limit, quantity=lots * self.kind.lot, resting=order.key)
-        self.system.deliver("sim", 0, lambda: self.exchange._floor._trade(order.key, match))
+        self.system.deliver("sim", 0, lambda: self.exchange._working._trade(order.key, match))
         self.system.run_for(0.01)
 
     def cancel(self, order_id):

@@ -86,7 +86,7 @@ class Sites(contract.Rig):
     def hit(self, order_id):
         order = self.exchange.order("broker", order_id)
         match = Match(price=order.limit, quantity=self.kind.lot, resting=order.key)
-        self.sites.world.deliver("sim", 0, lambda: self.exchange._floor._trade(order.key, match))
+        self.sites.world.deliver("sim", 0, lambda: self.exchange._working._trade(order.key, match))
         self.reaches(order_id, "working", 1)
 
     def quote(self):
@@ -131,8 +131,8 @@ def test_orders_that_neither_the_copy_nor_the_replay_has_are_known_first(tmp_pat
     partly_filled = rig.rest(4)
     rig.hit(partly_filled)
     rig.take_over()
-    held = rig.account.exposure(rig.kind.symbol).pockets.values()
-    assert sum(pocket.quantity for pocket in held) == 2 * rig.kind.lot
+    held = rig.account.exposure(rig.kind.symbol).by_side.values()
+    assert sum(lots.quantity for lots in held) == 2 * rig.kind.lot
     rig.knows_and_can_cancel(3)
 
 

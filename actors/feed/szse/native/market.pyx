@@ -7,7 +7,7 @@ from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport uint8_t, uint32_t
 
 from actors.feed.szse.native cimport decoding
-from actors.feed.szse.native.books cimport Board, expect_trade
+from actors.feed.szse.native.books cimport Books, expect_trade
 from actors.feed.szse.native.decoding cimport CHECKSUM_BYTES, HEADER_BYTES, Tick, read_u32
 from actors.feed.szse.native.framing cimport checksum, complete_frame
 from actors.feed.szse.native.sequencer cimport SOURCES, Sequencer, take_tick
@@ -50,7 +50,7 @@ cdef class Market(Sequencer):
         on_tick=None, max_held_ticks=MAX_HELD_TICKS
     ):
         securities = None if symbols is None else list(filter(None, map(security_id, symbols)))
-        self.open(Board(securities, snapshots_only, on_tick), channels, record, max_held_ticks)
+        self.open(Books(securities, snapshots_only, on_tick), channels, record, max_held_ticks)
         self.control = []
         self.tails = [bytearray() for _ in range(2 * SOURCES)]
 
@@ -107,7 +107,7 @@ cdef class Market(Sequencer):
         cdef uint32_t msg_type
         cdef const uint8_t* frame
         cdef Tick following
-        cdef Board board = self.board
+        cdef Books books = self.books
         while size - used >= HEADER_BYTES:
             frame = data + used
             msg_type, length = read_u32(frame), read_u32(frame + 4)
@@ -119,7 +119,7 @@ cdef class Market(Sequencer):
             if size - used >= HEADER_BYTES + decoding.TRADE_BYTES:
                 if read_u32(data + used) == decoding.TRADE:
                     decoding.read_tick(&following, decoding.TRADE, data + used)
-                    expect_trade(board, &following)
+                    expect_trade(books, &following)
             # Most frames are of two kinds, and constants let the compiler fit the code to each.
             if msg_type == decoding.ORDER and length == decoding.ORDER_BYTES:
                 _verify(frame, decoding.ORDER_BYTES)

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 
-from actors.feed.szse.native.books cimport Board, apply_to_board
+from actors.feed.szse.native.books cimport Books, apply_to_books
 from actors.feed.szse.native.channel cimport Channel, Channels, find_channel, hear
 from actors.feed.szse.native.counts cimport Counts
 from actors.feed.szse.native.decoding cimport Tick, read_tick
@@ -15,7 +15,7 @@ cdef enum:
 cdef class Sequencer:
     cdef readonly int64_t day
     cdef Counts counts
-    cdef Board board
+    cdef Books books
     cdef Tape tape
     cdef Channels channels  # of ticks
     cdef Channels snapshot_channels
@@ -26,7 +26,7 @@ cdef class Sequencer:
     cdef int64_t source_days[SOURCES]  # the date that each one last gave
     cdef uint8_t routes[1 << 16]  # by channel
 
-    cdef open(self, Board board, channels, bint record, Py_ssize_t max_held_ticks)
+    cdef open(self, Books books, channels, bint record, Py_ssize_t max_held_ticks)
     cdef int on_tick(self, const uint8_t* frame) except -1
     cdef int on_heartbeat(self, const uint8_t* frame) except -1
     cdef bint on_snapshot(self, const uint8_t* frame, size_t length) except -1
@@ -63,10 +63,10 @@ cdef inline int take_tick(Sequencer market, uint32_t msg_type, const uint8_t* fr
 cdef inline int apply_tick(
     Sequencer market, Channel channel, const Tick* tick, const uint8_t* frame
 ) except -1:
-    cdef void* board = <void*>market.board
+    cdef void* books = <void*>market.books
     market.counts.ticks += 1
     channel.applied = tick.seq
     channel.time, channel.latest = tick.time, max(channel.latest, tick.time)
     if market.tape.recording:
         market.tape.add(frame)
-    return apply_to_board(<Board>board, channel, tick)
+    return apply_to_books(<Books>books, channel, tick)

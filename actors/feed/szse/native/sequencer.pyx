@@ -1,16 +1,16 @@
 # cython: cdivision=True, boundscheck=False, wraparound=False
 # distutils: extra_compile_args = -O3
-"""Whole messages from any source in; each once, and ticks in order, to the board and the tape."""
+"""Whole messages from any source in; each once, and ticks in order, to the books and the tape."""
 
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from actors.feed.szse.native cimport decoding
-from actors.feed.szse.native.books cimport Board, find_listing
+from actors.feed.szse.native.books cimport Books, find_state
 from actors.feed.szse.native.channel cimport Channel, Channels, find_channel, hear
 from actors.feed.szse.native.counts cimport Counts
 from actors.feed.szse.native.decoding cimport HEADER_BYTES, Tick, read_tick, read_u16, read_u32
-from actors.feed.szse.native.symbol_state cimport Listing
+from actors.feed.szse.native.symbol_state cimport SymbolState
 from actors.feed.szse.native.snapshot cimport Snapshot, read_snapshot
 from actors.feed.szse.native.tape cimport Tape
 
@@ -37,9 +37,9 @@ cdef tuple COUNT_NAMES = tuple(<dict>no_counts)  # in the order of the fields, w
 cdef class Sequencer:
     """The base of Market, whose stub describes the public methods."""
 
-    cdef open(self, Board board, channels, bint record, Py_ssize_t max_held_ticks):
-        self.board = board
-        self.board.counts = &self.counts
+    cdef open(self, Books books, channels, bint record, Py_ssize_t max_held_ticks):
+        self.books = books
+        self.books.counts = &self.counts
         self.room = max_held_ticks
         self.channels, self.snapshot_channels = Channels(), Channels()
         self.tape = Tape(record)
@@ -52,7 +52,7 @@ cdef class Sequencer:
     def give_up(self, uint16_t number):
         cdef Channel channel = self._channel(number)
         channel.abandoned = True
-        self.board.fall_back(channel)
+        self.books.fall_back(channel)
         for seq in sorted(channel.held):
             self._release(channel, channel.held.pop(seq))
         return self.flush()
@@ -75,7 +75,7 @@ cdef class Sequencer:
         cdef Channel channel = channels.by_number[number]
         if snapshots:
             channel.stale = True
-            self.board.distrust_snapshots(channel)
+            self.books.distrust_snapshots(channel)
         else:
             channel.current = False
         return self.flush()
@@ -88,7 +88,7 @@ cdef class Sequencer:
         return self.tape.take()
 
     def take_divergences(self):
-        divergences, self.board.divergences = self.board.divergences, []
+        divergences, self.books.divergences = self.books.divergences, []
         return divergences
 
     def gaps(self):
@@ -142,7 +142,7 @@ cdef class Sequencer:
             hear(channel, last, min(last, INT64_MAX - 1) + 1)
         channel.miss(last)
         if channel.applied == last:
-            self.board.settle(number, INT64_MAX)
+            self.books.settle(number, INT64_MAX)
             if channel.marked != last:
                 channel.marked = last
                 self.tape.add(frame)
@@ -155,8 +155,8 @@ cdef class Sequencer:
         cdef Snapshot snapshot
         if not self._is_ours(number):
             return True
-        cdef Listing listing = find_listing(self.board, security)
-        if listing is None and not self.tape.recording:
+        cdef SymbolState state = find_state(self.books, security)
+        if state is None and not self.tape.recording:
             self._hear_snapshots(find_channel(self.snapshot_channels, number))
             self.counts.snapshots += 1
             return True
@@ -167,11 +167,11 @@ cdef class Sequencer:
         if not self._is_today(snapshot.time):
             return True
         cdef Channel channel = find_channel(self.snapshot_channels, number)
-        if channel is None and listing is not None:  # only what a book depends on is watched
+        if channel is None and state is not None:  # only what a book depends on is watched
             channel = self.snapshot_channels.add(number)
             channel.stale = False
         self._hear_snapshots(channel)
-        if listing is not None:
+        if state is not None:
             channel.ended = snapshot.phase == c"E"
         cdef bint is_new = self.tape.is_new(frame, security, self.source)
         if is_new:
@@ -179,8 +179,8 @@ cdef class Sequencer:
             self.tape.add(frame)
         else:
             self.counts.duplicate_snapshots += 1
-        if listing is not None:
-            self.board.take_snapshot(listing, &snapshot, channel, is_new, self.live != 0)
+        if state is not None:
+            self.books.take_snapshot(state, &snapshot, channel, is_new, self.live != 0)
         return True
 
     cdef int on_notice(self, const uint8_t* frame) except -1:
@@ -204,7 +204,7 @@ cdef class Sequencer:
         if not self.live:
             for channel in self.channels.by_number.values():
                 channel.current = False
-            self.board.distrust_snapshots(None)
+            self.books.distrust_snapshots(None)
         return 0
 
     cdef list flush(self):
@@ -214,8 +214,8 @@ cdef class Sequencer:
             stale = channel.applied < channel.highest or not channel.current
             if stale != channel.stale and not channel.abandoned:
                 channel.stale = stale
-                self.board.touch_channel(channel)
-        return self.board.flush(self.live != 0)
+                self.books.touch_channel(channel)
+        return self.books.flush(self.live != 0)
 
     cdef bint _is_ours(self, uint16_t number) noexcept:
         if self.routes[number] == OUR_CHANNEL:
@@ -247,13 +247,13 @@ cdef class Sequencer:
         self.channels.clear()
         self.snapshot_channels.clear()
         self.tape.forget()
-        return self.board.clear()
+        return self.books.clear()
 
     cdef Channel _channel(self, uint16_t number):
         cdef Channel channel = find_channel(self.channels, number)
         if channel is None:
             channel = self.channels.add(number)
-            channel.abandoned = self.board.snapshots_only
+            channel.abandoned = self.books.snapshots_only
         return channel
 
     cdef int _release(self, Channel channel, bytes frame) except -1:
@@ -267,7 +267,7 @@ cdef class Sequencer:
             channel.heard = True
             if channel.stale:
                 channel.stale = False
-                self.board.touch_channel(channel)
+                self.books.touch_channel(channel)
         return 0
 
 

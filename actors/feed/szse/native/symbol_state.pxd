@@ -12,7 +12,7 @@ cdef enum:
 
 
 @cython.final
-cdef class Listing:
+cdef class SymbolState:
     cdef str symbol
     cdef OrderBook book
     cdef Channel channel  # None until its first tick

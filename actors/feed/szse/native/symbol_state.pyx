@@ -36,7 +36,7 @@ cdef tuple PHASE_BY_BYTE = tuple([PHASES.get(code, Phase.UNKNOWN) for code in ra
 
 
 @cython.final
-cdef class Listing:
+cdef class SymbolState:
     def __cinit__(self, str symbol, bint from_snapshot):
         self.symbol = symbol
         self.integers, self.depths = [0] * FIGURES, [b"", b""]
@@ -185,12 +185,12 @@ cdef class Listing:
         return self.channel.stale or self.book.faults > 0
 
 
-cdef inline object _shared(Listing listing, int place, int64_t figure):
+cdef inline object _shared(SymbolState state, int place, int64_t figure):
     """Most figures are those of the Book before, and can share its Python integers."""
-    if figure != listing.figures[place]:
-        listing.integers[place] = figure
-        listing.figures[place] = figure
-    return listing.integers[place]
+    if figure != state.figures[place]:
+        state.integers[place] = figure
+        state.figures[place] = figure
+    return state.integers[place]
 
 
 cdef bytes _depth(const Side* side, int count):

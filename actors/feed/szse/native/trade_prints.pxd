@@ -9,14 +9,14 @@ cdef enum:
 
 
 cdef struct Trade:
-    PyObject* symbol  # its listing outlives the note
+    PyObject* symbol  # its state outlives the note
     int64_t time
     int64_t price
     int64_t quantity  # as on the wire
 
 
 @cython.final
-cdef class Printer:
+cdef class TradePrints:
     cdef list made  # by place in their read
     cdef Py_ssize_t place
     cdef int64_t time
@@ -30,9 +30,9 @@ cdef class Printer:
 
 
 cdef inline bint note_trade(
-    Printer printer, str symbol, int64_t time, int64_t price, int64_t quantity
+    TradePrints prints, str symbol, int64_t time, int64_t price, int64_t quantity
 ) noexcept:
     """Returns whether `print_to` is due. Making them together is quicker than one by one."""
-    printer.noted[printer.noted_count] = Trade(<PyObject*>symbol, time, price, quantity)
-    printer.noted_count += 1
-    return printer.noted_count == MAX_NOTED
+    prints.noted[prints.noted_count] = Trade(<PyObject*>symbol, time, price, quantity)
+    prints.noted_count += 1
+    return prints.noted_count == MAX_NOTED

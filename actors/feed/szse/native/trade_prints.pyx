@@ -47,7 +47,7 @@ cdef Py_ssize_t PRICE = _offset("price"), QUANTITY = _offset("quantity")
 
 
 @cython.final
-cdef class Printer:
+cdef class TradePrints:
     def __cinit__(self):
         self.made = []
         self.time_object = 0
@@ -62,34 +62,34 @@ cdef class Printer:
         return 0
 
 
-cdef inline object _make(Printer printer, const Trade* trade):
-    if trade.time != printer.time:  # fills come in runs of one time
-        printer.time_object, printer.time = trade.time, trade.time
-    price = _integer(printer, trade.price)
-    shares = _integer(printer, <uint64_t>trade.quantity // QUANTITY_SCALE)
-    cdef Py_ssize_t place = printer.place, kept = PyList_GET_SIZE(printer.made)
-    cdef PyObject* old = PyList_GET_ITEM(printer.made, place) if place < kept else NULL
-    printer.place += 1
+cdef inline object _make(TradePrints prints, const Trade* trade):
+    if trade.time != prints.time:  # fills come in runs of one time
+        prints.time_object, prints.time = trade.time, trade.time
+    price = _integer(prints, trade.price)
+    shares = _integer(prints, <uint64_t>trade.quantity // QUANTITY_SCALE)
+    cdef Py_ssize_t place = prints.place, kept = PyList_GET_SIZE(prints.made)
+    cdef PyObject* old = PyList_GET_ITEM(prints.made, place) if place < kept else NULL
+    prints.place += 1
     if old != NULL and reference_count(old) == 1:
         _fill(old, SYMBOL, <object>trade.symbol)
-        _fill(old, TIME, printer.time_object)
+        _fill(old, TIME, prints.time_object)
         _fill(old, PRICE, price)
         _fill(old, QUANTITY, shares)
         return <object>old
-    new = TradePrint(<object>trade.symbol, printer.time_object, price, shares)
+    new = TradePrint(<object>trade.symbol, prints.time_object, price, shares)
     if old != NULL:
-        printer.made[place] = new
+        prints.made[place] = new
     elif kept < MAX_KEPT:
-        printer.made.append(new)
+        prints.made.append(new)
     return new
 
 
-cdef inline object _integer(Printer printer, int64_t value):
+cdef inline object _integer(TradePrints prints, int64_t value):
     cdef size_t index = <uint64_t>value * 0x9E3779B97F4A7C15ULL >> (64 - INTEGER_BITS)
-    if printer.values[index] != value:
-        printer.integers[index] = value
-        printer.values[index] = value
-    return <object>PyList_GET_ITEM(printer.integers, index)
+    if prints.values[index] != value:
+        prints.integers[index] = value
+        prints.values[index] = value
+    return <object>PyList_GET_ITEM(prints.integers, index)
 
 
 cdef inline void _fill(PyObject* trade, Py_ssize_t offset, object value) noexcept:

@@ -13,7 +13,7 @@ from actors.risk.limits.counters.facts import (
     Messaged,
     Repeated,
 )
-from actors.risk.limits.counters.totals import Tally, Total
+from actors.risk.limits.counters.totals import Total, Totals
 from runtime.core.actor import SECOND_NS, Io
 from runtime.model.base import Tagged
 from runtime.model.orders import Order, OrderState
@@ -21,15 +21,15 @@ from runtime.model.orders import Order, OrderState
 # For each account. Past this many different orders in a day, the least recent is forgotten.
 TERMS_KEPT: Final = 100_000
 _UNANSWERED: Final = (OrderState.PENDING, OrderState.UNKNOWN)
-# An order's part of a tally's owed, owed_large, open_volume and unanswered.
+# An order's part of the totals owed, owed_large, open_volume and unanswered.
 _Claim = tuple[int, int, int, int]
 _NO_CLAIM: Final = (0, 0, 0, 0)
 
 
 class _Origin:
-    """One strategy's messages about one symbol, and every tally that includes them."""
+    """One strategy's messages about one symbol, and all totals that include them."""
 
-    def __init__(self, venue: str, strategy: str, symbol: str, tallies: list[Tally]) -> None:
+    def __init__(self, venue: str, strategy: str, symbol: str, tallies: list[Totals]) -> None:
         self.venue = venue
         self.strategy = strategy
         self.symbol = symbol
@@ -44,7 +44,7 @@ class Counters:
     facts: Final = (Counted, Messaged, Repeated, CancelCounted, CountsReset)
 
     def __init__(self, io: Io) -> None:
-        self.tallies: defaultdict[tuple[str, str, str], Tally] = defaultdict(Tally)
+        self.tallies: defaultdict[tuple[str, str, str], Totals] = defaultdict(Totals)
         self.large_volume = 0  # from which a cancel is large
         self.counts_repeats = False
         self.watchers: dict[object, set[str]] = {}  # each gathers the symbols whose figures moved
@@ -182,8 +182,8 @@ class Counters:
         self._add(origin, Total.ORDERS, sign)
         self._add(origin, Total.ORDERED_VOLUME, sign * order.terms.quantity)
         self._claim(origin, order, self._claim_of(order) if sign > 0 else _NO_CLAIM)
-        for tally in origin.tallies:
-            tally.note_messages(self._io.now_ns, sign)
+        for totals in origin.tallies:
+            totals.note_messages(self._io.now_ns, sign)
 
     def _count_cancel(self, origin: _Origin, order: Order) -> None:
         self._message(origin, Total.CANCELS)
@@ -195,8 +195,8 @@ class Counters:
         self._restamp()
         self._count(origin, total, 1)
         origin.unsaved_messages += 1
-        for tally in origin.tallies:
-            tally.note_messages(now_ns, 1)
+        for totals in origin.tallies:
+            totals.note_messages(now_ns, 1)
 
     def _count(self, origin: _Origin, total: int, amount: int) -> None:
         if not origin.unsaved:
@@ -212,8 +212,8 @@ class Counters:
             age_ns = min(age for age in ages if age >= 0)
             if age_ns <= SECOND_NS:
                 self._keep(message, io.now_ns - age_ns)
-                for tally in self._origin(message.venue, message.strategy, message.symbol).tallies:
-                    tally.note_messages(io.now_ns - age_ns, message.times)
+                for totals in self._origin(message.venue, message.strategy, message.symbol).tallies:
+                    totals.note_messages(io.now_ns - age_ns, message.times)
 
     def _keep(self, message: Messaged, sent_ns: int) -> None:
         """For a snapshot."""
@@ -223,8 +223,8 @@ class Counters:
 
     def _add(self, origin: _Origin, total: int, amount: int) -> None:
         origin.totals[total] += amount
-        for tally in origin.tallies:
-            tally.totals[total] += amount
+        for totals in origin.tallies:
+            totals.totals[total] += amount
         for moved in self.watchers.values():
             moved.add(origin.symbol)
 
@@ -244,11 +244,11 @@ class Counters:
             del claims[order_id]
         else:
             claims[order_id] = claim
-        for tally in origin.tallies:
-            tally.owed += claim[0] - old[0]
-            tally.owed_large += claim[1] - old[1]
-            tally.open_volume += claim[2] - old[2]
-            tally.unanswered += claim[3] - old[3]
+        for totals in origin.tallies:
+            totals.owed += claim[0] - old[0]
+            totals.owed_large += claim[1] - old[1]
+            totals.open_volume += claim[2] - old[2]
+            totals.unanswered += claim[3] - old[3]
         for moved in self.watchers.values():
             moved.add(origin.symbol)
 

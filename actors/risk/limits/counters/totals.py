@@ -7,7 +7,7 @@ from runtime.core.actor import SECOND_NS
 
 
 class Total(IntEnum):
-    """A place in a tally. The order is part of the stored format."""
+    """A place in Totals. The order is part of the stored format."""
 
     ORDERS = 0
     CANCELS = 1
@@ -24,7 +24,7 @@ class _Burst:
         self.messages = 0
 
 
-class Tally:
+class Totals:
     """One account's figures for a strategy and a symbol, either of which may be all."""
 
     def __init__(self) -> None:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import ClassVar, Final
 
-from actors.risk.limits.counters.totals import Tally, Total
+from actors.risk.limits.counters.totals import Total, Totals
 from actors.risk.limits.proposal import Proposal
 from actors.risk.limits.rule import Count, Rule
 from runtime.model.instruments import InstrumentKind
@@ -21,13 +21,13 @@ class _Budget(Rule):
     counts_cancels: ClassVar[bool] = False
 
     def prepare(self) -> None:
-        self._by_symbol: dict[str, list[Tally]] = {}
+        self._by_symbol: dict[str, list[Totals]] = {}
 
     @abstractmethod
-    def used(self, tally: Tally) -> int: ...
+    def used(self, totals: Totals) -> int: ...
 
-    def reserved(self, tally: Tally) -> int:
-        return tally.owed if self.counts_cancels else 0
+    def reserved(self, totals: Totals) -> int:
+        return totals.owed if self.counts_cancels else 0
 
     def needs(self, terms: Terms) -> int:
         return 1
@@ -48,15 +48,15 @@ class _Budget(Rule):
         symbols = [self.scope.symbol]
         if self.per_contract and not self.scope.symbol:
             symbols = list({key[2] for key in self.context.counters.tallies if key[2]})
-        return max((sum(map(self.used, self._tallies(one))) for one in symbols), default=0)
+        return max((sum(map(self.used, self._totals(one))) for one in symbols), default=0)
 
     def _committed(self, symbol: str) -> int:
         total = 0
-        for tally in self._by_symbol.get(symbol) or self._tallies(symbol):
-            total += self.used(tally) + self.reserved(tally)
+        for totals in self._by_symbol.get(symbol) or self._totals(symbol):
+            total += self.used(totals) + self.reserved(totals)
         return total
 
-    def _tallies(self, symbol: str) -> list[Tally]:
+    def _totals(self, symbol: str) -> list[Totals]:
         scope, tallies = self.scope, self.context.counters.tallies
         counted = scope.symbol or (symbol if self.per_contract else "")
         found = self._by_symbol[symbol] = [
@@ -69,8 +69,8 @@ class MaxMessagesPerDay(_Budget):
     what = "the day's messages, with room for cancels,"
     counts_cancels = True
 
-    def used(self, tally: Tally) -> int:
-        return tally.totals[ORDERS] + tally.totals[CANCELS]
+    def used(self, totals: Totals) -> int:
+        return totals.totals[ORDERS] + totals.totals[CANCELS]
 
     def needs(self, terms: Terms) -> int:
         return 2
@@ -79,12 +79,12 @@ class MaxMessagesPerDay(_Budget):
 class MaxMessagesPerSecond(MaxMessagesPerDay):
     what = "the messages in one second, with room for cancels,"
 
-    def used(self, tally: Tally) -> int:
-        return tally.in_last_second(self.context.io.now_ns)
+    def used(self, totals: Totals) -> int:
+        return totals.in_last_second(self.context.io.now_ns)
 
     def check_cancel(self, order: Order, again: bool) -> Denial | None:
         """Outside orders or a lowered limit can leave less room than is owed. Then cancels wait."""
-        tallies = self._tallies(order.terms.symbol)
+        tallies = self._totals(order.terms.symbol)
         used = sum(map(self.used, tallies))
         if not used:
             return None
@@ -95,16 +95,16 @@ class MaxMessagesPerSecond(MaxMessagesPerDay):
 class MaxOrdersPerDay(_Budget):
     what = "the day's orders"
 
-    def used(self, tally: Tally) -> int:
-        return tally.totals[ORDERS]
+    def used(self, totals: Totals) -> int:
+        return totals.totals[ORDERS]
 
 
 class MaxCancelsPerDay(_Budget):
     what = "the day's cancels, with those that open orders may need,"
     counts_cancels = True
 
-    def used(self, tally: Tally) -> int:
-        return tally.totals[CANCELS]
+    def used(self, totals: Totals) -> int:
+        return totals.totals[CANCELS]
 
 
 class MaxCancelsPerContract(MaxCancelsPerDay):
@@ -116,11 +116,11 @@ class MaxLargeCancelsPerContract(_Budget):
     what = "the contract's large cancels, with those that open orders may need,"
     per_contract = True
 
-    def used(self, tally: Tally) -> int:
-        return tally.totals[Total.LARGE_CANCELS]
+    def used(self, totals: Totals) -> int:
+        return totals.totals[Total.LARGE_CANCELS]
 
-    def reserved(self, tally: Tally) -> int:
-        return tally.owed_large
+    def reserved(self, totals: Totals) -> int:
+        return totals.owed_large
 
     def needs(self, terms: Terms) -> int:
         return int(terms.quantity >= self.context.counters.large_volume)
@@ -129,18 +129,18 @@ class MaxLargeCancelsPerContract(_Budget):
 class MaxRejectsPerDay(_Budget):
     what = "the day's rejected orders, with those not yet answered,"
 
-    def used(self, tally: Tally) -> int:
-        return tally.totals[Total.REJECTS]
+    def used(self, totals: Totals) -> int:
+        return totals.totals[Total.REJECTS]
 
-    def reserved(self, tally: Tally) -> int:
-        return tally.unanswered
+    def reserved(self, totals: Totals) -> int:
+        return totals.unanswered
 
 
 class MaxOrderedVolumePerDay(_Budget):
     what = "the day's ordered volume"
 
-    def used(self, tally: Tally) -> int:
-        return tally.totals[Total.ORDERED_VOLUME]
+    def used(self, totals: Totals) -> int:
+        return totals.totals[Total.ORDERED_VOLUME]
 
     def needs(self, terms: Terms) -> int:
         return terms.quantity
@@ -149,11 +149,11 @@ class MaxOrderedVolumePerDay(_Budget):
 class MaxCancelledVolumePerDay(MaxOrderedVolumePerDay):
     what = "the day's cancelled volume, with that of open orders,"
 
-    def used(self, tally: Tally) -> int:
-        return tally.totals[Total.CANCELLED_VOLUME]
+    def used(self, totals: Totals) -> int:
+        return totals.totals[Total.CANCELLED_VOLUME]
 
-    def reserved(self, tally: Tally) -> int:
-        return tally.open_volume
+    def reserved(self, totals: Totals) -> int:
+        return totals.open_volume
 
 
 class MaxRepeatedOrders(Rule):

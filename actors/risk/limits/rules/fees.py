@@ -85,9 +85,9 @@ class MaxMessageFee(Rule):
             instrument = account.instrument(symbol)
             if instrument and instrument.kind is InstrumentKind.STOCK:
                 return 0
-            tally = self.context.counters.tallies[account.venue, "", symbol]
-            messages += tally.totals[ORDERS] + tally.totals[CANCELS] + tally.owed
-            filled += tally.totals[Total.FILLED_ORDERS]
+            totals = self.context.counters.tallies[account.venue, "", symbol]
+            messages += totals.totals[ORDERS] + totals.totals[CANCELS] + totals.owed
+            filled += totals.totals[Total.FILLED_ORDERS]
         tariffs = self.tariffs
         return message_fee(tariffs.get(symbol) or tariffs[""], messages, filled)
 

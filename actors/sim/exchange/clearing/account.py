@@ -14,7 +14,7 @@ from runtime.model.orders import Hedge, Offset, Side
 _NAMING_EXCHANGES: Final = frozenset({"SHFE", "INE"})
 
 
-class Pocket(NamedTuple):
+class LotKey(NamedTuple):
     """Lots that are held together."""
 
     symbol: str
@@ -23,12 +23,12 @@ class Pocket(NamedTuple):
     today: bool
 
 
-def closable(instrument: Instrument, side: Side, offset: Offset, hedge: Hedge) -> list[Pocket]:
+def closable(instrument: Instrument, side: Side, offset: Offset, hedge: Hedge) -> list[LotKey]:
     """Where a closing order on that side takes its lots from, in turn."""
     ages = [False, True]
     if split_symbol(instrument.symbol)[1] in _NAMING_EXCHANGES and offset is not Offset.FORCE_CLOSE:
         ages = [offset is Offset.CLOSE_TODAY]
-    return [Pocket(instrument.symbol, side.opposite, hedge, today) for today in ages]
+    return [LotKey(instrument.symbol, side.opposite, hedge, today) for today in ages]
 
 
 def margin(instrument: Instrument, side: Side, price: int, quantity: int) -> int:
@@ -54,17 +54,17 @@ class Account:
         self.closed: list[ClosedLot] = []
         self._instrument = instrument
         self._previous_price = previous_price
-        self._lots: dict[Pocket, deque[Lot]] = {}
+        self._lots: dict[LotKey, deque[Lot]] = {}
         for lot in opened.lots:
             self._add(lot, today=False)
 
-    def held(self, pocket: Pocket) -> int:
-        return sum(lot.quantity for lot in self._lots.get(pocket, ()))
+    def held(self, key: LotKey) -> int:
+        return sum(lot.quantity for lot in self._lots.get(key, ()))
 
     def lots(self) -> Iterator[tuple[Lot, bool]]:
         """Each with whether it is today's; the oldest of a symbol and side first."""
-        for pocket in sorted(self._lots):
-            yield from ((lot, pocket.today) for lot in self._lots[pocket])
+        for key in sorted(self._lots):
+            yield from ((lot, key.today) for lot in self._lots[key])
 
     def valued(self, price_of: Callable[[str], int], *, settling: bool) -> Iterator[OpenLot]:
         """Margin stays at a lot's basis during the day, and moves with the settlement price."""
@@ -87,12 +87,12 @@ class Account:
         closed: list[ClosedLot] = []
         fee, left = 0, trade.quantity
         if stock or terms.offset is not Offset.OPEN:
-            for pocket in closable(instrument, side, terms.offset, terms.hedge):
-                lots = self.take(pocket, left)
+            for key in closable(instrument, side, terms.offset, terms.hedge):
+                lots = self.take(key, left)
                 quantity = sum(lot.quantity for lot in lots)
-                offset = Offset.CLOSE_TODAY if pocket.today else Offset.CLOSE
+                offset = Offset.CLOSE_TODAY if key.today else Offset.CLOSE
                 fee += instrument.fee(side, offset, price, quantity)
-                closed += (self._close(lot, pocket.today, trade) for lot in lots)
+                closed += (self._close(lot, key.today, trade) for lot in lots)
                 left -= quantity
         if left:
             lot = Lot(trade.symbol, side, terms.hedge, left, price, trading_day, trade.number)
@@ -123,9 +123,9 @@ class Account:
         self.trades.append(settled)
         self.closed += closed
 
-    def take(self, pocket: Pocket, quantity: int) -> list[Lot]:
+    def take(self, key: LotKey, quantity: int) -> list[Lot]:
         """Removes up to that much, oldest first."""
-        lots, taken = self._lots.get(pocket), []
+        lots, taken = self._lots.get(key), []
         while lots and quantity:
             lot = lots.popleft()
             if lot.quantity > quantity:
@@ -136,7 +136,7 @@ class Account:
         return taken
 
     def _add(self, lot: Lot, *, today: bool) -> None:
-        self._lots.setdefault(Pocket(lot.symbol, lot.side, lot.hedge, today), deque()).append(lot)
+        self._lots.setdefault(LotKey(lot.symbol, lot.side, lot.hedge, today), deque()).append(lot)
 
     def _close(self, lot: Lot, today: bool, trade: Execution) -> ClosedLot:
         return ClosedLot(

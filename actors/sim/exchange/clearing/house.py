@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Final
 
-from actors.sim.exchange.clearing.account import Account, Pocket, closable, margin
+from actors.sim.exchange.clearing.account import Account, LotKey, closable, margin
 from actors.sim.exchange.clearing.day import Exercise, Lot, SettledDay
 from actors.sim.exchange.clearing.statement import statement_text
 from actors.sim.exchange.facts import Opened, RememberedTrade, SettlementPrices, SimOrder
@@ -69,8 +69,8 @@ class Clearing:
         if symbol not in self._instruments:
             return 0
         terms = Terms(symbol, side, 0, price, offset=offset, hedge=hedge)
-        if pockets := self._pockets(terms, Leg(symbol, side)):
-            return self._free(account, pockets)
+        if keys := self._keys(terms, Leg(symbol, side)):
+            return self._free(account, keys)
         available, lot = self.funds(account).available, self._instruments[symbol].lot
         sizes = range(lot, MAX_QUANTITY + 1, lot)
         return lot * bisect_left(
@@ -108,8 +108,8 @@ class Clearing:
     def problem(self, account: str, terms: Terms) -> str:
         """Why the account cannot afford an order that is otherwise valid."""
         for leg in legs_of(terms):
-            pockets = self._pockets(terms, leg)
-            if pockets and (free := self._free(account, pockets)) < terms.quantity:
+            keys = self._keys(terms, leg)
+            if keys and (free := self._free(account, keys)) < terms.quantity:
                 return f"insufficient position: {free} of {leg.symbol} can be closed this way"
         cost = self._cost(terms, terms.quantity)
         if cost and cost > (available := self.funds(account).available):
@@ -161,8 +161,8 @@ class Clearing:
         account, exercises = self._accounts[name], []
         for request in requests:
             terms, left = request.terms, request.terms.quantity
-            for pocket in self._pockets(terms, Leg(terms.symbol, terms.side)):
-                left -= sum(lot.quantity for lot in account.take(pocket, left))
+            for key in self._keys(terms, Leg(terms.symbol, terms.side)):
+                left -= sum(lot.quantity for lot in account.take(key, left))
             done = terms.quantity - left
             exercises.append(Exercise(request.id, terms.symbol, terms.type, terms.hedge, done))
         lots = tuple(account.valued(self.price, settling=True))
@@ -187,28 +187,28 @@ class Clearing:
         """A symbol that has left the list stays on the books, without margin or fees."""
         return self._instruments.get(symbol) or Instrument(symbol, InstrumentKind.STOCK, 0)
 
-    def _pockets(self, terms: Terms, leg: Leg) -> list[Pocket]:
+    def _keys(self, terms: Terms, leg: Leg) -> list[LotKey]:
         """The lots that must cover this leg. Empty if it needs none."""
         instrument = self._instrument(leg.symbol)
         if instrument.kind is InstrumentKind.STOCK:
             bound = self._strict_stocks and leg.side is Side.SELL
-            return [Pocket(leg.symbol, Side.BUY, terms.hedge, today=False)] if bound else []
+            return [LotKey(leg.symbol, Side.BUY, terms.hedge, today=False)] if bound else []
         offset = Offset.FORCE_CLOSE if terms.type in EXERCISES else terms.offset
         return [] if offset is Offset.OPEN else closable(instrument, leg.side, offset, terms.hedge)
 
-    def _free(self, account: str, pockets: list[Pocket]) -> int:
+    def _free(self, account: str, keys: list[LotKey]) -> int:
         """What these hold beyond the claims of open orders."""
         books = self.account(account)
-        claims: Counter[tuple[Pocket, ...]] = Counter()
+        claims: Counter[tuple[LotKey, ...]] = Counter()
         for order in self._orders[account].values():
             for leg in legs_of(order.terms):
-                claims[tuple(self._pockets(order.terms, leg))] += order.leaves
+                claims[tuple(self._keys(order.terms, leg))] += order.leaves
         # A claim on either day's lots takes yesterday's first, as its trade will.
-        both = (pockets[0]._replace(today=False), pockets[0]._replace(today=True))
-        old, new = (books.held(pocket) - claims[pocket,] for pocket in both)
+        both = (keys[0]._replace(today=False), keys[0]._replace(today=True))
+        old, new = (books.held(key) - claims[key,] for key in both)
         from_old = min(old, claims[both])
         free = {both[0]: old - from_old, both[1]: new - (claims[both] - from_old)}
-        return max(sum(free[pocket] for pocket in pockets), 0)
+        return max(sum(free[key] for key in keys), 0)
 
     def _cost(self, terms: Terms, quantity: int) -> int:
         """The funds that an order freezes. Closing freezes none, so it is always possible."""

@@ -228,7 +228,7 @@ class FemasFront(Front):
             raise ValueError("密码错误 (wrong password)")
         if not self.exchange.trading_day:
             raise ValueError("系统未初始化 (not ready)")
-        if not (client.is_market or self.doors.log_in(client.link)):
+        if not (client.is_market or self.logins.log_in(client.link)):
             raise ValueError("重复登录 (already logged in)")
         client.logged_in = True
         return {
@@ -276,11 +276,11 @@ class FemasFront(Front):
     def _list_centres(self, fields: Fields) -> list[Fields]:
         return [
             {"CenterID": number, "CenterInfo": name, "IsBelonged": int(number == self._centre)}
-            for number, name in enumerate(self.doors.centres, 1)
+            for number, name in enumerate(self.logins.centres, 1)
         ]
 
     def _change_centre(self, fields: Fields) -> list[Fields]:
-        if not 1 <= (centre := convert.count(fields, "NewCenterID")) <= len(self.doors.centres):
+        if not 1 <= (centre := convert.count(fields, "NewCenterID")) <= len(self.logins.centres):
             raise ValueError("there is no such centre")
         old, self._centre = self._centre, centre
         return [{"OldCenterID": old, "NewCenterID": centre}]

@@ -150,7 +150,7 @@ class SysJustFront(Front):
     def _log_in(self, client: _Client, values: Values) -> list[str | int]:
         if (values["user"], values["password"]) != (self._codec.settings.user, self._password):
             return [0, 1, "密碼錯誤 (wrong password)"]
-        if not self.exchange.trading_day or not self.doors.log_in(client.link):
+        if not self.exchange.trading_day or not self.logins.log_in(client.link):
             return [0, NETWORK_ERROR, "not open yet, or the account is logged in"]
         self._client = client
         self._push(simulated.DAY, self.exchange.trading_day, None)

@@ -209,7 +209,7 @@ class ZceFront(Front):
             visitor.refuse(request, _WRONG_LOGIN, "wrong trader or password")
         elif not self.exchange.trading_day:
             visitor.refuse(request, _NOT_NOW, "no trading day has begun")
-        elif not self.doors.log_in(visitor.flow.link, "" if flow == DIALOG else str(flow)):
+        elif not self.logins.log_in(visitor.flow.link, "" if flow == DIALOG else str(flow)):
             visitor.refuse(request, ALREADY_LOGGED_IN, "the trader is logged in")
         else:
             if flow == DIALOG:  # the trader's other flows go with the one that is displaced

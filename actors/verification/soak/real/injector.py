@@ -21,14 +21,14 @@ from runtime.model.control import SessionState
 _RECORD: Final = frame_record(bytes(range(100)))
 
 
-class Blow(NamedTuple):
+class FaultAction(NamedTuple):
     end: Callable[[], object] = lambda: None
     worked: Callable[[], bool] = lambda: True  # asked a little after the end
     target: str = ""  # if not the planned one
 
 
 @dataclass(frozen=True)
-class Stage:
+class RealInjector:
     world: Site
     sites: list[Site]
     to_etcd: Mapping[str, Relay]  # by site
@@ -49,11 +49,11 @@ class Stage:
     def ask_sim(self, action: str, **arguments: Any) -> Any:
         return self.world.client.request(SIM, action, **arguments)
 
-    def strike(self, fault: Fault, site: Site) -> Blow | None:
+    def strike(self, fault: Fault, site: Site) -> FaultAction | None:
         """None if its target is not there at this moment."""
         match fault.kind:
             case Kind.KILL:
-                return Blow() if site.kill(fault.target) else None
+                return FaultAction() if site.kill(fault.target) else None
             case Kind.PAUSE | Kind.FREEZE_SITE:
                 return _pause(site, fault.target)
             case Kind.TORN_JOURNAL:
@@ -61,13 +61,15 @@ class Stage:
             case Kind.FULL_DISK:
                 refused = site.refused_writes
                 site.fill_disk(True)
-                return Blow(partial(site.fill_disk, False), lambda: site.refused_writes > refused)
+                return FaultAction(
+                    partial(site.fill_disk, False), lambda: site.refused_writes > refused
+                )
             case Kind.CLOCK_JUMP:
                 site.clock.move(fault.amount * SECOND_NS)
-                return Blow(partial(site.clock.move, 0))
+                return FaultAction(partial(site.clock.move, 0))
             case Kind.LOSE_SITE:
                 site.lose()
-                return Blow(partial(setattr, site, "wanted", True))
+                return FaultAction(partial(setattr, site, "wanted", True))
             case Kind.LOSE_SITE_LINK:
                 return _block(self.between_sites)
             case Kind.LOSE_ETCD:
@@ -79,41 +81,41 @@ class Stage:
             case Kind.FEED_GAP:
                 struck = self._feed_faults(fault.target)
                 self.ask_sim("faults", inject=[fault.target])
-                return Blow(worked=lambda: self._feed_faults(fault.target) > struck)
+                return FaultAction(worked=lambda: self._feed_faults(fault.target) > struck)
             case Kind.LOSE_CENTRE:
                 return self._lose_centre(site, fault.amount)
             case Kind.DAY_ROLLOVER:
                 self.ask_sim("next_day")
-                return Blow()
+                return FaultAction()
 
-    def _spoil_link(self, fault: Fault) -> Blow | None:
+    def _spoil_link(self, fault: Fault) -> FaultAction | None:
         spoil = partial(self.ask_sim, "link", fault=fault.kind.value)
         is_slow = fault.kind is Kind.SLOW
         if not spoil(seconds=fault.amount / 1000 if is_slow else fault.seconds)["connections"]:
             return None
-        return Blow(partial(spoil, seconds=0)) if is_slow else Blow()
+        return FaultAction(partial(spoil, seconds=0)) if is_slow else FaultAction()
 
-    def _lose_centre(self, site: Site, lost_reports: int) -> Blow | None:
+    def _lose_centre(self, site: Site, lost_reports: int) -> FaultAction | None:
         """Whichever is in use, as the loss of the other would go unnoticed."""
         sessions = status.actor(VENUE).sessions.values() if (status := site.status) else ()
         if not (used := [each.centre for each in sessions if each.state is SessionState.UP]):
             return None
         change = partial(self.ask_sim, "centre", name=used[0])
         change(lose_tail=lost_reports)
-        return Blow(partial(change, up=True), target=used[0])
+        return FaultAction(partial(change, up=True), target=used[0])
 
     def _feed_faults(self, name: str) -> int:
         return sum(struck.get(name, 0) for struck in self.ask_sim("faults").values())
 
 
-def _pause(site: Site, actor: str) -> Blow | None:
+def _pause(site: Site, actor: str) -> FaultAction | None:
     """The whole site, if no actor is named."""
     chosen = [process for name, process in site.processes().items() if actor in (name, "")]
     paused = site.pause(chosen)
-    return Blow(partial(site.resume, paused)) if paused else None
+    return FaultAction(partial(site.resume, paused)) if paused else None
 
 
-def _tear_journal(site: Site, actor: str, size: int) -> Blow | None:
+def _tear_journal(site: Site, actor: str, size: int) -> FaultAction | None:
     """The actor is stopped first, so that the torn record is the last thing in its file."""
     # One that is still starting may be about to cut an earlier tear.
     if (process := site.working().get(actor)) is None:
@@ -127,12 +129,12 @@ def _tear_journal(site: Site, actor: str, size: int) -> Blow | None:
         file.write(_RECORD[:size])
         file.close()
         site.kill(actor)
-        return Blow()
+        return FaultAction()
     finally:
         site.resume(paused)
 
 
-def _block(relays: list[Relay]) -> Blow:
+def _block(relays: list[Relay]) -> FaultAction:
     def held() -> int:
         return sum(relay.held for relay in relays)
 
@@ -142,13 +144,13 @@ def _block(relays: list[Relay]) -> Blow:
 
     before = held()
     block(True)
-    return Blow(partial(block, False), lambda: held() > before)
+    return FaultAction(partial(block, False), lambda: held() > before)
 
 
-def _switch_over(site: Site) -> Blow | None:
+def _switch_over(site: Site) -> FaultAction | None:
     if not (site.status and site.status.ready):
         return None
     pool = ThreadPoolExecutor(1)  # other faults go on meanwhile
     answer = pool.submit(site.client.switch_over)
     pool.shutdown(wait=False)
-    return Blow(worked=lambda: answer.done() and not answer.exception())
+    return FaultAction(worked=lambda: answer.done() and not answer.exception())

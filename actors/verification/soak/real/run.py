@@ -15,10 +15,10 @@ from msgspec.structs import replace
 from actors.verification.checker.evidence import Evidence, gather
 from actors.verification.checker.promises import TRANSIT_NS
 from actors.verification.soak.operator import VISIT_SECONDS, Operator, Row
-from actors.verification.soak.outcome import Outcome, Sample, Soak, Strike
+from actors.verification.soak.outcome import InjectedFault, Outcome, Sample, Soak
 from actors.verification.soak.plan import Fault, Kind
 from actors.verification.soak.project import VENUES, Project, write_project
-from actors.verification.soak.real.injector import Blow, Stage
+from actors.verification.soak.real.injector import FaultAction, RealInjector
 from actors.verification.soak.real.relay import Relay
 from actors.verification.soak.real.site import Site
 from actors.verification.soak.real.usage import JUDGED_FROM_SECONDS, leaks
@@ -65,7 +65,7 @@ def _spare_the_end(faults: list[Fault], seconds: float) -> list[Fault]:
     return [fault for fault in faults if fault.at < calm_from or fault.kind in _SPARING]
 
 
-def _set_stage(project: Project, stack: contextlib.ExitStack) -> Stage:
+def _set_stage(project: Project, stack: contextlib.ExitStack) -> RealInjector:
     """Each of two sites gets a config that reaches etcd and the other site through relays."""
 
     def relay(address: str) -> Relay:
@@ -76,7 +76,7 @@ def _set_stage(project: Project, stack: contextlib.ExitStack) -> Stage:
 
     config, world = load_config(project.config, project.sites[0]), site(project.world)
     if config.failover is None:
-        return Stage(world, [site(project.config)], {}, [])
+        return RealInjector(world, [site(project.config)], {}, [])
     etcd = config.failover.etcd[0].removeprefix("http://")
     to_etcd = {name: relay(etcd) for name in config.sites}
     to_site = {name: relay(table.address) for name, table in config.sites.items()}
@@ -89,28 +89,28 @@ def _set_stage(project: Project, stack: contextlib.ExitStack) -> Stage:
         path = project.config.with_name(f"site-{name}.toml")
         path.write_text(text, "utf-8")
         sites.append(site(path, name))
-    return Stage(world, sites, to_etcd, list(to_site.values()))
+    return RealInjector(world, sites, to_etcd, list(to_site.values()))
 
 
 class _Run:
-    def __init__(self, soak: Soak, stage: Stage, show: Callable[[str], None]) -> None:
+    def __init__(self, soak: Soak, injector: RealInjector, show: Callable[[str], None]) -> None:
         self._soak = soak
-        self._stage = stage
+        self._injector = injector
         self._show = show
         self._agenda = sched.scheduler(self._elapsed)
         self._started, self._started_wall_ns = time.monotonic(), time.time_ns()
         self._lasting: set[tuple[Kind, str]] = set()
         self._ended_at = 0.0  # of the last fault
         self._rolling_from = 0  # the trading day before the last rollover
-        self._strikes: list[Strike] = []
+        self._injected: list[InjectedFault] = []
         self._samples: list[Sample] = []
         self._troubles: list[str] = []
-        self._operator = Operator(stage.world.disk, self._query)
+        self._operator = Operator(injector.world.disk, self._query)
         self._visit_at = 0.0
 
     def start(self) -> None:
         """The clock runs from the first order, as a recorded day begins before the open."""
-        for site in (self._stage.world, *self._stage.sites):
+        for site in (self._injector.world, *self._injector.sites):
             site.wanted = True
             self._need(partial(_has_started, site), _START_SECONDS)
         self._need(lambda: self._orders() > 0, _START_SECONDS + self._soak.seconds / 4)
@@ -127,29 +127,29 @@ class _Run:
 
     def come_to_rest(self) -> Site:
         """Returns the last leader. What is still on its way then is for the checker to find."""
-        stage = self._stage
+        injector = self._injector
         self._wait(lambda: False, TRANSIT_NS / SECOND_NS)
         orders = self._orders()
         if not self._wait(lambda: self._is_ready() and self._orders() > orders, RESUME_SECONDS):
             self._troubles.append(f"no recovery: at the end, {self._describe()}")
-        stage.ask_sim("close")
+        injector.ask_sim("close")
         self._wait(self._is_at_rest, RESUME_SECONDS)
-        last = stage.leader or stage.sites[0]
-        for site in (*(site for site in stage.sites if site is not last), last, stage.world):
+        last = injector.leader or injector.sites[0]
+        for site in (*(site for site in injector.sites if site is not last), last, injector.world):
             site.stop()
         return last
 
     def judge(self, last: Site) -> Outcome:
-        stage, strikes = self._stage, sorted(self._strikes, key=lambda strike: strike.at)
+        injector, injected = self._injector, sorted(self._injected, key=lambda strike: strike.at)
         evidence = gather(
             last.config,
             last.disk,
-            world=stage.world.disk,
-            others=[site.disk for site in stage.sites if site is not last],
-            jumps=jumps(strikes),
+            world=injector.world.disk,
+            others=[site.disk for site in injector.sites if site is not last],
+            jumps=jumps(injected),
         )
         outcome = conclude(
-            self._soak, last.config, evidence, self._started_wall_ns, strikes, self._samples
+            self._soak, last.config, evidence, self._started_wall_ns, injected, self._samples
         )
         outcome.settlements = self._operator.settlements
         outcome.violations += self._troubles + list(self._crashes(evidence))
@@ -161,45 +161,45 @@ class _Run:
         for entry in evidence.log:
             if entry["event"] == "process_failed" and "traceback" in entry:
                 yield f"crash: {entry['actor']}: {entry['text']}"
-        for site in (self._stage.world, *self._stage.sites):
+        for site in (self._injector.world, *self._injector.sites):
             yield from (f"crash: a supervisor: {words}" for words in site.own_exits)
-        if (world := self._stage.world.last_status) and world.actor(SIM).restarts:
+        if (world := self._injector.world.last_status) and world.actor(SIM).restarts:
             yield "crash: the simulator was restarted"
 
     def _strike(self, fault: Fault, retries: int) -> None:
         """One that finds no target, or the like of itself still lasting, waits a little."""
-        site, blow = self._stage.leader, None
+        site, action = self._injector.leader, None
         at, wall_ns = self._elapsed(), time.time_ns()
         if site and self._may_strike(fault):
-            blow = self._stage.strike(fault, site)
-        if site and blow:
-            fault = replace(fault, target=blow.target or fault.target)
+            action = self._injector.strike(fault, site)
+        if site and action:
+            fault = replace(fault, target=action.target or fault.target)
             self._show(f"{at:7.1f} s  {site.name} {fault.kind} {fault.target}".rstrip())
             self._lasting.add((fault.kind, fault.target))
-            strike = Strike(fault=fault, at=at, wall_ns=wall_ns, site=site.name)
-            self._agenda.enter(fault.seconds, 0, self._end, (strike, blow))
+            strike = InjectedFault(fault=fault, at=at, wall_ns=wall_ns, site=site.name)
+            self._agenda.enter(fault.seconds, 0, self._end, (strike, action))
         elif retries and at < self._soak.seconds:
             self._agenda.enter(_RETRY_SECONDS, 0, self._strike, (fault, retries - 1))
 
     def _may_strike(self, fault: Fault) -> bool:
         """A takeover across the change of day halts by design, as no venue replays yesterday."""
-        stage = self._stage
-        if len(stage.sites) > 1:
-            if self._rolling_from and not stage.journals_day() > self._rolling_from:
+        injector = self._injector
+        if len(injector.sites) > 1:
+            if self._rolling_from and not injector.journals_day() > self._rolling_from:
                 return False
             if fault.kind is Kind.DAY_ROLLOVER:
                 is_settled = not self._lasting and self._elapsed() > self._ended_at + _STALE_SECONDS
                 if not (is_settled and self._is_ready()):
                     return False
-                self._rolling_from = stage.journals_day()
+                self._rolling_from = injector.journals_day()
         return (fault.kind, fault.target) not in self._lasting
 
-    def _end(self, strike: Strike, blow: Blow) -> None:
+    def _end(self, strike: InjectedFault, action: FaultAction) -> None:
         def count() -> None:
-            if blow.worked():
-                self._strikes.append(strike)
+            if action.worked():
+                self._injected.append(strike)
 
-        blow.end()
+        action.end()
         self._lasting.discard((strike.fault.kind, strike.fault.target))
         self._ended_at = self._elapsed()
         lasted = round(self._ended_at - strike.at, 3)
@@ -208,8 +208,8 @@ class _Run:
 
     def _sample(self) -> None:
         at = round(self._elapsed(), 3)
-        for site in (self._stage.world, *self._stage.sites):
-            place = "world" if site is self._stage.world else site.name
+        for site in (self._injector.world, *self._injector.sites):
+            place = "world" if site is self._injector.world else site.name
             for actor, process in site.working().items():
                 with contextlib.suppress(psutil.Error):
                     sample = Sample(
@@ -223,20 +223,20 @@ class _Run:
                     self._samples.append(sample)
 
     def _is_ready(self) -> bool:
-        return all(site.status and site.status.ready for site in self._stage.sites)
+        return all(site.status and site.status.ready for site in self._injector.sites)
 
     def _orders(self) -> int:
-        status = self._stage.world.status
+        status = self._injector.world.status
         return status.actor(SIM).counters.get("accepted", 0) if status else 0
 
     def _is_at_rest(self) -> bool:
         with contextlib.suppress(ControlError):
-            if (leader := self._stage.leader) and self._is_ready():
+            if (leader := self._injector.leader) and self._is_ready():
                 return not leader.client.request(RISK, "overview")["orders"]
         return False
 
     def _describe(self) -> str:
-        return "; ".join(site.describe() for site in self._stage.sites)
+        return "; ".join(site.describe() for site in self._injector.sites)
 
     def _need(self, condition: Callable[[], bool], seconds: float) -> None:
         if not self._wait(condition, seconds):
@@ -250,7 +250,7 @@ class _Run:
 
     def _turn(self, seconds: float) -> None:
         time.sleep(seconds)
-        for site in (self._stage.world, *self._stage.sites):
+        for site in (self._injector.world, *self._injector.sites):
             site.keep_running()
         # A request to a stopped process would hold up the plan.
         is_due = time.monotonic() >= self._visit_at and not self._lasting
@@ -260,7 +260,7 @@ class _Run:
 
     def _query(self, arguments: dict[str, Any], take: Callable[[list[Row]], None]) -> None:
         with contextlib.suppress(ControlError):
-            if (leader := self._stage.leader) and self._is_ready():
+            if (leader := self._injector.leader) and self._is_ready():
                 take(leader.client.request(VENUE, "query", **arguments))
 
     def _elapsed(self) -> float:

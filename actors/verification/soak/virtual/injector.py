@@ -1,11 +1,11 @@
-"""One virtual site or two with their exchange, and how each fault strikes them."""
+"""One virtual site or two with their exchange, and how each fault injected them."""
 
 from collections.abc import Callable
 from functools import partial
 from random import Random
 from typing import Any, Final, cast
 
-from actors.verification.soak.outcome import Strike
+from actors.verification.soak.outcome import InjectedFault
 from actors.verification.soak.plan import Fault, Kind
 from actors.verification.soak.project import Project
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
@@ -24,12 +24,12 @@ _MAX_STEPS_TO_KILL: Final = 6
 _KILL_WITHIN_NS: Final = 300 * MILLISECOND_NS
 
 
-class Stage:
+class VirtualInjector:
     def __init__(self, project: Project, seed: int) -> None:
-        self.strikes: list[Strike] = []
+        self.injected: list[InjectedFault] = []
         self.pair: VirtualSites | None = None
         self.sites: dict[str, VirtualSystem]
-        self._random = Random(f"stage/{seed}")
+        self._random = Random(f"injector/{seed}")
         if len(project.sites) > 1:
             configs = {site: load_config(project.config, site) for site in project.sites}
             self.pair = VirtualSites(configs, load_config(project.world), seed)
@@ -88,7 +88,7 @@ class Stage:
 
     def _note(self, site: str, fault: Fault) -> None:
         at = (self.wall_ns - self._started_wall_ns) / SECOND_NS
-        self.strikes.append(Strike(fault=fault, at=at, wall_ns=self.wall_ns, site=site))
+        self.injected.append(InjectedFault(fault=fault, at=at, wall_ns=self.wall_ns, site=site))
         self.calm_wall_ns = max(self.calm_wall_ns, self.wall_ns + _length_ns(fault))
 
     def _hold(self, fault: Fault, switch: Callable[[bool], None]) -> None:

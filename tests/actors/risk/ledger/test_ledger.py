@@ -262,8 +262,8 @@ def test_held_and_assumed_orders_leave_nothing_behind(books):
 def test_a_snapshot_does_not_grow_with_the_number_of_lots(books):
     for step in range(2 * MAX_LOTS):
         books.trade(BOND, BUY, 1, 100 + step % 2)
-    (pocket,) = books.account.exposure(BOND).save()
-    assert len(pocket.lots) == MAX_LOTS
+    (lots,) = books.account.exposure(BOND).save()
+    assert len(lots.lots) == MAX_LOTS
     assert books.account.position(None, BOND).long_price == 100.5 * YUAN
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from actors.sim.exchange import exchange as engine
-from actors.sim.exchange import state as register
+from actors.sim.exchange import state
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.facts import Event, Execution, Received
 from runtime.core.actor import SECOND_NS, Actor
@@ -227,7 +227,7 @@ def test_orders_and_numbers_survive_a_kill(monkeypatch, segment_bytes):
 
 def test_memory_is_bounded_and_the_journal_keeps_everything(trader, monkeypatch):
     monkeypatch.setattr(engine, "MAX_OPEN_ORDERS", 2)
-    monkeypatch.setattr(register, "MAX_ENDED_ORDERS", 3)
+    monkeypatch.setattr(state, "MAX_ENDED_ORDERS", 3)
     for number in range(10):
         trader.submit(str(number), BUY, 100, 999)
     assert [order.id for order in trader.rig.actor.exchange.orders("a")] == list("78901")
@@ -235,7 +235,7 @@ def test_memory_is_bounded_and_the_journal_keeps_everything(trader, monkeypatch)
 
 
 def test_orders_of_earlier_days_make_room_long_before_todays(trader, monkeypatch):
-    monkeypatch.setattr(register, "MAX_ENDED_WITH_EARLIER_DAYS", 3)
+    monkeypatch.setattr(state, "MAX_ENDED_WITH_EARLIER_DAYS", 3)
 
     def ended_after(order_ids):
         for order_id in order_ids:

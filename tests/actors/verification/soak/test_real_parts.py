@@ -7,7 +7,7 @@ import time
 import pytest
 
 from actors.verification.soak import report
-from actors.verification.soak.outcome import Outcome, Sample, Soak, Strike
+from actors.verification.soak.outcome import InjectedFault, Outcome, Sample, Soak
 from actors.verification.soak.plan import Fault, Kind
 from actors.verification.soak.real.clock import MovableClock
 from actors.verification.soak.real.relay import Relay
@@ -78,7 +78,9 @@ def outcome(**changes):
 
 def test_the_timeline_has_a_lane_for_each_actor_of_each_site():
     kill = Fault(1, Kind.KILL, "risk")
-    faults = [Strike(fault=kill, at=1, wall_ns=0, site=s, recovery_seconds=0.75) for s in "ab"]
+    faults = [
+        InjectedFault(fault=kill, at=1, wall_ns=0, site=s, recovery_seconds=0.75) for s in "ab"
+    ]
     page = report.render(outcome(faults=faults, samples=life(), latencies=[(2, 0.004)]))
     for text in ("a: risk", "b: risk", "trading after 0.75 s", "4.0 ms", "40.0 → 40.0"):
         assert text in page

@@ -6,6 +6,7 @@ from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.journal import journal
 from runtime.core.process.remote_peers import MAX_QUEUED_MESSAGES
+from runtime.core.streams import durable
 from runtime.core.streams.durable import StreamReader, StreamWriter
 from runtime.core.streams.frames import Resume
 from runtime.core.virtual.host import Crash, VirtualHost
