@@ -29,6 +29,7 @@ from runtime.core.virtual.direct import NEVER_NS, DirectHost, DirectIo
 from runtime.model.control import Directive
 from runtime.model.market import DAY_DIGITS, Book
 from runtime.model.prices import SCALE
+from runtime.model.units import Day, MarketTime
 
 _SETTLING_NS: Final = 5 * SECOND_NS  # before and after the day; more than any round trip
 
@@ -127,7 +128,7 @@ class _Engine(DirectHost):
             self._outcome.note_profit(self.now_ns, self._ledger)
         super().flush(io)
 
-    def _open_exchange(self, market_time: int) -> PriorityExchange:
+    def _open_exchange(self, market_time: MarketTime) -> PriorityExchange:
         config, sim = self._config, self._sim
         io = DirectIo(SIM, 0, self._outcome.note_log, self.now_ns, self.now_ns)
         exchange = PriorityExchange(io, config.instruments, strict_stocks=sim.strict_stocks)
@@ -137,7 +138,7 @@ class _Engine(DirectHost):
             except ValueError as error:
                 raise config.error(SIM, f"accounts.{venue}: {error}") from None
             exchange.open_account(venue, *opening)
-        exchange.begin_day(market_time // DAY_DIGITS)
+        exchange.begin_day(Day(market_time // DAY_DIGITS))
         return exchange
 
     def _build_venue(self, io: DirectIo) -> Actor:

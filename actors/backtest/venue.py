@@ -11,6 +11,7 @@ from runtime.core.config import Config
 from runtime.model.accounts import Statement
 from runtime.model.messages import Report
 from runtime.model.orders import Feature, Fill, Order
+from runtime.model.units import Price
 
 # Makes a call at the other end of the line, one latency later.
 Line = Callable[[Callable[[], None]], None]
@@ -74,7 +75,7 @@ class DirectVenue(Venue):
         order, terms = execution.order, execution.order.terms
         self._report(order)
         if execution.event is Event.TRADED:
-            trade = (execution.symbol, execution.side, execution.quantity, execution.price)
+            trade = (execution.symbol, execution.side, execution.quantity, Price(execution.price))
             total = order.filled if execution.symbol == terms.symbol else 0
             details = (execution.market_time, total, terms.offset, terms.hedge)
             self.desk.fill(Fill(str(execution.number), order.id, *trade, *details))

@@ -22,6 +22,7 @@ from runtime.core.disk import FolderDisk
 from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
 from runtime.model.prices import format_scaled
+from runtime.model.units import MarketTime
 from runtime.supervisor.client import Client, ControlError, launch
 
 MAX_SECONDS: Final = 3600
@@ -134,7 +135,7 @@ class _Tour:
         actors = self._status.actors
         return summarise(self._client.config, evidence, actors, ticks, self._recovery_seconds)
 
-    def _narrate(self, market_time: int | None) -> None:
+    def _narrate(self, market_time: MarketTime | None) -> None:
         history = read_history(self._disk)
         for order in history.orders.values():
             if order.denial and order.denial.rule not in self._rules_shown:

@@ -60,7 +60,7 @@ class RiskActor(Actor):
         )
         self._takeover = Takeover(config, io, halts)
         ledger.on_change, ledger.owner_of = self._on_change, self._takeover.owner
-        ledger.on_fill = self._overview.note_fill
+        ledger.on_fill, ledger.on_dispute = self._overview.note_fill, self._breaks.dispute
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
         self._swept: set[str] = set()  # strategies that are down, and whose orders were cancelled
@@ -238,7 +238,7 @@ class RiskActor(Actor):
 
     def _new_order(self, strategy: str, request: m.NewOrder) -> None:
         is_inherited = request.token != self._token and self._takeover.is_inherited(request.token)
-        if self.ledger.find(request.id) and not is_inherited:
+        if self.ledger.find(request.id) and (request.denial or not is_inherited):
             self.io.warn("order_repeated", f"{strategy} sent order {request.id} again; ignored")
             return
         venue = self.config.strategies[strategy].venue

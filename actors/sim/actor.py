@@ -33,6 +33,7 @@ from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
 from runtime.model.errors import InputError
 from runtime.model.market import DAY_DIGITS, Book, MarketData
+from runtime.model.units import Day
 
 # By venue kind.
 FRONTS: Final[dict[str, type[Front]]] = {
@@ -196,7 +197,7 @@ class SimActor(Actor):
         if self._settings.feed and not self._gateway.playing:
             # A venue needs the trading day to become ready, and the recording waits for that.
             times = (market_time(frame) for _, frame, _ in self._source.play(b""))
-            self._exchange.begin_day(next(filter(None, times), 0) // DAY_DIGITS)
+            self._exchange.begin_day(Day(next(filter(None, times), 0) // DAY_DIGITS))
         if self._exchange.closed:
             self._gateway.stop()
         elif not self._awaited:
@@ -291,7 +292,7 @@ class SimActor(Actor):
         if self._gateway.catching_up:  # the exchange has traded on these already
             self._caught_up_books |= {item.symbol: item for item in items if isinstance(item, Book)}
             return
-        self._exchange.begin_day(self._gateway.trading_day)
+        self._exchange.begin_day(Day(self._gateway.trading_day))
         for item in items:
             self._exchange.on_market(item)
         self._quoter.follow_day()

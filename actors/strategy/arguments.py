@@ -24,6 +24,7 @@ from runtime.model.orders import (
     Trigger,
 )
 from runtime.model.prices import SCALE, format_scaled, to_scaled
+from runtime.model.units import NO_PRICE, Price
 
 E = TypeVar("E", bound=StrEnum)
 
@@ -82,7 +83,7 @@ class Reading:
         for key in sorted(options.keys() - Options.__annotations__.keys()):
             self.deny("bad_option", f"{key!r} is not one of {', '.join(Options.__annotations__)}")
         kind = self.choice(OrderType.LIMIT, options.get("type", "limit"), "type")
-        limit = 0
+        limit = NO_PRICE
         if kind in _PRICED:
             limit = self.price(price, name, signed=bool(legs))
         elif price is not OMITTED:
@@ -116,16 +117,16 @@ class Reading:
             return 0
         return whole
 
-    def price(self, value: object, symbol: str, name: str = "price", signed: bool = False) -> int:
+    def price(self, value: object, symbol: str, name: str = "price", signed: bool = False) -> Price:
         scaled = self._number(value, name)
         if abs(scaled) > MAX_PRICE * SCALE or (scaled <= 0 and not signed):
             self.deny(f"bad_{name}", f"the {name} {format_scaled(scaled)} is out of range")
-            return 0
+            return NO_PRICE
         instrument = self._instruments.get(symbol)
         if instrument and scaled % instrument.tick:
             tick = format_scaled(instrument.tick)
             self.deny("tick", f"the {name} {format_scaled(scaled)} is not a multiple of {tick}")
-        return scaled
+        return Price(scaled)
 
     def choice(self, fallback: E, value: object, name: str) -> E:
         members = _members(type(fallback))
@@ -155,7 +156,7 @@ class Reading:
         if when.symbol is not OMITTED and symbol not in self._settings.followed:
             self.deny("bad_condition", f"{symbol!r} is in neither `symbols` nor `watch`")
         above, below = [
-            0 if level is OMITTED else self.price(level, symbol or own_symbol, "condition")
+            NO_PRICE if level is OMITTED else self.price(level, symbol or own_symbol, "condition")
             for level in (when.at_or_above, when.at_or_below)
         ]
         from_time = 0 if when.from_time is OMITTED else self._time_of_day(when.from_time)

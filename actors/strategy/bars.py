@@ -9,6 +9,7 @@ from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.model.instruments import split_symbol
 from runtime.model.market import Book, TradePrint
 from runtime.model.prices import SCALE
+from runtime.model.units import MarketTime
 
 MAX_BAR_SECONDS: Final = 4 * 3600
 # How long past a bar's end a silent market is waited for.
@@ -63,7 +64,7 @@ class BarBuilder:
         if book.volume > before and book.last:
             self._add(now_ms, book.last, book.volume - before)
 
-    def _advance(self, market_time: int) -> int:
+    def _advance(self, market_time: MarketTime) -> int:
         if not (now_ms := to_milliseconds(market_time)):
             return 0
         if now_ms % DAY_MS // 1000 in self._close_seconds:

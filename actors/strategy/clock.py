@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Final
 
 from runtime.model.market import DAY_DIGITS
+from runtime.model.units import MarketTime
 
 DAY_MS: Final = 86_400_000
 
@@ -17,7 +18,7 @@ def to_date(digits: int) -> date | None:
         return None
 
 
-def to_milliseconds(market_time: int) -> int:
+def to_milliseconds(market_time: MarketTime) -> int:
     """From a midnight long ago. 0 if the source gave no date."""
     digits, clock = divmod(market_time, DAY_DIGITS)
     if (day := to_date(digits)) is None:
@@ -30,6 +31,6 @@ def from_milliseconds(milliseconds: int) -> datetime:
     return datetime.min + timedelta(milliseconds=milliseconds)
 
 
-def to_datetime(market_time: int) -> datetime | None:
+def to_datetime(market_time: MarketTime) -> datetime | None:
     milliseconds = to_milliseconds(market_time)
     return from_milliseconds(milliseconds) if milliseconds else None

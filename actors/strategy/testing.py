@@ -25,6 +25,7 @@ from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.market import Book, MarketData, Phase, TradePrint, pack_depth
 from runtime.model.orders import Denial, Fill, Offset, Order, OrderState, Position, Side
 from runtime.model.prices import Number, to_scaled
+from runtime.model.units import Day, MarketTime
 
 S = TypeVar("S", bound=Strategy)
 
@@ -53,7 +54,7 @@ class _Io(Reporting):
     def record(self, fact: Tagged) -> None:
         self.facts.append(fact)
 
-    def roll_day(self, trading_day: int) -> None:
+    def roll_day(self, trading_day: Day) -> None:
         """There is one journal for all days."""
 
     def send(self, peer: str, message: m.Message) -> None:
@@ -213,7 +214,7 @@ class Bench(Generic[S]):
                 symbol: carried_over(held) for symbol, held in self._positions.items()
             }
         with self.turn():
-            self._inbox.append(m.TradingDay(_VENUE, int(f"{day:%Y%m%d}")))
+            self._inbox.append(m.TradingDay(_VENUE, Day(int(f"{day:%Y%m%d}"))))
 
     def restart(self) -> None:
         """As after a crash: only `state` and positions are kept, and open orders are cancelled."""
@@ -248,8 +249,8 @@ class Bench(Generic[S]):
         raise RuntimeError("the strategy answers every report with another request, without end")
 
     @property
-    def _market_time(self) -> int:
-        return int(f"{self.now:%Y%m%d%H%M%S%f}") // 1000
+    def _market_time(self) -> MarketTime:
+        return MarketTime(int(f"{self.now:%Y%m%d%H%M%S%f}") // 1000)
 
     def _show(self, data: MarketData) -> None:
         if data.symbol not in self._config.subscribers():

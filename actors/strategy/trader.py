@@ -29,6 +29,7 @@ from runtime.model.orders import (
     Side,
     Terms,
 )
+from runtime.model.units import NO_DAY, NO_PRICE, NO_TIME
 
 # Past this many messages that risk has yet to confirm, new orders are denied here.
 MAX_BACKLOG: Final = 2_000
@@ -51,7 +52,7 @@ class Trader:
         self.orders: dict[str, Order] = {}  # the active ones
         self.positions: dict[str, Position] = {}
         self.account = AccountState(self.settings.venue, False)
-        self.trading_day = 0
+        self.trading_day = NO_DAY
         self.state: dict[str, Any] = {}
         self.must_save = False  # the state may have changed, or an order may depend on it
         self.token = ""
@@ -131,7 +132,7 @@ class Trader:
         old = self.orders.get(order_id)
         if old is None or old.cancelling:
             reading.deny("not_active", f"order {order_id} has ended or is being cancelled")
-            return self._send(reading, old.terms if old else Terms("", Side.BUY, 0, 0))[0]
+            return self._send(reading, old.terms if old else Terms("", Side.BUY, 0, NO_PRICE))[0]
         terms = old.terms
         size = terms.quantity - old.filled if quantity is OMITTED else reading.quantity(quantity)
         terms = replace(terms, quantity=size)
@@ -226,7 +227,7 @@ class Trader:
             self.settings.venue,
             terms,
             self._io.wall_ns,
-            book.market_time if book else 0,
+            book.market_time if book else NO_TIME,
             condition=condition,
             replaces=replaces,
         )

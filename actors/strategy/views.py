@@ -11,6 +11,7 @@ from actors.strategy.clock import to_datetime
 from runtime.model import instruments, market, messages, orders
 from runtime.model.base import Data
 from runtime.model.prices import SCALE, Number
+from runtime.model.units import MarketTime
 
 
 @mypyc_attr(serializable=True)
@@ -126,7 +127,7 @@ class Print(Data, frozen=True):
     symbol: str
     price: float
     quantity: int
-    market_time: int
+    market_time: MarketTime
 
     @classmethod
     def of(cls, trade: market.TradePrint) -> "Print":
@@ -229,7 +230,7 @@ class Fill(Data, frozen=True):
     side: orders.Side
     quantity: int
     price: float
-    market_time: int
+    market_time: MarketTime
     offset: orders.Offset
 
     @classmethod

@@ -8,6 +8,7 @@ from actors.strategy.bars import MAX_BAR_SECONDS, BarBuilder
 from runtime.core.actor import Io
 from runtime.core.settings import suggest
 from runtime.model.market import Book, MarketData, TradePrint
+from runtime.model.units import NO_TIME
 
 MAX_INTERVALS: Final = 16
 _LEVEL_BYTES: Final = 16
@@ -22,7 +23,7 @@ class Watcher:
     def __init__(self, symbols: list[str], io: Io) -> None:
         self.books: dict[str, Book] = {}
         self.sources: dict[str, str] = {}
-        self.market_time = 0
+        self.market_time = NO_TIME
         self._symbols = symbols
         self._io = io
         self._bars: dict[str, dict[int, BarBuilder]] = {}

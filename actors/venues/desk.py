@@ -38,6 +38,7 @@ from runtime.model.messages import (
     VenueUp,
 )
 from runtime.model.orders import OPEN_STATES, Feature, Fill, Order, OrderState
+from runtime.model.units import NO_DAY, Day
 
 _WATCH_INTERVAL_NS: Final = 250 * MILLISECOND_NS
 
@@ -77,7 +78,7 @@ class Desk:
         self._max_age_ns = int(settings.max_order_age_seconds * SECOND_NS)
         self._reply_timeout_ns = int(settings.reply_timeout_seconds * SECOND_NS)
         self._stage = Stage.OFFLINE
-        self._trading_day = 0
+        self._trading_day = NO_DAY
         self._agreements = 0
         self._token = ""
         self._takes_cancels = False
@@ -114,14 +115,14 @@ class Desk:
 
     # What the protocol tells the desk.
 
-    def begin_day(self, trading_day: int) -> None:
+    def begin_day(self, trading_day: Day) -> None:
         """Call as soon as the venue names the day, before passing on any of its reports."""
         if trading_day != self._trading_day:
             self._trading_day = trading_day
             self._io.send(RISK, TradingDay(self._io.name, trading_day))
             self._io.roll_day(trading_day)
 
-    def logged_in(self, trading_day: int) -> None:
+    def logged_in(self, trading_day: Day) -> None:
         """Call once logged in and caught up on the venue's replay, and when the day changes."""
         self.begin_day(trading_day)
         self._io.session_up(self._session)

@@ -3,6 +3,7 @@
 from runtime.model.base import Data, Tagged
 from runtime.model.instruments import Instrument
 from runtime.model.orders import Hedge, Offset, Side
+from runtime.model.units import NO_PRICE, Price
 
 
 class Holding(Data, frozen=True):
@@ -13,14 +14,17 @@ class Holding(Data, frozen=True):
     today: int = 0
     yesterday: int = 0
     hedge: Hedge = Hedge.SPECULATION
-    price: int = 0  # the average opening price, or 0 if the venue gives none
+    price: Price = NO_PRICE  # the average opening price, or 0 if the venue gives none
 
     @property
     def quantity(self) -> int:
+        """Today's and earlier lots together."""
         return self.today + self.yesterday
 
 
 class Funds(Data, frozen=True):
+    """An account's money as the venue states it."""
+
     equity: int
     available: int  # after margin, and after what open orders have frozen
     margin: int = 0

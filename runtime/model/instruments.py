@@ -5,23 +5,30 @@ from typing import Final, Optional
 
 from runtime.model.base import Data, Tagged
 from runtime.model.orders import Offset, Side
+from runtime.model.units import NO_PRICE, Price
 
 RATE_SCALE: Final = 10**8
 _FEN: Final = 100  # scaled
 
 
 class InstrumentKind(StrEnum):
+    """Decides how a position is paid for, margined and settled."""
+
     STOCK = "stock"
     FUTURE = "future"
     OPTION = "option"
 
 
 class Fee(Data, frozen=True):
+    """One kind of fee, as a fixed part and a share of the value."""
+
     per_unit: int = 0  # scaled, for each share or lot
     rate: int = 0  # of the value, in parts of RATE_SCALE
 
 
 class Instrument(Tagged, frozen=True):
+    """The terms of one symbol. Its methods take scaled prices and return scaled money."""
+
     symbol: str
     kind: InstrumentKind
     tick: int  # scaled
@@ -31,14 +38,16 @@ class Instrument(Tagged, frozen=True):
     open_fee: Fee = Fee()  # for a stock, on buying
     close_fee: Fee = Fee()  # for a stock, on selling
     close_today_fee: "Optional[Fee]" = None  # none means as close_fee
-    reference_price: int = 0  # scaled; where a simulated market begins
+    reference_price: Price = NO_PRICE  # scaled; where a simulated market begins
     minimum_fee: int = 0  # scaled; the least commission on an order
     same_day_sale: bool = False  # a stock that is T+0
 
     def value(self, price: int, quantity: int) -> int:
+        """What that quantity is worth at that price."""
         return price * quantity * self.multiplier
 
     def margin(self, price: int, quantity: int) -> int:
+        """The margin rate of that value, rounded to the fen."""
         return _to_fen(self.value(price, quantity) * self.margin_rate)
 
     def held_margin(self, side: Side, price: int, quantity: int) -> int:
@@ -49,7 +58,7 @@ class Instrument(Tagged, frozen=True):
             return self.value(price, quantity) + self.margin(price, quantity)
         return 0
 
-    def opening_cost(self, side: Side, price: int, quantity: int) -> int:
+    def opening_cost(self, side: Side, price: Price, quantity: int) -> int:
         """The cash or the margin, and the fee."""
         if not quantity:
             return 0

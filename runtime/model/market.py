@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Final
 
 from runtime.model.base import Tagged
+from runtime.model.units import NO_PRICE, NO_TIME, MarketTime, Price
 
 Level = tuple[int, int]  # price, size
 
@@ -18,6 +19,8 @@ _LEVEL: Final = struct.Struct("<qq")
 
 
 class Phase(StrEnum):
+    """What the exchange is doing with a symbol."""
+
     UNKNOWN = "unknown"
     PRE_OPEN = "pre_open"
     OPENING_AUCTION = "opening_auction"
@@ -40,30 +43,32 @@ class Book(Tagged, frozen=True):
     """
 
     symbol: str
-    market_time: int
-    bid: int
-    ask: int
+    market_time: MarketTime
+    bid: Price
+    ask: Price
     bid_depth: bytes
     ask_depth: bytes
-    last: int = 0
+    last: Price = NO_PRICE
     volume: int = 0
     phase: Phase = Phase.UNKNOWN
     stale: bool = False  # a gap is open, so this may not be the market
-    previous_close: int = 0
-    upper_limit: int = 0
-    lower_limit: int = 0
+    previous_close: Price = NO_PRICE
+    upper_limit: Price = NO_PRICE
+    lower_limit: Price = NO_PRICE
     from_snapshot: bool = False  # the exchange's periodic picture, not built tick by tick
-    auction_price: int = 0  # at which a call auction would match now
+    auction_price: Price = NO_PRICE  # at which a call auction would match now
     auction_volume: int = 0
     auction_surplus: int = 0  # left unmatched: above 0 of bids, below 0 of asks
-    previous_settlement: int = 0  # of futures and options
+    previous_settlement: Price = NO_PRICE  # of futures and options
 
     @property
     def bids(self) -> list[Level]:
+        """Prices and sizes, best first."""
         return unpack_depth(self.bid_depth)
 
     @property
     def asks(self) -> list[Level]:
+        """Prices and sizes, best first."""
         return unpack_depth(self.ask_depth)
 
 
@@ -71,8 +76,8 @@ class TradePrint(Tagged, frozen=True):
     """A trade between any two parties in the market."""
 
     symbol: str
-    market_time: int
-    price: int
+    market_time: MarketTime
+    price: Price
     quantity: int
 
 
@@ -80,8 +85,15 @@ MarketData = Book | TradePrint
 
 
 def pack_depth(levels: Sequence[Level]) -> bytes:
+    """Takes scaled prices and sizes, best first, and returns the depth of a Book."""
     return b"".join(_LEVEL.pack(price, size) for price, size in levels)
 
 
 def unpack_depth(packed: bytes) -> list[Level]:
+    """Takes the depth of a Book, and returns its scaled prices and sizes."""
     return list(_LEVEL.iter_unpack(packed))
+
+
+def empty_book(symbol: str) -> Book:
+    """Returns the book of a symbol of which nothing is known yet."""
+    return Book(symbol, NO_TIME, NO_PRICE, NO_PRICE, b"", b"")

@@ -8,6 +8,7 @@ second order.
 from runtime.model.accounts import AccountNews
 from runtime.model.base import Tagged
 from runtime.model.orders import Condition, Denial, Fill, Order, OrderState, Position, Terms
+from runtime.model.units import NO_PRICE, NO_TIME, Day, MarketTime, Price
 
 
 class Hello(Tagged, frozen=True):
@@ -29,7 +30,7 @@ class NewOrder(Tagged, frozen=True):
     venue: str
     terms: Terms
     created_wall_ns: int
-    market_time: int = 0
+    market_time: MarketTime = NO_TIME
     denial: Denial | None = None  # already found by the strategy's own process
     condition: Condition | None = None
     # Cancels that order first. What it fills meanwhile is taken off this one's quantity.
@@ -85,7 +86,7 @@ class TradingDay(Tagged, frozen=True):
     """Venue to risk to strategy. It precedes the day's reports, whose fill ids start again."""
 
     venue: str
-    day: int  # YYYYMMDD
+    day: Day  # YYYYMMDD
 
 
 class VenueUp(Tagged, frozen=True):
@@ -146,7 +147,7 @@ class Report(Tagged, frozen=True):
     order_id: str
     state: OrderState
     filled: int = 0
-    average_price: int = 0
+    average_price: Price = NO_PRICE
     venue_order_id: str = ""
     reason: str = ""
     terms: Terms | None = None  # lets the ledger adopt an order that it has never seen

@@ -4,22 +4,29 @@ from enum import StrEnum
 from typing import Final, Optional
 
 from runtime.model.base import Data, Tagged
+from runtime.model.units import NO_PRICE, NO_TIME, MarketTime, Price
 
 
 class Side(StrEnum):
+    """The direction of an order or a fill."""
+
     BUY = "buy"
     SELL = "sell"
 
     @property
     def sign(self) -> int:
+        """1 for a buy and -1 for a sale."""
         return 1 if self is Side.BUY else -1
 
     @property
     def opposite(self) -> "Side":
+        """The other side."""
         return Side.SELL if self is Side.BUY else Side.BUY
 
 
 class OrderType(StrEnum):
+    """How an order is priced, or what it asks to be done with an option."""
+
     LIMIT = "limit"
     MARKET = "market"
     STOP = "stop"
@@ -30,12 +37,16 @@ class OrderType(StrEnum):
 
 
 class TimeInForce(StrEnum):
+    """How long an order may rest."""
+
     DAY = "day"
     IOC = "ioc"
     FOK = "fok"
 
 
 class Offset(StrEnum):
+    """Whether a futures or options order opens or closes, and which lots."""
+
     NONE = "none"  # stocks
     OPEN = "open"
     CLOSE = "close"
@@ -45,6 +56,8 @@ class Offset(StrEnum):
 
 
 class Hedge(StrEnum):
+    """The purpose flag of China's futures exchanges. Positions are held apart by it."""
+
     SPECULATION = "speculation"
     ARBITRAGE = "arbitrage"
     HEDGE = "hedge"
@@ -90,6 +103,8 @@ class Trigger(StrEnum):
 
 
 class OrderState(StrEnum):
+    """Where an order stands. `actors/risk/ledger/transitions.py` has the legal changes."""
+
     PENDING = "pending"  # passed risk; the venue has not answered yet
     WORKING = "working"
     UNKNOWN = "unknown"  # an answer is overdue; still open, and still counted against limits
@@ -120,6 +135,8 @@ class Feature(StrEnum):
 
 
 class Leg(Data, frozen=True):
+    """One symbol of a combination, and which way it is traded."""
+
     symbol: str
     side: Side
 
@@ -130,12 +147,12 @@ class Terms(Data, frozen=True):
     symbol: str
     side: Side
     quantity: int
-    price: int  # 0 where the type has no limit price
+    price: Price  # 0 where the type has no limit price
     type: OrderType = OrderType.LIMIT
     time_in_force: TimeInForce = TimeInForce.DAY
     offset: Offset = Offset.NONE
     hedge: Hedge = Hedge.SPECULATION
-    stop_price: int = 0
+    stop_price: Price = NO_PRICE
     # A combination trades each leg for its quantity, at a net price that may be 0 or less. Its
     # symbol and side are the first leg's. Each leg has fills; the first leg's count as the order's.
     legs: "tuple[Leg, ...]" = ()
@@ -146,6 +163,7 @@ class Terms(Data, frozen=True):
 
     @property
     def is_exercise(self) -> bool:
+        """Whether it exercises or abandons an option, and so makes no trade."""
         return self.type is OrderType.EXERCISE or self.type is OrderType.ABANDON
 
     @property
@@ -155,6 +173,7 @@ class Terms(Data, frozen=True):
 
     @property
     def features(self) -> set[Feature]:
+        """What a venue must be able to carry for this order."""
         needs = set()
         if need := _TYPE_FEATURES.get(self.type):
             needs.add(need)
@@ -185,8 +204,8 @@ class Condition(Data, frozen=True):
     """When risk should check and send an order that it holds. Every part given must be met."""
 
     symbol: str = ""  # whose market is watched; empty means the order's own
-    at_or_above: int = 0  # the last price
-    at_or_below: int = 0
+    at_or_above: Price = NO_PRICE  # the last price
+    at_or_below: Price = NO_PRICE
     from_time: int = 0  # market time of day, as the digits HHMMSSsss
     when_open: bool = False  # parked until the market and the venue take orders
 
@@ -208,7 +227,7 @@ class Order(Tagged, frozen=True):
     venue: str
     terms: Terms
     created_wall_ns: int
-    market_time: int = 0  # of the book that the strategy last saw
+    market_time: MarketTime = NO_TIME  # of the book that the strategy last saw
     state: OrderState = OrderState.PENDING
     filled: int = 0
     filled_value: int = 0  # the sum of price times quantity
@@ -239,6 +258,7 @@ class Order(Tagged, frozen=True):
 
     @property
     def is_active(self) -> bool:
+        """It is open, or held by risk."""
         return self.state in OPEN_STATES or self.state is OrderState.HELD
 
     @property
@@ -255,6 +275,7 @@ class Order(Tagged, frozen=True):
         return any(self.leg_filled(leg.symbol) < self.filled for leg in self.terms.legs[1:])
 
     def leg_filled(self, symbol: str) -> int:
+        """Takes the symbol of one leg, and returns how much of it has filled."""
         if symbol == self.terms.symbol:
             return self.filled
         return self.legs_filled.get(symbol, 0) if self.legs_filled else 0
@@ -276,14 +297,16 @@ class Fill(Tagged, frozen=True):
     symbol: str
     side: Side
     quantity: int
-    price: int
-    market_time: int = 0
+    price: Price
+    market_time: MarketTime = NO_TIME
     cumulative: int = 0  # the order's total after this fill, where the protocol gives it
     offset: Offset = Offset.NONE
     hedge: Hedge = Hedge.SPECULATION
 
 
 class Position(Tagged, frozen=True):
+    """What an account or a strategy holds of one symbol. Prices and money are scaled."""
+
     venue: str
     symbol: str
     quantity: int = 0  # net: negative when short
@@ -293,8 +316,8 @@ class Position(Tagged, frozen=True):
     short_today: int = 0
     long_closable: int = 0  # after open orders; for a stock, what may be sold today
     short_closable: int = 0
-    long_price: int = 0  # the average opening price
-    short_price: int = 0
+    long_price: Price = NO_PRICE  # the average opening price
+    short_price: Price = NO_PRICE
     realised: int = 0  # this and the rest are the trading day's
     open_profit: int = 0
     fees: int = 0

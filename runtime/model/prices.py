@@ -3,6 +3,8 @@
 from decimal import Context, Decimal, InvalidOperation
 from typing import Final
 
+from runtime.model.units import Price
+
 SCALE: Final = 10_000
 # Far above any real price or sum, and inside the 64 bits that messages carry.
 MAX_SCALED: Final = 10**18
@@ -15,7 +17,7 @@ _CONTEXT: Final = Context(prec=28, traps=[])
 Number = int | float | str | Decimal
 
 
-def to_scaled(value: object) -> int:
+def to_scaled(value: object) -> Price:
     """Converts currency units exactly, or raises ValueError. Nothing is ever rounded.
 
     A float cannot hold most decimals, so one that is off only in its last few bits, as 0.1 + 0.2
@@ -24,7 +26,7 @@ def to_scaled(value: object) -> int:
     if isinstance(value, float) and abs(value) < _MAX_EXACT_FLOAT:
         nearest = round(value * SCALE)
         if abs(value * SCALE - nearest) <= abs(nearest) * FLOAT_NOISE:
-            return nearest
+            return Price(nearest)
     try:
         units = Decimal(str(value))
     except InvalidOperation:
@@ -36,7 +38,7 @@ def to_scaled(value: object) -> int:
     scaled = int(units.scaleb(4, _CONTEXT))
     if Decimal(scaled).scaleb(-4, _CONTEXT) != units:
         raise ValueError(f"{value} has more than four decimal places")
-    return scaled
+    return Price(scaled)
 
 
 def format_scaled(scaled: int) -> str:
@@ -48,4 +50,5 @@ def format_scaled(scaled: int) -> str:
 
 
 def to_decimal(scaled: int) -> Decimal:
+    """Takes a scaled amount, and returns it exactly in currency units."""
     return Decimal(format_scaled(scaled))

@@ -14,6 +14,7 @@ from runtime.model.errors import BulkheadError
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.market import Book, Phase
 from runtime.model.orders import Offset, Order, Side, Terms
+from runtime.model.units import NO_TIME, Price
 
 _CHECKS = 5_000
 _KINDS = {"000001.SZ": InstrumentKind.STOCK, "SR501.CZCE": InstrumentKind.FUTURE}
@@ -71,16 +72,16 @@ def _buy(number: int) -> tuple[Order, Book]:
     """The stock and the future in turn, each order at its own price."""
     symbol = list(_KINDS)[number % 2]
     offset = Offset.OPEN if number % 2 else Offset.NONE
-    terms = Terms(symbol, Side.BUY, 100, 5_000_000 - 100 * number, offset=offset)
+    terms = Terms(symbol, Side.BUY, 100, Price(5_000_000 - 100 * number), offset=offset)
     book = Book(
         symbol,
-        0,
-        5_000_000,
-        5_000_100,
+        NO_TIME,
+        Price(5_000_000),
+        Price(5_000_100),
         b"",
         b"",
         phase=Phase.CONTINUOUS,
-        upper_limit=9_000_000,
-        lower_limit=100,
+        upper_limit=Price(9_000_000),
+        lower_limit=Price(100),
     )
     return Order(str(number), "one", "broker", terms, 0), book

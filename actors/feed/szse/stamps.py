@@ -9,6 +9,7 @@ from typing import Final
 from actors.feed.szse.layouts import LAYOUTS, SNAPSHOT_TYPES, TICK_TYPES, Layout, MsgType
 from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, frame_type
 from runtime.model.market import DAY_DIGITS, MARKET_ZONE
+from runtime.model.units import Day
 
 _TICK: Final = struct.Struct(">I4xHq")  # MsgType, ChannelNo, ApplSeqNum
 _SNAPSHOT_SECURITY: Final = slice(HEADER.size + 13, HEADER.size + 25)
@@ -65,6 +66,6 @@ def _midnight_ms(day: int) -> int:
     return int(midnight.timestamp()) * 1000
 
 
-def next_weekday(day: int) -> int:
+def next_weekday(day: int) -> Day:
     date = datetime.strptime(str(day), "%Y%m%d")
-    return int(f"{date + timedelta(days={4: 3, 5: 2}.get(date.weekday(), 1)):%Y%m%d}")
+    return Day(int(f"{date + timedelta(days={4: 3, 5: 2}.get(date.weekday(), 1)):%Y%m%d}"))

@@ -10,6 +10,7 @@ from actors.risk.ledger.portfolio import NO_MARK, Portfolio, open_profit
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Hedge, Offset, Position, Side
+from runtime.model.units import NO_DAY
 
 
 class Profit(NamedTuple):
@@ -27,7 +28,7 @@ class Profit(NamedTuple):
 class Balances:
     def __init__(self, venue: str, instruments: dict[str, Instrument]) -> None:
         self.venue = venue
-        self.trading_day = 0
+        self.trading_day = NO_DAY
         self.cash: int | None = None
         self.stated = False  # if not, we know only of our own fills
         self.marks: dict[str, Mark] = {}

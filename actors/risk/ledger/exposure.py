@@ -7,6 +7,7 @@ from typing import Final
 from actors.risk.ledger.lots import Age, SymbolLots, age_closed
 from runtime.model.orders import Hedge, Offset, Order, OrderType, Side, Terms
 from runtime.model.prices import MAX_SCALED
+from runtime.model.units import Price
 
 _LIMITED: Final = frozenset({OrderType.LIMIT, OrderType.STOP_LIMIT})
 
@@ -16,9 +17,9 @@ def has_limit(terms: Terms) -> bool:
     return terms.type in _LIMITED and not terms.legs
 
 
-def reach(terms: Terms, side: Side) -> int:
+def reach(terms: Terms, side: Side) -> Price:
     """The worst price that the order, or its leg on that side, would trade at."""
-    return terms.price if has_limit(terms) else side.sign * MAX_SCALED
+    return Price(terms.price if has_limit(terms) else side.sign * MAX_SCALED)
 
 
 def needs_funds(terms: Terms, side: Side) -> bool:
@@ -66,7 +67,7 @@ class OpenSide:
             heapq.heappop(self._heap)
         return None
 
-    def reaching(self, price: int) -> list[str]:
+    def reaching(self, price: Price) -> list[str]:
         """The orders that would trade at this price."""
         best = self.best()
         if best is None or self._sign * (best - price) < 0:
@@ -74,7 +75,7 @@ class OpenSide:
         levels = [ids for at, ids in self._by_price.items() if self._sign * (at - price) >= 0]
         return sorted(order_id for ids in levels for order_id in ids)
 
-    def rest(self, order_id: str, price: int) -> None:
+    def rest(self, order_id: str, price: Price) -> None:
         if price not in self._by_price:
             if len(self._heap) > 2 * len(self._by_price) + 16:
                 self._heap = sorted(-self._sign * held for held in self._by_price)
@@ -82,7 +83,7 @@ class OpenSide:
             self._by_price[price] = set()
         self._by_price[price].add(order_id)
 
-    def lift(self, order_id: str, price: int) -> None:
+    def lift(self, order_id: str, price: Price) -> None:
         if ids := self._by_price.get(price):
             ids.discard(order_id)
             if not ids:
@@ -116,9 +117,9 @@ class Exposure(SymbolLots):
     def worst_short(self) -> int:
         return self.short + self.sells.opening + max(self.sells.netting - self.long, 0)
 
-    def crossing(self, side: Side, price: int | None) -> list[str]:
+    def crossing(self, side: Side, price: Price | None) -> list[str]:
         """The open orders that a new one could trade with. No price, or 0, means any price."""
-        return self.side(side.opposite).reaching(price or side.sign * MAX_SCALED)
+        return self.side(side.opposite).reaching(Price(price or side.sign * MAX_SCALED))
 
     def free(self, side: Side, hedge: Hedge) -> tuple[int, int]:
         """Yesterday's lots, and today's, that open orders on that side have not claimed."""

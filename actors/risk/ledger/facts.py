@@ -6,6 +6,7 @@ from runtime.model.base import Data, Tagged
 from runtime.model.instruments import Instrument
 from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Hedge, Order, Side
+from runtime.model.units import NO_PRICE, Price
 
 
 class Booked(Tagged, frozen=True):
@@ -42,9 +43,9 @@ class Holds(Tagged, frozen=True):
 class Mark(Data, frozen=True):
     """A price of 0 is not known."""
 
-    price: int = 0
-    previous: int = 0  # the last settlement, at which earlier days' lots are carried
-    ceiling: int = 0  # the day's upper limit
+    price: Price = NO_PRICE
+    previous: Price = NO_PRICE  # the last settlement, at which earlier days' lots are carried
+    ceiling: Price = NO_PRICE  # the day's upper limit
 
 
 class Marked(Tagged, frozen=True):

@@ -10,13 +10,15 @@ from actors.risk.ledger import lifecycle, statements
 from actors.risk.ledger.account import Account
 from actors.risk.ledger.facts import Booked, Fact, Funded, Listed, Mark, Marked
 from actors.risk.ledger.portfolio import NO_MARK
+from actors.risk.ledger.transitions import Cause, is_legal
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.accounts import AccountNews, InstrumentList, Statement, VolumeLimit
 from runtime.model.base import Tagged
 from runtime.model.market import Book
-from runtime.model.messages import FillUpdate, OrderUpdate, Report, TradingDay
+from runtime.model.messages import Disputed, FillUpdate, OrderUpdate, Report, TradingDay
 from runtime.model.orders import OPEN_STATES, Fill, Offset, Order, OrderState, Terms
+from runtime.model.units import NO_PRICE, Day, MarketTime, Price
 
 # Prices are journalled this often, for reports and for a rollover across a stop.
 _MARK_INTERVAL_NS: Final = SECOND_NS
@@ -30,13 +32,14 @@ class Ledger:
         # Called with an order before and after each change, but not during recovery.
         self.on_change: Callable[[Order | None, Order], None] = lambda before, after: None
         self.on_fill: Callable[[Booked], None] = lambda booked: None
+        self.on_dispute: Callable[[str, Disputed], None] = lambda venue, dispute: None
         # Given a venue, an id and a symbol, names the strategy of an order that is new to us.
         self.owner_of: Callable[[str, str, str], str] = lambda venue, order_id, symbol: ""
         self._config = config
         self._strategies = config.strategies
         self._io = io
         # For orders whose reported total is ahead of their fills.
-        self._average_prices: dict[str, int] = {}
+        self._average_prices: dict[str, Price] = {}
         self._statements: dict[str, Statement] = {}  # the last with holdings, until a fill
         # By venue: symbols that a book has priced in this run and day; those that none had when
         # the venue gave its funds; and those whose price is not yet journalled.
@@ -79,9 +82,9 @@ class Ledger:
                 return order
         return None
 
-    def put(self, order: Order, *, is_news: bool = True) -> None:
-        self._change(self.accounts[order.venue], order)
-        if is_news and order.strategy in self._strategies:
+    def put(self, order: Order, cause: Cause = Cause.DECISION, *, is_news: bool = True) -> None:
+        is_changed = self._change(self.accounts[order.venue], order, cause)
+        if is_changed and is_news and order.strategy in self._strategies:
             self._io.send(order.strategy, OrderUpdate(order))
 
     def begin_day(self, day: TradingDay) -> bool:
@@ -153,7 +156,8 @@ class Ledger:
         account, fill = self.accounts[venue], report.fill
         known = account.live.get(report.order_id)
         if fill and known and _is_plain_fill(known, fill) and not account.has_booked(fill):
-            self._book(account, self._reported(known, report), fill)  # both as one change
+            # Both as one change.
+            self._book(account, self._reported(known, report), fill, Cause.REPORT)
             return
         self._take_state(account, report)
         if fill:
@@ -174,7 +178,7 @@ class Ledger:
         account = self.accounts[venue]
         for order in self.short_of_fills(venue):
             prices = {s: account.marks.get(s, NO_MARK).price for s, _ in order.terms.sides}
-            average = self._average_prices.get(order.id, 0)
+            average = self._average_prices.get(order.id, NO_PRICE)
             for fill in lifecycle.missing_fills(order, average, prices):
                 text = f"{venue} shows {fill.quantity} more filled on order {order.id}"
                 self._io.warn("fill_inferred", text)
@@ -199,7 +203,7 @@ class Ledger:
                 return
             order = self._adopt(venue, report.order_id, report.terms)
         if (changed := self._reported(order, report)) != known:
-            self.put(changed)
+            self.put(changed, lifecycle.cause_of(order, report))
 
     def _reported(self, order: Order, report: Report) -> Order:
         changed = lifecycle.after_report(order, report)
@@ -207,7 +211,7 @@ class Ledger:
             self._average_prices[order.id] = report.average_price
         return changed
 
-    def _book(self, account: Account, order: Order, fill: Fill) -> None:
+    def _book(self, account: Account, order: Order, fill: Fill, cause: Cause = Cause.FILL) -> None:
         terms = order.terms
         if terms.is_exercise:
             fill = replace(fill, price=0, offset=Offset.CLOSE, hedge=terms.hedge)
@@ -225,7 +229,7 @@ class Ledger:
         booked = Booked(account.venue, order.strategy, fill, fee, terms.is_exercise)
         self._write(account, booked)
         self.on_fill(booked)
-        self._change(account, order)
+        self._change(account, order, cause)
         if fill.quantity:
             self._statements.pop(account.venue, None)
             self._io.count("fills")
@@ -259,7 +263,7 @@ class Ledger:
         if new:
             self._write(account, Listed(account.venue, tuple(new)))
 
-    def _mark(self, account: Account, book: Book, price: int) -> None:
+    def _mark(self, account: Account, book: Book, price: Price) -> None:
         venue, symbol = account.venue, book.symbol
         before = account.marks.get(symbol, NO_MARK)
         previous = before.previous or price
@@ -298,12 +302,18 @@ class Ledger:
         self._io.warn("order_adopted", f"order {order_id} at {venue} {whose}")
         return Order(order_id, owner, venue, terms, self._io.wall_ns, adopted=bool(owner))
 
-    def _change(self, account: Account, order: Order) -> None:
+    def _change(self, account: Account, order: Order, cause: Cause) -> bool:
         before = account.order(order.id)
+        state = before.state if before else None
+        if not is_legal(cause, state, order.state):
+            change = f"{cause} cannot make it {order.state} while it is {state or 'new'}"
+            self.on_dispute(account.venue, Disputed(order.id, change))
+            return False
         if order.is_open and (before is None or before.state is OrderState.HELD):
             account.use_volume(order.terms, order.terms.quantity)
         self._write(account, order)
         self.on_change(before, order)
+        return True
 
     def _write(self, account: Account, fact: Fact) -> None:
         self._io.record(fact)
@@ -312,11 +322,11 @@ class Ledger:
 
 def _is_plain_fill(order: Order, fill: Fill) -> bool:
     """No status report has stood in for any of it, and the order's terms are not in doubt."""
-    is_simple = not (order.inferred or order.terms.legs or order.is_foreign)
+    is_simple = order.is_open and not (order.inferred or order.terms.legs or order.is_foreign)
     return is_simple and fill.order_id == order.id and fill.quantity > 0
 
 
-def _is_of_day(market_time: int, trading_day: int) -> bool:
+def _is_of_day(market_time: MarketTime, trading_day: Day) -> bool:
     """An evening belongs to the next trading day, and so do the small hours of a Saturday."""
     date, hour = divmod(market_time // 10**7, 100)
     if date == trading_day:

@@ -5,22 +5,26 @@ from collections.abc import Iterator, Mapping
 from msgspec.structs import replace
 
 from actors.risk.ledger.exposure import has_limit
+from actors.risk.ledger.transitions import Cause, is_legal
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, Order, OrderState, Terms
+from runtime.model.units import Price
+
+
+def cause_of(order: Order, report: Report) -> Cause:
+    is_amended = _has_grown(order, report) or _was_given_up(order, report)
+    return Cause.AMENDMENT if is_amended else Cause.REPORT
 
 
 def after_report(order: Order, report: Report) -> Order:
     state, terms = report.state, order.terms
-    grown = order.is_foreign and report.terms and _says_more(report.terms, terms)
-    if grown and report.terms:
+    if not is_legal(cause_of(order, report), order.state, state):
+        state = order.state  # an old report, which a newer has overtaken
+    if report.terms and _has_grown(order, report):
         # An outside order that was first known only from its fills, perhaps those of a later leg.
         if report.terms.symbol != terms.symbol:
             order = _with_first_leg(order, report.terms.symbol)
         terms = report.terms
-    elif not order.is_open and not _was_given_up(order, report):
-        state = order.state
-    elif state is OrderState.PENDING and order.state is OrderState.WORKING:
-        state = OrderState.WORKING
 
     reported = max(order.reported_filled, report.filled)
     if report.state is OrderState.FILLED:
@@ -42,7 +46,10 @@ def after_report(order: Order, report: Report) -> Order:
     return changed if changed.is_open else replace(changed, cancelling=False)
 
 
-def _says_more(reported: Terms, known: Terms) -> bool:
+def _has_grown(order: Order, report: Report) -> bool:
+    reported, known = report.terms, order.terms
+    if reported is None or not order.is_foreign:
+        return False
     return reported.quantity > known.quantity or bool(reported.legs and not known.legs)
 
 
@@ -89,7 +96,7 @@ def after_fill(order: Order, fill: Fill) -> Order:
         terms = replace(terms, quantity=filled)
     if filled >= terms.quantity:
         state = OrderState.FILLED
-    elif order.is_open:
+    elif order.is_active:
         state = OrderState.WORKING
     return replace(
         order,
@@ -108,7 +115,7 @@ def terms_of(fill: Fill) -> Terms:
     )
 
 
-def missing_fills(order: Order, average_price: int, marks: Mapping[str, int]) -> Iterator[Fill]:
+def missing_fills(order: Order, average_price: Price, marks: Mapping[str, Price]) -> Iterator[Fill]:
     """The fills that bring each leg up to the venue's total, when the real ones are lost."""
     terms, total = order.terms, max(order.reported_filled, order.filled)
     for symbol, side in terms.sides:
@@ -125,7 +132,7 @@ def missing_fills(order: Order, average_price: int, marks: Mapping[str, int]) ->
             symbol,
             side,
             quantity,
-            price,
+            Price(price),
             cumulative=total,
             offset=terms.offset,
             hedge=terms.hedge,

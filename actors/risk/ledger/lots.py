@@ -8,6 +8,7 @@ from typing import Final
 from actors.risk.ledger.facts import SavedPocket
 from runtime.model.instruments import split_symbol
 from runtime.model.orders import Fill, Hedge, Offset, Side
+from runtime.model.units import Price
 
 # Further lots are merged into the newest at their average price, which keeps snapshots small.
 MAX_LOTS: Final = 256
@@ -101,7 +102,7 @@ class SymbolLots:
             today = max(closed - lots.yesterday, 0)
         return closed - today, today
 
-    def book(self, fill: Fill, previous_price: int) -> int:
+    def book(self, fill: Fill, previous_price: Price) -> int:
         """Returns the profit that it realised."""
         old, new = self.closes(fill)
         realised = 0
@@ -120,16 +121,16 @@ class SymbolLots:
     def lots_of(self, side: Side) -> list[SideLots]:
         return self._long_lots if side is Side.BUY else self._short_lots
 
-    def basis(self, side: Side, previous_price: int) -> int:
+    def basis(self, side: Side, previous_price: Price) -> int:
         """What a side is carried at."""
         return sum(lots.yesterday * previous_price + lots.today_cost for lots in self.lots_of(side))
 
     def today(self, side: Side) -> int:
         return sum(lots.today for lots in self.lots_of(side))
 
-    def average_price(self, side: Side) -> int:
+    def average_price(self, side: Side) -> Price:
         cost = sum(lots.yesterday_cost + lots.today_cost for lots in self.lots_of(side))
-        return cost // (self.long if side is Side.BUY else self.short) if cost else 0
+        return Price(cost // (self.long if side is Side.BUY else self.short) if cost else 0)
 
     def roll(self) -> None:
         self.realised = self.fees = 0
@@ -140,7 +141,7 @@ class SymbolLots:
             )
         )
 
-    def price_unknown_lots(self, price: int) -> None:
+    def price_unknown_lots(self, price: Price) -> None:
         """A statement need not say what a position cost."""
         for lots in self.by_side.values():
             lots.yesterday_cost = lots.yesterday_cost or lots.yesterday * price

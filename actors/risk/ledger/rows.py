@@ -7,6 +7,7 @@ import msgspec
 from runtime.model.market import DAY_DIGITS
 from runtime.model.orders import Fill, Order, Position
 from runtime.model.prices import SCALE
+from runtime.model.units import MarketTime
 
 Row = dict[str, Any]
 
@@ -33,7 +34,7 @@ def position_row(position: Position) -> Row:
     }
 
 
-def market_time_text(market_time: int) -> str:
+def market_time_text(market_time: MarketTime) -> str:
     """ISO 8601, in the exchange's local time. Empty for an unknown time."""
     day, clock = f"{market_time // DAY_DIGITS:08}", f"{market_time % DAY_DIGITS:09}"
     date = f"{day[:4]}-{day[4:6]}-{day[6:]}T" if int(day) else ""

@@ -10,6 +10,7 @@ from actors.risk.ledger.portfolio import NO_MARK
 from runtime.model.accounts import Holding
 from runtime.model.instruments import InstrumentKind
 from runtime.model.orders import Hedge, OrderState, Side
+from runtime.model.units import Price
 
 _Key = tuple[Side, Hedge]
 
@@ -76,13 +77,13 @@ def _unexplained(
         if left > 0:
             today = min(max(theirs.today - sum(lots.today for lots in owned), 0), left)
             price = (theirs.yesterday_cost + theirs.today_cost) // theirs.quantity
-            _fill(rest[side, hedge], left - today, today, price)
+            _fill(rest[side, hedge], left - today, today, Price(price))
         elif left:
             _fill(rest[side.opposite, hedge], 0, -left, account.marks.get(symbol, NO_MARK).price)
     return rest
 
 
-def _fill(lots: SideLots, yesterday: int, today: int, price: int) -> None:
+def _fill(lots: SideLots, yesterday: int, today: int, price: Price) -> None:
     lots.yesterday += yesterday
     lots.yesterday_cost += yesterday * price
     if today:

@@ -6,6 +6,7 @@ from runtime.model.instruments import Instrument
 from runtime.model.market import Book
 from runtime.model.orders import Denial, Leg, Order, OrderType, Trigger
 from runtime.model.prices import SCALE
+from runtime.model.units import Price
 
 
 class Proposal:
@@ -26,7 +27,7 @@ class Proposal:
         return (terms.price if has_limit(terms) else highest_price(self.book)) / SCALE
 
 
-def highest_price(book: Book) -> int:
+def highest_price(book: Book) -> Price:
     """The daily limit, or where there is none, the top of the market. 0 if nothing is known."""
     return book.upper_limit or max(book.ask, book.bid, book.last) or book.previous_close
 

@@ -20,6 +20,7 @@ from runtime.model.base import Tagged
 from runtime.model.control import Request
 from runtime.model.errors import InputError
 from runtime.model.prices import to_scaled
+from runtime.model.units import NO_PRICE, Price
 
 
 class OperatorRequest(Tagged, frozen=True):
@@ -171,9 +172,9 @@ class Operator:
         self._io.reply(request, changed)
 
 
-def _price(asked: _Arguments) -> int:
+def _price(asked: _Arguments) -> Price:
     if asked.price == "":
-        return 0
+        return NO_PRICE
     if not asked.symbol:
         raise InputError("--price needs a symbol")
     try:

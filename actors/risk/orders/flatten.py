@@ -22,6 +22,7 @@ from runtime.model.base import Tagged
 from runtime.model.control import Request
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.orders import Denial, Hedge, Offset, Order, Side, Terms
+from runtime.model.units import NO_PRICE, Price
 
 _ID_PREFIX: Final = "op."
 _MAX_ORDERS: Final = 200  # for one side of one symbol
@@ -33,7 +34,7 @@ class Close(Tagged, frozen=True):
 
     venue: str
     symbol: str
-    price: int
+    price: Price
     asked_wall_ns: int
     sides: tuple[Side, ...] = (Side.SELL, Side.BUY)
 
@@ -76,7 +77,7 @@ class Flattener:
     def snapshot(self) -> Iterator[Tagged]:
         yield from self._closes.values()
 
-    def begin(self, request: Request, venue: str, symbols: list[str], price: int) -> None:
+    def begin(self, request: Request, venue: str, symbols: list[str], price: Price) -> None:
         answer = _Answer(request, {(venue, symbol) for symbol in symbols})
         account = self._ledger.accounts[venue]
         for symbol in symbols:
@@ -163,9 +164,9 @@ class Flattener:
                     return verdict.message
         return f"{kept:,} cannot be closed today" if kept > 0 else ""
 
-    def _market_price(self, close: Close, side: Side) -> int:
+    def _market_price(self, close: Close, side: Side) -> Price:
         if self._gate.check(close.venue, close.symbol):
-            return 0
+            return NO_PRICE
         book = self._gate.books[close.symbol]
         return (book.bid if side is Side.SELL else book.ask) or book.last
 

@@ -33,6 +33,7 @@ from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
 from runtime.model.market import DAY_DIGITS, Book, MarketData, Phase
 from runtime.model.orders import Hedge, Offset, OrderState, OrderType, Side, Terms
+from runtime.model.units import NO_PRICE, Day, MarketTime
 
 MAX_OPEN_ORDERS: Final = 10_000
 
@@ -63,12 +64,12 @@ class Exchange:
         self._due_ns: OrderedDict[Key, int] = OrderedDict()  # of acknowledgements
 
     @property
-    def trading_day(self) -> int:
+    def trading_day(self) -> Day:
         """YYYYMMDD; 0 until the first day begins."""
         return self._state.totals.trading_day
 
     @property
-    def market_time(self) -> int:
+    def market_time(self) -> MarketTime:
         return self._working.market_time
 
     @property
@@ -136,7 +137,13 @@ class Exchange:
     ) -> SimOrder:
         """The broker's market order. `side` is the order's, so SELL closes a long position."""
         terms = Terms(
-            symbol, side, quantity, 0, OrderType.MARKET, offset=Offset.FORCE_CLOSE, hedge=hedge
+            symbol,
+            side,
+            quantity,
+            NO_PRICE,
+            OrderType.MARKET,
+            offset=Offset.FORCE_CLOSE,
+            hedge=hedge,
         )
         return self.submit_outside(account, terms, Origin.BROKER)
 
@@ -198,7 +205,7 @@ class Exchange:
                 self._working.restore(order)
         self._admit_due()
 
-    def begin_day(self, market_day: int) -> None:
+    def begin_day(self, market_day: Day) -> None:
         """Follows the market data's day, or stays ahead of it after `next_day`."""
         totals = self._state.totals
         if market_day and market_day != totals.market_day:
@@ -220,7 +227,7 @@ class Exchange:
             return
         day = data.market_time // DAY_DIGITS
         if day != self.trading_day and day > self._state.totals.market_day:
-            self.begin_day(day)
+            self.begin_day(Day(day))
         self._working.on_market(data)
         if matcher.last:
             self.clearing.marks[data.symbol] = matcher.last
@@ -309,7 +316,7 @@ class Exchange:
             self._working.work(order.key)
         return None
 
-    def _begin(self, trading_day: int, market_day: int) -> None:
+    def _begin(self, trading_day: Day, market_day: Day) -> None:
         self._settle()
         totals = self._state.totals
         self._working.record(

@@ -5,6 +5,7 @@ from enum import StrEnum
 from actors.sim.exchange.clearing.day import Lot
 from runtime.model.base import Data, Tagged
 from runtime.model.orders import OPEN_STATES, Leg, OrderState, Side, Terms
+from runtime.model.units import NO_DAY, Day, MarketTime, Price
 
 
 class Origin(StrEnum):
@@ -47,8 +48,8 @@ class SimOrder(Data, frozen=True):
         return self.terms.quantity - self.filled if self.is_open else 0
 
     @property
-    def average_price(self) -> int:
-        return self.filled_value // self.filled if self.filled else 0
+    def average_price(self) -> Price:
+        return Price(self.filled_value // self.filled if self.filled else 0)
 
 
 class Received(Tagged, frozen=True):
@@ -92,7 +93,7 @@ class Execution(Tagged, frozen=True):
     number: int  # never reused, so it serves as an execution id
     event: Event
     order: SimOrder  # afterwards
-    market_time: int
+    market_time: MarketTime
     quantity: int = 0  # of a trade
     price: int = 0
     counterparty: str = ""  # the other side's account; empty for the replayed market
@@ -138,9 +139,9 @@ class SettlementPrices(Tagged, frozen=True):
 class Totals(Tagged, frozen=True):
     """Recorded in snapshots, and when a trading day begins or the market closes."""
 
-    trading_day: int
+    trading_day: Day
     orders: int
     executions: int
-    market_day: int = 0  # of the market data, which the trading day may have run ahead of
+    market_day: Day = NO_DAY  # of the market data, which the trading day may have run ahead of
     closed: bool = False
     earlier_orders: int = 0  # how many came before this trading day

@@ -14,6 +14,7 @@ from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
 from runtime.model.market import Book, Phase, TradePrint, pack_depth
+from runtime.model.units import Day, MarketTime, Price
 
 _FIRST_DAY: Final = 20240102
 _OPEN_MS: Final = 9 * 3_600_000
@@ -63,7 +64,7 @@ class Quoter:
 
     def start(self) -> None:
         if self._day_seconds and not self._exchange.trading_day:
-            self._exchange.begin_day(_FIRST_DAY)
+            self._exchange.begin_day(Day(_FIRST_DAY))
         if self._instruments:
             self.refresh()
             self._io.set_timer((self, "step"), _STEP_MS * MILLISECOND_NS, self._step)
@@ -125,17 +126,19 @@ class Quoter:
         own_time = at_millisecond(self._at.trading_day, _OPEN_MS + step * _STEP_MS)
         return Book(
             symbol,
-            own_time if self._day_seconds else self._exchange.market_time,
-            0 if closed else bid * tick,
-            0 if closed else (bid + 1) * tick,
+            MarketTime(own_time if self._day_seconds else self._exchange.market_time),
+            Price(0 if closed else bid * tick),
+            Price(0 if closed else (bid + 1) * tick),
             pack_depth([] if closed else bids),
             pack_depth([] if closed else asks),
-            last=(previous if closed else last) * tick,  # by then, the day's settlement price
+            last=(
+                Price((previous if closed else last) * tick)
+            ),  # by then, the day's settlement price
             volume=self._volume(instrument, step),
             phase=Phase.CLOSED if closed else Phase.CONTINUOUS,
-            previous_close=previous * tick,
-            upper_limit=upper * tick,
-            lower_limit=lower * tick,
+            previous_close=Price(previous * tick),
+            upper_limit=Price(upper * tick),
+            lower_limit=Price(lower * tick),
             from_snapshot=True,
         )
 

@@ -24,6 +24,7 @@ from actors.sim.exchange.matching import Key
 from actors.sim.exchange.rules import STOPS
 from runtime.model.base import Tagged
 from runtime.model.orders import OrderState
+from runtime.model.units import NO_DAY
 
 # Older ended orders are forgotten here, but stay in the journal, where the checker sees them.
 MAX_ENDED_ORDERS: Final = 50_000
@@ -45,7 +46,7 @@ FACTS: Final = (
 
 class ExchangeState:
     def __init__(self, clearing: Clearing) -> None:
-        self.totals = Totals(0, 0, 0)
+        self.totals = Totals(NO_DAY, 0, 0)
         self.open: dict[Key, SimOrder] = {}
         self.ended: OrderedDict[Key, SimOrder] = OrderedDict()
         # Stops and combinations, which wait outside the books for the market to come to them.

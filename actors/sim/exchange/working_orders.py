@@ -15,6 +15,7 @@ from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument
 from runtime.model.market import DAY_DIGITS, Book, MarketData
 from runtime.model.orders import Leg, OrderState, TimeInForce
+from runtime.model.units import MarketTime
 
 _ENDINGS: Final = {
     Event.REJECTED: OrderState.REJECTED,
@@ -35,8 +36,8 @@ class WorkingOrders:
         self._state = register
 
     @property
-    def market_time(self) -> int:
-        return self._state.totals.trading_day * DAY_DIGITS + self.clock
+    def market_time(self) -> MarketTime:
+        return MarketTime(self._state.totals.trading_day * DAY_DIGITS + self.clock)
 
     def record(self, fact: Tagged) -> None:
         self._io.record(fact)

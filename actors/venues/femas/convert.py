@@ -18,6 +18,7 @@ from runtime.model.orders import (
     Trigger,
 )
 from runtime.model.prices import MAX_SCALED, SCALE
+from runtime.model.units import NO_PRICE, Price
 
 T = TypeVar("T")
 
@@ -129,14 +130,14 @@ def meaning(table: Mapping[str, T], fields: Fields, name: str) -> T:
     return table[code]
 
 
-def amount(fields: Fields, name: str, *, required: bool = False, scale: int = SCALE) -> int:
+def amount(fields: Fields, name: str, *, required: bool = False, scale: int = SCALE) -> Price:
     """A double, to the nearest scaled unit. An absent one is 0, unless it is required."""
     value = float(fields.get(name, "inf")) * scale
     if abs(value) < MAX_SCALED:
-        return round(value)
+        return Price(round(value))
     if required:
         raise ValueError(f"{name} holds a placeholder")
-    return 0
+    return NO_PRICE
 
 
 def contract(symbol: str) -> Fields:
@@ -203,7 +204,9 @@ def read_terms(fields: Fields, route: Route = ORDER) -> Terms:
     symbol, quantity = symbol_of(fields), count(fields, "Volume")
     hedge = HEDGES.get(text(fields, "HedgeFlag"), Hedge.SPECULATION)
     if exercise := EXERCISES.get(text(fields, "OrderType")):
-        return Terms(symbol, Side.SELL, quantity, 0, exercise, offset=Offset.CLOSE, hedge=hedge)
+        return Terms(
+            symbol, Side.SELL, quantity, NO_PRICE, exercise, offset=Offset.CLOSE, hedge=hedge
+        )
     side, legs = meaning(SIDES, fields, "Direction"), tuple[Leg, ...]()
     if spread := re.fullmatch(r"\w+ (\S+)&(\S+)\.(\w+)", symbol):
         symbol = f"{spread[1]}.{spread[3]}"
@@ -217,7 +220,7 @@ def read_terms(fields: Fields, route: Route = ORDER) -> Terms:
         symbol,
         side,
         quantity,
-        amount(fields, "LimitPrice", required=True) if is_priced else 0,
+        amount(fields, "LimitPrice", required=True) if is_priced else NO_PRICE,
         kind,
         CONDITIONS.get(conditions, TimeInForce.DAY),
         meaning(OFFSETS, fields, "OffsetFlag"),

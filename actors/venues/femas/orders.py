@@ -14,6 +14,7 @@ from actors.venues.femas.replies import failure
 from runtime.core.actor import SECOND_NS, Io
 from runtime.model.messages import Report
 from runtime.model.orders import OPEN_STATES, Fill, Hedge, Order, OrderState, Side
+from runtime.model.units import NO_PRICE, MarketTime
 
 _MAX_EARLY_TRADES: Final = 1000
 _ANSWERS: Final = ("OnRsp{}", "OnRsp{}Accept", "OnErrRtn{}")
@@ -122,10 +123,12 @@ class Trading:
             state = convert.meaning(convert.STATES, fields, "OrderStatus")
         self._note(order_id, fields)
         filled = convert.count(fields, "VolumeTraded")
-        self._desk.report(Report(order_id, state, filled, 0, system_id, terms=terms))
+        self._desk.report(Report(order_id, state, filled, NO_PRICE, system_id, terms=terms))
         if terms.is_exercise and state is OrderState.FILLED:  # no trade is reported for one
             fill_id = f"exercise:{order_id}"
-            self._desk.fill(Fill(fill_id, order_id, terms.symbol, Side.SELL, terms.quantity, 0))
+            self._desk.fill(
+                Fill(fill_id, order_id, terms.symbol, Side.SELL, terms.quantity, NO_PRICE)
+            )
         if state in OPEN_STATES and not system_id and order_id not in self._ids.by_order:
             self._ids.adopt(order_id, text(fields, "UserOrderLocalID"))
         early, self._early_trades = self._early_trades, []
@@ -165,7 +168,7 @@ class Trading:
                 convert.meaning(convert.SIDES, fields, "Direction"),
                 convert.count(fields, "TradeVolume"),
                 convert.amount(fields, "TradePrice", required=True),
-                int(f"{day}{clock}000") if len(clock) == 6 else 0,
+                MarketTime(int(f"{day}{clock}000") if len(clock) == 6 else 0),
                 offset=convert.meaning(convert.OFFSETS, fields, "OffsetFlag"),
                 hedge=convert.HEDGES.get(text(fields, "HedgeFlag"), Hedge.SPECULATION),
             )

@@ -14,7 +14,7 @@ from actors.venues.masking import without_secrets
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.bridge import Bridge
 from runtime.model.instruments import split_symbol
-from runtime.model.market import Book, Level, Phase, pack_depth
+from runtime.model.market import Book, Level, Phase, empty_book, pack_depth
 
 DEPTH: Final = 5
 SUBSCRIBE: Final = "SubMarketData"
@@ -42,7 +42,7 @@ _RETRY_NS: Final = SECOND_NS
 class Market:
     def __init__(self, io: Io, symbols: Sequence[str], login: Login, silence_ns: int) -> None:
         # By InstrumentID, since a quote names no exchange.
-        self.books = {split_symbol(each)[0]: Book(each, 0, 0, 0, b"", b"") for each in symbols}
+        self.books = {split_symbol(each)[0]: empty_book(each) for each in symbols}
         self._io = io
         self._login = login
         self._line = Line(io, silence_ns, self._on_packet, self._on_lost)

@@ -16,6 +16,7 @@ from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.messages import Report
 from runtime.model.orders import OPEN_STATES, Offset, Order, OrderState, Side
 from runtime.model.prices import SCALE
+from runtime.model.units import Price
 
 T = TypeVar("T")
 
@@ -40,7 +41,7 @@ def _last_report(order_id: str, row: Fields, trades: Sequence[Fields]) -> Report
         order_id,
         OrderState.EXPIRED if state in OPEN_STATES else state,
         convert.count(row, "VolumeTraded"),
-        value // volume if volume else 0,
+        Price(value // volume if volume else 0),
         convert.text(row, "OrderSysID"),
     )
 

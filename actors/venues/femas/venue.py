@@ -30,6 +30,7 @@ from runtime.model.base import Tagged
 from runtime.model.control import Request
 from runtime.model.instruments import InstrumentKind
 from runtime.model.orders import Feature, Order, Side
+from runtime.model.units import Day
 
 _TICK_NS: Final = 250 * MILLISECOND_NS
 _MIN_SILENCE_NS: Final = 2 * SECOND_NS
@@ -203,7 +204,7 @@ class FemasVenue(Venue):
             raise ValueError(f"TradingDay {day!r} is not a date")
         if not (most.isdecimal() and int(most) < 10**18):
             raise ValueError(f"MaxOrderLocalID {most!r} is not a number that we can count on from")
-        self.desk.begin_day(int(day))
+        self.desk.begin_day(Day(int(day)))
         self._ids.begin(int(day), int(most))
         self._login.data_centre = convert.count(fields, "DataCenterID")
         self._has_day = True
@@ -235,7 +236,7 @@ class FemasVenue(Venue):
     def _open_account(self) -> Step[None]:
         yield from self._login.find_investor()
         yield from self._login.confirm_statement()
-        self.desk.logged_in(self._ids.day)
+        self.desk.logged_in(Day(self._ids.day))
 
     def _reconcile(self, held: Sequence[Order]) -> Step[None]:
         is_whole = self.desk.reconciling

@@ -25,6 +25,7 @@ from runtime.model.orders import (
     Trigger,
 )
 from runtime.model.prices import SCALE, format_scaled
+from runtime.model.units import NO_PRICE, NO_TIME, Price
 
 T = TypeVar("T")
 
@@ -199,12 +200,12 @@ def read_order(message: FixMessage, symbols: Symbols) -> Terms:
         symbols.read(message),
         read_side(message),
         quantity,
-        message.read(tags.PRICE, _parse_price) if order_type in _PRICED else 0,
+        message.read(tags.PRICE, _parse_price) if order_type in _PRICED else NO_PRICE,
         order_type,
         time_in_force,
         dialect.read_offset(message),
         dialect.read_hedge(message),
-        message.read(tags.STOP_PX, _parse_price) if has_stop else 0,
+        message.read(tags.STOP_PX, _parse_price) if has_stop else NO_PRICE,
         trigger=trigger or Trigger.STOP_LOSS,
         peg=peg,
         peg_ticks=ticks,
@@ -222,7 +223,7 @@ def read_reported_terms(message: FixMessage, symbols: Symbols) -> Terms | None:
         quantity = message.read(tags.ORDER_QTY, parse_quantity)
         order_type = OrderType.LIMIT if price else OrderType.MARKET
         side, offset = read_side(message), symbols.dialect.read_offset(message)
-        return Terms(symbols.read(message), side, quantity, price, order_type, offset=offset)
+        return Terms(symbols.read(message), side, quantity, Price(price), order_type, offset=offset)
     except RejectError:
         return None
 
@@ -245,7 +246,9 @@ def read_report(message: FixMessage, order_id: str, terms: Terms | None) -> Repo
         order_id,
         state,
         filled,
-        message.read(tags.AVG_PX, parse_amount) if filled and message.get(tags.AVG_PX) else 0,
+        message.read(tags.AVG_PX, parse_amount)
+        if filled and message.get(tags.AVG_PX)
+        else NO_PRICE,
         read_venue_order_id(message),
         plain_text(message.get(tags.TEXT)),
         terms,
@@ -262,7 +265,7 @@ def read_fill(message: FixMessage, report: Report, symbols: Symbols) -> Fill | N
     try:
         market_time = to_market_time(parse_timestamp(message.get(tags.TRANSACT_TIME)))
     except ValueError:
-        market_time = 0  # the field is optional, and a fill counts without it
+        market_time = NO_TIME  # the field is optional, and a fill counts without it
     terms = report.terms
     return Fill(
         message.read(tags.EXEC_ID, plain_text),
@@ -297,17 +300,17 @@ def parse_quantity(text: str) -> int:
     return parse_count(whole)
 
 
-def _parse_price(text: str) -> int:
+def _parse_price(text: str) -> Price:
     scaled, is_exact = _read_decimal(text)
     if not is_exact:
         raise ValueError(f"{text} is not a price")
-    return scaled
+    return Price(scaled)
 
 
-def parse_amount(text: str) -> int:
+def parse_amount(text: str) -> Price:
     """An average or a sum of money, which may have more places than we keep."""
     scaled, is_exact = _read_decimal(text)
-    return scaled if is_exact else round(Decimal(text) * SCALE)
+    return Price(scaled if is_exact else round(Decimal(text) * SCALE))
 
 
 @lru_cache(maxsize=1_024)  # prices repeat

@@ -10,6 +10,7 @@ from typing import Final
 from actors.venues.desk import Desk
 from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.model.orders import Order, Side, Terms
+from runtime.model.units import NO_PRICE
 
 EVERY_ORDER: Final = "*"
 _END_PREFIX: Final = "END_"  # the underscore keeps it apart from every order id
@@ -52,4 +53,4 @@ class DayList:
             self._desk.replay_lost(reason)
 
     def _stand_in(self, order_id: str, symbol: str) -> Order:
-        return Order(order_id, "", self._io.name, Terms(symbol, Side.BUY, 0, 0), 0)
+        return Order(order_id, "", self._io.name, Terms(symbol, Side.BUY, 0, NO_PRICE), 0)

@@ -7,6 +7,7 @@ from typing import Final
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.model.market import MARKET_ZONE
+from runtime.model.units import Day, MarketTime
 
 # Between the day's close and the night session, which belongs to the next trading day.
 EVENING: Final = time(18)
@@ -29,11 +30,13 @@ def parse_timestamp(text: str) -> int:
     return _parse_seconds(whole[:18]) * SECOND_NS + int(fraction[:9].ljust(9, "0"))
 
 
-def to_market_time(wall_ns: int) -> int:
-    return _market_seconds(wall_ns // SECOND_NS) * 1000 + wall_ns // MILLISECOND_NS % 1000
+def to_market_time(wall_ns: int) -> MarketTime:
+    return MarketTime(
+        _market_seconds(wall_ns // SECOND_NS) * 1000 + wall_ns // MILLISECOND_NS % 1000
+    )
 
 
-def from_market_time(market_time: int) -> int:
+def from_market_time(market_time: MarketTime) -> int:
     digits, milliseconds = divmod(market_time, 1000)
     return _wall_seconds(digits) * SECOND_NS + milliseconds * MILLISECOND_NS
 
@@ -44,12 +47,12 @@ def session_day(wall_ns: int, starts: time) -> int:
     return now.toordinal() + (now.time() >= starts)
 
 
-def trading_day(wall_ns: int) -> int:
+def trading_day(wall_ns: int) -> Day:
     """YYYYMMDD by the clock alone: it knows weekends, but not holidays."""
     day = datetime.fromordinal(session_day(wall_ns, EVENING))
     while day.weekday() > 4:
         day += timedelta(days=1)
-    return int(day.strftime("%Y%m%d"))
+    return Day(int(day.strftime("%Y%m%d")))
 
 
 @lru_cache(maxsize=16)

@@ -29,6 +29,7 @@ from runtime.core.config import Config
 from runtime.model.base import Tagged
 from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState
+from runtime.model.units import NO_DAY, Day
 
 _MAX_REMEMBERED_REQUESTS: Final = 50_000
 _AUTOMATED: Final = "1"  # HandlInst
@@ -55,7 +56,7 @@ class FixVenue(Venue):
         self._secrets = {str(dict(self._credentials).get(settings.password_tag, ""))} - {""}
         self._account: list[Field] = [(tags.ACCOUNT, settings.account)] if settings.account else []
         self._symbols = orders.Symbols(config.instruments, settings.exchanges, self.dialect)
-        self._day = 0
+        self._day = NO_DAY
         self._stopping = False
         self._cancels_sent = 0
         # The type and order of recent requests, because a Reject names only a sequence number.
@@ -174,7 +175,7 @@ class FixVenue(Venue):
     def on_logon(self, logon: FixMessage) -> None:
         _, _, in_data = logon.get(tags.RAW_DATA).partition(orders.TRADE_DATE_PREFIX)
         day = logon.get(tags.TRADE_DATE) or in_data
-        self._day = int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns)
+        self._day = Day(int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns))
         self.desk.begin_day(self._day)
         self._overlap.on_logon(logon, self._day)
         if logon.flag(tags.RESET_SEQ_NUM_FLAG):

@@ -22,6 +22,7 @@ from runtime.model.orders import (
     TimeInForce,
 )
 from runtime.model.prices import format_scaled, to_scaled
+from runtime.model.units import NO_PRICE, Day
 
 LAPSED: Final = "失效"
 _BOARD_LOT: Final = 1000
@@ -91,14 +92,14 @@ class Codec:
             return 1
         return self.lots.get(str(values["code"]), _BOARD_LOT)
 
-    def trading_day(self, wall_ns: int) -> int:
+    def trading_day(self, wall_ns: int) -> Day:
         """The API names none. A night session belongs to the next weekday."""
         now = taipei(wall_ns)
         if self.market is not STOCKS and now.hour >= _NIGHT_HOUR:
             now += timedelta(days=1)
         while now.weekday() > 4:
             now += timedelta(days=1)
-        return int(f"{now:%Y%m%d}")
+        return Day(int(f"{now:%Y%m%d}"))
 
     def values(self, terms: Terms) -> dict[str, str | int]:
         """Raises ValueError if the API cannot carry these terms."""
@@ -157,7 +158,7 @@ class Codec:
             symbol,
             side,
             int(values["quantity"]) * self.unit(values, queried=queried),
-            to_scaled(values["price"] or 0) if is_limit else 0,
+            to_scaled(values["price"] or 0) if is_limit else NO_PRICE,
             OrderType.LIMIT if is_limit else OrderType.MARKET,
             times.get(str(values["condition"]), TimeInForce.DAY),
             _OFFSETS.get(offset, Offset.NONE),

@@ -15,6 +15,7 @@ from actors.venues.sysjust.order_ids import Identities
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, OrderState, Side
 from runtime.model.prices import to_scaled
+from runtime.model.units import NO_PRICE, Price
 
 Row = Mapping[str, str]
 
@@ -80,7 +81,7 @@ class Blotter:
         self._pushes.add(name)
         price = to_scaled(push["price"] or 0)
         if self._codec.market is tables.STOCKS and "." not in push["price"]:
-            price //= 100
+            price = Price(price // 100)
         legs = [(push["code"], side_of(push.get("side1") or push["push_side"]), price)]
         if push.get("code2"):
             legs.append((push["code2"], side_of(push["push_side2"]), to_scaled(push["price2"])))
@@ -101,7 +102,9 @@ class Blotter:
         filled = int(row["filled"]) * self._codec.unit(row, queried=True)
         if known and state is OrderState.FILLED and filled < known.terms.quantity:
             raise ValueError(f"order {order_id} is smaller than was sent; check query_unit")
-        self._desk.report(Report(order_id, state, filled, 0, row["oid"], row["message"], terms))
+        self._desk.report(
+            Report(order_id, state, filled, NO_PRICE, row["oid"], row["message"], terms)
+        )
         if not terms.legs or (before and before["filled"] == row["filled"]):
             return False
         prefix = f"{row['oid']}.{row['code']}."
@@ -119,5 +122,5 @@ class Blotter:
             return False
         self._passed.add(fill_id)
         order_id, symbol = self._identities.owners[oid], self._codec.symbol(code)
-        self._desk.fill(Fill(fill_id, order_id, symbol, side, quantity, price))
+        self._desk.fill(Fill(fill_id, order_id, symbol, side, quantity, Price(price)))
         return True

@@ -22,6 +22,7 @@ from runtime.core.config import Config
 from runtime.model.accounts import Statement
 from runtime.model.base import Tagged
 from runtime.model.orders import Order
+from runtime.model.units import Day
 
 _CALL_GROUPS: Final = (1, 2, 3)  # orders, their queries, other queries
 
@@ -170,7 +171,7 @@ class Session(Venue):
         if day != self._ids.day:
             self._ids.write(SysJustDay(day))
             self._blotter = Blotter(self._codec, self._ids, self.desk, self._lapsed)
-        self.desk.logged_in(day)
+        self.desk.logged_in(Day(day))
 
     def _look_soon(self) -> None:
         self._is_wanted = True

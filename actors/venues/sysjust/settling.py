@@ -6,6 +6,7 @@ from typing import Final
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, Order, OrderState
 from runtime.model.prices import to_scaled
+from runtime.model.units import Price
 
 _ENDS: Final = (OrderState.FILLED, OrderState.CANCELLED, OrderState.EXPIRED, OrderState.REJECTED)
 
@@ -26,7 +27,7 @@ def ending(order: Order, given: Mapping[str, str]) -> tuple[Report, list[Fill]]:
             continue
         price = to_scaled(given.get(name) or 0)
         if symbol == terms.symbol:
-            price = round((price * total - order.filled_value) / lacking)
+            price = Price(round((price * total - order.filled_value) / lacking))
         if price <= 0:
             raise ValueError(f"give {name}=P, the average price of all its fills in {symbol}")
         fill_id = f"inferred:{order.id}:{total}"

@@ -9,6 +9,7 @@ from actors.venues.zce.fields import Fid
 from actors.venues.zce.packages import Value
 from runtime.model.instruments import split_symbol
 from runtime.model.prices import SCALE, to_scaled
+from runtime.model.units import Day, MarketTime, Price
 
 T = TypeVar("T")
 Items = dict[Fid, Value]
@@ -29,7 +30,7 @@ def count(items: Items, fid: Fid) -> int:
     return value
 
 
-def amount(items: Items, fid: Fid) -> int:
+def amount(items: Items, fid: Fid) -> Price:
     """Scaled. A double is read to the four decimals that the exchange keeps."""
     value = items.get(fid, 0)
     try:
@@ -61,20 +62,20 @@ def contract(name: str) -> str:
     return code
 
 
-def market_time(items: Items, fid: Fid) -> int:
+def market_time(items: Items, fid: Fid) -> MarketTime:
     at = items.get(fid)
-    return int(f"{at:%Y%m%d%H%M%S%f}") // 1000 if isinstance(at, datetime) else 0
+    return MarketTime(int(f"{at:%Y%m%d%H%M%S%f}") // 1000 if isinstance(at, datetime) else 0)
 
 
 def moment(digits: int) -> datetime:
     return datetime.strptime(f"{digits:017}", "%Y%m%d%H%M%S%f")
 
 
-def trading_day_at(at: datetime) -> int:
+def trading_day_at(at: datetime) -> Day:
     """A night session belongs to the next weekday; none is held before a holiday."""
     at += timedelta(hours=24 - _EVENING_HOUR)
     at += timedelta(days={5: 2, 6: 1}.get(at.weekday(), 0))
-    return int(f"{at:%Y%m%d}")
+    return Day(int(f"{at:%Y%m%d}"))
 
 
 def failure(items: Items) -> str:

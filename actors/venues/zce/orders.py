@@ -10,6 +10,7 @@ from actors.venues.zce import convert
 from actors.venues.zce.convert import Items, amount, choice, contract, count, units
 from actors.venues.zce.fields import Fid
 from runtime.model.orders import Hedge, Leg, Offset, OrderType, Side, Terms, TimeInForce
+from runtime.model.units import NO_PRICE
 
 
 class Kind(IntEnum):
@@ -148,7 +149,7 @@ def read_terms(items: Items) -> Terms:
     symbol, type_ = convert.symbol(items), choice(items, Fid.ORDER_TYPE, _TYPES)
     quantity, price = count(items, Fid.VOLUME_TOTAL_ORGINAL), amount(items, Fid.LIMIT_PRICE)
     if type_ in ACTION_TYPES:
-        return Terms(symbol, Side.SELL, quantity, 0, type_, offset=Offset.CLOSE)
+        return Terms(symbol, Side.SELL, quantity, NO_PRICE, type_, offset=Offset.CLOSE)
     terms = Terms(
         symbol,
         side := choice(items, Fid.DIRECTION, SIDES),

@@ -9,7 +9,8 @@ from actors.venues.zce import convert
 from actors.venues.zce.convert import Items, amount, count, text
 from actors.venues.zce.fields import Fid
 from runtime.core.actor import Io
-from runtime.model.market import Book, Level, Phase, pack_depth
+from runtime.model.market import Book, Level, Phase, empty_book, pack_depth
+from runtime.model.units import Price
 
 PHASES: Final = {
     8: Phase.PRE_OPEN,
@@ -78,7 +79,7 @@ class Market:
             self._mark_stale(code)
 
     def _mark_stale(self, code: str) -> None:
-        last = self._books.get(code) or Book(self.contracts[code], 0, 0, 0, b"", b"")
+        last = self._books.get(code) or empty_book(self.contracts[code])
         self._show(code, replace(last, stale=True))
 
     def _publish(self, code: str) -> None:
@@ -91,8 +92,8 @@ class Market:
             book = Book(
                 self.contracts[code],
                 convert.market_time(picture, Fid.UPDATE_TIME),
-                bids[0][0] if bids else 0,
-                asks[0][0] if asks else 0,
+                Price(bids[0][0] if bids else 0),
+                Price(asks[0][0] if asks else 0),
                 pack_depth(bids),
                 pack_depth(asks),
                 volume=count(picture, Fid.VOLUME),

@@ -10,6 +10,7 @@ from actors.venues.zce.order_ids import Names, referred_to
 from actors.venues.zce.orders import Action, Status
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, OrderState, Side, Terms, TimeInForce
+from runtime.model.units import NO_PRICE
 
 OUTSIDE_PREFIX: Final = "Z"
 _QUOTE_SUFFIXES: Final = (".B", ".S")
@@ -72,7 +73,7 @@ class Reader:
         if len(ids := self._ids(items, len(sides))) < len(sides):
             raise ValueError(f"the quote {number} was first taken for a single order")
         return [
-            Report(_of_side(ids, terms.side), state, filled, 0, number, reason, terms)
+            Report(_of_side(ids, terms.side), state, filled, NO_PRICE, number, reason, terms)
             for terms in sides
         ]
 

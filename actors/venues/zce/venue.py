@@ -28,6 +28,7 @@ from runtime.model.instruments import split_symbol
 from runtime.model.market import DAY_DIGITS
 from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState
+from runtime.model.units import NO_DAY, Day
 
 _NO_REQUEST: Final = "0"
 _MAX_CANCELS_OUT: Final = 100_000
@@ -55,7 +56,7 @@ class ZceVenue(Venue):
         self._dialog = Dialog(io, timeout_ns, self._flows.send, self.desk.query_goes_on, self.drop)
         followed = [s for s in config.subscribers() if split_symbol(s)[1] == convert.EXCHANGE]
         self._market = market = Market(io, followed)
-        self._day = 0
+        self._day = NO_DAY
         self._cancels: dict[str, str] = {}  # order ids, by the action's local id
         self._quote_requests: dict[str, str] = {}  # the newest unanswered, by contract
         self._handlers: dict[Pid, Callable[[Items], None]] = {
@@ -219,7 +220,7 @@ class ZceVenue(Venue):
         """The login reply has the time but not the trading day, which the funds reply has."""
         money = yield from self._review.ask_if_allowed("funds")
         if money and (stated := convert.market_time(money[0], Fid.TRADE_DATE)):
-            self._day = stated // DAY_DIGITS
+            self._day = Day(stated // DAY_DIGITS)
         elif isinstance(now := login.get(Fid.EXCHANGE_DATE_TIME), datetime):
             self._day = convert.trading_day_at(now)
         else:

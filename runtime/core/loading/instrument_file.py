@@ -10,6 +10,7 @@ from runtime.core.tables import Columns, Row, read_table
 from runtime.model.errors import InputError
 from runtime.model.instruments import RATE_SCALE, Fee, Instrument, InstrumentKind
 from runtime.model.prices import SCALE
+from runtime.model.units import Price
 
 _COLUMNS: Final[Columns] = {
     "symbol": ["代码", "证券代码", "合约代码"],
@@ -103,11 +104,11 @@ def _fee(row: Row, column: str) -> Fee | None:
     return Fee(read_amount(row, column), _rate(row, f"{column}_rate"))
 
 
-def read_amount(row: Row, column: str) -> int:
+def read_amount(row: Row, column: str) -> Price:
     amount = row.scaled(column) if row.text(column) else 0
     if not 0 <= amount <= _MAX_AMOUNT:
         raise row.error(f"{column} must be from 0 to {_MAX_AMOUNT // SCALE:,}")
-    return amount
+    return Price(amount)
 
 
 def _rate(row: Row, column: str) -> int:

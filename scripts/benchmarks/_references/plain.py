@@ -8,6 +8,7 @@ from collections.abc import Callable
 from actors.feed.szse.layouts import DEPTH, EXCHANGE, QUANTITY_SCALE, MsgType
 from actors.feed.szse.wire import FRAME_OVERHEAD, HEADER, WireError
 from runtime.model.market import Book, MarketData, TradePrint, pack_depth
+from runtime.model.units import MarketTime, Price
 
 _ORDER = struct.Struct(">8x2xq3x8s4xqqcqc")
 _TRADE = struct.Struct(">8x13xqq8s4xqqcq")
@@ -43,9 +44,9 @@ class PlainBook:
         bids, asks = heapq.nlargest(DEPTH, self.bids), heapq.nsmallest(DEPTH, self.asks)
         return Book(
             self.symbol,
-            self.time,
-            max(bids, default=0),
-            min(asks, default=0),
+            MarketTime(self.time),
+            Price(max(bids, default=0)),
+            Price(min(asks, default=0)),
             pack_depth([(price, self.bids[price] // QUANTITY_SCALE) for price in bids]),
             pack_depth([(price, self.asks[price] // QUANTITY_SCALE) for price in asks]),
         )

@@ -10,13 +10,14 @@ from runtime.model.instruments import InstrumentKind
 from runtime.model.market import AUCTIONS, Phase
 from runtime.model.orders import Denial, OrderType, Side, TimeInForce, Trigger
 from runtime.model.prices import SCALE, format_scaled
+from runtime.model.units import Price
 
 _CAGE_PERCENT: Final = 2
 _CAGE_TICKS: Final = 10
 
 
 class _PriceBound(Switch):
-    def beyond(self, price: int, bound: int, what: str) -> Denial:
+    def beyond(self, price: Price, bound: int, what: str) -> Denial:
         where = "above" if price > bound else "below"
         message = f"{format_scaled(price)} is {where} {what}, {format_scaled(bound)}"
         return self.deny(message, bound / SCALE, price / SCALE)

@@ -15,6 +15,7 @@ from runtime.model.base import Tagged
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.orders import Hedge, Leg, Offset, Side, Terms
 from runtime.model.prices import SCALE, format_scaled
+from runtime.model.units import Price
 
 DEFAULT_CASH: Final = 10_000_000 * SCALE
 
@@ -45,7 +46,7 @@ class Clearing:
             total = sum(lot.quantity for lot, _ in lots)
             new = sum(lot.quantity for lot, today in lots if today)
             price = sum(lot.price * lot.quantity for lot, _ in lots) // total
-            holdings.append(Holding(symbol, side, new, total - new, hedge, price))
+            holdings.append(Holding(symbol, side, new, total - new, hedge, Price(price)))
         return holdings
 
     def funds(self, account: str) -> Funds:
@@ -68,7 +69,7 @@ class Clearing:
         """The largest order that funds and position allow. A price of 0 means the latest."""
         if symbol not in self._instruments:
             return 0
-        terms = Terms(symbol, side, 0, price, offset=offset, hedge=hedge)
+        terms = Terms(symbol, side, 0, Price(price), offset=offset, hedge=hedge)
         if keys := self._keys(terms, Leg(symbol, side)):
             return self._free(account, keys)
         available, lot = self.funds(account).available, self._instruments[symbol].lot

@@ -16,6 +16,7 @@ from runtime.core.actor import SECOND_NS
 from runtime.model.accounts import Funds, Holding
 from runtime.model.instruments import RATE_SCALE, Fee, Instrument, InstrumentKind
 from runtime.model.market import DAY_DIGITS, Book, Level, pack_depth
+from runtime.model.units import NO_PRICE, MarketTime, Price
 
 _SIX_HOURS_NS: Final = 6 * 3600 * SECOND_NS
 
@@ -24,8 +25,8 @@ def count(message: FixMessage, name: str) -> int:
     return message.read(TAG[name], orders.parse_quantity) if message.get(TAG[name]) else 0
 
 
-def amount(message: FixMessage, name: str) -> int:
-    return message.read(TAG[name], orders.parse_amount) if message.get(TAG[name]) else 0
+def amount(message: FixMessage, name: str) -> Price:
+    return message.read(TAG[name], orders.parse_amount) if message.get(TAG[name]) else NO_PRICE
 
 
 def holding(message: FixMessage, symbols: Symbols) -> Holding:
@@ -88,8 +89,8 @@ def book(message: FixMessage, symbol: str, wall_ns: int) -> Book:
     top = Book(
         symbol,
         _market_time(message, wall_ns),
-        bids[0][0] if bids else 0,
-        asks[0][0] if asks else 0,
+        Price(bids[0][0] if bids else 0),
+        Price(asks[0][0] if asks else 0),
         pack_depth(bids),
         pack_depth(asks),
         volume=count(message, "CumQty"),
@@ -107,13 +108,13 @@ def _levels(message: FixMessage, group: str) -> list[Level]:
     return [(amount(e, price), count(e, size)) for e in _entries(message, group) if count(e, size)]
 
 
-def _market_time(message: FixMessage, wall_ns: int) -> int:
+def _market_time(message: FixMessage, wall_ns: int) -> MarketTime:
     clock = message.read(TAG["UpdateTime"], _parse_clock)
     day = message.read(TAG["TradeDate"], _parse_day)
     if not 6_00_00 <= clock < 18_00_00:  # at night TradeDate is the next trading day
         shift_ns = _SIX_HOURS_NS if clock < 6_00_00 else -_SIX_HOURS_NS
         day = to_market_time(wall_ns + shift_ns) // DAY_DIGITS
-    return day * DAY_DIGITS + clock * 1000 + count(message, "UpdateMillisec") % 1000
+    return MarketTime(day * DAY_DIGITS + clock * 1000 + count(message, "UpdateMillisec") % 1000)
 
 
 def _parse_clock(text: str) -> int:

@@ -13,7 +13,7 @@ from actors.venues.fix.jrt.replies import CallError, Calls, Flow
 from actors.venues.fix.orders import SIDE_CODES, Symbols
 from runtime.core.actor import Io
 from runtime.model.accounts import VolumeLimit
-from runtime.model.market import Book
+from runtime.model.market import empty_book
 from runtime.model.orders import Hedge, Offset, Side
 from runtime.model.prices import format_scaled
 
@@ -25,7 +25,7 @@ _MAXIMA: Final = {
 
 class Quotes:
     def __init__(self, io: Io, followed: Sequence[str], symbols: Symbols) -> None:
-        self.books = {symbol: Book(symbol, 0, 0, 0, b"", b"") for symbol in followed}
+        self.books = {symbol: empty_book(symbol) for symbol in followed}
         self._io = io
         self._symbols = symbols
 
