@@ -2,7 +2,7 @@
 
 A user's rule imports from this module. Inside, each folder imports only the runtime and the folders
 before it: `ledger`, `limits`, `orders`, `recovery`, `operator`, and then `actor`, which joins them.
-`settlement` reads only the ledger.
+`settlement` reads only the ledger. The other modules here only keep released import paths.
 """
 
 from actors.risk.limits.proposal import Proposal

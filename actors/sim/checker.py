@@ -1,5 +1,6 @@
-"""The checker, under the path that programs were first given for it."""
+"""A released import path."""
 
-from actors.verification.checker import check
+from actors.verification.checker.evidence import gather
+from actors.verification.checker.promises import check, judge
 
-__all__ = ["check"]
+__all__ = ["check", "gather", "judge"]

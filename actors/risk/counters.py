@@ -1,0 +1,5 @@
+"""A released import path."""
+
+from actors.risk.limits.counters.counters import Counters
+
+__all__ = ["Counters"]

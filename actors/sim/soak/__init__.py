@@ -1,0 +1,1 @@
+"""Only a released import path. The soak is in `actors.verification.soak`."""
