@@ -9,6 +9,7 @@ from actors.risk.ledger.ledger import Ledger
 from actors.risk.limits.config import Limit, Limits
 from actors.risk.limits.counters.counters import Counters
 from actors.risk.limits.proposal import Proposal, check_terms
+from actors.risk.limits.read_only import start_rule
 from actors.risk.limits.reduce_only import ReduceOnly
 from actors.risk.limits.rule import Context, Gauge, Rule, Scope, Switch, WaitForCancels, is_number
 from actors.risk.limits.rules import daily
@@ -137,7 +138,14 @@ class Rulebook:
         for venue in self._config.venues:
             self._follow_venue(venue)
         rules = chain(self._rules, *self._venue_rules.values())
-        return [gauge for rule in rules if is_number(rule.limit) and (gauge := rule.gauge())]
+        return [gauge for rule in rules if is_number(rule.limit) and (gauge := self._gauge(rule))]
+
+    def _gauge(self, rule: Rule) -> Gauge | None:
+        try:
+            return rule.gauge()
+        except Exception as error:  # a broken rule must not take the other gauges with it
+            self._context.io.warn("rule_failed", f"{rule.name}: its gauge raised {error!r}")
+            return None
 
     def _judge(self, proposal: Proposal, operator: bool) -> Denial | WaitForCancels | None:
         if not operator and (denial := self._reduce_only.check(proposal)):
@@ -205,7 +213,7 @@ class Rulebook:
 
     def _make(self, config: Config, limit: Limit) -> Rule:
         try:
-            return limit.rule(limit.name, limit.value, limit.scope, self._context)
+            return start_rule(limit.rule, limit.name, limit.value, limit.scope, self._context)
         except Exception as error:
             raise config.error(RISK, f"the rule {limit.name} cannot start: {error!r}") from None
 

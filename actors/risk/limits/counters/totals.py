@@ -52,3 +52,7 @@ class Totals:
             if not bursts:
                 self._newest = None
         return self._recent
+
+    def peek_last_second(self, now_ns: int) -> int:
+        """As `in_last_second`, but it forgets nothing, whatever time it is given."""
+        return sum(burst.messages for burst in self._bursts if burst.sent_ns >= now_ns - SECOND_NS)
