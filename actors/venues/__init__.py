@@ -5,6 +5,7 @@ A venue in another package imports from this module alone; CONTRIBUTING.md says 
 It imports the runtime, and no other kind of actor. No protocol imports another. In each, `venue` is
 the actor, `convert` translates terms, `order_ids` names orders, `replies` matches answers to
 requests, `reconcile` asks after a login, `quotes` is market data and `queries` is the operator's.
+Only `backends`, or `connection` in ZCE, knows whether a library or the simulator is at the far end.
 """
 
 from actors.venues.desk import Desk

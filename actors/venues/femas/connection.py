@@ -1,12 +1,11 @@
-"""One connection to a front: the vendor's library, or the simulator on TCP."""
+"""One connection to a front. `backends` has its two kinds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Final
 
-from actors.venues.femas.convert import PULSE
 from actors.venues.femas.packets import Call, Callback, Fields, FromLibrary, Hello, Returned
 from runtime.core.actor import Io
-from runtime.core.bridge import Bridge
 from runtime.core.links import Link
 from runtime.core.packets import Unpacker, pack
 
@@ -20,36 +19,30 @@ _REASONS: Final[dict[object, str]] = {
 }
 _NETWORK_FAILURE: Final = -1
 
+OnPacket = Callable[[Callback | Returned], None]
+OnLost = Callable[[str], None]
 
-class Line:
+
+class Connection(ABC):
     """Any loss closes it, so the library never gets to reconnect by itself."""
 
-    def __init__(
-        self,
-        io: Io,
-        silence_ns: int,
-        on_packet: Callable[[Callback | Returned], None],
-        on_lost: Callable[[str], None],
-    ) -> None:
+    def __init__(self, io: Io, on_packet: OnPacket, on_lost: OnLost) -> None:
         self.edition = Hello("", {})
         self._io = io
-        self._silence_ns = silence_ns
         self._on_packet = on_packet
         self._on_lost = on_lost
         self._link: Link | None = None
         self._unpacker = Unpacker(FromLibrary)
-        self._heard = False
         self._request_id = 0
 
-    def open(self, address: str, bridge: Bridge | None) -> None:
+    def open(self, address: str) -> None:
         self._unpacker = Unpacker(FromLibrary)
-        self._link = self._io.connect(address, self, bridge)
-        if bridge is None:  # the library keeps a watch of its own
-            self._heard = True
-            self._watch()
+        self._link = self._connect(address)
+
+    @abstractmethod
+    def _connect(self, address: str) -> Link: ...
 
     def close(self) -> None:
-        self._io.cancel_timer(self)
         if self._link:
             self._link.close()
         self._link = None
@@ -70,11 +63,11 @@ class Line:
             self._link.write(pack(Call(name, fields, self._request_id)))
         return self._request_id
 
-    def on_connected(self) -> None:
+    def on_connected(self) -> None:  # noqa: B027
         """OnFrontConnected follows."""
 
     def on_bytes(self, data: bytes) -> None:
-        link, self._heard = self._link, True
+        link = self._link
         try:
             packets = self._unpacker.feed(data)
         except ValueError as error:
@@ -99,15 +92,8 @@ class Line:
         elif packet.name in _LOSSES:
             code = next(iter(packet.arguments), 0)
             self.on_closed(f"{packet.name}: {_REASONS.get(code, code)}")
-        elif packet.name != PULSE:
+        else:
             if packet.problems:
                 names = ", ".join(packet.problems)
                 self._io.warn("femas_bad_text", f"{packet.name}: not GBK: {names}")
             self._on_packet(packet)
-
-    def _watch(self) -> None:
-        if self._heard:
-            self._heard = False
-            self._io.set_timer(self, self._silence_ns, self._watch)
-        else:
-            self.on_closed("no heartbeat came")

@@ -66,8 +66,6 @@ CONDITIONS: Final = {
     ("1", "3"): TimeInForce.FOK,
 }
 DELETE: Final = "0"
-# The simulator's stand-in for the library's heartbeat.
-PULSE: Final = "OnHeartBeat"
 
 _RELEASED_AS: Final = {OrderType.STOP: OrderType.MARKET, OrderType.STOP_LIMIT: OrderType.LIMIT}
 _TAG: Final = re.compile(r"bh:([A-Za-z0-9.-]+)(?: ([A-Za-z0-9.-]+))?")

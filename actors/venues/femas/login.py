@@ -3,11 +3,12 @@
 import re
 from typing import Final
 
-from actors.venues.femas.connection import Line
+from actors.venues.femas.connection import Connection
 from actors.venues.femas.convert import text
 from actors.venues.femas.packets import Fields
-from actors.venues.femas.replies import Ask, RequestError, Step
+from actors.venues.femas.replies import ApiRequest, Step
 from actors.venues.femas.settings import FemasSettings
+from actors.venues.requests import RefusalError, RequestError
 from runtime.core.actor import Io
 
 PRODUCT: Final = "Bulkhead"
@@ -16,13 +17,13 @@ _PASSING: Final = re.compile("重复登录|已经?登录|未初始化|未就绪|
 _MAX_UNANSWERED: Final = 3
 
 
-class RefusedError(ValueError):
+class LoginRefusedError(ValueError):
     """Another login must not be tried."""
 
 
 class Login:
     def __init__(
-        self, io: Io, line: Line, settings: FemasSettings, password: str, auth_code: str
+        self, io: Io, connection: Connection, settings: FemasSettings, password: str, auth_code: str
     ) -> None:
         self.password = password
         self.data_centre = 0
@@ -32,7 +33,7 @@ class Login:
             "InvestorID": settings.investor_id,
         }
         self._io = io
-        self._line = line
+        self._connection = connection
         self._settings = settings
         self._auth_code = auth_code
         self._unanswered = 0
@@ -43,41 +44,42 @@ class Login:
 
     def log_in(self) -> Step[None]:
         if self._unanswered >= _MAX_UNANSWERED:
-            raise RefusedError(f"{self._unanswered} logins got no answer")
+            raise LoginRefusedError(f"{self._unanswered} logins got no answer")
         try:
-            if self._settings.app_id and self._line.has("ReqDSUserCertification"):
+            if self._settings.app_id and self._connection.has("ReqDSUserCertification"):
                 app: Fields = {"AppID": self._settings.app_id, "AuthCode": self._auth_code}
-                yield Ask("ReqDSUserCertification", app | {"EncryptType": "1"})
+                yield ApiRequest("ReqDSUserCertification", app | {"EncryptType": "1"})
             self._unanswered += 1
-            yield Ask("ReqUserLogin", self.credentials | {"DataCenterID": self.data_centre})
-        except RequestError as error:
-            if error.answered:
-                self._unanswered = 0
-                if not _PASSING.search(str(error)):
-                    raise RefusedError(str(error)) from None
+            yield ApiRequest("ReqUserLogin", self.credentials | {"DataCenterID": self.data_centre})
+        except RefusalError as error:
+            self._unanswered = 0
+            if not _PASSING.search(str(error)):
+                raise LoginRefusedError(str(error)) from None
             raise
         self._unanswered = 0
 
     def find_investor(self) -> Step[None]:
         if not self.identity["InvestorID"]:
-            found = {text(row, "InvestorID") for row in (yield Ask("ReqQryUserInvestor", {}))}
+            found = {
+                text(row, "InvestorID") for row in (yield ApiRequest("ReqQryUserInvestor", {}))
+            }
             if len(found) != 1:
-                raise RefusedError(f"the user has {len(found)} investors; set investor_id")
+                raise LoginRefusedError(f"the user has {len(found)} investors; set investor_id")
             self.identity["InvestorID"] = found.pop()
 
     def confirm_statement(self) -> Step[None]:
         """A failure is only reported: the counter itself refuses orders if it minds."""
-        has = self._line.has
+        has = self._connection.has
         if not (self._settings.confirm_statement and has("ReqSettlementInfoConfirm")):
             return
         try:
             if has("ReqQuerySettlementInfo"):
-                parts = yield Ask("ReqQuerySettlementInfo", {})
+                parts = yield ApiRequest("ReqQuerySettlementInfo", {})
                 statement = "".join(str(part.get("Content", "")) for part in parts)
                 self._io.info("settlement_statement", statement)
         except RequestError as error:
             self._io.info("settlement_statement_missing", str(error))
         try:
-            yield Ask("ReqSettlementInfoConfirm", {})
+            yield ApiRequest("ReqSettlementInfoConfirm", {})
         except RequestError as error:
             self._io.warn("femas_query_failed", f"the statement is unconfirmed: {error}")

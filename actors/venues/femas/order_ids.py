@@ -24,7 +24,7 @@ def spelt(number: int) -> str:
     return f"{number:012d}"
 
 
-class LocalIds:
+class OrderIds:
     def __init__(self, io: Io) -> None:
         self.by_order: dict[str, FemasNumbered] = {}
         self.day = 0

@@ -6,9 +6,9 @@ from typing import Final
 
 from actors.venues.desk import Desk
 from actors.venues.femas import convert
-from actors.venues.femas.connection import Line
+from actors.venues.femas.connection import Connection
 from actors.venues.femas.convert import Route, text
-from actors.venues.femas.order_ids import LocalIds, spelt
+from actors.venues.femas.order_ids import OrderIds, spelt
 from actors.venues.femas.packets import Callback, Fields, Returned
 from actors.venues.femas.replies import failure
 from runtime.core.actor import SECOND_NS, Io
@@ -23,20 +23,20 @@ _ACTIONS: Final = {form.format(route.action) for route in convert.ROUTES for for
 _PUSHES: Final = {route.pushed: route for route in convert.ROUTES if route is not convert.QUOTE}
 
 
-class Trading:
+class Orders:
     def __init__(
         self,
         io: Io,
         desk: Desk,
-        line: Line,
-        ids: LocalIds,
+        connection: Connection,
+        ids: OrderIds,
         send: Callable[[str, Fields], int],
         user_id: str,
     ) -> None:
         self._user_id = user_id
         self._io = io
         self._desk = desk
-        self._line = line
+        self._connection = connection
         self._ids = ids
         self._send = send
         self._by_system_id: dict[tuple[str, str], str] = {}
@@ -53,14 +53,14 @@ class Trading:
         self._io.cancel_timer(self)
 
     def send_order(self, order: Order) -> None:
-        request = "Req" + convert.route_of(order.terms, self._line.edition.requests).insert
-        self._line.require(request)
+        request = "Req" + convert.route_of(order.terms, self._connection.edition.requests).insert
+        self._connection.require(request)
         fields = convert.order_fields(order.terms) | {"UserCustom": convert.tag(order.id)}
         fields["UserOrderLocalID"] = self._ids.assign(order.id)
         self._requests[self._send(request, fields)] = False, [order.id]
 
     def send_quote(self, bid: Order, ask: Order) -> None:
-        self._line.require(request := f"Req{convert.QUOTE.insert}")
+        self._connection.require(request := f"Req{convert.QUOTE.insert}")
         fields = convert.quote_fields(bid.terms, ask.terms)
         fields["UserCustom"] = convert.tag(bid.id, ask.id)
         fields["UserQuoteLocalID"] = spelt(number := self._ids.draw())
@@ -70,7 +70,7 @@ class Trading:
 
     def send_cancel(self, order: Order) -> None:
         numbered, system_id = self._ids.by_order.get(order.id), self._system_ids.get(order.id)
-        route = convert.route_of(order.terms, self._line.edition.requests)
+        route = convert.route_of(order.terms, self._connection.edition.requests)
         local_id = spelt(self._ids.draw())
         fields: Fields = {"UserOrderActionLocalID": local_id}
         if numbered and numbered.quote_number:
@@ -83,7 +83,7 @@ class Trading:
             fields["UserOrderLocalID"] = spelt(numbered.number)
         else:
             raise ValueError("the counter has not named the order yet")
-        self._line.require(f"Req{route.action}")
+        self._connection.require(f"Req{route.action}")
         fields["ExchangeID"] = convert.contract(order.terms.symbol)["ExchangeID"]
         if route not in convert.AT_BROKER:
             fields["ActionFlag"] = convert.DELETE

@@ -1,25 +1,22 @@
 """Quotes from the market-data front, which has a connection and a login of its own."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Final
 
 from msgspec.structs import replace
 
-from actors.venues.femas.connection import Line
+from actors.venues.femas.backends import Backend
 from actors.venues.femas.convert import amount, count, text
 from actors.venues.femas.login import Login
 from actors.venues.femas.packets import Callback, Fields, Returned
 from actors.venues.femas.replies import failure
 from actors.venues.masking import without_secrets
 from runtime.core.actor import SECOND_NS, Io
-from runtime.core.bridge import Bridge
 from runtime.model.instruments import split_symbol
 from runtime.model.market import Book, Level, Phase, empty_book, pack_depth
 
 DEPTH: Final = 5
 SUBSCRIBE: Final = "SubMarketData"
-# Marks a connection to the simulator as one for market data, as a broker's address would.
-MARKET_FRONT: Final = "RegisterMarketFront"
 PRICES: Final = {
     "last": "LastPrice",
     "previous_close": "PreClosePrice",
@@ -39,25 +36,23 @@ PHASES: Final = {
 _RETRY_NS: Final = SECOND_NS
 
 
-class Market:
-    def __init__(self, io: Io, symbols: Sequence[str], login: Login, silence_ns: int) -> None:
+class Quotes:
+    def __init__(self, io: Io, symbols: Sequence[str], login: Login, backend: Backend) -> None:
         # By InstrumentID, since a quote names no exchange.
         self.books = {split_symbol(each)[0]: empty_book(each) for each in symbols}
         self._io = io
         self._login = login
-        self._line = Line(io, silence_ns, self._on_packet, self._on_lost)
+        self._connection = backend.market_connection(self._on_packet, self._on_lost)
         self._phases: dict[str, Phase] = {}
         self._address = ""
-        self._bridge: Callable[[], Bridge | None] = lambda: None
-        self._is_simulated = True
 
-    def open(self, address: str, bridge: Callable[[], Bridge | None]) -> None:
-        self._address, self._bridge = address, bridge
+    def open(self, address: str) -> None:
+        self._address = address
         if address and self.books:
             self._connect()
 
     def close(self) -> None:
-        self._line.close()
+        self._connection.close()
         self._io.cancel_timer(self)
         for code, book in self.books.items():
             if not book.stale:
@@ -71,9 +66,7 @@ class Market:
             self._publish(code, replace(self.books[code], phase=phase))
 
     def _connect(self) -> None:
-        bridge = self._bridge()
-        self._is_simulated = bridge is None
-        self._line.open(self._address, bridge)
+        self._connection.open(self._address)
 
     def _on_lost(self, reason: str) -> None:
         self.close()
@@ -87,13 +80,11 @@ class Market:
             if packet.name.endswith("UserLogin"):
                 self.close()  # until the next trade login, for fear of a lockout
         elif packet.name == "OnFrontConnected":
-            if self._is_simulated:
-                self._line.send(MARKET_FRONT, {}, {})
-            self._line.send("ReqUserLogin", self._login.credentials, self._login.identity)
+            self._connection.send("ReqUserLogin", self._login.credentials, self._login.identity)
         elif packet.name == "OnRspUserLogin":
-            [parameter, *_] = self._line.edition.requests.get(SUBSCRIBE) or ["InstrumentID"]
+            [parameter, *_] = self._connection.edition.requests.get(SUBSCRIBE) or ["InstrumentID"]
             for code in self.books:
-                self._line.send(SUBSCRIBE, {parameter: code}, {})
+                self._connection.send(SUBSCRIBE, {parameter: code}, {})
         elif packet.name == "OnRtnDepthMarketData" and packet.fields:
             self._on_quote(packet.fields)
 

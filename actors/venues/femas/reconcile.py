@@ -6,10 +6,10 @@ from typing import Final, TypeVar
 
 from actors.venues.desk import Desk
 from actors.venues.femas import account, convert
-from actors.venues.femas.connection import Line
-from actors.venues.femas.orders import Trading
+from actors.venues.femas.connection import Connection
+from actors.venues.femas.orders import Orders
 from actors.venues.femas.packets import Fields
-from actors.venues.femas.replies import Ask, Step
+from actors.venues.femas.replies import ApiRequest, Step
 from runtime.core.actor import Io
 from runtime.model.accounts import AccountNews, InstrumentList, Statement, VolumeLimit
 from runtime.model.instruments import Instrument, InstrumentKind
@@ -48,12 +48,17 @@ def _last_report(order_id: str, row: Fields, trades: Sequence[Fields]) -> Report
 
 class Reconciler:
     def __init__(
-        self, io: Io, desk: Desk, line: Line, trading: Trading, followed: Sequence[Instrument]
+        self,
+        io: Io,
+        desk: Desk,
+        connection: Connection,
+        orders: Orders,
+        followed: Sequence[Instrument],
     ) -> None:
         self._io = io
         self._desk = desk
-        self._line = line
-        self._trading = trading
+        self._connection = connection
+        self._orders = orders
         self._followed = followed
         self._contracts: tuple[int, InstrumentList] | None = None  # with its trading day
 
@@ -61,14 +66,16 @@ class Reconciler:
         """Passes on the day's orders and trades. Returns the ids of those held but not listed."""
         listed = set()
         for route, fields in self._lists(held):
-            for row in (yield Ask(route.listed, fields)):
-                listed.add(self._trading.on_order(row, route))
-        if self._line.has("ReqQryOrderFailed") and any(order.id not in listed for order in held):
+            for row in (yield ApiRequest(route.listed, fields)):
+                listed.add(self._orders.on_order(row, route))
+        if self._connection.has("ReqQryOrderFailed") and any(
+            order.id not in listed for order in held
+        ):
             for row in (yield from self.optional("ReqQryOrderFailed", list)) or ():
                 reason = convert.text(row, "ErrorMsg") or "the counter lists it as failed"
-                listed.update(self._trading.on_failed(row, reason))
-        for row in (yield Ask("ReqQryTrade", {})):
-            self._trading.on_trade(row, listed=True)
+                listed.update(self._orders.on_failed(row, reason))
+        for row in (yield ApiRequest("ReqQryTrade", {})):
+            self._orders.on_trade(row, listed=True)
         return [order.id for order in held if order.id not in listed and self._desk.order(order.id)]
 
     def find_in_history(self, order_ids: Sequence[str], day: int) -> Step[None]:
@@ -112,10 +119,10 @@ class Reconciler:
     def optional(
         self, request: str, read: Callable[[list[Fields]], T], fields: Fields | None = None
     ) -> Step[T | None]:
-        if not self._line.has(request):
+        if not self._connection.has(request):
             return None
         try:
-            return read((yield Ask(request, fields or {})))
+            return read((yield ApiRequest(request, fields or {})))
         except ValueError as error:
             self._io.warn("femas_query_failed", f"{request}: {error}")
             return None
@@ -126,13 +133,13 @@ class Reconciler:
 
     def _lists(self, held: Sequence[Order]) -> list[tuple[convert.Route, Fields]]:
         """What the broker holds comes first, so that an order released meanwhile is not missed."""
-        routes = [route for route in convert.AT_BROKER if self._line.has(route.listed)]
+        routes = [route for route in convert.AT_BROKER if self._connection.has(route.listed)]
         lists: list[tuple[convert.Route, Fields]] = [
             (route, {}) for route in (*routes, convert.ORDER)
         ]
         has_options = any(each.kind is InstrumentKind.OPTION for each in self._followed)
         if has_options or any(order.terms.is_exercise for order in held):
-            if self._line.has(convert.EXERCISE.listed):
+            if self._connection.has(convert.EXERCISE.listed):
                 lists.append((convert.EXERCISE, {}))
             else:
                 lists += [(convert.ORDER, {"OrderType": code}) for code in convert.EXERCISES]

@@ -2,29 +2,25 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
-from functools import partial
-from pathlib import Path
 from typing import Final
 
 from msgspec.structs import replace
 
 from actors.venues.femas import convert, queries
-from actors.venues.femas.binding.bridge import FemasBridge
+from actors.venues.femas.backends import choose_backend
 from actors.venues.femas.binding.description import read_api
-from actors.venues.femas.connection import Line
-from actors.venues.femas.login import Login, RefusedError
-from actors.venues.femas.order_ids import FemasCounter, FemasNumbered, LocalIds, spelt
-from actors.venues.femas.orders import Trading
+from actors.venues.femas.login import Login, LoginRefusedError
+from actors.venues.femas.order_ids import FemasCounter, FemasNumbered, OrderIds, spelt
+from actors.venues.femas.orders import Orders
 from actors.venues.femas.packets import Callback, Fields, Returned
-from actors.venues.femas.quotes import Market
+from actors.venues.femas.quotes import Quotes
 from actors.venues.femas.reconcile import MAX_VOLUME, Reconciler
-from actors.venues.femas.replies import Ask, Pacer, Step, failure, is_query
+from actors.venues.femas.replies import ApiRequest, Replies, Step, failure, is_query
 from actors.venues.femas.settings import Companions, FemasSettings, read_secrets
 from actors.venues.masking import without_secrets
 from actors.venues.queries import Query, masked
 from actors.venues.venue import Venue
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
-from runtime.core.bridge import Bridge
 from runtime.core.config import Config
 from runtime.model.base import Tagged
 from runtime.model.control import Request
@@ -33,7 +29,6 @@ from runtime.model.orders import Feature, Order, Side
 from runtime.model.units import Day
 
 _TICK_NS: Final = 250 * MILLISECOND_NS
-_MIN_SILENCE_NS: Final = 2 * SECOND_NS
 _QUERY_FRONT_WAIT_NS: Final = 3 * SECOND_NS
 _QUIET: Final = ("OnPackageStart", "OnPackageEnd", "OnRtnQuote", "OnRtnMarginCombinationLeg")
 # After these, funds or margin have changed with no trade to show it.
@@ -47,7 +42,7 @@ class FemasVenue(Venue):
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
-        self._settings = settings = config.settings(io.name, FemasSettings)
+        settings = config.settings(io.name, FemasSettings)
         password, auth_code = read_secrets(config, io.name)
         self._secrets = {password, auth_code}
         followed = [
@@ -57,18 +52,22 @@ class FemasVenue(Venue):
             and instrument.kind is not InstrumentKind.STOCK
         ]
         timeout_ns = int(settings.reply_timeout_seconds * SECOND_NS)
-        silence_ns = max(timeout_ns, _MIN_SILENCE_NS)
-        self._line = Line(io, silence_ns, self._on_packet, self._drop)
-        self._pacer = Pacer(io, self._send, int(settings.query_interval * SECOND_NS), timeout_ns)
-        self._ids = LocalIds(io)
-        self._login = Login(io, self._line, settings, password, auth_code)
-        self._trading = Trading(io, self.desk, self._line, self._ids, self._send, settings.user_id)
-        self._reconciler = Reconciler(io, self.desk, self._line, self._trading, followed)
-        self._market = Market(io, [each.symbol for each in followed], self._login, silence_ns)
+        self._backend = choose_backend(io, settings, config)
+        self._connection = self._backend.trade_connection(self._on_packet, self._drop)
+        self._replies = Replies(
+            io, self._send, int(settings.query_interval * SECOND_NS), timeout_ns
+        )
+        self._ids = OrderIds(io)
+        self._login = Login(io, self._connection, settings, password, auth_code)
+        self._orders = Orders(
+            io, self.desk, self._connection, self._ids, self._send, settings.user_id
+        )
+        self._reconciler = Reconciler(io, self.desk, self._connection, self._orders, followed)
+        self._quotes = Quotes(io, [each.symbol for each in followed], self._login, self._backend)
         self._fronts = Companions()
         self._awaited: set[str] = set()  # logins: to the trade front, and to the query front
         self._has_day = self._is_querying = False
-        self._openings = deque((code, side) for code in self._market.books for side in Side)
+        self._openings = deque((code, side) for code in self._quotes.books for side in Side)
         self._stale_openings = 0
 
     @classmethod
@@ -91,7 +90,7 @@ class FemasVenue(Venue):
 
     def start(self) -> None:
         super().start()
-        self._market.close()
+        self._quotes.close()
         self._tick()
 
     def stop(self) -> None:
@@ -104,27 +103,26 @@ class FemasVenue(Venue):
     # What the desk and the operator ask for.
 
     def connect(self, address: str) -> None:
-        usual = Companions(market="" if self._settings.binding else address)
-        self._fronts = self._settings.fronts.get(address, usual)
+        self._fronts = self._backend.companions(address)
         self._awaited = {"trade", "query"} if self._fronts.query else {"trade"}
-        self._line.open(address, self._bridge())
+        self._connection.open(address)
 
     def disconnect(self) -> None:
         self._has_day = self._is_querying = False
         self.io.cancel_timer("query front")
-        self._line.close()
-        self._pacer.clear()
-        self._trading.reset()
-        self._market.close()
+        self._connection.close()
+        self._replies.clear()
+        self._orders.reset()
+        self._quotes.close()
 
     def send_order(self, order: Order) -> None:
-        self._trading.send_order(order)
+        self._orders.send_order(order)
 
     def send_quote(self, bid: Order, ask: Order) -> None:
-        self._trading.send_quote(bid, ask)
+        self._orders.send_quote(bid, ask)
 
     def send_cancel(self, order: Order) -> None:
-        self._trading.send_cancel(order)
+        self._orders.send_cancel(order)
 
     def query_orders(self, orders: Sequence[Order]) -> None:
         self._is_querying = True
@@ -132,13 +130,13 @@ class FemasVenue(Venue):
 
     def on_request(self, request: Request) -> None:
         what = str(request.arguments.get("what", "")) if request.action == "query" else ""
-        name, edition = queries.request_of(what), self._line.edition.edition
+        name, edition = queries.request_of(what), self._connection.edition.edition
         allowed = queries.is_allowed(name)
-        if request.action == "query" and not self._line.edition.requests:
+        if request.action == "query" and not self._connection.edition.requests:
             problem = "the library has not been reached yet"
-        elif self._line.has(name) and not allowed:
+        elif self._connection.has(name) and not allowed:
             problem = f"{what} is not for an operator: it could get round risk or the session"
-        elif allowed and not self._line.has(name):
+        elif allowed and not self._connection.has(name):
             problem = f"edition {edition} of the library has no {name}"
         else:
             super().on_request(request)
@@ -146,7 +144,7 @@ class FemasVenue(Venue):
         self.io.reply(request, error=f"{self.io.name}: {problem}")
 
     def run_query(self, query: Query) -> None:
-        self._pacer.run(self._answer(query))
+        self._replies.run(self._answer(query))
 
     # What the library says.
 
@@ -156,9 +154,9 @@ class FemasVenue(Venue):
                 packet = replace(packet, error_text=self._without_secrets(packet.error_text))
             elif isinstance(packet, Callback) and packet.name == "OnRspUserLogin":
                 self._begin_day(packet.fields or {})
-            if self._pacer.take(packet):
+            if self._replies.take(packet):
                 return
-            if self._has_day and self._trading.take(packet):
+            if self._has_day and self._orders.take(packet):
                 self._stale_openings = len(self._openings)
             elif isinstance(packet, Returned):
                 self.io.warn("femas_call_failed", f"{packet.name}: {failure(packet)}")
@@ -171,9 +169,7 @@ class FemasVenue(Venue):
     def _on_news(self, packet: Callback) -> None:
         name, fields = packet.name, packet.fields or {}
         if name == "OnFrontConnected":
-            self.query_kinds = queries.kinds(self._line.edition.requests)
-            if not self._settings.binding:  # the bridge does this before it connects
-                self._send("SubscribePrivateTopic", {"Type": self._settings.resume})
+            self.query_kinds = queries.kinds(self._connection.edition.requests)
             self._run("the login failed", self._log_in())
         elif name == "OnRspQueryUserLogin" and packet.error_id:
             self._drop(f"the query front refused the login: {failure(packet)}")
@@ -182,7 +178,7 @@ class FemasVenue(Venue):
         elif name == "OnRspUserLogout":
             self._drop("the counter logged the user out")
         elif name == "OnRtnInstrumentStatus":
-            self._market.on_status(fields)
+            self._quotes.on_status(fields)
         elif name == "OnRtnFlowMessageCancel":
             span = f"{fields.get('StartSequenceNo')} to {fields.get('EndSequenceNo')}"
             self.io.warn("flow_withdrawn", f"the counter has withdrawn reports {span}")
@@ -213,7 +209,7 @@ class FemasVenue(Venue):
 
     def _log_in(self) -> Step[None]:
         yield from self._login.log_in()
-        self._market.open(self._fronts.market, partial(self._bridge, market=True))
+        self._quotes.open(self._fronts.market)
         self.io.set_timer("query front", _QUERY_FRONT_WAIT_NS, self._do_without_query_front)
         self._arrive("trade")
 
@@ -259,11 +255,11 @@ class FemasVenue(Venue):
         name = queries.request_of(query.what)
         fields: Fields = dict(query.arguments)
         if not is_query(name):
-            known = self._line.edition.requests[name]
+            known = self._connection.edition.requests[name]
             numbered = [each for each in queries.LOCAL_IDS if each in known]
             fields |= {each: spelt(self._ids.draw()) for each in numbered[-1:]}
         try:
-            for row in (yield Ask(name, fields, lambda: not query.ended)):
+            for row in (yield ApiRequest(name, fields, lambda: not query.ended)):
                 query.add(row)
         except ValueError as error:
             query.fail(str(error))
@@ -281,24 +277,24 @@ class FemasVenue(Venue):
             try:
                 yield from steps
             except ValueError as error:
-                self._drop(f"{what}: {error}", refused=isinstance(error, RefusedError))
+                self._drop(f"{what}: {error}", refused=isinstance(error, LoginRefusedError))
 
-        self._pacer.run(guarded())
+        self._replies.run(guarded())
 
     def _tick(self) -> None:
         self.io.set_timer(self, _TICK_NS, self._tick)
         if self._is_querying:  # each of its requests has a timeout of its own
             self.desk.query_goes_on()
-        can_ask = self.desk.online and self._pacer.idle and self._line.has(MAX_VOLUME)
+        can_ask = self.desk.online and self._replies.idle and self._connection.has(MAX_VOLUME)
         if self._stale_openings and can_ask:
             self._stale_openings -= 1
             self._openings.rotate(-1)
             code, side = self._openings[0]
-            book = self._market.books[code]
-            self._pacer.run(self._reconciler.limit_opening(book.symbol, side, book.last))
+            book = self._quotes.books[code]
+            self._replies.run(self._reconciler.limit_opening(book.symbol, side, book.last))
 
     def _send(self, name: str, fields: Fields) -> int:
-        return self._line.send(name, fields, self._login.identity)
+        return self._connection.send(name, fields, self._login.identity)
 
     def _drop(self, reason: str, *, refused: bool = False) -> None:
         self.disconnect()
@@ -307,12 +303,3 @@ class FemasVenue(Venue):
 
     def _without_secrets(self, said: str) -> str:
         return without_secrets(said, self._secrets)
-
-    def _bridge(self, *, market: bool = False) -> Bridge | None:
-        if not self._settings.binding:
-            return None
-        binding = self.config.folder / self._settings.binding
-        flow = Path(self.config.state) / f"{self.io.name}.flow"
-        if market:
-            return FemasBridge(binding, flow / "market", "quick", api="market")
-        return FemasBridge(binding, flow, self._settings.resume, self._fronts.query)

@@ -16,7 +16,7 @@ EVERY_ORDER: Final = "*"
 _END_PREFIX: Final = "END_"  # the underscore keeps it apart from every order id
 
 
-class DayList:
+class Reconciler:
     def __init__(self, io: Io, desk: Desk, symbol: str, *, is_offered: bool) -> None:
         """`symbol` is any that the broker knows."""
         self.is_due = False

@@ -16,7 +16,7 @@ from actors.venues.fix.codec import (
     plain_text,
 )
 from actors.venues.fix.overlap import FixDayStart, Overlap
-from actors.venues.fix.reconcile import EVERY_ORDER, DayList
+from actors.venues.fix.reconcile import EVERY_ORDER, Reconciler
 from actors.venues.fix.session import Session, State
 from actors.venues.fix.settings import FixSettings, read_credentials, read_rules
 from actors.venues.fix.store import FACTS, Store
@@ -66,7 +66,7 @@ class FixVenue(Venue):
             s for each in config.strategies.values() if each.venue == io.name for s in each.symbols
         )
         symbol = next(traded, EVERY_ORDER)
-        self._list = DayList(io, self.desk, symbol, is_offered=settings.list_orders)
+        self._list = Reconciler(io, self.desk, symbol, is_offered=settings.list_orders)
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:

@@ -67,7 +67,7 @@ def state_of(row: Mapping[str, str]) -> OrderState:
     return OrderState.WORKING
 
 
-class Codec:
+class Converter:
     def __init__(self, config: Config, venue: str) -> None:
         self.settings = settings = config.settings(venue, SysJustSettings)
         self.market = market_of(config, venue)

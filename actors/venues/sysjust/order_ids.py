@@ -32,14 +32,14 @@ class SysJustDay(Tagged, frozen=True):
     day: int
 
 
-class Stranger(NamedTuple):
+class UnlinkedOrder(NamedTuple):
     """One of the broker's orders that is linked to none."""
 
     terms: Terms
     wall_ns: int
 
 
-class Identities:
+class OrderIds:
     facts: Final = (SysJustClaim, SysJustLink, SysJustDay)
 
     def __init__(self, io: Io) -> None:
@@ -82,7 +82,7 @@ class Identities:
         return any(len(set().union(*group)) > len(group) for group in groups.values())
 
     def match(
-        self, strangers: Mapping[str, Stranger], tolerance_ns: int, awaited: Collection[object]
+        self, unlinked: Mapping[str, UnlinkedOrder], tolerance_ns: int, awaited: Collection[object]
     ) -> dict[str, list[str]]:
         """Links each claim that one order alone fits. Returns the others' candidates."""
         groups: dict[tuple[str, object], list[SysJustClaim]] = defaultdict(list)
@@ -94,11 +94,11 @@ class Identities:
         for (named, like), claims in groups.items():
             alike = [
                 oid
-                for oid, each in strangers.items()
+                for oid, each in unlinked.items()
                 if likeness(each.terms) == like and named in ("", oid) and oid not in self.owners
             ]
             sent_ns = claims[0].wall_ns
-            timely = [o for o in alike if abs(strangers[o].wall_ns - sent_ns) <= tolerance_ns]
+            timely = [o for o in alike if abs(unlinked[o].wall_ns - sent_ns) <= tolerance_ns]
             if len(claims) == len(timely) == 1:
                 self.write(SysJustLink(claims[0].order_id, timely[0]))
                 self._io.info("order_matched", order_id=claims[0].order_id, oid=timely[0])

@@ -5,9 +5,9 @@ from collections.abc import Generator, Sequence
 from typing import Any, Final
 
 from actors.venues.queries import Query, QueryKind
-from actors.venues.sysjust.convert import Codec, side_of
+from actors.venues.sysjust.convert import Converter, side_of
 from actors.venues.sysjust.grammar import read_fields, split_records
-from actors.venues.sysjust.replies import Flow
+from actors.venues.sysjust.replies import Step
 from actors.venues.sysjust.tables import FUTURES, Layout, Values
 from runtime.model.accounts import Holding
 from runtime.model.orders import Side
@@ -48,17 +48,17 @@ def accounts(text: str | None) -> list[dict[str, str]]:
     return [read_fields(record) for record in split_records(text or "")]
 
 
-def holdings(codec: Codec, records: Sequence[str]) -> tuple[Holding, ...]:
+def holdings(converter: Converter, records: Sequence[str]) -> tuple[Holding, ...]:
     held: Counter[tuple[str, Side]] = Counter()
     for row in map(FUTURES.position.read, records):
         for leg in ("", "2") if row["code2"] else ("",):
-            key = codec.symbol(row[f"code{leg}"]), side_of(row[f"side{leg}"])
+            key = converter.symbol(row[f"code{leg}"]), side_of(row[f"side{leg}"])
             held[key] += int(row[f"quantity{leg}"])
     return tuple(Holding(*key, yesterday=quantity) for key, quantity in held.items() if quantity)
 
 
-def answer(query: Query, codec: Codec, about: Values) -> Flow:
-    market, what = codec.market, query.what
+def answer(query: Query, converter: Converter, about: Values) -> Step[None]:
+    market, what = converter.market, query.what
     lists: dict[str, tuple[str, Layout, list[Values]]] = {
         "orders": (f"{market.prefix}QueryOrder", market.order, market.order_queries),
         "fills": (f"{market.prefix}QueryMatch", market.match, [{}]),
@@ -72,7 +72,7 @@ def answer(query: Query, codec: Codec, about: Values) -> Flow:
         elif what == "accounts":
             rows = accounts((yield "GetAccountList", {}))
         elif what == "instruments":
-            rows = list(codec.listing.values())
+            rows = list(converter.listing.values())
         elif what == "funds" and market is not FUTURES:
             raise ValueError("the API gives no funds for a stock account")
         else:

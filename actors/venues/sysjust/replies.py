@@ -1,28 +1,26 @@
-"""One connection's calls: numbers, cookies, and flows of several calls."""
+"""One connection's calls: numbers, cookies, and steps of several calls."""
 
 from collections.abc import Callable, Generator
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 
 from actors.venues.sysjust import tables
 from actors.venues.sysjust.grammar import read_reply
 from actors.venues.sysjust.tables import Values
-from runtime.core.actor import Io
-from runtime.core.bridge import Bridge
+from runtime.core.links import Link, LinkHandler
 from runtime.core.packets import Unpacker, pack
 
+T = TypeVar("T")
 # Yields a method with its arguments, and is sent the answer.
-Flow = Generator[tuple[str, Values], Any, None]
+Step = Generator[tuple[str, Values], Any, T]
 Answer = Callable[[Any], None]
 
 _MAX_WAITING: Final = 1_000
 
 
-class Calls:
+class Replies:
     def __init__(
         self,
-        io: Io,
-        address: str,
-        bridge: Bridge | None,
+        connect: Callable[[LinkHandler], Link],
         asynchronous: bool,
         on_news: Callable[[str, Any, Any], None],
         on_lost: Callable[[str], None],
@@ -35,7 +33,7 @@ class Calls:
         self._waiting: dict[int, tuple[str, Answer]] = {}
         self._by_cookie: dict[str, Answer] = {}
         self._early: dict[str, str] = {}  # answers that came before their call returned
-        self.link = io.connect(address, self, bridge)
+        self.link = connect(self)
 
     def call(self, method: str, values: Values, answer: Answer, label: str = "") -> None:
         if len(self._waiting) + len(self._by_cookie) >= _MAX_WAITING:
@@ -44,9 +42,9 @@ class Calls:
         self.link.write(pack([self._count, method, tables.arguments(method, values), label]))
         self._waiting[self._count] = method, answer
 
-    def run(self, flow: Flow, answer: Any = None) -> None:
-        if step := _advance(flow, answer):
-            self.call(*step, lambda value: self.run(flow, value))
+    def run(self, step: Step[None], answer: Any = None) -> None:
+        if request := _advance(step, answer):
+            self.call(*request, lambda value: self.run(step, value))
 
     def on_connected(self) -> None:
         self._on_news("connected", 0, None)
@@ -93,8 +91,8 @@ class Calls:
             raise ValueError("too many answers belong to no call")
 
 
-def _advance(flow: Flow, answer: Any) -> tuple[str, Values] | None:
+def _advance(step: Step[None], answer: Any) -> tuple[str, Values] | None:
     try:
-        return flow.send(answer)
+        return step.send(answer)
     except StopIteration:
         return None

@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 
 from actors.venues.desk import Desk
 from actors.venues.sysjust import tables
-from actors.venues.sysjust.convert import Codec, side_of, state_of
-from actors.venues.sysjust.order_ids import Identities
+from actors.venues.sysjust.convert import Converter, side_of, state_of
+from actors.venues.sysjust.order_ids import OrderIds
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, OrderState, Side
 from runtime.model.prices import to_scaled
@@ -20,12 +20,12 @@ from runtime.model.units import NO_PRICE, Price
 Row = Mapping[str, str]
 
 
-class Blotter:
+class Reports:
     def __init__(
-        self, codec: Codec, identities: Identities, desk: Desk, lapsed: dict[str, int]
+        self, converter: Converter, ids: OrderIds, desk: Desk, lapsed: dict[str, int]
     ) -> None:
-        self._codec = codec
-        self._identities = identities
+        self._converter = converter
+        self._ids = ids
         self._desk = desk
         self._lapsed = lapsed
         self.rows: dict[str, Row] = {}  # by the broker's id
@@ -37,7 +37,7 @@ class Blotter:
         self._passed: set[str] = set()
 
     def read(self, orders: Sequence[str], matches: Sequence[str]) -> tuple[list[Row], list[Row]]:
-        known, market = self._read, self._codec.market
+        known, market = self._read, self._converter.market
         rows = {text: known.get(text) or market.order.read(text) for text in orders}
         fills = {text: known.get(text) or market.match.read(text) for text in matches}
         self._read = rows | fills
@@ -49,7 +49,7 @@ class Blotter:
 
     def pass_on(self, matches: Sequence[Row], asked: set[str]) -> bool:
         """Returns whether a two-leg order has traded more than its pushes have shown."""
-        owners, is_short = self._identities.owners, False
+        owners, is_short = self._ids.owners, False
         for oid, row in self.rows.items():
             if oid in owners and (self._reported.get(oid) is not row or owners[oid] in asked):
                 is_short |= self._report(owners[oid], row)
@@ -57,20 +57,20 @@ class Blotter:
         for match in matches:
             # A two-leg row has one price, which is neither leg's.
             if match["oid"] in owners and not match.get("code2"):
-                quantity = int(match["quantity"]) * self._codec.unit(match, queried=True)
+                quantity = int(match["quantity"]) * self._converter.unit(match, queried=True)
                 side, price = side_of(match["side"]), to_scaled(match["price"])
                 self._fill(counts, match["oid"], match["code"], side, quantity, price)
         return is_short
 
     def take_push(self, record: str) -> bool:
         """Returns whether it left nothing to ask the broker."""
-        push = self._codec.market.push.read(record)
+        push = self._converter.market.push.read(record)
         oid = self.numbers.get(push["number"], "")
-        order = self._desk.order(self._identities.owners.get(oid, ""))
+        order = self._desk.order(self._ids.owners.get(oid, ""))
         if order is None or push["message"]:
             return False
         terms = order.terms
-        quantity = int(push["quantity"]) * self._codec.unit(self._codec.values(terms))
+        quantity = int(push["quantity"]) * self._converter.unit(self._converter.values(terms))
         if push["operation"] == tables.CANCELLED and not order.cancelling:
             self._lapsed[order.id] = quantity
         if push["operation"] != tables.TRADED:
@@ -80,26 +80,26 @@ class Blotter:
             return False
         self._pushes.add(name)
         price = to_scaled(push["price"] or 0)
-        if self._codec.market is tables.STOCKS and "." not in push["price"]:
+        if self._converter.market is tables.STOCKS and "." not in push["price"]:
             price = Price(price // 100)
         legs = [(push["code"], side_of(push.get("side1") or push["push_side"]), price)]
         if push.get("code2"):
             legs.append((push["code2"], side_of(push["push_side2"]), to_scaled(push["price2"])))
         # A push states no units, so one that is far from the order is left to the query.
         is_near = bool(terms.legs) or abs(price - terms.price) * 4 < terms.price
-        sides = [(self._codec.symbol(code), side) for code, side, _ in legs]
+        sides = [(self._converter.symbol(code), side) for code, side, _ in legs]
         if not (is_near and 0 < quantity <= terms.quantity and sides == terms.sides):
             return False
         are_new = [self._fill(self._pushed, oid, c, s, quantity, p) for c, s, p in reversed(legs)]
         return all(are_new)
 
     def _report(self, order_id: str, row: Row) -> bool:
-        terms, state = self._codec.terms(row, queried=True), state_of(row)
+        terms, state = self._converter.terms(row, queried=True), state_of(row)
         known = self._desk.order(order_id)
         if known and not known.is_foreign and terms.quantity > known.terms.quantity:
             raise ValueError(f"order {order_id} is larger than was sent; check query_unit")
         before, self._reported[row["oid"]] = self._reported.get(row["oid"]), row
-        filled = int(row["filled"]) * self._codec.unit(row, queried=True)
+        filled = int(row["filled"]) * self._converter.unit(row, queried=True)
         if known and state is OrderState.FILLED and filled < known.terms.quantity:
             raise ValueError(f"order {order_id} is smaller than was sent; check query_unit")
         self._desk.report(
@@ -121,6 +121,6 @@ class Blotter:
         if (fill_id := f"{like}.{counts[like]}") in self._passed:
             return False
         self._passed.add(fill_id)
-        order_id, symbol = self._identities.owners[oid], self._codec.symbol(code)
+        order_id, symbol = self._ids.owners[oid], self._converter.symbol(code)
         self._desk.fill(Fill(fill_id, order_id, symbol, side, quantity, Price(price)))
         return True

@@ -2,18 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, Final
 
 from actors.venues.masking import without_secrets
 from actors.venues.sysjust import queries, tables
-from actors.venues.sysjust.bridge import ComBridge, load_com
-from actors.venues.sysjust.convert import Codec
+from actors.venues.sysjust.backends import choose_backend
+from actors.venues.sysjust.bridge import load_com
+from actors.venues.sysjust.convert import Converter
 from actors.venues.sysjust.grammar import NETWORK_ERROR, split_records
-from actors.venues.sysjust.order_ids import Identities, SysJustDay
-from actors.venues.sysjust.replies import Calls, Flow
-from actors.venues.sysjust.reports import Blotter, Row
+from actors.venues.sysjust.order_ids import OrderIds, SysJustDay
+from actors.venues.sysjust.replies import Replies, Step
+from actors.venues.sysjust.reports import Reports, Row
 from actors.venues.sysjust.settings import SysJustSettings
-from actors.venues.sysjust.simulated import DAY, Simulated
 from actors.venues.sysjust.tables import FUTURES, Values
 from actors.venues.venue import Venue
 from runtime.core.actor import SECOND_NS, Io
@@ -28,27 +29,27 @@ _CALL_GROUPS: Final = (1, 2, 3)  # orders, their queries, other queries
 
 
 class Session(Venue):
-    facts = (*Venue.facts, *Identities.facts)
+    facts = (*Venue.facts, *OrderIds.facts)
     settings_type = SysJustSettings
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
-        self._codec = Codec(config, io.name)
-        self._settings, self._market = self._codec.settings, self._codec.market
+        self._converter = Converter(config, io.name)
+        self._settings, self._market = self._converter.settings, self._converter.market
         self._password = config.secret(io.name, "password", self._settings.password)
-        self._ids = Identities(io)
+        self._ids = OrderIds(io)
         self._lapsed: dict[str, int] = {}  # by order: what a push has taken off it, unasked
-        self._blotter = Blotter(self._codec, self._ids, self.desk, self._lapsed)
-        self._simulated = Simulated(io)
-        self._calls: Calls | None = None
+        self._reports = Reports(self._converter, self._ids, self.desk, self._lapsed)
+        self._backend = choose_backend(io, self._converter, self._on_day)
+        self._open_replies: Replies | None = None
         self._server = ""
         self._asked: Sequence[Order] | None = None  # by the desk, and not yet begun
-        self._is_looking = self._is_wanted = False
-        self._next_look_ns = 0
+        self._is_polling = self._is_wanted = False
+        self._next_poll_ns = 0
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
-        settings = Codec(config, name).settings
+        settings = Converter(config, name).settings
         if not settings.is_real:
             return
         for key in ("prog_id", "user", "password", "account"):
@@ -74,38 +75,40 @@ class Session(Venue):
 
     def connect(self, address: str) -> None:
         settings = self._settings
-        bridge = ComBridge(settings.prog_id) if settings.is_real else None
         self._server = f"{address.removesuffix(':80')}/{settings.server_path}"
-        self._blotter = Blotter(self._codec, self._ids, self.desk, self._lapsed)
-        self._calls = Calls(
-            self.io, address, bridge, settings.asynchronous, self._on_news, self._drop
+        self._reports = Reports(self._converter, self._ids, self.desk, self._lapsed)
+        self._open_replies = Replies(
+            partial(self._backend.connect, address),
+            settings.asynchronous,
+            self._on_news,
+            self._drop,
         )
 
     def disconnect(self) -> None:
-        if self._calls:
-            self._calls.link.close()
-        self._calls = self._asked = None
-        self._is_looking = self._is_wanted = False
-        self.io.cancel_timer("look")
-        self._simulated.mark_stale()
+        if self._open_replies:
+            self._open_replies.link.close()
+        self._open_replies = self._asked = None
+        self._is_polling = self._is_wanted = False
+        self.io.cancel_timer("poll")
+        self._backend.on_disconnected()
 
     def query_orders(self, orders: Sequence[Order]) -> None:
         self._asked = orders
-        self._look_soon()
+        self._poll_soon()
 
     @abstractmethod
     def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
-        """Links the blotter's rows to orders. The query for them left at `began_ns`."""
+        """Links the listed rows to orders. The query for them left at `began_ns`."""
 
     @property
     def _about(self) -> Values:
         return {"account": self._settings.account, "date": self._ids.day}
 
     @property
-    def _line(self) -> Calls:
-        if self._calls is None:
+    def _replies(self) -> Replies:
+        if self._open_replies is None:
             raise ValueError("the session is not logged in")
-        return self._calls
+        return self._open_replies
 
     def _drop(self, reason: str, *, refused: bool = False) -> None:
         self.disconnect()
@@ -113,11 +116,9 @@ class Session(Venue):
 
     def _on_news(self, kind: str, number: int, value: Any) -> None:
         if kind == "connected":
-            self._line.run(self._log_in())
+            self._replies.run(self._log_in())
         elif kind != "event":
-            self._simulated.take(kind, number, value)
-            if kind == DAY and self.desk.online and number != self._ids.day:
-                self._drop("the trading day has changed")
+            self._backend.take(kind, number, value)
         elif not self.desk.online:
             return  # the reconciliation asks for everything
         elif number == tables.CONNECTION:
@@ -128,18 +129,22 @@ class Session(Venue):
         else:
             self.io.info("broker_event", without_secrets(value, [self._password])[:1000], id=number)
 
+    def _on_day(self, day: int) -> None:
+        if self.desk.online and day != self._ids.day:
+            self._drop("the trading day has changed")
+
     def _on_push(self, text: str) -> None:
         try:
             for record in split_records(text):
                 if not record.startswith(f"F0={self._settings.account}|"):
                     self.io.count("push_of_another_account")
-                elif not self._blotter.take_push(record):
-                    self._look_soon()
+                elif not self._reports.take_push(record):
+                    self._poll_soon()
         except ValueError as error:
             self.io.warn("push_refused", f"{error}; asking the broker instead")
-            self._look_soon()
+            self._poll_soon()
 
-    def _log_in(self) -> Flow:
+    def _log_in(self) -> Step[None]:
         settings = self._settings
         login = {"server": self._server, "user": settings.user, "password": self._password}
         result = yield "Init2", login
@@ -158,41 +163,36 @@ class Session(Venue):
             return
         for group in _CALL_GROUPS:
             yield "SetEchoType", {"group": group, "asynchronous": settings.asynchronous}
-        if lots := self._codec.lots:
+        if lots := self._converter.lots:
             yield "SetLotSizeData", {"sizes": "|".join(f"{c}={n}" for c, n in lots.items())}
-        self._begin_day(self._today())
-
-    def _today(self) -> int:
-        if not self._settings.is_real:
-            return self._simulated.day
-        return max(self._codec.trading_day(self.io.wall_ns), self._ids.day)
+        self._begin_day(self._backend.trading_day(self._ids.day))
 
     def _begin_day(self, day: int) -> None:
         if day != self._ids.day:
             self._ids.write(SysJustDay(day))
-            self._blotter = Blotter(self._codec, self._ids, self.desk, self._lapsed)
+            self._reports = Reports(self._converter, self._ids, self.desk, self._lapsed)
         self.desk.logged_in(Day(day))
 
-    def _look_soon(self) -> None:
+    def _poll_soon(self) -> None:
         self._is_wanted = True
-        if not self._is_looking:
-            self.io.set_timer("look", max(self._next_look_ns - self.io.now_ns, 0), self._look)
+        if not self._is_polling:
+            self.io.set_timer("poll", max(self._next_poll_ns - self.io.now_ns, 0), self._poll)
 
-    def _look(self) -> None:
-        self._is_looking, self._is_wanted = True, False
+    def _poll(self) -> None:
+        self._is_polling, self._is_wanted = True, False
         try:
-            self._line.run(self._read_lists())
+            self._replies.run(self._read_lists())
         except ValueError as error:
             self._drop(str(error))
 
     def _fetch_in_time(self, method: str, variants: Sequence[Values] = ({},)) -> Any:
         timeout_ns = int(self._settings.reply_timeout_seconds * SECOND_NS)
-        self.io.set_timer("look", timeout_ns, lambda: self._drop(f"no answer to {method} in time"))
+        self.io.set_timer("poll", timeout_ns, lambda: self._drop(f"no answer to {method} in time"))
         records = yield from queries.fetch(method, self._about, variants)
         self.desk.query_goes_on()
         return records
 
-    def _read_lists(self) -> Flow:
+    def _read_lists(self) -> Step[None]:
         market, began_ns = self._market, self.io.now_ns
         asked, self._asked = self._asked, None
         is_reconciling = asked is not None and self.desk.reconciling
@@ -204,10 +204,10 @@ class Session(Venue):
         held = None
         if states_positions:
             after = yield from self._fetch_in_time(market.positions_method)
-            held = queries.holdings(self._codec, after)
-            if held != queries.holdings(self._codec, before):  # it traded meanwhile
+            held = queries.holdings(self._converter, after)
+            if held != queries.holdings(self._converter, before):  # it traded meanwhile
                 held = None
-        rows, fills = self._blotter.read(orders, matches)
+        rows, fills = self._reports.read(orders, matches)
         if (day := self._day_of(rows)) != self._ids.day:
             self._begin_day(day)
         else:
@@ -216,17 +216,18 @@ class Session(Venue):
                 self.desk.inform(Statement(held))
         if asked is not None:
             self.desk.query_done()
-        self._is_looking = False
-        self._next_look_ns = self.io.now_ns + int(self._settings.query_gap_seconds * SECOND_NS)
+        self._is_polling = False
+        self._next_poll_ns = self.io.now_ns + int(self._settings.query_gap_seconds * SECOND_NS)
         pause = min(self._settings.poll_seconds, 1 if self._ids.claims else 86_400)
-        self.io.set_timer("look", int(pause * SECOND_NS), self._look)
+        self.io.set_timer("poll", int(pause * SECOND_NS), self._poll)
         if self._is_wanted:
-            self._look_soon()
+            self._poll_soon()
 
     def _day_of(self, rows: Sequence[Row]) -> int:
         """Before a holiday, only the broker's rows show which day the night belongs to."""
         dated = rows if self._market is FUTURES else ()
-        return max([self._today(), *(int(r["date"]) for r in dated if r["pre_order"] != "1")])
+        today = self._backend.trading_day(self._ids.day)
+        return max([today, *(int(r["date"]) for r in dated if r["pre_order"] != "1")])
 
     def _pass_on(
         self,
@@ -236,12 +237,12 @@ class Session(Venue):
         asked: Sequence[Order],
         is_reconciling: bool,
     ) -> None:
-        blotter, day = self._blotter, self._ids.day
-        blotter.rows = {row["oid"]: row for row in rows if int(row["date"]) >= day}
-        blotter.numbers |= {r["number"]: oid for oid, r in blotter.rows.items() if r["number"]}
+        reports, day = self._reports, self._ids.day
+        reports.rows = {row["oid"]: row for row in rows if int(row["date"]) >= day}
+        reports.numbers |= {r["number"]: oid for oid, r in reports.rows.items() if r["number"]}
         if is_reconciling:
-            blotter.forget_passed()
+            reports.forget_passed()
         self._identify(began_ns, asked)
         todays = [fill for fill in fills if int(fill["date"]) >= day]
-        if blotter.pass_on(todays, {order.id for order in asked}) and not is_reconciling:
+        if reports.pass_on(todays, {order.id for order in asked}) and not is_reconciling:
             self.desk.agree_again()  # the ledger then infers the legs' fills

@@ -9,7 +9,7 @@ from actors.venues.queries import Query
 from actors.venues.sysjust import queries, settling
 from actors.venues.sysjust.convert import likeness, outside_id, placed_ns
 from actors.venues.sysjust.grammar import Reply
-from actors.venues.sysjust.order_ids import Stranger, SysJustClaim, SysJustLink
+from actors.venues.sysjust.order_ids import SysJustClaim, SysJustLink, UnlinkedOrder
 from actors.venues.sysjust.session import Session
 from actors.venues.sysjust.tables import Values
 from runtime.core.actor import SECOND_NS, Io
@@ -45,7 +45,7 @@ class SysJustVenue(Session):
         self._placed.clear()
 
     def send_order(self, order: Order) -> None:
-        self._codec.check(order.terms)
+        self._converter.check(order.terms)
         if self._has_uncounted:
             raise ValueError("the broker has orders that risk cannot count; settle the unknown")
         if not self._ids.has_twin(order.terms):
@@ -60,10 +60,10 @@ class SysJustVenue(Session):
         def answered(reply: Reply) -> None:
             if reply.is_refusal:
                 self.desk.cancel_rejected(order.id, reply.reason)
-            self._look_soon()
+            self._poll_soon()
 
         values = {**self._standing(order), "quantity": 0}
-        self._line.call(f"{self._market.prefix}CancelOrder", values, answered)
+        self._replies.call(f"{self._market.prefix}CancelOrder", values, answered)
 
     def run_query(self, query: Query) -> None:
         if query.what == "unknown":
@@ -77,12 +77,12 @@ class SysJustVenue(Session):
         elif query.what == "reduce":
             self._reduce(query)
         else:
-            self._line.run(queries.answer(query, self._codec, self._about))
+            self._replies.run(queries.answer(query, self._converter, self._about))
 
     def _send(self, order: Order) -> None:
-        values = {**self._about, **self._codec.values(order.terms)}
+        values = {**self._about, **self._converter.values(order.terms)}
         answered = partial(self._on_placed, order.id, values)
-        self._line.call(f"{self._market.prefix}NewOrder", values, answered, order.id)
+        self._replies.call(f"{self._market.prefix}NewOrder", values, answered, order.id)
         # The call leaves only once this turn is journalled.
         self._ids.write(SysJustClaim(order.id, order.terms, self.io.wall_ns))
         self._in_flight[order.id] = self._missed_ns[order.id] = self.io.now_ns
@@ -100,14 +100,14 @@ class SysJustVenue(Session):
         elif not placed or placed.get("error_code", "").strip("0"):
             self.io.warn("order_in_doubt", f"order {order_id} has no clear answer: {reply.reason}")
             self.desk.report(Report(order_id, OrderState.UNKNOWN, reason="no clear answer"))
-            self._look_soon()
+            self._poll_soon()
         else:
             oid = placed["oid"]
             self._ids.write(SysJustLink(order_id, oid))
             self._missed_ns.pop(order_id, None)
             self._placed[oid] = self.io.now_ns, {**values, **placed, "current": values["quantity"]}
             if placed["number"]:
-                self._blotter.numbers[placed["number"]] = oid
+                self._reports.numbers[placed["number"]] = oid
             self.desk.report(Report(order_id, OrderState.WORKING, venue_order_id=oid))
         self._release()
 
@@ -134,7 +134,7 @@ class SysJustVenue(Session):
         oid = order.venue_order_id
         if order.id in self._ids.claims:  # today, that id may be another order's
             raise ValueError("the order is unknown until it is settled")
-        if row := self._blotter.rows.get(oid):
+        if row := self._reports.rows.get(oid):
             return {**row, "account": self._settings.account}
         if oid not in self._placed:
             raise ValueError("the broker does not list this order")
@@ -145,7 +145,7 @@ class SysJustVenue(Session):
         if order is None:
             raise ValueError("there is no such open order")
         values = self._standing(order)
-        unit = self._codec.unit(values)
+        unit = self._converter.unit(values)
         if (
             not (amount.isdecimal() and 0 < int(amount) < order.terms.quantity)
             or int(amount) % unit
@@ -157,10 +157,10 @@ class SysJustVenue(Session):
                 query.fail(reply.reason)
             query.add(query.arguments)
             query.done()
-            self._look_soon()
+            self._poll_soon()
 
         change = {**values, "change": 0, "quantity": int(amount) // unit, "price": ""}
-        self._line.call(f"{self._market.prefix}ModifyOrder", change, answered)
+        self._replies.call(f"{self._market.prefix}ModifyOrder", change, answered)
 
     def _describe(self, claim: SysJustClaim) -> dict[str, str]:
         terms, oids = claim.terms, self._candidates.get(claim.order_id)
@@ -189,7 +189,7 @@ class SysJustVenue(Session):
             self._ids.write(SysJustLink(order_id, oid))
         else:
             raise ValueError("oid must be one of the order's candidates, or none")
-        self._look_soon()
+        self._poll_soon()
 
     def _settle_past(self, claim: SysJustClaim, given: Mapping[str, str]) -> None:
         order = self.desk.order(claim.order_id)
@@ -206,7 +206,7 @@ class SysJustVenue(Session):
             self.desk.agree_again()  # the check of positions has waited for this
 
     def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
-        ids, rows = self._ids, self._blotter.rows
+        ids, rows = self._ids, self._reports.rows
         for order in asked:
             if order.id not in ids.oids and self.desk.order(order.id):
                 self._recall(order)
@@ -215,8 +215,8 @@ class SysJustVenue(Session):
                 ids.write(SysJustLink(claim.order_id, ""))  # the ledger has its end
         for order_id in [each for each in self._lapsed if not self.desk.order(each)]:
             del self._lapsed[order_id]
-        strangers = {
-            oid: Stranger(self._codec.terms(row, queried=True), placed_ns(row))
+        unlinked = {
+            oid: UnlinkedOrder(self._converter.terms(row, queried=True), placed_ns(row))
             for oid, row in rows.items()
             if oid not in ids.owners
         }
@@ -228,12 +228,12 @@ class SysJustVenue(Session):
             if order_id in ids.claims and self.io.now_ns - sent_ns < timeout_ns
         }
         tolerance_ns = int(self._settings.clock_tolerance_seconds * SECOND_NS)
-        left = ids.match(strangers, tolerance_ns, awaited)
+        left = ids.match(unlinked, tolerance_ns, awaited)
         self._doubt(left, began_ns, {order.id for order in asked})
         taken = {*ids.owners, *(oid for oids in left.values() for oid in oids)}
         adopted = [
             oid
-            for oid, each in strangers.items()
+            for oid, each in unlinked.items()
             if oid not in taken and likeness(each.terms) not in awaited
         ]
         for oid in adopted:
@@ -253,7 +253,7 @@ class SysJustVenue(Session):
     def _recall(self, order: Order) -> None:
         """The ledger may know more of an order than this journal, or hold one of a past day."""
         claim, oid = self._ids.claims.get(order.id), order.venue_order_id
-        row = self._blotter.rows.get(oid)
+        row = self._reports.rows.get(oid)
         if row and outside_id(row["date"], oid) == order.id:
             self._ids.write(SysJustLink(order.id, oid))
         elif order.filled + self._lapsed.pop(order.id, 0) == order.terms.quantity:

@@ -1,7 +1,7 @@
 """One of ZCE's three connections, over FTD or through the exchange's library."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Final, Protocol
 
 from actors.venues.zce import ftd
@@ -19,7 +19,7 @@ _MAX_SILENT_BEATS: Final = 3
 _MAX_COMPLAINTS: Final = 100
 
 
-class FlowHandler(Protocol):
+class ConnectionHandler(Protocol):
     def on_open(self) -> None: ...
 
     def on_package(self, package: Package) -> None:
@@ -29,12 +29,12 @@ class FlowHandler(Protocol):
         """Not called after our own close()."""
 
 
-class Flow(ABC):
+class Connection(ABC):
     """Sending raises ValueError, and sends nothing, if an item does not fit."""
 
     link: Link
 
-    def __init__(self, io: Io, series: int, handler: FlowHandler, *, is_server: bool) -> None:
+    def __init__(self, io: Io, series: int, handler: ConnectionHandler, *, is_server: bool) -> None:
         self.series = series  # DIALOG, PRIVATE or BROADCAST
         self._io = io
         self._handler = handler
@@ -49,6 +49,10 @@ class Flow(ABC):
     def send(self, package: Package) -> int:
         """Returns the package's sequence. A client's request that has none gets the next."""
         return self._write_numbered(Call.SEND, package)
+
+    def send_order(self, package: Package, order_ids: Sequence[str]) -> None:
+        """Sends the package that places these orders of ours."""
+        self.send(package)
 
     def logout(self, package: Package) -> None:
         self._write_numbered(Call.LOGOUT, package)
@@ -100,8 +104,10 @@ class Flow(ABC):
         self._drop(reason)
 
 
-class _FtdFlow(Flow):
-    def __init__(self, io: Io, series: int, handler: FlowHandler, *, is_server: bool) -> None:
+class _FtdConnection(Connection):
+    """Only the simulator speaks FTD."""
+
+    def __init__(self, io: Io, series: int, handler: ConnectionHandler, *, is_server: bool) -> None:
         super().__init__(io, series, handler, is_server=is_server)
         self._decoder = ftd.Decoder(self._complain)
         self._in_chain = False
@@ -110,6 +116,12 @@ class _FtdFlow(Flow):
     def on_connected(self) -> None:
         self._io.set_timer(self, _BEAT_SECONDS * SECOND_NS, self._beat)
         super().on_connected()
+
+    def send_order(self, package: Package, order_ids: Sequence[str]) -> None:
+        """The simulator keeps our ids for the checker. It never repeats them to us."""
+        to_plain(package)  # so that nothing is sent if the order does not fit
+        self.send(Package(Pid.MARKET_BULLETIN, {Fid.CONTENT: " ".join(order_ids)}))
+        self.send(package)
 
     def _beat(self) -> None:
         if self.link.closed:
@@ -134,10 +146,10 @@ class _FtdFlow(Flow):
             yield package
 
 
-class _LibraryFlow(Flow):
+class _LibraryConnection(Connection):
     """The library keeps the link alive, and has a package's sequence among its items."""
 
-    def __init__(self, io: Io, series: int, handler: FlowHandler) -> None:
+    def __init__(self, io: Io, series: int, handler: ConnectionHandler) -> None:
         super().__init__(io, series, handler, is_server=False)
         self._unpacker = Unpacker(tuple[int, dict[int, Any]])
 
@@ -154,21 +166,21 @@ class _LibraryFlow(Flow):
                 yield package
 
 
-def open_flow(
-    io: Io, address: str, flow: int, library: Library | None, handler: FlowHandler
-) -> Flow:
+def open_connection(
+    io: Io, address: str, flow: int, library: Library | None, handler: ConnectionHandler
+) -> Connection:
     """Starts connecting. The handler's on_open or on_closed follows."""
     if library:
-        opened: Flow = _LibraryFlow(io, flow, handler)
+        opened: Connection = _LibraryConnection(io, flow, handler)
         opened.link = io.connect(address, opened, LibraryBridge(library))
     else:
-        opened = _FtdFlow(io, flow, handler, is_server=False)
+        opened = _FtdConnection(io, flow, handler, is_server=False)
         opened.link = io.connect(address, opened)
     return opened
 
 
-def accept_flow(io: Io, link: Link, handler: FlowHandler) -> Flow:
+def accept_connection(io: Io, link: Link, handler: ConnectionHandler) -> Connection:
     """The exchange's end, which is the link's handler. It takes its series from the client."""
-    accepted = _FtdFlow(io, DIALOG, handler, is_server=True)
+    accepted = _FtdConnection(io, DIALOG, handler, is_server=True)
     accepted.link = link
     return accepted

@@ -26,7 +26,7 @@ class LocalId(Tagged, frozen=True):
     order_ids: tuple[str, ...]  # of a quote, the bid's and the ask's
 
 
-class Names:
+class OrderIds:
     def __init__(self, io: Io) -> None:
         self._io = io
         self._orders: dict[str, tuple[str, ...]] = {}

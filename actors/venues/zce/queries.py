@@ -13,39 +13,39 @@ from actors.venues.zce.orders import NO_TERMS, Action, Kind, Status, Strategy
 from actors.venues.zce.packages import Pid
 
 
-class Question(NamedTuple):
+class QuerySpec(NamedTuple):
     pid: Pid
     kind: QueryKind
     fixed: Items
 
 
-def _ask(pid: Pid, summary: str, required: str = "", optional: str = "") -> Question:
-    return Question(pid, QueryKind(summary, (*required.split(),), (*optional.split(),)), {})
+def _ask(pid: Pid, summary: str, required: str = "", optional: str = "") -> QuerySpec:
+    return QuerySpec(pid, QueryKind(summary, (*required.split(),), (*optional.split(),)), {})
 
 
-def _tell(pid: Pid, summary: str, required: str, optional: str, fixed: Items) -> Question:
+def _tell(pid: Pid, summary: str, required: str, optional: str, fixed: Items) -> QuerySpec:
     kind = _ask(pid, summary, required, optional).kind
-    return Question(pid, replace(kind, needs_confirmation=True), fixed)
+    return QuerySpec(pid, replace(kind, needs_confirmation=True), fixed)
 
 
-def _insert(kind: Kind, summary: str, required: str, optional: str = "") -> Question:
+def _insert(kind: Kind, summary: str, required: str, optional: str = "") -> QuerySpec:
     fixed: Items = NO_TERMS | {Fid.ORDER_TYPE: int(kind), Fid.DIRECTION: _EITHER_SIDE}
     return _tell(Pid.REQ_ORDER_INSERT, summary, required, optional, fixed)
 
 
-def _withdraw(kind: Kind, summary: str) -> Question:
+def _withdraw(kind: Kind, summary: str) -> QuerySpec:
     fixed: Items = {Fid.ORDER_TYPE: int(kind), Fid.ORDER_ACTION_CODE: int(Action.DELETE)}
     return _tell(Pid.REQ_ORDER_ACTION, summary, "number symbol", "", fixed)
 
 
-def _act(action: Action, summary: str) -> Question:
+def _act(action: Action, summary: str) -> QuerySpec:
     kind = QueryKind(summary, ("order",))
-    return Question(Pid.REQ_ORDER_ACTION, kind, {Fid.ORDER_ACTION_CODE: int(action)})
+    return QuerySpec(Pid.REQ_ORDER_ACTION, kind, {Fid.ORDER_ACTION_CODE: int(action)})
 
 
 _EITHER_SIDE: Final = 2
 _LEGS: Final = "symbol second_leg"
-QUESTIONS: Final = {
+QUERIES: Final = {
     "orders": _ask(Pid.REQ_QRY_ORDER, "The day's orders", "", "symbol number"),
     "orders-by-number": _ask(Pid.REQ_QRY_ORDER_BY_SYS_ID, "From a number on", "", "number symbol"),
     "orders-by-local-id": _ask(
@@ -113,10 +113,10 @@ _WORDS: Final[dict[Fid, Mapping[int, str]]] = {
 }
 
 
-def request(question: Question, arguments: Mapping[str, str]) -> Items:
+def request(spec: QuerySpec, arguments: Mapping[str, str]) -> Items:
     """Raises ValueError."""
-    items = {fid: value for fid, value in _USUAL.items() if fid in question.pid.fids}
-    items |= question.fixed
+    items = {fid: value for fid, value in _USUAL.items() if fid in spec.pid.fids}
+    items |= spec.fixed
     for name, given in arguments.items():
         fid = _ARGUMENTS[name]
         if fid in _SYMBOLS:

@@ -38,7 +38,7 @@ _ASKS: Final = (Fid.ASK_PRICE, Fid.ASK_LOT), (Fid.DERIVE_ASK_PRICE, Fid.DERIVE_A
 _PLACEHOLDER: Final = 99_999_999 * 10_000  # the most that a price item holds, scaled
 
 
-class Market:
+class Quotes:
     """A book is stale until a full picture has come on the present connection."""
 
     def __init__(self, io: Io, followed: Iterable[str]) -> None:

@@ -7,10 +7,11 @@ from typing import Final
 from msgspec.structs import replace
 
 from actors.venues.desk import Desk
+from actors.venues.requests import RefusalError
 from actors.venues.zce import account, queries
 from actors.venues.zce.convert import Items
-from actors.venues.zce.replies import RefusalError, Talk
-from actors.venues.zce.reports import Reader
+from actors.venues.zce.replies import Step
+from actors.venues.zce.reports import Reports
 from actors.venues.zce.settings import Seat
 from runtime.core.actor import Io
 from runtime.model.accounts import Holding, InstrumentList, Statement
@@ -19,19 +20,19 @@ from runtime.model.orders import Fill, Order, Side
 _STATEMENT_TRIES: Final = 3
 
 
-class Review:
-    def __init__(self, io: Io, seat: Seat, desk: Desk, reader: Reader) -> None:
+class Reconciler:
+    def __init__(self, io: Io, seat: Seat, desk: Desk, reports: Reports) -> None:
         self._io = io
         self._seat = seat
         self._desk = desk
-        self._reader = reader
+        self._reports = reports
         self._passed_on: set[tuple[str, str, Side]] | None = None  # while reconciling
 
-    def ask(self, what: str) -> Talk[list[Items]]:
-        question = queries.QUESTIONS[what]
-        return (yield self._seat.package(question.pid, queries.request(question, {})))
+    def ask(self, what: str) -> Step[list[Items]]:
+        spec = queries.QUERIES[what]
+        return (yield self._seat.package(spec.pid, queries.request(spec, {})))
 
-    def ask_if_allowed(self, what: str) -> Talk[list[Items] | None]:
+    def ask_if_allowed(self, what: str) -> Step[list[Items] | None]:
         try:
             return (yield from self.ask(what))
         except RefusalError as error:
@@ -43,12 +44,12 @@ class Review:
             self._passed_on.add((fill.id, fill.symbol, fill.side))
         self._desk.fill(fill)
 
-    def look_for(self, held: Sequence[Order]) -> Talk[None]:
+    def look_for(self, held: Sequence[Order]) -> Step[None]:
         """Orders whose answer is overdue."""
         yield from self._orders(held, everything=False)
         self._desk.query_done()
 
-    def reconcile(self, held: Sequence[Order]) -> Talk[None]:
+    def reconcile(self, held: Sequence[Order]) -> Step[None]:
         passed_on: set[tuple[str, str, Side]] = set()
         self._passed_on = passed_on
         if listed := (yield from self.ask_if_allowed("instruments")):
@@ -61,33 +62,33 @@ class Review:
         self._desk.inform(Statement(holdings, account.funds(money[0]) if money else None))
         self._desk.query_done()
 
-    def _orders(self, held: Sequence[Order], *, everything: bool) -> Talk[None]:
-        reader = self._reader
-        reports = [each for row in (yield from self.ask("orders")) for each in reader.order(row)]
+    def _orders(self, held: Sequence[Order], *, everything: bool) -> Step[None]:
+        reports = self._reports
+        states = [each for row in (yield from self.ask("orders")) for each in reports.order(row)]
         requests = []
         for what, read, needed in (
-            ("quotes", reader.quote, any(order.other_side for order in held)),
-            ("exercises", reader.exercise, any(order.terms.is_exercise for order in held)),
+            ("quotes", reports.quote, any(order.other_side for order in held)),
+            ("exercises", reports.exercise, any(order.terms.is_exercise for order in held)),
         ):
             if needed or (everything and what in self._seat.rights):
                 rows = yield from (self.ask if needed else self._ask_for_unknown)(what)
                 requests += [each for row in rows for each in read(row)]
-        fills = [reader.fill(row) for row in (yield from self.ask("fills"))]
+        fills = [reports.fill(row) for row in (yield from self.ask("fills"))]
         traded: Counter[str] = Counter()  # a quote's status does not say
         for fill in fills:
             traded[fill.order_id] += fill.quantity
-        reports += [replace(each, filled=traded[each.order_id]) for each in requests]
+        states += [replace(each, filled=traded[each.order_id]) for each in requests]
         wanted = {order.id for order in held}
-        for report in reports:
+        for report in states:
             if everything or report.order_id in wanted:
                 self._desk.report(report)
         for fill in fills:
             if everything or fill.order_id in wanted:
                 self.pass_on(fill)
-        for order_id in sorted(wanted - {report.order_id for report in reports}):
+        for order_id in sorted(wanted - {report.order_id for report in states}):
             self._desk.not_found(order_id)
 
-    def _ask_for_unknown(self, what: str) -> Talk[list[Items]]:
+    def _ask_for_unknown(self, what: str) -> Step[list[Items]]:
         """The ledger holds none of these, so a refusal matters only if its journal is short."""
         try:
             return (yield from self.ask(what))
@@ -97,14 +98,14 @@ class Review:
             self._desk.replay_lost(reason)
             return []
 
-    def _holdings(self, passed_on: set[tuple[str, str, Side]]) -> Talk[tuple[Holding, ...] | None]:
+    def _holdings(self, passed_on: set[tuple[str, str, Side]]) -> Step[tuple[Holding, ...] | None]:
         """Trades come by another connection, so holdings count only between two equal lists."""
         for _ in range(_STATEMENT_TRIES):
             before = len(passed_on)
             if (rows := (yield from self.ask_if_allowed("positions"))) is None:
                 return None
             for row in (yield from self.ask("fills")):
-                fill = self._reader.fill(row)
+                fill = self._reports.fill(row)
                 if (fill.id, fill.symbol, fill.side) not in passed_on:
                     self.pass_on(fill)
             if len(passed_on) == before:

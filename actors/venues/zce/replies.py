@@ -1,17 +1,16 @@
-"""Questions on the dialog flow. One is out at a time, since only its PID marks a reply."""
+"""Matches replies on the dialog flow to the request that is out. Only its PID marks a reply."""
 
-from collections import deque
 from collections.abc import Callable, Generator
 from typing import Final, TypeVar
 
+from actors.venues.requests import RefusalError, RequestQueue
 from actors.venues.zce.convert import Items, failure, text
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.packages import ENVELOPE, Package, Pid
 from runtime.core.actor import Io
 
 T = TypeVar("T")
-# Yields each request, and is given the rows of its reply or a RefusalError.
-Talk = Generator[Package, list[Items], T]
+Step = Generator[Package, list[Items], T]
 
 REPLY_OFFSET: Final = 0x10000
 # Trading shares the PIDs of these, so their replies are told apart by a local id.
@@ -19,14 +18,11 @@ _LOCAL_IDS: Final = (Fid.ACTION_LOCAL_ID, Fid.ORDER_LOCAL_ID)
 _INSTRUCTIONS: Final = (Pid.REQ_ORDER_INSERT, Pid.REQ_ORDER_ACTION)
 _NOT_DATA: Final = ENVELOPE | {Fid.ERROR_CODE, Fid.ERROR_TEXT, Fid.TIME_STAMP}
 _MAX_ROWS: Final = 1_000_000
+_MAX_STEPS: Final = 1_000
 
 
-class RefusalError(ValueError):
-    pass
-
-
-class Dialog:
-    """Talks run one after another. Each must catch the ValueErrors that it can outlive."""
+class Replies(RequestQueue[Package, list[Items]]):
+    """A reply is its rows. Steps run one after another."""
 
     def __init__(
         self,
@@ -36,71 +32,47 @@ class Dialog:
         on_progress: Callable[[], None],
         give_up: Callable[[str], None],
     ) -> None:
-        self._io = io
-        self._timeout_ns = timeout_ns
+        super().__init__(io, timeout_ns=timeout_ns, max_steps=_MAX_STEPS, interleave=False)
         self._send = send
         self._on_progress = on_progress
         self._give_up = give_up
-        self._talks: deque[Talk[None]] = deque()
-        self._asked: Package | None = None
         self._rows: list[Items] = []
 
-    def run(self, talk: Talk[None]) -> None:
-        self._talks.append(talk)
-        if len(self._talks) == 1:
-            self._advance(None)
-
-    def clear(self) -> None:
-        self._talks, self._asked = deque(), None
-        self._io.cancel_timer(self)
+    def run(self, step: Step[None]) -> None:
+        """A ValueError that the step does not catch ends the session."""
+        super().run(self._guarded(step))
 
     def take(self, reply: Package) -> bool:
-        """False if it answers no question."""
-        if not (self._asked and _answers(reply, self._asked)):
+        """Whether it answers the request that is out."""
+        if not (self.pending and _answers(reply, self.pending)):
             return False
         self._on_progress()
         if problem := failure(reply.items):
-            self._advance(RefusalError(problem))
+            self._finish(RefusalError(problem))
             return True
         if row := {fid: value for fid, value in reply.items.items() if fid not in _NOT_DATA}:
             self._rows.append(reply.items if Fid.ERROR_TEXT in reply.items else row)
         if len(self._rows) > _MAX_ROWS:
             self._give_up(f"a reply has over {_MAX_ROWS:,} parts")
         elif reply.items.get(Fid.CHAIN) == "Y":
-            self._wait(self._asked)
+            self._restart_timeout()
         else:
-            self._advance(self._rows)
+            self._finish(self._rows)
         return True
 
-    def _advance(self, outcome: list[Items] | ValueError | None) -> None:
-        talks, self._asked, self._rows = self._talks, None, []
-        self._io.cancel_timer(self)
-        while talks and talks is self._talks:  # a talk may end the session
-            try:
-                if isinstance(outcome, ValueError):
-                    request = talks[0].throw(outcome)
-                else:
-                    request = next(talks[0]) if outcome is None else talks[0].send(outcome)
-            except StopIteration:
-                talks.popleft()
-                outcome = None
-                continue
-            except ValueError as error:
-                self._give_up(f"a query failed: {error}")
-                return
-            try:
-                self._send(request)
-            except ValueError as error:
-                outcome = error
-                continue
-            self._wait(request)
-            return
+    def _guarded(self, step: Step[None]) -> Step[None]:
+        try:
+            yield from step
+        except ValueError as error:
+            self._give_up(f"a query failed: {error}")
 
-    def _wait(self, request: Package) -> None:
-        """A late reply could pass for the next question's, so silence ends the session."""
-        self._asked = request
-        late = f"the exchange did not answer {request.pid.name} in time"
-        self._io.set_timer(self, self._timeout_ns, lambda: self._give_up(late))
+    def _write(self, request: Package) -> None:
+        self._rows = []
+        self._send(request)
+
+    def _on_timeout(self, request: Package) -> None:
+        """A late reply could pass for the next request's, so silence ends the session."""
+        self._give_up(f"the exchange did not answer {request.pid.name} in time")
 
 
 def _answers(reply: Package, asked: Package) -> bool:

@@ -6,7 +6,7 @@ from typing import Final
 from actors.venues.zce import convert, orders
 from actors.venues.zce.convert import Items, amount, choice, count, text
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.order_ids import Names, referred_to
+from actors.venues.zce.order_ids import OrderIds, referred_to
 from actors.venues.zce.orders import Action, Status
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, OrderState, Side, Terms, TimeInForce
@@ -20,16 +20,16 @@ _STATES: Final[dict[int, OrderState]] = dict.fromkeys(Status, OrderState.WORKING
 }
 
 
-class Reader:
+class Reports:
     """An order keeps the name that it was first given, whatever is learnt of it later."""
 
-    def __init__(self, names: Names, user: str, epoch: int) -> None:
-        self._names = names
+    def __init__(self, ids: OrderIds, user: str, epoch: int) -> None:
+        self._ids = ids
         self._user = user
         self._epoch = epoch
 
     def knows(self, items: Items) -> bool:
-        return bool(self._names.orders(self._key(items)))
+        return bool(self._ids.orders(self._key(items)))
 
     def order(self, items: Items) -> list[Report]:
         terms, state = orders.read_terms(items), choice(items, Fid.ORDER_STATUS, _STATES)
@@ -52,7 +52,7 @@ class Reader:
         if not (quantity and text(items, Fid.TRADE_ID) and Fid.PRICE in items):
             raise ValueError("a trade lacks its id, its price or its volume")
         # If our trader's order has no name by now, it may be a quote whose list was refused.
-        ids = self._ids(items, 2 if self._is_ours(items) else 1)
+        ids = self._named(items, 2 if self._is_ours(items) else 1)
         return Fill(
             text(items, Fid.TRADE_ID),
             _of_side(ids, side),
@@ -70,7 +70,7 @@ class Reader:
     ) -> list[Report]:
         number, reason = text(items, Fid.ORDER_SYS_ID), text(items, Fid.ERROR_TEXT)
         state = state if number else OrderState.REJECTED
-        if len(ids := self._ids(items, len(sides))) < len(sides):
+        if len(ids := self._named(items, len(sides))) < len(sides):
             raise ValueError(f"the quote {number} was first taken for a single order")
         return [
             Report(_of_side(ids, terms.side), state, filled, NO_PRICE, number, reason, terms)
@@ -86,15 +86,15 @@ class Reader:
             return text(items, Fid.ORDER_LOCAL_ID)
         return f"{text(items, Fid.ORDER_SYS_ID)}S"
 
-    def _ids(self, items: Items, sides: int) -> tuple[str, ...]:
-        if known := self._names.orders(key := self._key(items)):
+    def _named(self, items: Items, sides: int) -> tuple[str, ...]:
+        if known := self._ids.orders(key := self._key(items)):
             return known
         name = OUTSIDE_PREFIX + key
         ids = tuple(name + suffix for suffix in _QUOTE_SUFFIXES) if sides == 2 else (name,)
         if self._is_ours(items):
             earlier = referred_to(text(items, Fid.MESSAGE_REFERENCE), self._epoch)
-            ids = (earlier,) if earlier and not self._names.local_id(earlier) else ids
-        self._names.remember(key, ids)
+            ids = (earlier,) if earlier and not self._ids.local_id(earlier) else ids
+        self._ids.remember(key, ids)
         return ids
 
 

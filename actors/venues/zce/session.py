@@ -1,11 +1,11 @@
 """The three connections of a session, each with its login, and where two of them resume."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Final, Protocol
 
-from actors.venues.zce.connection import BROADCAST, DIALOG, PRIVATE, Flow, open_flow
+from actors.venues.zce.connection import BROADCAST, DIALOG, PRIVATE, Connection, open_connection
 from actors.venues.zce.convert import Items, failure, text
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.packages import Package, Pid
@@ -47,14 +47,14 @@ class _Handler:
     on_closed: Callable[[str], None]
 
 
-class Flows:
-    """They stand and fall together."""
+class Session:
+    """Its connections stand and fall together."""
 
     def __init__(self, io: Io, seat: Seat, listener: Listener) -> None:
         self._io = io
         self._seat = seat
         self._listener = listener
-        self._flows: dict[int, Flow] = {}
+        self._connections: dict[int, Connection] = {}
         self._logged_in: set[int] = set()
         self._address = ""
         self._saved = Resume()
@@ -88,17 +88,20 @@ class Flows:
         self._open(BROADCAST)
 
     def send(self, package: Package) -> None:
-        self._flows[DIALOG].send(package)
+        self._connections[DIALOG].send(package)
+
+    def send_order(self, package: Package, order_ids: Sequence[str]) -> None:
+        self._connections[DIALOG].send_order(package, order_ids)
 
     def log_out(self) -> None:
         for flow in sorted(self._logged_in):
             request = self._seat.package(Pid.REQ_USER_LOGOUT, {Fid.DATA_FLOW_FLAG: flow})
-            self._flows[flow].logout(request)
+            self._connections[flow].logout(request)
 
     def close(self) -> None:
-        for flow in self._flows.values():
-            flow.close()
-        self._flows.clear()
+        for connection in self._connections.values():
+            connection.close()
+        self._connections.clear()
         self._logged_in.clear()
 
     def _record(self, fact: Resume) -> None:
@@ -111,12 +114,14 @@ class Flows:
             partial(self._take, flow),
             lambda reason: self._listener.drop(f"the {_NAMES[flow]} flow: {reason}"),
         )
-        self._flows[flow] = open_flow(self._io, self._address, flow, self._seat.library, handler)
+        self._connections[flow] = open_connection(
+            self._io, self._address, flow, self._seat.library, handler
+        )
 
     def _log_in(self, flow: int) -> None:
         place: Items = {Fid.DATA_FLOW_FLAG: flow, Fid.SEQUENCE_NO: self._last[flow]}
         login = self._seat.package(Pid.REQ_USER_LOGIN, self._seat.credentials | place)
-        self._flows[flow].login(login)
+        self._connections[flow].login(login)
 
     def _take(self, flow: int, package: Package) -> None:
         if package.pid in (Pid.RSP_USER_LOGIN, Pid.ERROR) and flow not in self._logged_in:

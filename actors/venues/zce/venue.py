@@ -10,16 +10,15 @@ from actors.venues.zce import account, convert, orders, queries
 from actors.venues.zce.connection import DIALOG, PRIVATE
 from actors.venues.zce.convert import Items, failure, text
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.order_ids import LocalId, Names, reference
+from actors.venues.zce.order_ids import LocalId, OrderIds, reference
 from actors.venues.zce.orders import Action, Kind
 from actors.venues.zce.packages import Package, Pid
-from actors.venues.zce.quotes import Market
-from actors.venues.zce.reconcile import Review
-from actors.venues.zce.replies import Dialog, Talk
-from actors.venues.zce.reports import Reader
-from actors.venues.zce.session import Flows, Resume
+from actors.venues.zce.quotes import Quotes
+from actors.venues.zce.reconcile import Reconciler
+from actors.venues.zce.replies import Replies, Step
+from actors.venues.zce.reports import Reports
+from actors.venues.zce.session import Resume, Session
 from actors.venues.zce.settings import Seat, ZceSettings
-from actors.venues.zce.values import to_plain
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.accounts import InstrumentList
@@ -42,20 +41,22 @@ class ZceVenue(Venue):
     features = frozenset(
         {Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK, Feature.COMBINATION}
     )
-    query_kinds = {name: question.kind for name, question in queries.QUESTIONS.items()}
+    query_kinds = {name: spec.kind for name, spec in queries.QUERIES.items()}
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
         self._seat = seat = Seat(config, io.name)
         self.features |= {_RIGHTS[right] for right in seat.rights}
-        self._names = Names(io)
-        self._reader = reader = Reader(self._names, seat.user, io.epoch)
-        self._review = Review(io, seat, self.desk, reader)
-        self._flows = Flows(io, seat, self)
+        self._ids = OrderIds(io)
+        self._reports = reports = Reports(self._ids, seat.user, io.epoch)
+        self._reconciler = Reconciler(io, seat, self.desk, reports)
+        self._session = Session(io, seat, self)
         timeout_ns = int(config.settings(io.name, ZceSettings).reply_timeout_seconds * SECOND_NS)
-        self._dialog = Dialog(io, timeout_ns, self._flows.send, self.desk.query_goes_on, self.drop)
+        self._replies = Replies(
+            io, timeout_ns, self._session.send, self.desk.query_goes_on, self.drop
+        )
         followed = [s for s in config.subscribers() if split_symbol(s)[1] == convert.EXCHANGE]
-        self._market = market = Market(io, followed)
+        self._quotes = quotes = Quotes(io, followed)
         self._day = NO_DAY
         self._cancels: dict[str, str] = {}  # order ids, by the action's local id
         self._quote_requests: dict[str, str] = {}  # the newest unanswered, by contract
@@ -64,15 +65,15 @@ class ZceVenue(Venue):
             Pid.RSP_QUOT_MARKET_RSP: self._on_inserted,
             Pid.RSP_ORDER_ACTION: self._on_action,
             Pid.ERROR: self._on_error,
-            Pid.ORDER_CONFIRMATION: lambda items: self._report(reader.order(items)),
-            Pid.QUOT_MARKET_CONFIRM: lambda items: self._report(reader.quote(items)),
-            Pid.ORDER_OPTION_E_APPLY: lambda items: self._report(reader.exercise(items)),
+            Pid.ORDER_CONFIRMATION: lambda items: self._report(reports.order(items)),
+            Pid.QUOT_MARKET_CONFIRM: lambda items: self._report(reports.quote(items)),
+            Pid.ORDER_OPTION_E_APPLY: lambda items: self._report(reports.exercise(items)),
             Pid.TRADE_INSERT_SINGLE: self._on_trade,
             Pid.ORDER_HEDGE_CFM: lambda items: self._log("hedge_confirmation", items),
             Pid.ORDER_SPD_APPLY: lambda items: self._log("spread_confirmation", items),
-            Pid.MARKET_MATCH_DATA: market.on_data,
-            Pid.MARKET_STATUS_CHANGE_NOTIFY: market.on_market_status,
-            Pid.INSTRUMENT_STATUS_CHANGE_NOTIFY: market.on_instrument_status,
+            Pid.MARKET_MATCH_DATA: quotes.on_data,
+            Pid.MARKET_STATUS_CHANGE_NOTIFY: quotes.on_market_status,
+            Pid.INSTRUMENT_STATUS_CHANGE_NOTIFY: quotes.on_instrument_status,
             Pid.INSTRUMENT_CHANGE_NOTIFY: self._on_instrument,
             Pid.MARKET_BULLETIN: lambda items: io.warn("broker_notice", text(items, Fid.CONTENT)),
             Pid.QUOT_RSP: self._on_quote_request,
@@ -84,36 +85,36 @@ class ZceVenue(Venue):
 
     def recover(self, fact: Tagged) -> None:
         if isinstance(fact, LocalId):
-            self._names.recover(fact)
+            self._ids.recover(fact)
         elif isinstance(fact, Resume):
-            self._flows.recover(fact)
+            self._session.recover(fact)
 
     def snapshot(self) -> Iterable[Tagged]:
-        return (*self._names.snapshot(), *self._flows.snapshot())
+        return (*self._ids.snapshot(), *self._session.snapshot())
 
     def start(self) -> None:
         super().start()
-        self._market.lose()
+        self._quotes.lose()
 
     def stop(self) -> None:
-        self._flows.log_out()
+        self._session.log_out()
         self.disconnect()
         self.desk.stopping()
         super().stop()
 
     def end_turn(self) -> None:
-        self._flows.save()
+        self._session.save()
 
     # What the desk and the operator ask for.
 
     def connect(self, address: str) -> None:
-        self._flows.open_dialog(address)
+        self._session.open_dialog(address)
 
     def disconnect(self) -> None:
-        self._flows.close()
-        self._dialog.clear()
+        self._session.close()
+        self._replies.clear()
         self._cancels.clear()
-        self._market.lose()
+        self._quotes.lose()
 
     def send_order(self, order: Order) -> None:
         orders.check(order.terms)
@@ -126,32 +127,32 @@ class ZceVenue(Venue):
         self._insert(Pid.REQ_QUOT_MARKET_RSP, items | {Fid.REQ_SEQ_NUM: answered}, (bid.id, ask.id))
 
     def send_cancel(self, order: Order) -> None:
-        local_id = self._names.take()
+        local_id = self._ids.take()
         items: Items = {Fid.ORDER_ACTION_CODE: int(Action.DELETE), Fid.ACTION_LOCAL_ID: local_id}
-        self._flows.send(self._seat.package(Pid.REQ_ORDER_ACTION, items | self._pointing_at(order)))
+        self._session.send(
+            self._seat.package(Pid.REQ_ORDER_ACTION, items | self._pointing_at(order))
+        )
         self._cancels[local_id] = order.id
         if len(self._cancels) > _MAX_CANCELS_OUT:
             del self._cancels[next(iter(self._cancels))]
 
     def query_orders(self, orders: Sequence[Order]) -> None:
-        review = self._review
-        self._dialog.run((review.reconcile if self.desk.reconciling else review.look_for)(orders))
+        reconciler = self._reconciler
+        self._replies.run(
+            (reconciler.reconcile if self.desk.reconciling else reconciler.look_for)(orders)
+        )
 
     def run_query(self, query: Query) -> None:
-        self._dialog.run(self._answer(query))
+        self._replies.run(self._answer(query))
 
     def _insert(self, pid: Pid, items: Items, order_ids: tuple[str, ...]) -> None:
-        local_id = self._names.take()
+        local_id = self._ids.take()
         package = self._seat.package(pid, items | {Fid.ORDER_LOCAL_ID: local_id})
-        if not self._seat.library:
-            # For the simulator's own record, which the checker reads. It is never repeated to us.
-            to_plain(package)
-            self._flows.send(Package(Pid.MARKET_BULLETIN, {Fid.CONTENT: " ".join(order_ids)}))
-        self._flows.send(package)
-        self._names.remember(local_id, order_ids)  # the turn is journalled before its bytes leave
+        self._session.send_order(package, order_ids)
+        self._ids.remember(local_id, order_ids)  # the turn is journalled before its bytes leave
 
     def _pointing_at(self, order: Order) -> Items:
-        is_quote = len(self._names.orders(self._names.local_id(order.id))) == 2
+        is_quote = len(self._ids.orders(self._ids.local_id(order.id))) == 2
         return {
             Fid.ORDER_SYS_ID: order.venue_order_id,
             Fid.INSTRUMENT_ID: convert.contract(order.terms.symbol),
@@ -159,22 +160,22 @@ class ZceVenue(Venue):
             Fid.ORDER_TYPE: int(Kind.QUOTE if is_quote else orders.kind_of(order.terms)),
         }
 
-    def _answer(self, query: Query) -> Talk[None]:
+    def _answer(self, query: Query) -> Step[None]:
         if query.ended:  # it waited too long for its turn
             return
-        question, arguments = queries.QUESTIONS[query.what], dict(query.arguments)
+        spec, arguments = queries.QUERIES[query.what], dict(query.arguments)
         try:
             order_id = arguments.pop("order", None)
-            items = queries.request(question, arguments)
+            items = queries.request(spec, arguments)
             if order_id is not None:
                 if not ((order := self.desk.order(order_id)) and order.venue_order_id):
                     raise ValueError(f"the exchange has acknowledged no open order {order_id!r}")
                 items |= self._pointing_at(order)
-            if question.pid is Pid.REQ_ORDER_INSERT:
-                items[Fid.ORDER_LOCAL_ID] = self._names.take()
-            elif question.pid is Pid.REQ_ORDER_ACTION:
-                items[Fid.ACTION_LOCAL_ID] = self._names.take()
-            for row in (yield self._seat.package(question.pid, items)):
+            if spec.pid is Pid.REQ_ORDER_INSERT:
+                items[Fid.ORDER_LOCAL_ID] = self._ids.take()
+            elif spec.pid is Pid.REQ_ORDER_ACTION:
+                items[Fid.ACTION_LOCAL_ID] = self._ids.take()
+            for row in (yield self._seat.package(spec.pid, items)):
                 query.add(queries.row(row))
         except ValueError as error:
             query.fail(self._seat.without_secrets(str(error)))
@@ -188,13 +189,13 @@ class ZceVenue(Venue):
 
     def on_login(self, flow: int, reply: Items) -> None:
         if flow == DIALOG:
-            self._dialog.run(self._begin_day(reply))
-        elif self._flows.complete:
-            self._dialog.run(self._read_market())
+            self._replies.run(self._begin_day(reply))
+        elif self._session.complete:
+            self._replies.run(self._read_market())
             self.desk.logged_in(self._day)
 
     def on_package(self, flow: int, package: Package) -> None:
-        if flow == DIALOG and self._dialog.take(package):
+        if flow == DIALOG and self._replies.take(package):
             return
         handler = self._handlers.get(package.pid)
         if not handler or text(package.items, Fid.CLIENT_ID) not in ("", self._seat.client):
@@ -209,16 +210,16 @@ class ZceVenue(Venue):
 
     def on_gap(self) -> None:
         if self.desk.online:
-            self._dialog.run(self._read_market())
+            self._replies.run(self._read_market())
             self.desk.agree_again()
 
     def drop(self, reason: str, *, refused: bool = False) -> None:
         self.disconnect()
         self.desk.lost(self._seat.without_secrets(reason), refused=refused)
 
-    def _begin_day(self, login: Items) -> Talk[None]:
+    def _begin_day(self, login: Items) -> Step[None]:
         """The login reply has the time but not the trading day, which the funds reply has."""
-        money = yield from self._review.ask_if_allowed("funds")
+        money = yield from self._reconciler.ask_if_allowed("funds")
         if money and (stated := convert.market_time(money[0], Fid.TRADE_DATE)):
             self._day = Day(stated // DAY_DIGITS)
         elif isinstance(now := login.get(Fid.EXCHANGE_DATE_TIME), datetime):
@@ -226,18 +227,18 @@ class ZceVenue(Venue):
         else:
             raise ValueError("the exchange names neither its trading day nor its time")
         self.desk.begin_day(self._day)
-        self._names.begin(self._day, text(login, Fid.MAX_ORDER_LOCAL_ID))
-        self._flows.open_pushes(self._day)
+        self._ids.begin(self._day, text(login, Fid.MAX_ORDER_LOCAL_ID))
+        self._session.open_pushes(self._day)
 
-    def _read_market(self) -> Talk[None]:
-        market = self._market
+    def _read_market(self) -> Step[None]:
+        quotes = self._quotes
         for what, take in (
-            ("market-status", market.on_market_status),
-            ("instrument-status", market.on_instrument_status),
-            ("market-data", market.on_data),
+            ("market-status", quotes.on_market_status),
+            ("instrument-status", quotes.on_instrument_status),
+            ("market-data", quotes.on_data),
         ):
-            if market.contracts:
-                for row in (yield from self._review.ask_if_allowed(what)) or ():
+            if quotes.contracts:
+                for row in (yield from self._reconciler.ask_if_allowed(what)) or ():
                     take(row)
 
     def _report(self, reports: Iterable[Report]) -> None:
@@ -246,7 +247,7 @@ class ZceVenue(Venue):
 
     def _on_inserted(self, items: Items) -> None:
         problem, number = failure(items), text(items, Fid.ORDER_SYS_ID)
-        for order_id in self._names.orders(text(items, Fid.ORDER_LOCAL_ID)):
+        for order_id in self._ids.orders(text(items, Fid.ORDER_LOCAL_ID)):
             if problem:
                 self.desk.report(Report(order_id, OrderState.REJECTED, reason=problem))
             elif number and self.desk.order(order_id):
@@ -262,8 +263,8 @@ class ZceVenue(Venue):
         self.io.warn("zce_error", self._seat.without_secrets(failure(items)))
 
     def _on_trade(self, items: Items) -> None:
-        if self._reader.knows(items):
-            self._review.pass_on(self._reader.fill(items))
+        if self._reports.knows(items):
+            self._reconciler.pass_on(self._reports.fill(items))
         else:  # its order must be named first; the reconciliation brings both
             self.desk.agree_again()
 
@@ -271,7 +272,7 @@ class ZceVenue(Venue):
         self.desk.inform(InstrumentList(tuple(account.instruments(items))))
 
     def _on_quote_request(self, items: Items) -> None:
-        if (code := text(items, Fid.INSTRUMENT_ID)) in self._market.contracts:
+        if (code := text(items, Fid.INSTRUMENT_ID)) in self._quotes.contracts:
             self._quote_requests[code] = text(items, Fid.ORDER_SYS_ID)
             self._log("quote_requested", items)
 

@@ -9,7 +9,7 @@ from actors.sim.fronts.femas import orders
 from actors.sim.fronts.femas.answers import Answer, Answers
 from actors.sim.fronts.femas.editions import EDITIONS
 from actors.sim.fronts.front import Front, FrontFact
-from actors.venues.femas import convert, quotes
+from actors.venues.femas import backends, convert, quotes
 from actors.venues.femas.convert import text
 from actors.venues.femas.packets import (
     NOT_SENT,
@@ -119,7 +119,7 @@ class FemasFront(Front):
         self._follow_day()
         self._clients = [client for client in self._clients if not client.link.closed]
         for client in self._clients:
-            client.tell(Callback(convert.PULSE))
+            client.tell(Callback(backends.PULSE))
 
     def accept(self, link: Link) -> _Client:
         self._clients.append(client := _Client(self, link, self._edition))
@@ -155,7 +155,7 @@ class FemasFront(Front):
         self._follow_day()
         if client.link.closed:
             return
-        if call.name == quotes.MARKET_FRONT:
+        if call.name == backends.MARKET_FRONT:
             client.is_market = True
         elif call.name == "SubscribePrivateTopic":
             client.resume = text(call.fields, "Type")

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.facts import Event, Execution, SimOrder
 from actors.venues.sysjust import tables
-from actors.venues.sysjust.convert import LAPSED, Codec, taipei
+from actors.venues.sysjust.convert import LAPSED, Converter, taipei
 from actors.venues.sysjust.tables import STOCKS, Values
 from runtime.model.instruments import split_symbol
 from runtime.model.orders import OrderState, Side
@@ -15,9 +15,9 @@ from runtime.model.prices import format_scaled
 
 
 class Records:
-    def __init__(self, codec: Codec, exchange: Exchange, account: str) -> None:
-        self._codec = codec
-        self._market = codec.market
+    def __init__(self, converter: Converter, exchange: Exchange, account: str) -> None:
+        self._converter = converter
+        self._market = converter.market
         self._exchange = exchange
         self._account = account
         self._orders: dict[str, tuple[SimOrder, tuple[int, str]]] = {}
@@ -26,7 +26,7 @@ class Records:
 
     def identity(self, order: SimOrder) -> Values:
         return {
-            "account": self._codec.settings.account,
+            "account": self._converter.settings.account,
             "date": self._exchange.trading_day,
             "oid": order.number,
             "number": f"X{order.number:04}",
@@ -85,7 +85,7 @@ class Records:
         if execution.symbol != order.terms.symbol:
             self._second_leg_price = execution.price
             return ""
-        values = {**self._codec.values(replace(order.terms, quantity=self._size(order)))}
+        values = {**self._converter.values(replace(order.terms, quantity=self._size(order)))}
         operations = {Event.TRADED: tables.TRADED, Event.ACCEPTED: tables.ACCEPTED}
         price, quantity = execution.price, execution.quantity
         if execution.event in (Event.CANCELLED, Event.EXPIRED):
@@ -94,7 +94,7 @@ class Records:
             "operation": operations.get(execution.event, tables.CANCELLED),
             "push_side": order.terms.side[0].upper(),
             "push_side2": order.terms.sides[-1][1][0].upper(),
-            "quantity": quantity // self._codec.unit(values),
+            "quantity": quantity // self._converter.unit(values),
             "price": f"{price // 100:08}" if self._market is STOCKS else format_scaled(price),
             "price2": format_scaled(self._second_leg_price),
             "time": execution.market_time // 1000 % 10**6,
@@ -105,11 +105,11 @@ class Records:
     def _size(self, order: SimOrder) -> int:
         """An outside order may mix lots and odd shares. It is shown as an odd lot."""
         try:
-            self._codec.values(order.terms)
+            self._converter.values(order.terms)
         except ValueError:
             return 1
         return order.terms.quantity
 
     def _values(self, order: SimOrder) -> tuple[dict[str, str | int], int]:
-        values = self._codec.values(replace(order.terms, quantity=self._size(order)))
-        return {**values, **self.identity(order)}, self._codec.unit(values, queried=True)
+        values = self._converter.values(replace(order.terms, quantity=self._size(order)))
+        return {**values, **self.identity(order)}, self._converter.unit(values, queried=True)

@@ -10,8 +10,8 @@ from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.facts import Event, Execution, SimOrder
 from actors.sim.fronts.front import Front, FrontFact
 from actors.sim.fronts.sysjust.answers import Records
-from actors.venues.sysjust import simulated, tables
-from actors.venues.sysjust.convert import Codec, outside_id
+from actors.venues.sysjust import backends, tables
+from actors.venues.sysjust.convert import Converter, outside_id
 from actors.venues.sysjust.grammar import NETWORK_ERROR, write_record, write_reply
 from actors.venues.sysjust.tables import Values
 from runtime.core.actor import MILLISECOND_NS, Io
@@ -59,9 +59,9 @@ class SysJustFront(Front):
 
     def __init__(self, config: Config, venue: str, io: Io, exchange: Exchange) -> None:
         super().__init__(config, venue, io, exchange)
-        self._codec = Codec(config, venue)
-        self._records = Records(self._codec, exchange, venue)
-        self._password = config.secret(venue, "password", self._codec.settings.password)
+        self._converter = Converter(config, venue)
+        self._records = Records(self._converter, exchange, venue)
+        self._password = config.secret(venue, "password", self._converter.settings.password)
         self._entries: dict[str, SysJustEntry] = {}
         self._client: _Client | None = None
         self._held: list[bytes] | None = None  # pushes wait for the reply to their call
@@ -89,7 +89,7 @@ class SysJustFront(Front):
 
     def on_book(self, book: Book) -> None:
         self._tell_day()
-        self._push(simulated.QUOTE, 0, book)
+        self._push(backends.QUOTE, 0, book)
 
     def on_execution(self, execution: Execution) -> None:
         if execution.event not in (Event.REPEATED, Event.SUSPENDED, Event.ACTIVATED):
@@ -117,7 +117,7 @@ class SysJustFront(Front):
         client.link.write(b"".join(held))
 
     def _answer(self, client: _Client, method: str, values: Values, label: str) -> Any:
-        settings, market, records = self._codec.settings, self._codec.market, self._records
+        settings, market, records = self._converter.settings, self._converter.market, self._records
         self._cookie += 1
         if method == "Init2":
             return self._log_in(client, values)
@@ -148,12 +148,12 @@ class SysJustFront(Front):
         return write_reply(self._cookie, error=9003, message="no such function")
 
     def _log_in(self, client: _Client, values: Values) -> list[str | int]:
-        if (values["user"], values["password"]) != (self._codec.settings.user, self._password):
+        if (values["user"], values["password"]) != (self._converter.settings.user, self._password):
             return [0, 1, "密碼錯誤 (wrong password)"]
         if not self.exchange.trading_day or not self.logins.log_in(client.link):
             return [0, NETWORK_ERROR, "not open yet, or the account is logged in"]
         self._client = client
-        self._push(simulated.DAY, self.exchange.trading_day, None)
+        self._push(backends.DAY, self.exchange.trading_day, None)
         for symbol in self.config.instruments:
             if not security_id(symbol) and (book := self.exchange.book(symbol)):
                 self.on_book(book)
@@ -163,7 +163,7 @@ class SysJustFront(Front):
         """The label names the order in the exchange's record, for the checker. It never returns."""
         order_id = label or f"{self.io.run}.{self._cookie}"
         try:
-            self.exchange.submit(self.venue, order_id, self._codec.terms(values))
+            self.exchange.submit(self.venue, order_id, self._converter.terms(values))
         except (ValueError, KeyError):
             return write_reply(self._cookie, error=9002, message="a bad argument")
         order = self.exchange.order(self.venue, order_id)
@@ -173,7 +173,7 @@ class SysJustFront(Front):
         self._entry(order)
         if not is_heard:  # a planted fault: the reply is lost
             return None
-        placed = self._codec.market.placed.write(self._records.identity(order))
+        placed = self._converter.market.placed.write(self._records.identity(order))
         return write_reply(self._cookie, [placed])
 
     def _change(self, values: Values) -> str | None:
@@ -183,7 +183,7 @@ class SysJustFront(Front):
             return "unknown order"
         if values.get("change"):
             return "the simulator changes no price"
-        less = int(values["quantity"]) * self._codec.unit(self._codec.values(order.terms))
+        less = int(values["quantity"]) * self._converter.unit(self._converter.values(order.terms))
         if not 0 < less < order.leaves:
             return self.exchange.cancel(*order.key)
         if problem := self.exchange.suspend(*order.key):
@@ -211,8 +211,8 @@ class SysJustFront(Front):
     def _tell_day(self) -> None:
         if self._day != self.exchange.trading_day:
             self._day = self.exchange.trading_day
-            self._records = Records(self._codec, self.exchange, self.venue)
-            self._push(simulated.DAY, self._day, None)
+            self._records = Records(self._converter, self.exchange, self.venue)
+            self._push(backends.DAY, self._day, None)
 
     def _push(self, *packet: object) -> None:
         if self._held is not None:

@@ -9,7 +9,7 @@ from actors.sim.fronts.front import Front, FrontFact
 from actors.sim.fronts.zce.answers import Answers, fitted, is_listed
 from actors.sim.fronts.zce.day import Day, ZceBegun, ZceCut
 from actors.venues.zce import convert, orders
-from actors.venues.zce.connection import BROADCAST, DIALOG, PRIVATE, Flow, accept_flow
+from actors.venues.zce.connection import BROADCAST, DIALOG, PRIVATE, Connection, accept_connection
 from actors.venues.zce.convert import Items, count, text
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.orders import Action, Kind
@@ -39,11 +39,11 @@ _ABOVE: Final = {
 }
 
 
-class _Visitor:
+class _Client:
     """One connection."""
 
-    def __init__(self, io: Io, link: Link, take: Callable[["_Visitor", Package], None]) -> None:
-        self.flow: Flow = accept_flow(io, link, self)
+    def __init__(self, io: Io, link: Link, take: Callable[["_Client", Package], None]) -> None:
+        self.flow: Connection = accept_connection(io, link, self)
         self.order_ids: tuple[str, ...] = ()  # what the client calls its next order
         self._take = take
 
@@ -77,10 +77,10 @@ class ZceFront(Front):
         self._seat = seat = Seat(config, venue)  # a changed password is never journalled
         self._day = Day(io, venue)
         self._answers = answers = Answers(exchange, venue, seat.user)
-        self._visitors: dict[int, _Visitor] = {}  # logged in, by flow
-        self._unanswered: dict[str, _Visitor] = {}  # by local id
+        self._clients: dict[int, _Client] = {}  # logged in, by flow
+        self._unanswered: dict[str, _Client] = {}  # by local id
         self._shown_closed = False
-        self._instructions: dict[Pid, Callable[[_Visitor, Package], None]] = {
+        self._instructions: dict[Pid, Callable[[_Client, Package], None]] = {
             Pid.REQ_ORDER_INSERT: self._insert,
             Pid.REQ_QUOT_MARKET_RSP: self._insert,
             Pid.REQ_ORDER_ACTION: self._act,
@@ -121,7 +121,7 @@ class ZceFront(Front):
         return self._day.snapshot()
 
     def accept(self, link: Link) -> LinkHandler:
-        return _Visitor(self.io, link, self._take).flow
+        return _Client(self.io, link, self._take).flow
 
     def outside_id(self, number: int) -> str:
         return f"{OUTSIDE_PREFIX}{self._answers.number(number)}S"
@@ -139,9 +139,9 @@ class ZceFront(Front):
             self._shown_closed = self.exchange.closed
             [status] = self._answers.market_status()
             self._push(BROADCAST, Package(Pid.MARKET_STATUS_CHANGE_NOTIFY, status))
-        if is_listed(book.symbol) and (visitor := self._visitors.get(BROADCAST)):
+        if is_listed(book.symbol) and (client := self._clients.get(BROADCAST)):
             items = self._answers.market_data(book, full=self.exchange.closed)
-            visitor.flow.send(Package(Pid.MARKET_MATCH_DATA, items))
+            client.flow.send(Package(Pid.MARKET_MATCH_DATA, items))
 
     def on_execution(self, execution: Execution) -> None:
         self._follow_day()
@@ -151,12 +151,12 @@ class ZceFront(Front):
             if not 0 < self._day.begun.first_order <= order.number:
                 self._day.write(ZceBegun(self.venue, self._day.begun.day, order.number))
             if asked and (
-                visitor := self._unanswered.pop(text(asked.items, Fid.ORDER_LOCAL_ID), None)
+                client := self._unanswered.pop(text(asked.items, Fid.ORDER_LOCAL_ID), None)
             ):
                 if event is Event.REJECTED:
-                    visitor.refuse(asked, _REFUSED, order.reason)
+                    client.refuse(asked, _REFUSED, order.reason)
                 else:
-                    visitor.reply(asked, [asked.items | self._answers.ids(order, asked)])
+                    client.reply(asked, [asked.items | self._answers.ids(order, asked)])
         if event in (Event.REJECTED, Event.REPEATED) or not (status := self._status(order)):
             return
         if event is not Event.TRADED or status.pid is Pid.ORDER_CONFIRMATION:
@@ -169,78 +169,78 @@ class ZceFront(Front):
         """Sessions end with the day."""
         if self._day.begun.day != self.exchange.trading_day:
             self._day.write(ZceBegun(self.venue, self.exchange.trading_day))
-            for visitor in self._visitors.values():
-                visitor.flow.close()
-            self._visitors.clear()
+            for client in self._clients.values():
+                client.flow.close()
+            self._clients.clear()
             self._unanswered.clear()
 
     def _push(self, flow: int, package: Package) -> None:
         numbered = self._day.push(flow, Package(package.pid, _held_by(package.pid, package.items)))
-        if visitor := self._visitors.get(flow):
-            visitor.flow.send(numbered)
+        if client := self._clients.get(flow):
+            client.flow.send(numbered)
 
-    def _take(self, visitor: _Visitor, request: Package) -> None:
+    def _take(self, client: _Client, request: Package) -> None:
         self._follow_day()
         try:
             if request.pid is Pid.REQ_USER_LOGIN:
-                self._log_in(visitor, request)
+                self._log_in(client, request)
             elif request.pid is Pid.REQ_USER_LOGOUT:
-                visitor.reply(request, [request.items])
-                visitor.flow.close()
-            elif visitor is not self._visitors.get(DIALOG):
-                visitor.refuse(request, _NOT_LOGGED_IN, "the dialog flow is not logged in")
+                client.reply(request, [request.items])
+                client.flow.close()
+            elif client is not self._clients.get(DIALOG):
+                client.refuse(request, _NOT_LOGGED_IN, "the dialog flow is not logged in")
             elif request.pid is Pid.MARKET_BULLETIN:
-                visitor.order_ids = tuple(text(request.items, Fid.CONTENT).split())
+                client.order_ids = tuple(text(request.items, Fid.CONTENT).split())
             elif request.pid in self._queries:
                 rows = self._queries[request.pid]()
-                visitor.reply(request, (row for row in rows if _is_wanted(row, request)))
+                client.reply(request, (row for row in rows if _is_wanted(row, request)))
             elif request.pid in self._instructions:
-                self._instructions[request.pid](visitor, request)
+                self._instructions[request.pid](client, request)
             else:
                 raise ValueError(f"{request.pid.name} is no request")
         except ValueError as error:
-            visitor.refuse(request, _REFUSED, str(error))
+            client.refuse(request, _REFUSED, str(error))
 
-    def _log_in(self, visitor: _Visitor, request: Package) -> None:
+    def _log_in(self, client: _Client, request: Package) -> None:
         flow = int(convert.choice(request.items, Fid.DATA_FLOW_FLAG, {n: n for n in range(3)}))
         known = self._seat.identity | self._seat.credentials
         checked = (Fid.PARTICIPANT_ID, Fid.USER_ID, Fid.PASSWORD)
         if any(request.items.get(fid) != known[fid] for fid in checked):
-            visitor.refuse(request, _WRONG_LOGIN, "wrong trader or password")
+            client.refuse(request, _WRONG_LOGIN, "wrong trader or password")
         elif not self.exchange.trading_day:
-            visitor.refuse(request, _NOT_NOW, "no trading day has begun")
-        elif not self.logins.log_in(visitor.flow.link, "" if flow == DIALOG else str(flow)):
-            visitor.refuse(request, ALREADY_LOGGED_IN, "the trader is logged in")
+            client.refuse(request, _NOT_NOW, "no trading day has begun")
+        elif not self.logins.log_in(client.flow.link, "" if flow == DIALOG else str(flow)):
+            client.refuse(request, ALREADY_LOGGED_IN, "the trader is logged in")
         else:
             if flow == DIALOG:  # the trader's other flows go with the one that is displaced
-                for other in self._visitors.values():
-                    if other is not visitor:
+                for other in self._clients.values():
+                    if other is not client:
                         other.flow.close()
-            self._visitors[flow] = visitor
+            self._clients[flow] = client
             [reply] = self._answers.market_status()
             reply |= {Fid.DATA_FLOW_FLAG: flow, Fid.EXCHANGE_DATE_TIME: self._answers.now}
-            visitor.reply(request, [reply | {Fid.MAX_ORDER_LOCAL_ID: self._highest_local_id()}])
+            client.reply(request, [reply | {Fid.MAX_ORDER_LOCAL_ID: self._highest_local_id()}])
             for package in self._day.flows.get(flow, [])[count(request.items, Fid.SEQUENCE_NO) :]:
-                visitor.flow.send(package)
+                client.flow.send(package)
 
     def _highest_local_id(self) -> str:
         return next(reversed(self._day.local_ids), "")
 
-    def _change_password(self, visitor: _Visitor, request: Package) -> None:
+    def _change_password(self, client: _Client, request: Package) -> None:
         if request.items.get(Fid.OLD_PASSWORD) != self._seat.credentials[Fid.PASSWORD]:
             raise ValueError("the old password is wrong")
         if not 0 < len(new := text(request.items, Fid.NEW_PASSWORD)) <= Fid.PASSWORD.width:
             raise ValueError(f"a password has 1 to {Fid.PASSWORD.width} characters")
         self._seat.credentials[Fid.PASSWORD] = new
-        visitor.reply(request, [request.items])
+        client.reply(request, [request.items])
 
-    def _insert(self, visitor: _Visitor, request: Package) -> None:
-        items, named, visitor.order_ids = request.items, visitor.order_ids, ()
+    def _insert(self, client: _Client, request: Package) -> None:
+        items, named, client.order_ids = request.items, client.order_ids, ()
         local_id, kind = text(items, Fid.ORDER_LOCAL_ID), items.get(Fid.ORDER_TYPE)
         if local_id <= self._highest_local_id():
             raise ValueError("the local id is not above the highest so far")
         if kind is not None and (kind == Kind.QUOTE_REQUEST or kind in _CONFIRMATIONS):
-            self._note(visitor, request)
+            self._note(client, request)
             return
         if request.pid is Pid.REQ_QUOT_MARKET_RSP:
             sides = orders.read_quote(items)
@@ -250,26 +250,26 @@ class ZceFront(Front):
             named if len(named) == len(sides) else (f"{local_id}.1", f"{local_id}.2")[: len(sides)]
         )
         self._day.take(request, ids)
-        self._unanswered[local_id] = visitor
+        self._unanswered[local_id] = client
         if len(sides) == 2:
             self.exchange.submit_quote(self.venue, ids[0], sides[0], ids[1], sides[1])
         else:
             self.exchange.submit(self.venue, ids[0], sides[0])
 
-    def _note(self, visitor: _Visitor, request: Package) -> None:
+    def _note(self, client: _Client, request: Package) -> None:
         """A request for a quote, or a confirmation. Neither changes a holding here."""
         if convert.symbol(request.items) not in self.exchange.instruments:
             raise ValueError("unknown symbol")
         self._day.take(request, ())
         items = request.items | {Fid.ORDER_SYS_ID: f"9{len(self._day.local_ids):08}"}
-        visitor.reply(request, [items])
+        client.reply(request, [items])
         if pid := _CONFIRMATIONS.get(items[Fid.ORDER_TYPE]):
             items[Fid.REQ_QTY] = count(items, Fid.VOLUME_TOTAL_ORGINAL)
             self._push(PRIVATE, Package(pid, items | {Fid.ORDER_STATUS2: int(Action.ACTIVATE)}))
         else:
             self._push(BROADCAST, Package(Pid.QUOT_RSP, items | {Fid.REQUEST_BY: 0}))
 
-    def _act(self, visitor: _Visitor, request: Package) -> None:
+    def _act(self, client: _Client, request: Package) -> None:
         number = text(request.items, Fid.ORDER_SYS_ID)
         action = Action(count(request.items, Fid.ORDER_ACTION_CODE))
         if pid := _CONFIRMATIONS.get(request.items.get(Fid.ORDER_TYPE)):
@@ -285,7 +285,7 @@ class ZceFront(Front):
             act = (self.exchange.cancel, self.exchange.suspend, self.exchange.activate)[action]
             if problem := act(self.venue, order.id):
                 raise ValueError(problem)
-        visitor.reply(request, [request.items])
+        client.reply(request, [request.items])
 
     def _numbered(self, number: str) -> SimOrder | None:
         newest_first = reversed(self.exchange.orders(self.venue))

@@ -9,8 +9,9 @@ from actors.venues.fix.codec import FixMessage, RejectError
 from actors.venues.fix.jrt import codes, convert, messages
 from actors.venues.fix.jrt.messages import TAG
 from actors.venues.fix.jrt.queries import contract
-from actors.venues.fix.jrt.replies import CallError, Calls, Flow
+from actors.venues.fix.jrt.replies import Replies, Step
 from actors.venues.fix.orders import SIDE_CODES, Symbols
+from actors.venues.requests import RequestError
 from runtime.core.actor import Io
 from runtime.model.accounts import VolumeLimit
 from runtime.model.market import empty_book
@@ -54,20 +55,20 @@ class Quotes:
                 self._io.publish(self.books[symbol])
 
 
-class Limits:
+class VolumeLimits:
     """Asks for the most that may be opened and closed, one question in each interval."""
 
     def __init__(
         self,
         io: Io,
-        calls: Calls,
+        replies: Replies,
         quotes: Quotes,
         symbols: Symbols,
         interval_ns: int,
         inform: Callable[[VolumeLimit], None],
     ) -> None:
         self._io = io
-        self._calls = calls
+        self._replies = replies
         self._quotes = quotes
         self._symbols = symbols
         self._interval_ns = interval_ns
@@ -84,16 +85,16 @@ class Limits:
 
     def start(self) -> None:
         self._io.set_timer(self, self._interval_ns, self.start)
-        if self._owed and self._calls.idle:
+        if self._owed and self._replies.idle:
             self._owed -= 1
             question = self._questions[self._place]
             self._place = (self._place + 1) % len(self._questions)
-            self._calls.run(self._ask(*question))
+            self._replies.run(self._ask(*question))
 
     def stop(self) -> None:
         self._io.cancel_timer(self)
 
-    def _ask(self, symbol: str, side: Side, offset: Offset) -> Flow:
+    def _ask(self, symbol: str, side: Side, offset: Offset) -> Step[None]:
         book = self._quotes.books[symbol]
         price = book.last or book.ask or book.bid
         try:
@@ -110,5 +111,5 @@ class Limits:
             for name, limited in _MAXIMA[offset].items():
                 if reply.get(TAG[name]):
                     self._inform(VolumeLimit(symbol, side, limited, convert.count(reply, name)))
-        except (CallError, RejectError) as error:
+        except (RequestError, RejectError) as error:
             self._io.info("jrt_limit_unknown", str(error), symbol=symbol)

@@ -1,19 +1,20 @@
 """A futures broker that speaks JR/T 0087."""
 
 import re
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from typing import Final, TypeVar
 
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import Field, FixMessage, RejectError, encode_fields, plain_text
 from actors.venues.fix.jrt import codes, convert, messages, queries
 from actors.venues.fix.jrt.messages import TAG, Layout, Values
-from actors.venues.fix.jrt.quotes import Limits, Quotes
-from actors.venues.fix.jrt.replies import Ask, CallError, Calls, Flow
+from actors.venues.fix.jrt.quotes import Quotes, VolumeLimits
+from actors.venues.fix.jrt.replies import Replies, Step
 from actors.venues.fix.settings import FixSettings
 from actors.venues.fix.tags import MsgType
 from actors.venues.fix.venue import FixVenue
 from actors.venues.queries import Query
+from actors.venues.requests import RefusalError, RequestError
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.accounts import Funds, Holding, InstrumentList, Statement
@@ -21,7 +22,6 @@ from runtime.model.instruments import Instrument, InstrumentKind, split_symbol
 from runtime.model.orders import OPEN_STATES, Feature, Order
 
 T = TypeVar("T")
-Step = Generator[Ask, list[FixMessage], T]
 
 _ABOUT_PASSWORD: Final = re.compile("password|passwd|密码|口令", re.IGNORECASE)
 _MAX_NOTICE_LENGTH: Final = 4096
@@ -64,11 +64,11 @@ class JrtVenue(FixVenue):
         suffixes = dict.fromkeys(split_symbol(symbol)[1] for symbol in followed or futures)
         self._exchanges = [self._symbols.exchange_code(suffix) for suffix in suffixes]
         timeout_ns = int(settings.reply_timeout_seconds * SECOND_NS)
-        self._calls = Calls(io, self._send, timeout_ns, self._on_waiting)
+        self._replies = Replies(io, self._send, timeout_ns, self._on_waiting)
         self._quotes = Quotes(io, followed, self._symbols)
         interval_ns = int(settings.limit_query_seconds * SECOND_NS)
-        self._limits = Limits(
-            io, self._calls, self._quotes, self._symbols, interval_ns, self.desk.inform
+        self._limits = VolumeLimits(
+            io, self._replies, self._quotes, self._symbols, interval_ns, self.desk.inform
         )
         self._logging_in = self._logged_in = self._reconciling = False
         self._unanswered_logins = 0
@@ -85,7 +85,7 @@ class JrtVenue(FixVenue):
 
     def stop(self) -> None:
         if self._logged_in:
-            self._send(messages.LOGOUT, {"RequestID": self._calls.new_id()})
+            self._send(messages.LOGOUT, {"RequestID": self._replies.new_id()})
         self._forget_login()
         super().stop()
 
@@ -98,7 +98,7 @@ class JrtVenue(FixVenue):
     def query_orders(self, orders: Sequence[Order]) -> None:
         if self.desk.reconciling:
             self._reconciling = True
-            self._calls.run(self._reconcile(orders))
+            self._replies.run(self._reconcile(orders))
         else:
             super().query_orders(orders)
 
@@ -106,7 +106,7 @@ class JrtVenue(FixVenue):
         layout, _ = queries.QUERIES[query.what]
         exchange = self._exchanges[0] if self._exchanges else ""
         values = queries.request(layout, query.arguments, self._symbols, exchange)
-        self._calls.run(self._answer(query, layout, values))
+        self._replies.run(self._answer(query, layout, values))
 
     def _addressed(self, msg_type: str, order: Order, fields: Sequence[Field]) -> list[Field]:
         values = {
@@ -134,7 +134,7 @@ class JrtVenue(FixVenue):
             super().on_caught_up()
         elif not self._logging_in and not self._stopping:
             self._logging_in = True
-            self._calls.run(self._log_in())
+            self._replies.run(self._log_in())
 
     def on_offline(self, reason: str, refused: bool) -> None:
         # Some brokers answer a wrong password with a Logout alone.
@@ -143,7 +143,7 @@ class JrtVenue(FixVenue):
         super().on_offline(reason, refused)
 
     def _dispatch(self, message: FixMessage) -> None:
-        if self._calls.take(message):
+        if self._replies.take(message):
             return
         pushed = message.get(TAG["RequestID"]).startswith(messages.BROKER_PREFIX)
         if message.type == messages.QUOTE.type:
@@ -171,7 +171,7 @@ class JrtVenue(FixVenue):
             if not message.flag(tags.POSS_DUP_FLAG):
                 self._drop(f"the broker logged the customer out: {self._reason(message)}")
         elif message.type not in (MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT) or (
-            not self._calls.take_reject(message, self._reason(message))
+            not self._replies.take_reject(message, self._reason(message))
         ):
             self._limits.changed()
             super()._dispatch(message)
@@ -186,18 +186,21 @@ class JrtVenue(FixVenue):
 
     def _forget_login(self) -> None:
         self._logging_in = self._logged_in = self._reconciling = False
-        self._calls.clear()
+        self._replies.clear()
         self._limits.stop()
         self._quotes.mark_stale()
 
     def _subscribe(self) -> None:
         for symbol in self._quotes.books:
-            request = {"MDReqID": self._calls.new_id(), "SubscriptionRequestType": codes.SUBSCRIBE}
+            request = {
+                "MDReqID": self._replies.new_id(),
+                "SubscriptionRequestType": codes.SUBSCRIBE,
+            }
             self._send(messages.MARKET_DATA, queries.contract(symbol, self._symbols) | request)
 
     # Exchanges of several messages.
 
-    def _log_in(self) -> Flow:
+    def _log_in(self) -> Step[None]:
         if self._unanswered_logins >= _MAX_UNANSWERED_LOGINS:
             self._drop(f"{self._unanswered_logins} customer logins got no answer", refused=True)
             return
@@ -212,8 +215,10 @@ class JrtVenue(FixVenue):
                     "ClientSoftName": "Bulkhead",
                 },
             )
-        except CallError as error:
-            self._drop(f"the customer login failed: {error}", refused=error.refused)
+        except RequestError as error:
+            self._drop(
+                f"the customer login failed: {error}", refused=isinstance(error, RefusalError)
+            )
             return
         self._unanswered_logins = 0
         for exchange in self._exchanges:
@@ -228,19 +233,21 @@ class JrtVenue(FixVenue):
         if status.get(TAG["SettlementConfirmResult"]) == codes.CONFIRMED:
             return
         if not self._settings.confirm_statement:
-            raise CallError(f"that of {exchange} is unconfirmed; see the query confirm-statement")
+            raise RequestError(
+                f"that of {exchange} is unconfirmed; see the query confirm-statement"
+            )
         about["SettlementDate"] = status.get(TAG["SettlementDate"])
         text = queries.statement_text((yield messages.STATEMENT, about))
         self.io.info("settlement_statement", text, exchange=exchange)
         [result] = yield messages.CONFIRM, {**about, "SettlementConfirm": codes.CONFIRMED}
         if result.get(TAG["SettlementConfirmResult"]) != codes.CONFIRMED:
-            raise CallError(f"the broker did not take our confirmation for {exchange}")
+            raise RequestError(f"the broker did not take our confirmation for {exchange}")
 
-    def _reconcile(self, held: Sequence[Order]) -> Flow:
+    def _reconcile(self, held: Sequence[Order]) -> Step[None]:
         try:
             listed = yield messages.ORDERS, {"AllOrdStatReqType": codes.CURRENT}
             self._take_orders(listed, held)
-        except (CallError, RejectError) as error:
+        except (RequestError, RejectError) as error:
             self._drop(f"the broker did not list the day's orders: {error}")
             return
         if contracts := (yield from self._optional("contracts", self._list_contracts())):
@@ -306,16 +313,16 @@ class JrtVenue(FixVenue):
     def _optional(self, what: str, step: Step[T]) -> Step[T | None]:
         try:
             return (yield from step)
-        except (CallError, RejectError) as error:
+        except (RequestError, RejectError) as error:
             self.io.warn("jrt_query_failed", self._without_password(f"{what}: {error}"))
             return None
 
-    def _answer(self, query: Query, layout: Layout, values: Values) -> Flow:
+    def _answer(self, query: Query, layout: Layout, values: Values) -> Step[None]:
         try:
             parts = yield layout, values
             for row in queries.rows(layout.reply or layout, parts, self._symbols):
                 query.add(row)
-        except (CallError, RejectError) as error:
+        except (RequestError, RejectError) as error:
             query.fail(self._without_password(str(error)))
             return
         if "NewPassWd" in values and values["PassWdType"] == codes.PASSWORD_TYPES["trading"]:

@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from actors.venues.femas import convert
 from actors.venues.femas.packets import Callback
 from actors.venues.femas.queries import kinds
-from actors.venues.femas.replies import MAX_TRIES
 from actors.venues.femas.settings import Companions
 from actors.venues.queries import OperatorCall
+from actors.venues.requests import MAX_TRIES
 from runtime.core.actor import SECOND_NS
 from runtime.core.journal.reading import read_facts
 from runtime.model.errors import InputError
@@ -166,7 +166,7 @@ def test_a_cancel_that_is_unanswered_when_the_reconciliation_ends_is_not_repeate
 @pytest.mark.parametrize("logs_in", [True, False])
 def test_a_query_front_is_waited_for_but_not_for_ever(rig, monkeypatch, logs_in):
     with_query = partial(Companions, query="127.0.0.1:17002")
-    monkeypatch.setattr("actors.venues.femas.venue.Companions", with_query)
+    monkeypatch.setattr("actors.venues.femas.backends.Companions", with_query)
     rig.ask("sim", "link", fault="cut")
     rig.system.run_for(2)
     assert not rig.system.ready

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from actors.venues.zce import ftd
-from actors.venues.zce.connection import PRIVATE, open_flow
+from actors.venues.zce.connection import PRIVATE, open_connection
 from actors.venues.zce.errors import ERRORS
 from actors.venues.zce.fields import FIDS, Fid
 from actors.venues.zce.packages import Package, Pid
@@ -131,7 +131,7 @@ def test_damaged_frames_raise_nothing_but_value_error():
 def opened():
     rig, heard = Rig(Actor, "zce", make_config()), Heard()
     with rig.turn() as actor:
-        flow = open_flow(actor.io, "127.0.0.1:1", PRIVATE, None, heard)
+        flow = open_connection(actor.io, "127.0.0.1:1", PRIVATE, None, heard)
     with rig.turn():
         flow.link.connected()
     return rig, flow, rig.wires[flow.link], heard

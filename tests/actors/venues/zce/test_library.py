@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from actors.venues.zce import ftd
-from actors.venues.zce.connection import open_flow
+from actors.venues.zce.connection import open_connection
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.library import Library
 from actors.venues.zce.packages import ENVELOPE, Package, Pid
@@ -61,7 +61,7 @@ class Host:
 
     def dial(self, **settings):
         heard, address = Heard(), f"127.0.0.1:{self.server.getsockname()[1]}"
-        flow = open_flow(self, address, 1, replace(self.library, **settings), heard)
+        flow = open_connection(self, address, 1, replace(self.library, **settings), heard)
         self.until(lambda: heard.is_open or heard.reason)
         return flow, heard
 

@@ -8,7 +8,7 @@ import pytest
 from actors.venues.zce import convert, orders, queries
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.order_ids import LocalId, reference, referred_to
-from actors.venues.zce.quotes import Market
+from actors.venues.zce.quotes import Quotes
 from actors.venues.zce.settings import Seat
 from runtime.core.journal.reading import read_facts
 from runtime.core.loader import check_config, load_config
@@ -155,9 +155,9 @@ def test_every_query_is_answered_and_a_chain_is_joined(rig):
         rig.reaches(rig.take(), "filled", 1)
     needed = {"type": "spd", "side": "buy", "local_id": "2024010200000001"}
     rows = {
-        what: len(rig.query(what, **{name: needed[name] for name in question.kind.required}))
-        for what, question in queries.QUESTIONS.items()
-        if "QRY" in question.pid.name
+        what: len(rig.query(what, **{name: needed[name] for name in spec.kind.required}))
+        for what, spec in queries.QUERIES.items()
+        if "QRY" in spec.pid.name
     }
     assert len(rows) == 23
     expected = {"orders": 3, "orders-by-local-id": 2, "fills": 3, "instruments": 3, "quotes": 0}
@@ -195,7 +195,7 @@ def test_local_ids_go_on_above_the_exchanges_maximum(rig):
 
 def test_partial_market_data_is_merged_into_the_last_full():
     books = []
-    market = Market(SimpleNamespace(publish=books.append, info=lambda *_, **__: None), [NEAR])
+    market = Quotes(SimpleNamespace(publish=books.append, info=lambda *_, **__: None), [NEAR])
     about = {Fid.INSTRUMENT_ID: "SR501"}
     market.on_data(about | {Fid.ASK_PRICE: 6002.0, Fid.ASK_LOT: 7})
     assert not books
