@@ -5,6 +5,8 @@ import json
 import os
 import runpy
 import sys
+import sysconfig
+import textwrap
 import tomllib
 from pathlib import Path
 
@@ -31,47 +33,79 @@ def imported_files(file: str) -> set[str]:
     return set(filter(os.path.isfile, (f"{module.replace('.', '/')}.py" for module in modules)))
 
 
-def order_path_extensions() -> list[Extension]:
-    if os.environ.get(COMPILED["SWITCH"]):
-        return []
-    from mypyc.build import mypycify
+def give_up(step: str, error: BaseException) -> str:
+    """The order path is also plain Python, so the install goes on. Returns the reason."""
+    cause = f"{type(error).__name__}: {error}".splitlines()[0]
+    reason = f"{step} failed during the install ({textwrap.shorten(cause, 200)})"
+    print(f"warning: the order path will run from source, and slower: {reason}", file=sys.stderr)
+    return reason
 
+
+def order_path_extensions() -> tuple[list[Extension], str]:
+    """Or none, and the failure that is the reason."""
+    if os.environ.get(COMPILED["SWITCH"]):
+        return [], ""
     try:
-        return mypycify(
+        from mypyc.build import mypycify
+
+        extensions = mypycify(
             ["--follow-imports=silent", "--cache-dir=build/mypy", *FILES],
             opt_level="1",  # most of the time is in Python itself, and more takes long to build
             debug_level="0",
             target_dir="build/mypyc",
             separate=list(LIBRARIES),
         )
-    except SystemExit:  # as when a new Python, or a library's new types, are too much for mypyc
-        print("warning: the order path is not compiled, and will be slower", file=sys.stderr)
-        return []
+    except (Exception, SystemExit) as error:  # as with a new Python, or a library's new types
+        return [], give_up("mypyc", error)
+    return extensions, ""
 
 
-ORDER_PATH = order_path_extensions()
-
-
-def manifest() -> str:
-    files = FILES if ORDER_PATH else []
-    sources = sorted(set(files).union(*map(imported_files, files)))
-    checksums = {file: COMPILED["checksum"](file) for file in sources}
-    return json.dumps({"compiled": files, "sources": checksums})
-
-
-MANIFEST = manifest()
+ORDER_PATH, MYPYC_FAILURE = order_path_extensions()
+# Taken before the C compile, so that an edit made meanwhile counts as a change.
+CHECKSUMS = {
+    file: COMPILED["checksum"](file)
+    for file in sorted(set(FILES).union(*map(imported_files, FILES)) if ORDER_PATH else ())
+}
 
 
 class BuildWithManifest(build_ext):
+    failure = MYPYC_FAILURE
+
     def finalize_options(self) -> None:
         self.parallel = self.parallel or True
         super().finalize_options()
 
     def run(self) -> None:
-        file = Path("." if self.inplace else self.build_lib, COMPILED["MANIFEST"])
+        target = Path("." if self.inplace else self.build_lib)
+        file = target / COMPILED["MANIFEST"]
         file.unlink(missing_ok=True)  # nothing vouches for a build that stops halfway
         super().run()
-        file.write_text(MANIFEST)
+        self.remove_other_builds(target)
+        is_compiled = ORDER_PATH and not self.failure
+        manifest = {"compiled": FILES, "sources": CHECKSUMS} if is_compiled else {}
+        file.write_text(json.dumps(manifest | {"failure": self.failure}))
+
+    def build_extensions(self) -> None:
+        super().build_extensions()
+        if self.failure:  # compiled modules call each other directly, so it is all or none
+            self.extensions[:] = [each for each in self.extensions if each not in ORDER_PATH]
+
+    def build_extension(self, extension: Extension) -> None:
+        if extension not in ORDER_PATH:
+            super().build_extension(extension)
+        elif not self.failure:
+            try:
+                super().build_extension(extension)
+            except Exception as error:
+                self.failure = give_up("compiling mypyc's C", error)
+
+    def remove_other_builds(self, target: Path) -> None:
+        """A module that has moved, or is part of a set that failed, could still be imported."""
+        built = {target / self.get_ext_filename(each.name) for each in self.extensions}
+        for package in ("actors", "runtime"):
+            found = (target / package).rglob(f"*{sysconfig.get_config_var('EXT_SUFFIX')}")
+            for file in set(found) - built:
+                file.unlink()
 
 
 setup(

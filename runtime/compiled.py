@@ -24,6 +24,7 @@ _ROOT: Final = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 class _Manifest(msgspec.Struct):
     compiled: list[str] = []
     sources: dict[str, int] = {}
+    failure: str = ""
 
 
 class _SourceFinder:
@@ -63,7 +64,7 @@ def why_interpreted() -> str:
     if os.environ.get(SWITCH):
         return f"{SWITCH} is set"
     if not _manifest().compiled:
-        return "the install did not compile it"
+        return _manifest().failure or "the install did not compile it"
     for file, built in _manifest().sources.items():
         if checksum(file) != built:
             return f"{file} has changed since the install"

@@ -21,6 +21,7 @@ from runtime.cli.output import (
     print_table,
 )
 from runtime.cli.progress import Progress
+from runtime.compiled import why_interpreted
 from runtime.core.config import Config
 from runtime.core.loader import check_config, load_config
 from runtime.model.control import SUPERVISOR, SessionState
@@ -59,6 +60,8 @@ def run(
     """Run the system in the foreground, until Ctrl-C or `bulkhead stop`."""
     loaded = _checked(config)
     with Progress() as progress:
+        if why := why_interpreted():
+            progress.show(f"The order path runs from source, and slower: {why}")
         supervise(loaded, progress.show, parent)
 
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from runtime.supervisor.client import launch
-from tests.support.running import bulkhead, probe_config
+from tests.support.running import bulkhead, foreground_run, probe_config
 
 GBK_NAME = os.fsdecode("策略".encode("gbk"))
 
@@ -23,3 +23,11 @@ def test_a_project_in_a_folder_named_in_another_encoding_is_refused(tmp_path, co
     probe_config(folder)
     done = bulkhead(folder, command)
     assert (done.returncode, "this path is not UTF-8" in done.stderr) == (2, True)
+
+
+def test_run_says_when_and_why_the_order_path_runs_from_source(tmp_path, monkeypatch):
+    monkeypatch.setenv("BULKHEAD_INTERPRETED", "1")
+    with foreground_run(probe_config(tmp_path)) as (process, _):
+        assert bulkhead(tmp_path, "stop").returncode == 0
+        output = process.stdout.read()
+    assert output.count("runs from source, and slower: BULKHEAD_INTERPRETED is set\n") == 1
