@@ -1,16 +1,22 @@
+import contextlib
 import inspect
 import os
 import pkgutil
 import signal
-import subprocess
-import sys
+import tempfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from actors.verification.two_sites.etcd import NoEtcdError
 from runtime import compiled
 from runtime.core.actor import Io
 from runtime.core.node import Node
+from tests.support import bare
+from tests.support.data import need_program
+from tests.support.etcd import need_etcd
+from tests.support.rerun import rerun
 
 # A background job starts with SIGINT ignored, and the processes under test would inherit that.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
@@ -39,13 +45,53 @@ def pytest_pyfunc_call(pyfuncitem):
     """Compiled code cannot be patched, so a test that does so runs in a process of its own."""
     if not pyfuncitem.get_closest_marker("interpreted") or compiled.why_interpreted():
         return None
-    result = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", pyfuncitem.nodeid],
-        cwd=pyfuncitem.config.rootpath,
-        env=os.environ | {compiled.SWITCH: "1"},
-        capture_output=True,
-        text=True,
-    )
-    if result.returncode or "1 passed" not in result.stdout:
-        pytest.fail(result.stdout + result.stderr, pytrace=False)
+    rerun(pyfuncitem.nodeid, pyfuncitem.config.rootpath, variables={compiled.SWITCH: "1"})
     return True
+
+
+@contextlib.contextmanager
+def _absent_programs_count_as_missing():
+    try:
+        yield
+    except NoEtcdError:
+        need_etcd()
+        raise
+    except FileNotFoundError as error:
+        if error.filename in ("cc", "c++"):
+            need_program(error.filename)
+        raise
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup():
+    with _absent_programs_count_as_missing():
+        return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    with _absent_programs_count_as_missing():
+        return (yield)
+
+
+@pytest.fixture(scope="session")
+def bare_path():
+    with tempfile.TemporaryDirectory() as folder:
+        yield str(bare.link_programs(Path(folder), bare.LOCKED_DOWN))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _bare_unless_also_run_in_a_bare_copy(request):
+    """A file that CI's bare copies leave out proves here that it needs none of their programs."""
+    machines = (bare.BARE, bare.LOCKED_DOWN)
+    with pytest.MonkeyPatch.context() as patcher:
+        if os.environ.get("CI") and not any(bare.may_notice(request.path, m) for m in machines):
+            patcher.setenv("PATH", request.getfixturevalue("bare_path"))
+        yield
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = terminalreporter.stats.get("skipped", ())
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    for reason, count in reasons.most_common():
+        terminalreporter.write_line(f"Skipped {count}: {reason}", yellow=True)

@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import importlib
 import json
 import os
 import pickle
@@ -53,10 +54,24 @@ def python(*arguments, folder=ROOT, **variables):
     return subprocess.check_output(command, cwd=folder, env=os.environ | variables, text=True)
 
 
-def compiled_nodes():
+def listed_files():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["bulkhead"]["compiled"]
-    for file in (f"{folder}/{name}.py" for folder, names in settings.items() for name in names):
+    return [f"{folder}/{name}.py" for folder, names in settings.items() for name in names]
+
+
+def compiled_nodes():
+    for file in listed_files():
         yield from ((file, node) for node in ast.walk(ast.parse((ROOT / file).read_bytes())))
+
+
+def test_this_run_has_every_listed_module_compiled(files):
+    names = [file.removesuffix(".py").replace("/", ".") for file in listed_files()]
+    assert [name for name in names if importlib.import_module(name).__file__.endswith(".py")] == []
+
+
+def test_the_switch_has_a_compiled_install_run_from_source(files):
+    expected = f"{ROOT}/actors/risk/ledger/ledger.py {compiled.SWITCH} is set\n"
+    assert python(WHERE, **{compiled.SWITCH: "1"}) == expected
 
 
 def test_compiling_changes_no_struct(files):

@@ -30,6 +30,7 @@ def isolated(*command):
 def on_loopback_only(test):
     """Has a pytest of its own run the test in a new namespace."""
     from tests.support.data import missing
+    from tests.support.rerun import rerun
 
     @functools.wraps(test)
     def run(*arguments, **fixtures):
@@ -37,16 +38,12 @@ def on_loopback_only(test):
             return test(*arguments, **fixtures)
         try:
             subprocess.run(isolated("true"), check=True, capture_output=True)
-        except (OSError, subprocess.CalledProcessError) as error:
-            missing(f"network namespaces are not available: {error}")
+        except (OSError, subprocess.CalledProcessError):
+            missing("`unshare` cannot make a network namespace here")
         name = os.environ["PYTEST_CURRENT_TEST"].removesuffix(" (call)")
         # As root of the namespace it could not use pytest's usual folder, which is per user.
         folder = fixtures["tmp_path"] / "inside"
-        pytest = [sys.executable, "-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider"]
-        command = isolated(*pytest, f"--basetemp={folder}", name)
-        result = subprocess.run(command, cwd=_ROOT, capture_output=True, text=True)
-        assert result.returncode == 0 and "1 passed" in result.stdout, result.stdout + result.stderr
-        return None
+        return rerun(name, _ROOT, f"--basetemp={folder}", through=isolated())
 
     return run
 

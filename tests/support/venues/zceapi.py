@@ -5,6 +5,7 @@ from pathlib import Path
 
 from actors.venues.zce.fields import FIDS, Kind
 from actors.venues.zce.packages import Package
+from tests.support.data import need_program
 
 _LETTERS = dict(zip(Kind, "csiupmdt", strict=True))
 
@@ -12,7 +13,7 @@ _LETTERS = dict(zip(Kind, "csiupmdt", strict=True))
 def build_double(path, *options):
     kinds = "".join(_LETTERS[FIDS[n].kind] if n in FIDS else " " for n in range(max(FIDS) + 1))
     source = Path(__file__).with_suffix(".c")
-    command = ["cc", "-shared", "-fPIC", "-pthread", f'-DKINDS="{kinds}"', *options]
+    command = [need_program("cc"), "-shared", "-fPIC", "-pthread", f'-DKINDS="{kinds}"', *options]
     subprocess.run([*command, "-o", path, source], check=True)
     return path
 
