@@ -17,7 +17,7 @@ from actors.quickstart.failover_demo import show_takeover
 from actors.risk.ledger.history import read_history
 from actors.verification.checker.evidence import gather
 from runtime.cli.output import JsonFlag, print_json, print_line
-from runtime.core.config import RISK, SIM, Role
+from runtime.core.config import RISK, SIM, Role, TransportKind
 from runtime.core.disk import FolderDisk
 from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
@@ -49,6 +49,9 @@ def demo(
         bool, typer.Option("--failover", help="Run two sites and etcd, and kill the leading site.")
     ] = False,
     as_json: JsonFlag = False,
+    transport: Annotated[
+        TransportKind, typer.Option(help="What carries messages between the processes.")
+    ] = TransportKind.ZMQ,
 ) -> None:
     """Trade on the simulator, kill a process on the way, and check that nothing was lost."""
     if not 1 <= seconds <= MAX_SECONDS:
@@ -56,7 +59,9 @@ def demo(
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
     with tempfile.TemporaryDirectory(prefix="bulkhead-demo-") as folder:
         run = show_takeover if failover else _show_restart
-        summary = run(Path(folder), feed, seconds, (lambda _: None) if as_json else print_line)
+        summary = run(
+            Path(folder), feed, seconds, (lambda _: None) if as_json else print_line, transport
+        )
     if as_json:
         print_json(summary)
     else:
@@ -66,9 +71,13 @@ def demo(
 
 
 def _show_restart(
-    folder: Path, feed: Path | None, seconds: float, show: Callable[[str], None]
+    folder: Path,
+    feed: Path | None,
+    seconds: float,
+    show: Callable[[str], None],
+    transport: TransportKind,
 ) -> dict[str, Any]:
-    with launch(write_project(folder, feed, seconds)) as client:
+    with launch(write_project(folder, feed, seconds, transport)) as client:
         tour = _Tour(client, show)
         tour.introduce(feed)
         tour.follow(seconds, to_the_end=feed is not None)

@@ -6,6 +6,7 @@ from typing import Final
 import orjson
 
 from actors.sim.market.busiest import STOCK_TICK, busiest_symbol
+from runtime.core.config import TransportKind
 from runtime.model.prices import format_scaled
 
 FEED: Final = "szse"
@@ -38,11 +39,14 @@ params = {{ over_volume = 50_000, over_position = 15_000 }}
 """
 
 
-def write_project(folder: Path, recording: Path | None, seconds: float) -> Path:
+def write_project(
+    folder: Path, recording: Path | None, seconds: float, transport: TransportKind
+) -> Path:
     """Returns the config file."""
     symbol, sim = write_market(folder, recording, seconds)
     path = folder / "bulkhead.toml"
-    path.write_text(f"{_CONNECTIONS}{STRATEGIES.format(symbol=symbol)}\n[sim]\n{sim}", "utf-8")
+    tables = f"{_CONNECTIONS}{STRATEGIES.format(symbol=symbol)}\n[sim]\n{sim}"
+    path.write_text(f'[supervisor]\ntransport = "{transport}"\n\n{tables}', "utf-8")
     return path
 
 

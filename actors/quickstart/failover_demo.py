@@ -12,7 +12,7 @@ from actors.verification.two_sites.etcd import local_etcd
 from actors.verification.two_sites.processes import SiteProcesses, running_sites
 from actors.verification.two_sites.sites import FEED, LEASE_SECONDS, SITES, write_two_sites
 from runtime.core.actor import SECOND_NS
-from runtime.core.config import SIM
+from runtime.core.config import SIM, TransportKind
 from runtime.core.disk import FolderDisk
 
 _KILL_AT: Final = 0.3  # of the run
@@ -21,14 +21,20 @@ _PROGRESS_LINES: Final = 8
 
 
 def show_takeover(
-    folder: Path, feed: Path | None, seconds: float, show: Callable[[str], None]
+    folder: Path,
+    feed: Path | None,
+    seconds: float,
+    show: Callable[[str], None],
+    transport: TransportKind,
 ) -> dict[str, Any]:
     """Returns the summary."""
     symbol, sim = write_market(folder, feed, seconds)
     with local_etcd(folder) as etcd:
         show(f"Trading {symbol} on {feed or 'a synthetic market'}, from two sites:")
         tables = STRATEGIES.format(symbol=symbol)
-        paths = write_two_sites(folder, etcd.urls, tables=tables, sim=sim)
+        paths = write_two_sites(
+            folder, etcd.urls, tables=tables, sim=sim, supervisor=f"transport = '{transport}'"
+        )
         with running_sites(paths) as processes:
             show("")
             show(f"  etcd      pid {etcd.processes[0].pid:<8} grants a lease of {LEASE_SECONDS} s")

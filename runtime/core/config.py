@@ -42,6 +42,13 @@ class Role(StrEnum):
 TRADING_ROLES: Final = frozenset({Role.VENUE, Role.RISK, Role.STRATEGY})
 
 
+class TransportKind(StrEnum):
+    """What carries messages between the processes of the supervisor's machine."""
+
+    ZMQ = "zmq"  # pyzmq
+    DIRECT = "direct"  # ZeroMQ's wire protocol, spoken from each process's own loop
+
+
 class SupervisorSettings(Settings, frozen=True, kw_only=True):
     heartbeat_timeout_seconds: Seconds = 3.0
     start_timeout_seconds: Seconds = 30.0
@@ -52,6 +59,12 @@ class SupervisorSettings(Settings, frozen=True, kw_only=True):
     connect_timeout_seconds: Seconds = 10.0
     max_reconnect_delay_seconds: Seconds = 5.0
     attempts_per_centre: Positive = 3
+    transport: str = TransportKind.ZMQ.value
+
+    def __post_init__(self) -> None:
+        if self.transport not in list(TransportKind):  # an enum's own refusal names no choice
+            choices = " or ".join(f'"{kind}"' for kind in TransportKind)
+            raise ValueError(f"transport is {choices}, not {self.transport!r}")
 
 
 class BacktestSettings(Settings, frozen=True, kw_only=True):

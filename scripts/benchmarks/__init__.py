@@ -13,6 +13,7 @@ from pathlib import Path
 class Options:
     runs: int
     feed: Path | None
+    transport: str = "zmq"
 
 
 @dataclass(frozen=True)

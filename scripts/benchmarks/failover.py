@@ -19,7 +19,7 @@ _WARM_SECONDS = 2.0
 
 
 def run(options: Options) -> Result:
-    rounds = [_measure(run / options.runs) for run in range(options.runs)]
+    rounds = [_measure(run / options.runs, options.transport) for run in range(options.runs)]
     takeovers, switchovers = zip(*rounds, strict=True)
     details = {
         "slowest_takeover_seconds": max(takeovers),
@@ -29,11 +29,17 @@ def run(options: Options) -> Result:
     return Result(statistics.median(takeovers), _LEASE_SECONDS, "s", "the lease", details)
 
 
-def _measure(phase: float) -> tuple[float, float]:
+def _measure(phase: float, transport: str) -> tuple[float, float]:
     """A switchover is timed from the command, so it includes the old leader's orderly stop."""
     first, second = SITES
     with tempfile.TemporaryDirectory() as name, local_etcd(Path(name), members=3) as etcd:
-        paths = write_two_sites(Path(name), etcd.urls, tables=TABLES, lease_seconds=_LEASE_SECONDS)
+        paths = write_two_sites(
+            Path(name),
+            etcd.urls,
+            tables=TABLES,
+            lease_seconds=_LEASE_SECONDS,
+            supervisor=f"transport = '{transport}'",
+        )
         with running_sites(paths) as processes:
             processes.first_order(1)
             time.sleep(_WARM_SECONDS)

@@ -16,7 +16,7 @@ _IDLE_SECONDS: Final = 4  # the system counts processor time in hundredths of a 
 
 
 def run(options: Options) -> Result:
-    with running() as rig:
+    with running(options.transport) as rig:
         rig.play(_TICKS)
         rig.rest(1)
         (percent,) = medians(options.runs, partial(_idle_percent, rig))

@@ -17,7 +17,9 @@ _BLOCKED_SECONDS: Final = _TICKS / 1000 + 0.1
 def run(options: Options) -> Result:
     free: list[list[float]] = []
     blocked: list[list[float]] = []
-    with running(strategy_table("sleeper", "Sleeper", f"seconds = {_BLOCKED_SECONDS}")) as rig:
+    with running(
+        options.transport, strategy_table("sleeper", "Sleeper", f"seconds = {_BLOCKED_SECONDS}")
+    ) as rig:
         for _ in range(options.runs):
             free.append(rig.play(_TICKS))
             blocked.append(_play_blocked(rig))

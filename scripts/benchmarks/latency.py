@@ -29,8 +29,8 @@ class _Runs(NamedTuple):
 
 
 def run(options: Options) -> Result:
-    ours, bare, plain, lateness_us = _measure(options.runs, _TICKS, TICKS_AN_ORDER)
-    busy = _measure(options.runs, _BUSY_TICKS, 1)
+    ours, bare, plain, lateness_us = _measure(options, _TICKS, TICKS_AN_ORDER)
+    busy = _measure(options, _BUSY_TICKS, 1)
     details = {
         "p99_us": p99(ours),
         "reference_p99_us": p99(bare),
@@ -47,14 +47,14 @@ def run(options: Options) -> Result:
     return Result(p50(ours), p50(bare), "us at p50", "a libzmq chain with no logic", details)
 
 
-def _measure(runs: int, ticks: int, ticks_an_order: int) -> _Runs:
+def _measure(options: Options, ticks: int, ticks_an_order: int) -> _Runs:
     with (
         bare_chain.running(ticks_an_order, libzmq=True) as bare,
         bare_chain.running(ticks_an_order, libzmq=False) as plain,
-        system.running(ticks_an_order=ticks_an_order) as rig,
+        system.running(options.transport, ticks_an_order=ticks_an_order) as rig,
     ):
         found = _Runs([], [], [], rig.lateness_us)
-        for _ in range(runs):
+        for _ in range(options.runs):
             found.ours.append(rig.play(ticks))
             for chain, its_runs in ((bare, found.bare), (plain, found.plain)):
                 rig.rest(0.05)

@@ -21,6 +21,7 @@ from actors.sim.market.generate import write_market
 from benchmarks import Options, Result, medians
 from benchmarks._references.plain import PlainMarket
 from benchmarks._rigs.day import count_ticks, in_reads, load_frames
+from benchmarks._rigs.load import supervisor_table
 from benchmarks._rigs.reader import take_report, write_config
 from benchmarks.book import feeding_seconds
 from runtime.core.actor import SECOND_NS
@@ -43,14 +44,14 @@ def run(options: Options) -> Result:
         write_market(CACHED, SYMBOLS, TICKS, seed=0)
     frames = load_frames(options.feed)
     ticks, reads = count_ticks(frames), in_reads(frames)
-    rounds = [_feed_rates() for _ in range(min(options.runs, _MAX_RUNS))]
+    rounds = [_feed_rates(options.transport) for _ in range(min(options.runs, _MAX_RUNS))]
     ours, by_cpu = map(statistics.median, zip(*rounds, strict=True))
     [book] = medians(options.runs, lambda: ticks / feeding_seconds(Market(None).feed, reads))
     details = {"ticks": TICKS, "ticks_per_feed_cpu_second": by_cpu, **_memory(reads)}
     return Result(ours, book, "ticks/s", "ours in `book`", details)
 
 
-def _feed_rates() -> tuple[float, float]:
+def _feed_rates(transport: str) -> tuple[float, float]:
     """By the clock, and by the feed's processor time."""
     live, resend = _free_addresses()
     endpoints = f"endpoints.primary = ['{live}']\nresend_endpoints.primary = ['{resend}']"
@@ -58,7 +59,8 @@ def _feed_rates() -> tuple[float, float]:
     command += ["--speed", "max", "--listen", live, "--resend", resend]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with launch(write_config(folder, SUBSCRIBED, endpoints), ready=False) as client:
+        config = write_config(folder, SUBSCRIBED, endpoints, supervisor_table(transport))
+        with launch(config, ready=False) as client:
             started = client.wait_until(
                 lambda status: all(actor.state != ActorState.STARTING for actor in status.actors),
                 _PATIENCE_SECONDS,

@@ -6,6 +6,7 @@ The reference is that of `fix`: two bare sessions, with no strategy, risk or pos
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from typing import Final
 
@@ -13,7 +14,7 @@ from actors.strategy import Denial, Fill, Order, Strategy
 from benchmarks import Options, Result, medians
 from benchmarks._references import quickfix
 from benchmarks._rigs import pairs
-from benchmarks._rigs.load import SYMBOL, write_config
+from benchmarks._rigs.load import SYMBOL, supervisor_table, write_config
 from runtime.model.errors import BulkheadError
 from runtime.supervisor.client import launch
 
@@ -46,17 +47,17 @@ class Buyer(Strategy):
 
 
 def run(options: Options) -> Result:
-    ours, reference = medians(options.runs, _rate, quickfix.rate)
+    ours, reference = medians(options.runs, partial(_rate, options.transport), quickfix.rate)
     details: dict[str, float] = {"orders": pairs.PAIRS, "in_flight": pairs.IN_FLIGHT}
     return Result(ours, reference, "orders/s", quickfix.NAME, details)
 
 
-def _rate() -> float:
+def _rate(transport: str) -> float:
     with tempfile.TemporaryDirectory() as folder, pairs.broker("_rigs.sessions") as port:
         outcome, config = Path(folder, "outcome"), write_config(Path(folder))
         Path(folder, "benchmarks").symlink_to(Path(__file__).parent)  # for the strategy's imports
         config.write_text(
-            "[feeds.szse]\nkind = 'szse'\n"
+            f"{supervisor_table(transport)}[feeds.szse]\nkind = 'szse'\n"
             f"[venues.broker]\nkind = 'fix'\nendpoints = {{ primary = ['127.0.0.1:{port}'] }}\n"
             "[risk]\nmax_order_volume = 100\n"
             f"[strategies.buyer]\nclass = 'benchmarks.orders:Buyer'\nvenue = 'broker'\n"

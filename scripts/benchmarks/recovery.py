@@ -10,7 +10,7 @@ from pathlib import Path
 from actors.sim.exchange.facts import Received
 from actors.verification.checker.evidence import gather
 from benchmarks import Options, Result
-from benchmarks._rigs.load import write_config
+from benchmarks._rigs.load import supervisor_table, write_config
 from runtime.core.disk import FolderDisk
 from runtime.supervisor.client import Client, launch
 
@@ -18,9 +18,12 @@ _ACTORS = ("szse", "pinger", "risk", "broker")
 
 
 def run(options: Options) -> Result:
-    rounds = []
+    rounds, table = [], supervisor_table(options.transport)
     for _ in range(options.runs):
-        with tempfile.TemporaryDirectory() as folder, launch(write_config(Path(folder))) as client:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            launch(write_config(Path(folder), table)) as client,
+        ):
             rounds.append({name: _milliseconds_without_trading(client, name) for name in _ACTORS})
     medians = {name: statistics.median(each[name] for each in rounds) for name in _ACTORS}
     return Result(max(medians.values()), 1000, "ms, for the slowest actor", "the target", medians)

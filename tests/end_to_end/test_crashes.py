@@ -9,6 +9,7 @@ import pytest
 from actors.sim.exchange.facts import Received
 from actors.verification.checker.evidence import gather
 from actors.verification.checker.promises import check, trades
+from runtime.core.config import TransportKind
 from runtime.core.disk import FolderDisk
 from runtime.core.loader import load_config
 from runtime.core.virtual.host import Crash, Step
@@ -96,9 +97,11 @@ def test_an_order_that_could_not_be_journalled_is_never_sent(tmp_path, actor):
     assert [fact for _, fact in arrivals if isinstance(fact, Received)] == []
 
 
-def test_each_real_process_killed_in_turn_with_orders_in_flight(tmp_path):
+@pytest.mark.parametrize("transport", list(TransportKind))
+def test_each_real_process_killed_in_turn_with_orders_in_flight(tmp_path, transport):
     # The exchange is slow to answer, so there are always orders whose fate we do not know.
-    with launch(busy_config(tmp_path, extra="[sim]\nack_delay_seconds = 0.03\n")) as client:
+    extra = f"[sim]\nack_delay_seconds = 0.03\n[supervisor]\ntransport = '{transport}'\n"
+    with launch(busy_config(tmp_path, extra=extra)) as client:
         disk = FolderDisk(Path(client.config.state))
 
         def wait_for_fills():

@@ -20,6 +20,7 @@ from actors.verification.soak.project import VENUES
 from actors.verification.soak.real import run as real
 from actors.verification.soak.virtual import run as virtual
 from runtime.cli.output import JsonFlag, print_error, print_json, print_line, print_table
+from runtime.core.config import TransportKind
 from runtime.core.settings import suggest
 from runtime.model.errors import InputError
 from runtime.supervisor.client import ControlError
@@ -56,6 +57,10 @@ def soak(
         typer.Option("--report", metavar="FILE", help="The timeline; a real run's is soak.html."),
     ] = None,
     as_json: JsonFlag = False,
+    transport: Annotated[
+        TransportKind | None,
+        typer.Option(help="What carries messages between real processes; zmq unless given."),
+    ] = None,
 ) -> None:
     """Trade under faults, then check every promise against the exchange's record."""
     if venue not in VENUES:
@@ -70,11 +75,19 @@ def soak(
             raise InputError(f"--{option}: {value} is not between {least} and {most:,}")
     if seeds > 1 and not is_virtual:
         raise InputError("--seeds: several seeds need --virtual")
+    if transport and is_virtual:
+        raise InputError("--transport: a --virtual soak is one process, and uses none")
     if page and (seeds > 1 or page.is_dir() or not page.parent.is_dir()):
         raise InputError(f"--report: {page}: it takes one seed, and a file in a folder that exists")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
     first = Soak(
-        seconds=seconds, seed=seed, venue=venue, sites=sites, feed=feed, virtual=is_virtual
+        seconds=seconds,
+        seed=seed,
+        venue=venue,
+        sites=sites,
+        feed=feed,
+        virtual=is_virtual,
+        transport=transport or TransportKind.ZMQ,
     )
     if seeds > 1:
         with closing(run_all(replace(first, seed=seed + n) for n in range(seeds))) as runs:

@@ -6,6 +6,7 @@ from pathlib import Path
 import msgspec
 
 from actors.verification.soak.plan import Fault
+from runtime.core.config import TransportKind
 
 
 class Soak(msgspec.Struct, frozen=True, kw_only=True):
@@ -15,13 +16,14 @@ class Soak(msgspec.Struct, frozen=True, kw_only=True):
     sites: int = 1
     feed: Path | None = None
     virtual: bool = False
+    transport: TransportKind = TransportKind.ZMQ  # of real processes
 
     @property
     def command(self) -> str:
         """What repeats it."""
         words = ["bulkhead", "soak", "--venue", self.venue, "--sites", str(self.sites)]
         words += ["--feed", str(self.feed)] if self.feed else []
-        words += ["--virtual"] if self.virtual else []
+        words += ["--virtual"] if self.virtual else ["--transport", self.transport]
         return shlex.join([*words, "--seconds", f"{self.seconds:g}", "--seed", str(self.seed)])
 
 

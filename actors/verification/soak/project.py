@@ -61,17 +61,19 @@ def write_project(folder: Path, soak: Soak, etcd_urls: Sequence[str] = ()) -> Pr
     tables = _tables(kind.future or stock, 0.15 if soak.virtual else 0.008, bool(kind.future))
     actors = [FEED, VENUE, RISK, *STRATEGIES]
     faults = plan(soak.seed, soak.seconds, soak.sites, actors, 1.0 if soak.virtual else 3.0)
-    paths = write_two_sites(folder, etcd_urls, tables=tables, venue=venue, sim=_sim(soak))
+    supervisor = (
+        "max_restarts = 1000\nconnect_timeout_seconds = 2\nmax_reconnect_delay_seconds = 0.5\n"
+        f"transport = '{soak.transport}'"
+    )
+    paths = write_two_sites(
+        folder, etcd_urls, tables=tables, venue=venue, sim=_sim(soak), supervisor=supervisor
+    )
     return Project(paths.config, paths.world, SITES if etcd_urls else ("",), faults)
 
 
 def _tables(symbol: str, interval: float, futures: bool) -> str:
     size = 1 if futures else 100
-    text = (
-        "[supervisor]\nmax_restarts = 1000\nconnect_timeout_seconds = 2\n"
-        "max_reconnect_delay_seconds = 0.5\n\n"
-        f"[risk]\nmax_order_volume = {3 * size}\nmax_position = {8 * size}\n"
-    )
+    text = f"[risk]\nmax_order_volume = {3 * size}\nmax_position = {8 * size}\n"
     for name, pace in STRATEGIES.items():
         params = f"interval = {pace * interval:g}, size = {size}, futures = {str(futures).lower()}"
         text += (

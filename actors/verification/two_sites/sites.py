@@ -24,7 +24,7 @@ lease_seconds = {lease_seconds}
 {sites}
 """
 _SITES: Final = """\
-{failover}[feeds.{feed}]
+{failover}{supervisor}[feeds.{feed}]
 kind = "szse"
 endpoints = {{ primary = ["{live}"] }}
 resend_endpoints = {{ primary = ["{resend}"] }}
@@ -48,6 +48,7 @@ state = "state-world"
 # The world must outlive every fault, even when a busy machine makes it slow.
 [supervisor]
 heartbeat_timeout_seconds = 60
+{supervisor}
 
 [sim]
 gateways = ["{feed}"]
@@ -78,11 +79,13 @@ def write_two_sites(
     tables: str,
     venue: str = "kind = 'fix'\nlist_orders = true",
     sim: str = "",
+    supervisor: str = "",
     lease_seconds: int = LEASE_SECONDS,
 ) -> TwoSites:
-    """`tables` holds risk and the strategies; `venue` and `sim` are lines for those tables.
+    """`tables` holds risk and the strategies; `venue`, `sim` and `supervisor` are tables' lines.
 
-    An instruments.csv that is in the folder already is kept. Without etcd there is one site.
+    The world gets `supervisor` too. An instruments.csv that is in the folder already is kept.
+    Without etcd there is one site.
     """
     ports = free_ports(4 + len(SITES))
     live, resend, front, backup, *addresses = (f"127.0.0.1:{port}" for port in ports)
@@ -98,10 +101,13 @@ def write_two_sites(
     shared = {"feed": FEED, "name": VENUE, "venue": venue}
     shared |= {"live": live, "resend": resend, "front": front, "backup": backup}
     paths = TwoSites(folder / "bulkhead.toml", folder / "world.toml")
-    paths.world.write_text(_WORLD.format(sim=sim, **shared), "utf-8")
+    paths.world.write_text(_WORLD.format(sim=sim, supervisor=supervisor, **shared), "utf-8")
     failover = _FAILOVER.format(
         first=SITES[0], etcd=json.dumps(list(etcd_urls)), lease_seconds=lease_seconds, sites=sites
     )
-    text = _SITES.format(failover=failover if etcd_urls else "", tables=tables, **shared)
+    own = f"[supervisor]\n{supervisor}\n\n" if supervisor else ""
+    text = _SITES.format(
+        failover=failover if etcd_urls else "", supervisor=own, tables=tables, **shared
+    )
     paths.config.write_text(text, "utf-8")
     return paths

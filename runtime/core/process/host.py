@@ -28,7 +28,8 @@ class ProcessHost:
         self._config = config
         self._syncs = config.durability == "disk"  # once a turn, so long turns pay
         self.loop = Loop()
-        self.mailbox = Mailbox(self.loop, name, inboxes, Routes(config) if config.hosts else None)
+        routes = Routes(config) if config.hosts else None
+        self.mailbox = Mailbox(self.loop, name, inboxes, config.supervisor.transport, routes)
         self._tcp = Tcp(self.loop)
         self._udp = Udp(self.loop)
         self._bridges = Bridges(self.loop)

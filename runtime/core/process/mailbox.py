@@ -8,10 +8,12 @@ import msgspec
 import zmq
 
 from runtime.core.actor import MILLISECOND_NS
-from runtime.core.process.ipc import Pull, Push
+from runtime.core.config import TransportKind
 from runtime.core.process.loop import Loop
-from runtime.core.process.remote_peers import RemotePeers
 from runtime.core.process.routes import Routes
+from runtime.core.process.transport.direct import Direct
+from runtime.core.process.transport.interface import LINGER_MS, Transport
+from runtime.core.process.transport.libzmq import LocalZmq, RemoteZmq
 from runtime.core.streams.frames import Batch, Frame, Position
 from runtime.model.errors import InputError
 
@@ -19,16 +21,23 @@ from runtime.model.errors import InputError
 MESSAGES_A_TURN: Final = 50
 MAX_HELD_FRAMES: Final = 64  # further behind than this, it takes all
 _RETRY_NS: Final = 40 * MILLISECOND_NS
-_LINGER_MS: Final = 100  # lets the last frames of an orderly stop out
 
 
 class Mailbox:
     """A frame that finds its peer's queue full is dropped and counted, and streams ask again."""
 
     def __init__(
-        self, loop: Loop, name: str, inboxes: Mapping[str, str], routes: Routes | None = None
+        self,
+        loop: Loop,
+        name: str,
+        inboxes: Mapping[str, str],
+        transport: str,
+        routes: Routes | None = None,
     ) -> None:
-        """`inboxes` has the paths of this host's sockets, and `routes` leads to other hosts."""
+        """`inboxes` has the paths of this host's sockets, which `transport` serves.
+
+        `routes` leads to other hosts. Raises InputError.
+        """
         self.routes = routes
         self.refusals: deque[str] = deque(maxlen=16)  # filled by another thread
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
@@ -36,31 +45,32 @@ class Mailbox:
         self._frames: list[Frame] = []
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Frame).decode
-        self._outboxes = {peer: Push(loop, path) for peer, path in inboxes.items()}
         self._retry_ns = 0
-        self._remote = (
-            RemotePeers(loop, self.context, routes, name, self.refusals.append) if routes else None
-        )
-        path = inboxes.get(name)
+        self._transports: list[Transport] = []
+        if routes:
+            remote = RemoteZmq(loop, self.context, name, routes, self.refusals.append)
+            self._transports.append(remote)
         try:
-            self._inbox = Pull(loop, path, self._take, self._count) if path else None
+            if inboxes and transport == TransportKind.DIRECT:
+                self._transports.append(Direct(loop, name, inboxes, self._count))
+            elif inboxes:
+                self._transports.append(LocalZmq(loop, self.context, name, inboxes))
         except OSError as error:
-            raise InputError(f"cannot listen on {path}: {error.strerror}") from None
+            self.close()
+            raise InputError(f"cannot listen on {inboxes[name]}: {error.strerror}") from None
+        # The local one is last, so it has the peers that both can reach.
+        self._transport_to = {peer: each for each in self._transports for peer in each.peers}
 
     @property
     def may_have_more(self) -> bool:
         """Though the loop would show nothing."""
-        return bool(self._frames) or (self._remote is not None and self._remote.may_have_more)
+        return bool(self._frames) or any(each.may_have_more for each in self._transports)
 
     def send(self, peer: str, frame: Frame) -> None:
-        if outbox := self._outboxes.get(peer):
-            is_taken = outbox.send(self._encode(frame))
-        elif self._remote and peer in self._remote.names:
-            is_taken = self._remote.send(peer, self._encode(frame))
-        else:  # a journal can name an actor that the config has lost
+        transport = self._transport_to.get(peer)
+        if transport is None:  # a journal can name an actor that the config has lost
             self._count("frames_unaddressed")
-            return
-        if not is_taken:
+        elif not transport.send(peer, self._encode(frame)):
             self._count("frames_dropped")
 
     def receive(self, *, whole_bursts: bool) -> list[Frame]:
@@ -69,8 +79,8 @@ class Mailbox:
         A burst of order traffic may be held back in part, but never past anything else: a book must
         not fire an order whose cancel has come.
         """
-        if self._remote:
-            for message in self._remote.receive():
+        for transport in self._transports:
+            for message in transport.receive():
                 self._take(message)
         frames, self._frames = self._frames, []
         if whole_bursts or not 1 < len(frames) <= MAX_HELD_FRAMES:
@@ -89,20 +99,15 @@ class Mailbox:
         """Tries again for the connections that could not be made or taken."""
         if now_ns >= self._retry_ns:
             self._retry_ns = now_ns + _RETRY_NS
-            for outbox in self._outboxes.values():
-                outbox.redial()
-            if self._inbox:
-                self._inbox.listen()
+            for transport in self._transports:
+                transport.retry()
 
     def close(self, dead: Iterable[str] = ()) -> None:
         """Does not wait for frames to reach the `dead`."""
-        if self._inbox:
-            self._inbox.close()  # first, or two that stop together would wait for each other
-        for outbox in self._outboxes.values():
-            outbox.close(_LINGER_MS / 1000)
-        if self._remote:
-            self._remote.abandon(dead)
-        self.context.destroy(linger=_LINGER_MS)
+        gone = set(dead)
+        while self._transports:
+            self._transports.pop().close(gone)
+        self.context.destroy(linger=LINGER_MS)
 
     def _take(self, message: bytes) -> None:
         try:

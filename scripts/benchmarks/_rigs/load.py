@@ -27,6 +27,10 @@ TABLES = (
 )
 
 
+def supervisor_table(transport: str) -> str:
+    return f"[supervisor]\ntransport = '{transport}'\n"
+
+
 def write_config(folder: Path, extra: str = "") -> Path:
     (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{SYMBOL},stock,0.01,100\n")
     path = folder / "bulkhead.toml"

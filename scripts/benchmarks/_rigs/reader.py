@@ -21,13 +21,13 @@ class Reader(Strategy):
         Path(self.report).write_text(json.dumps([self.calls, self.bid or 0]))
 
 
-def write_config(folder: Path, symbols: list[str], feed: str = "") -> Path:
-    """`feed` is more lines for the feed's table."""
+def write_config(folder: Path, symbols: list[str], feed: str = "", extra: str = "") -> Path:
+    """`feed` is more lines for the feed's table, and `extra` more tables."""
     rows = "".join(f"{symbol},stock,0.01,100\n" for symbol in symbols)
     (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{rows}")
     path = folder / "bulkhead.toml"
     path.write_text(
-        f"[feeds.szse]\nkind = 'szse'\n{feed}\n[venues.broker]\nkind = 'fix'\n"
+        f"{extra}[feeds.szse]\nkind = 'szse'\n{feed}\n[venues.broker]\nkind = 'fix'\n"
         f"[strategies.reader]\nclass = '{__file__}:Reader'\nvenue = 'broker'\nsymbols = {symbols}\n"
         f"params = {{ report = '{folder / 'seen.json'}' }}\n"
     )

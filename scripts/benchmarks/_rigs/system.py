@@ -28,6 +28,7 @@ _SYMBOL: Final = f"{SECURITY}.SZ"
 _CANCELLED: Final = "4"
 _CONFIG: Final = """
 [supervisor]
+transport = "{transport}"
 heartbeat_timeout_seconds = 60  # a process that is held on purpose must not be restarted
 [feeds.feed]
 kind = "szse"
@@ -112,13 +113,17 @@ class Rig(Ends):
 
 
 @contextlib.contextmanager
-def running(more_tables: str = "", ticks_an_order: int = TICKS_AN_ORDER) -> Iterator[Rig]:
+def running(
+    transport: str, more_tables: str = "", ticks_an_order: int = TICKS_AN_ORDER
+) -> Iterator[Rig]:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         listeners = [stack.enter_context(listen()) for _ in range(3)]
         (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{_SYMBOL},stock,0.01,100\n")
         config = folder / "bulkhead.toml"
-        tables = _CONFIG.format(*(listener.getsockname()[1] for listener in listeners))
+        tables = _CONFIG.format(
+            *(listener.getsockname()[1] for listener in listeners), transport=transport
+        )
         reactor = strategy_table("strategy", "Reactor", f"ticks_an_order = {ticks_an_order}")
         config.write_text(tables + more_tables + reactor)
         client = stack.enter_context(launch(config, ready=False))

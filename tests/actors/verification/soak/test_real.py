@@ -9,6 +9,8 @@ import pytest
 
 from actors.verification.soak.outcome import Soak
 from actors.verification.soak.real import run as real
+from runtime.core.config import TransportKind
+from runtime.core.loader import load_config
 from tests.support.feeds.real_days import real_day
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="a real soak needs Linux")
@@ -24,14 +26,22 @@ def living(processes):
     return [process for process in processes if lives(process)]
 
 
-@pytest.mark.parametrize(("sites", "seed"), [(1, 87), (2, 35)])
-def test_a_real_day_keeps_every_promise_under_real_faults(tmp_path, sites, seed):
-    soak = Soak(seconds=25, seed=seed, sites=sites, feed=real_day("000001_20190102"))
+@pytest.mark.parametrize(
+    ("sites", "seed", "transport"),
+    [(1, 87, TransportKind.ZMQ), (2, 35, TransportKind.ZMQ), (1, 87, TransportKind.DIRECT)],
+)
+def test_a_real_day_keeps_every_promise_under_real_faults(tmp_path, sites, seed, transport):
+    soak = Soak(
+        seconds=25, seed=seed, sites=sites, feed=real_day("000001_20190102"), transport=transport
+    )
     before = set(psutil.Process().children(recursive=True))
 
     outcome = real.run(soak, tmp_path)
 
     assert outcome.violations == []
+    assert f"--transport {transport}" in soak.command
+    for name in ("bulkhead.toml", "world.toml"):
+        assert load_config(tmp_path / name).supervisor.transport == transport
     assert len(outcome.faults) >= 6
     assert outcome.orders >= 200
     assert outcome.fills >= 50

@@ -5,7 +5,7 @@ import pytest
 from runtime.core.actor import Actor
 from runtime.core.config import Config
 from runtime.core.journal import journal
-from runtime.core.process.remote_peers import MAX_QUEUED_MESSAGES
+from runtime.core.process.transport.libzmq import REMOTE_QUEUED_MESSAGES
 from runtime.core.streams import durable
 from runtime.core.streams.durable import StreamReader, StreamWriter
 from runtime.core.streams.frames import Resume
@@ -168,7 +168,7 @@ def test_a_burst_arrives_whole_in_few_frames(count):
     batches = writer.batches(messages)
     assert [each for batch in batches for each in reader.accept(batch)] == messages
     assert (len(batches) > 1) == (count > 50)
-    assert len(batches) <= MAX_QUEUED_MESSAGES // 5
+    assert len(batches) <= REMOTE_QUEUED_MESSAGES // 5
 
 
 def test_a_reader_confirms_though_new_messages_overtake_the_answer_to_its_question():

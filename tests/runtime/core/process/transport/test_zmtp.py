@@ -1,6 +1,7 @@
 import pytest
 
-from runtime.core.process import zmtp
+from runtime.core.process.transport import zmtp
+from runtime.core.process.transport.interface import MAX_MESSAGE_BYTES
 
 MESSAGES = [b"", b"a", bytes(255), bytes(256), b"b" * 70_000, b"c"]
 STREAM = zmtp.opening(b"PUSH") + b"".join(map(zmtp.framed, MESSAGES))
@@ -25,7 +26,7 @@ def test_the_peer_is_ready_only_once_its_whole_opening_has_come():
         b"GET / HTTP/1.1\r\n" * 8,
         STREAM.replace(b"NULL\0", b"CURVE", 1),
         STREAM.replace(b"\x7f\x03", b"\x7f\x02", 1),
-        STREAM + b"\x02" + (zmtp.MAX_MESSAGE_BYTES + 1).to_bytes(8),
+        STREAM + b"\x02" + (MAX_MESSAGE_BYTES + 1).to_bytes(8),
     ],
     ids=["another protocol", "keys", "an old version", "too long"],
 )

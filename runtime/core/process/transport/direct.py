@@ -7,15 +7,19 @@ import contextlib
 import errno
 import os
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Final
 
-from runtime.core.process import zmtp
 from runtime.core.process.loop import READ, WRITE, Loop
+from runtime.core.process.transport import zmtp
+from runtime.core.process.transport.interface import (
+    LINGER_MS,
+    MAX_MESSAGE_BYTES,
+    MAX_QUEUED_MESSAGES,
+    Transport,
+)
 
-# For each peer. It is over the window of market data, so that books are conflated and not dropped.
-MAX_QUEUED_MESSAGES: Final = 2_500
 # What a socket is asked to hold, and the most that one peer has read in a turn.
 _BUFFER_BYTES: Final = 1 << 20
 _OPENING_BYTES: Final = 1024
@@ -115,7 +119,7 @@ class Push:
 
     def send(self, message: bytes) -> bool:
         """False if it was dropped, for want of room in the queue or for its size."""
-        fits = len(self._queue) < MAX_QUEUED_MESSAGES and len(message) <= zmtp.MAX_MESSAGE_BYTES
+        fits = len(self._queue) < MAX_QUEUED_MESSAGES and len(message) <= MAX_MESSAGE_BYTES
         if fits:
             self._queue.append(zmtp.framed(message))
         if self._reader.ready and not self._unsent:
@@ -204,3 +208,37 @@ class Push:
             self._loop.forget(self._socket.fileno())
             self._socket.close()
         self._socket, self._reader, self._unsent = None, zmtp.Reader(), bytearray()
+
+
+class Direct(Transport):
+    def __init__(
+        self, loop: Loop, name: str, paths: Mapping[str, str], on_fault: Callable[[str], None]
+    ) -> None:
+        """`paths` has each actor's socket. `on_fault` is given a counter's name. Raises OSError."""
+        super().__init__(paths)
+        self._messages: list[bytes] = []
+        self._outboxes = {peer: Push(loop, path) for peer, path in paths.items()}
+        self._inbox = Pull(loop, paths[name], self._take, on_fault)
+
+    def send(self, peer: str, message: bytes) -> bool:
+        return self._outboxes[peer].send(message)
+
+    def receive(self) -> list[bytes]:
+        messages, self._messages = self._messages, []
+        self.may_have_more = False
+        return messages
+
+    def retry(self) -> None:
+        for outbox in self._outboxes.values():
+            outbox.redial()
+        self._inbox.listen()
+
+    def close(self, dead: Iterable[str]) -> None:
+        """The dead refuse a connection at once, so nothing waits for them."""
+        self._inbox.close()  # first, or two that stop together would wait for each other
+        for outbox in self._outboxes.values():
+            outbox.close(LINGER_MS / 1000)
+
+    def _take(self, message: bytes) -> None:
+        self._messages.append(message)
+        self.may_have_more = True

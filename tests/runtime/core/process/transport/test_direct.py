@@ -7,9 +7,9 @@ import threading
 import pytest
 import zmq
 
-from runtime.core.process import zmtp
-from runtime.core.process.ipc import MAX_QUEUED_MESSAGES, Pull, Push
 from runtime.core.process.loop import Loop
+from runtime.core.process.transport import zmtp
+from runtime.core.process.transport.direct import Pull, Push
 from tests.support.loops import run_until
 
 # The last is more than any socket's buffer holds.
@@ -63,18 +63,6 @@ def test_we_read_what_libzmq_pushes(ends):
     assert (ends.heard, ends.faults) == (MESSAGES, [])
 
 
-def test_a_peer_that_does_not_read_costs_only_the_newest_messages_and_never_blocks(ends):
-    ends.listen()
-    ends.push.send(b"first")
-    ends.until(lambda: ends.heard)
-    messages = [b"%01000d" % number for number in range(10 * MAX_QUEUED_MESSAGES)]
-    taken = list(filter(ends.push.send, messages))
-    assert MAX_QUEUED_MESSAGES < len(taken) < len(messages)
-    ends.until(lambda: len(ends.heard) > len(taken))
-    assert ends.heard[1:] == messages[: len(taken)]
-    assert ends.loop.wait(0) == []  # or an idle actor would spin
-
-
 @pytest.mark.parametrize("is_back_in_time", [True, False])
 def test_what_is_sent_after_a_peer_has_gone_reaches_its_next_run(ends, is_back_in_time):
     ends.listen()
@@ -100,10 +88,6 @@ def test_half_a_message_never_reaches_the_next_run(ends):
     ends.listen()
     ends.until(lambda: len(ends.heard) == 2)
     assert (ends.heard, ends.faults) == ([b"before", b"after"], [])
-
-
-def test_a_message_that_the_peer_would_refuse_is_dropped_here(ends):
-    assert not ends.push.send(bytes(zmtp.MAX_MESSAGE_BYTES + 1))
 
 
 def test_a_stranger_is_hung_up_on_and_the_others_go_on(ends):

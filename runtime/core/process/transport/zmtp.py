@@ -3,7 +3,7 @@
 import struct
 from typing import Final
 
-MAX_MESSAGE_BYTES: Final = 64 << 20
+from runtime.core.process.transport.interface import MAX_MESSAGE_BYTES
 
 _LONG: Final = 2
 _COMMAND: Final = 4
