@@ -8,7 +8,7 @@ from runtime.core.actor import Actor, Io
 from runtime.core.bridge import Bridge, BridgeError
 from runtime.core.config import Config, ConnectorSettings
 from runtime.core.links import Link, LinkHandler
-from runtime.core.secrets import read_secret
+from runtime.core.packets import Unpacker, pack
 from runtime.model.base import Tagged
 from runtime.model.errors import InputError
 from runtime.model.market import Book, Phase, TradePrint, pack_depth
@@ -29,7 +29,8 @@ __all__ = [
     "Phase",
     "Tagged",
     "TradePrint",
+    "Unpacker",
+    "pack",
     "pack_depth",
-    "read_secret",
     "to_scaled",
 ]

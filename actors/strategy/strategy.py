@@ -39,7 +39,8 @@ class Strategy:
     def on_feed(self, symbol: str, live: bool) -> None:
         """A symbol's book has become trustworthy, or stale."""
 
-    def on_phase(self, symbol: str, phase: Phase) -> None: ...
+    def on_phase(self, symbol: str, phase: Phase) -> None:
+        """A symbol has entered another trading phase, such as an auction or a break."""
 
     def on_trading_day(self, day: date) -> None:
         """Once for each trading day, restarts or not. A night session belongs to the next day."""
@@ -59,16 +60,20 @@ class Strategy:
     def on_skipped(self, count: int) -> None:
         """The strategy fell behind, and that much market data gave way to newer."""
 
-    def on_order(self, order: Order) -> None: ...
+    def on_order(self, order: Order) -> None:
+        """One of the strategy's own orders has changed. `order` is how it now stands."""
 
     def on_fill(self, fill: Fill) -> None:
         """One of the strategy's own orders has traded. The position already includes it."""
 
-    def on_denial(self, order: Order, denial: Denial) -> None: ...
+    def on_denial(self, order: Order, denial: Denial) -> None:
+        """An order was never sent to the venue. `denial` names the rule and the cause."""
 
-    def on_timer(self, name: str) -> None: ...
+    def on_timer(self, name: str) -> None:
+        """The timer of that name, from `every` or `after`, is due."""
 
-    def on_stop(self) -> None: ...
+    def on_stop(self) -> None:
+        """The strategy is being stopped in order. A crash gives no such call."""
 
     # Orders.
 
@@ -80,9 +85,11 @@ class Strategy:
         offset: str = "none",
         **options: Unpack[Options],
     ) -> str:
-        """A limit order for the day, unless the options say otherwise.
+        """Returns the id of a new order: a limit order for the day, unless the options differ.
 
-        A future or an option needs an offset: "open", "close", "close_today" or "close_yesterday".
+        The price is in currency units, and `Options` lists the keywords. A future or an option
+        needs an offset: "open", "close", "close_today" or "close_yesterday". It never raises: a
+        fault comes to `on_denial`.
         """
         return self._trader.place(symbol, Side.BUY, quantity, price, offset, options)
 
@@ -94,6 +101,7 @@ class Strategy:
         offset: str = "none",
         **options: Unpack[Options],
     ) -> str:
+        """As `buy`, on the other side. Returns the order's id."""
         return self._trader.place(symbol, Side.SELL, quantity, price, offset, options)
 
     def quote(
@@ -120,17 +128,22 @@ class Strategy:
         offset: str = "none",
         **options: Unpack[Options],
     ) -> str:
-        """Trades each leg, a symbol and a side, at a net price that may be 0 or less."""
+        """Trades each leg, a symbol and a side, at a net price that may be 0 or less.
+
+        Returns the order's id. The other arguments are as for `buy`.
+        """
         return self._trader.combine(legs, quantity, price, offset, options)
 
     def exercise(
         self, symbol: str, quantity: Number, offset: str = "close", *, hedge: str = "speculation"
     ) -> str:
+        """Exercises that many lots of a long option. Returns the order's id."""
         return self._trader.give_up(OrderType.EXERCISE, symbol, quantity, offset, hedge)
 
     def abandon(
         self, symbol: str, quantity: Number, offset: str = "close", *, hedge: str = "speculation"
     ) -> str:
+        """Gives up the right to exercise that many lots of a long option. Returns the id."""
         return self._trader.give_up(OrderType.ABANDON, symbol, quantity, offset, hedge)
 
     def replace(
@@ -140,14 +153,18 @@ class Strategy:
         price: Number | Omitted = OMITTED,
         quantity: Number | Omitted = OMITTED,
     ) -> str:
-        """Cancels the order and, once it has ended, sends another for what it left unfilled."""
+        """Cancels the order and, once it has ended, sends another for what it left unfilled.
+
+        Takes an order or its id, and returns the id of the new one.
+        """
         return self._trader.replace(_id_of(order), price, quantity)
 
     def cancel(self, order: Order | str) -> None:
-        """Does nothing if the order has ended or is already being cancelled."""
+        """Takes an order or its id. Does nothing if it has ended or is being cancelled."""
         self._trader.cancel(_id_of(order))
 
     def cancel_all(self, symbol: str | None = None) -> None:
+        """Cancels the strategy's open orders in one symbol, or by default in all."""
         for order in self.open_orders(symbol):
             self._trader.cancel(order.id)
 
@@ -170,10 +187,12 @@ class Strategy:
 
     @property
     def ready(self) -> bool:
+        """Whether recovery is complete and the venue takes orders."""
         return self._trader.ready
 
     @property
     def venue(self) -> VenueState:
+        """Whether the account is ready, halted or reduce-only, and why."""
         return VenueState.of(self._trader.account, self._trader.ready)
 
     @property
@@ -183,6 +202,7 @@ class Strategy:
 
     @property
     def trading_day(self) -> date | None:
+        """The day that the venue is trading. None until it has named one."""
         return to_date(self._trader.trading_day)
 
     @property
@@ -202,29 +222,39 @@ class Strategy:
         return position.quantity if position else 0
 
     def holding(self, symbol: str) -> Holding:
-        """This strategy's own position in detail, with its profit."""
+        """This strategy's own position in detail. Raises ValueError for an unknown symbol."""
         trader = self._trader
         position = trader.positions.get(symbol) or Position(trader.settings.venue, symbol)
         return Holding.of(position, trader.instrument(symbol), trader.market.books.get(symbol))
 
     def book(self, symbol: str) -> Book | None:
+        """The symbol's latest book, which may be stale. None if none has come."""
         book = self._trader.market.books.get(symbol)
         return None if book is None else Book(book)
 
     def instrument(self, symbol: str) -> Instrument:
+        """The symbol's tick, lot and other terms. Raises ValueError for an unknown symbol."""
         return Instrument(self._trader.instrument(symbol))
 
     def tick_size(self, symbol: str) -> float:
+        """The price step, in currency units. Raises ValueError for an unknown symbol."""
         return self.instrument(symbol).tick
 
     # What it asks to be told.
 
     def bars(self, seconds: int, symbol: str | None = None) -> None:
-        """Calls `on_bar` with bars of this length, for one symbol or for all that it follows."""
+        """Calls `on_bar` with bars of this length, for one symbol or for all that it follows.
+
+        Raises ValueError for a length that is too long or does not divide a day, for too many
+        lengths, or for a symbol that it does not follow.
+        """
         self._trader.market.add_bars(seconds, symbol, self.on_bar)
 
     def every(self, seconds: float, name: str = "timer") -> None:
-        """Calls `on_timer` with this name at that interval. Replaces any timer of that name."""
+        """Calls `on_timer` with this name at that interval. Replaces any timer of that name.
+
+        Raises ValueError outside 0.001 to 86,400 seconds, or for too many timers.
+        """
         self._trader.set_timer(seconds, name, self.on_timer, repeats=True)
 
     def after(self, seconds: float, name: str) -> None:
@@ -232,9 +262,11 @@ class Strategy:
         self._trader.set_timer(seconds, name, self.on_timer, repeats=False)
 
     def cancel_timer(self, name: str = "timer") -> None:
+        """Stops the timer of that name, if there is one."""
         self._trader.cancel_timer(name)
 
     def log(self, text: str) -> None:
+        """Writes a line to the strategy's log. A very long one is cut short."""
         self._trader.log(text)
 
 

@@ -35,10 +35,12 @@ _MAX_ROUNDS: Final = 1_000
 
 
 def stock(symbol: str, tick: Number = "0.01", lot: int = 100) -> Instrument:
+    """A stock for a Bench's `instruments`, with its tick in currency units."""
     return Instrument(symbol, InstrumentKind.STOCK, to_scaled(tick), lot)
 
 
 def future(symbol: str, tick: Number = 1, multiplier: int = 1) -> Instrument:
+    """A future for a Bench's `instruments`, with its tick in currency units."""
     return Instrument(symbol, InstrumentKind.FUTURE, to_scaled(tick), multiplier=multiplier)
 
 
@@ -111,6 +113,7 @@ class Bench(Generic[S]):
 
     @property
     def strategy(self) -> S:
+        """The running instance. `restart` makes a new one."""
         return cast(S, self._actor.strategy)
 
     @property
@@ -122,14 +125,17 @@ class Bench(Generic[S]):
 
     @property
     def open_orders(self) -> list[views.Order]:
+        """Those of `orders` that have not ended."""
         return [order for order in self.orders if order.is_open]
 
     @property
     def logs(self) -> list[str]:
+        """Every line that the strategy has given to `log`, oldest first."""
         return [entry["text"] for entry in self._log if entry["event"] == "strategy_log"]
 
     @property
     def now(self) -> datetime:
+        """The market time: `start`, plus all that `advance` has added."""
         return self._start + timedelta(microseconds=self._io.now_ns // 1000)
 
     def book(
@@ -145,6 +151,10 @@ class Bench(Generic[S]):
         phase: str = Phase.CONTINUOUS,
         stale: bool = False,
     ) -> None:
+        """Shows the strategy a book of one level, in currency units. None is an empty side.
+
+        Raises ValueError for a symbol that is in neither `symbols` nor `watch`.
+        """
         prices = to_scaled(bid or 0), to_scaled(ask or 0)
         bids = pack_depth([(prices[0], bid_size)] if bid else [])
         asks = pack_depth([(prices[1], ask_size)] if ask else [])
@@ -155,7 +165,7 @@ class Bench(Generic[S]):
         self._show(self._books[symbol])
 
     def print(self, symbol: str, price: Number, quantity: int = 100) -> None:
-        """A trade between others."""
+        """Shows a trade between others. Raises ValueError for a symbol that is not followed."""
         self._show(TradePrint(symbol, self._market_time, to_scaled(price), int(quantity)))
 
     def advance(self, seconds: float) -> None:
@@ -169,7 +179,11 @@ class Bench(Generic[S]):
         io.now_ns = io.wall_ns = end_ns
 
     def fill(self, order: views.Order | str, quantity: int = 0, price: Number = 0) -> None:
-        """By default all that is left, at the order's price."""
+        """Trades an order: by default all that is left, at the order's price.
+
+        Raises ValueError if it has ended, is a combination, has no price or has less left, and
+        KeyError for an unknown id.
+        """
         before = self._find(order)
         terms, left = before.terms, before.terms.quantity - before.filled
         quantity, scaled = int(quantity) or left, to_scaled(price) or terms.price
@@ -190,25 +204,29 @@ class Bench(Generic[S]):
             self._inbox.append(m.FillUpdate(fill, after, held))
 
     def cancel(self, order: views.Order | str) -> None:
-        """The venue ends the order, as for an IOC or a cancel that was held."""
+        """The venue ends the order, as for an IOC or a held cancel. ValueError if it has ended."""
         with self.turn():
             self._end(self._find(order), OrderState.CANCELLED)
 
     def reject(self, order: views.Order | str, reason: str = "rejected by the test") -> None:
+        """The venue rejects the order with that reason. Raises ValueError if it has ended."""
         with self.turn():
             self._end(replace(self._find(order), reason=reason), OrderState.REJECTED)
 
     def deny(self, order: views.Order | str, rule: str, message: str = "") -> None:
+        """Risk denies the order in that rule's name. Raises ValueError if it has ended."""
         with self.turn():
             self._deny(self._find(order), Denial(rule, message or f"denied by {rule}"))
 
     def venue(self, ready: bool = True, *, halted: bool = False, reduce_only: bool = False) -> None:
+        """Sets the account's state. A halted account is not ready."""
         reason = "halted" if halted else "" if ready else "the venue is down"
         self._account = m.AccountState(_VENUE, not reason, reason, halted, reduce_only)
         with self.turn():
             self._inbox.append(self._account)
 
     def trading_day(self, day: date) -> None:
+        """Begins that trading day. Today's lots become yesterday's if it is a new one."""
         if self.strategy.trading_day not in (None, day):
             self._positions = {
                 symbol: carried_over(held) for symbol, held in self._positions.items()

@@ -25,15 +25,18 @@ class Book:
 
     @property
     def symbol(self) -> str:
+        """The code and its exchange, such as "000001.SZ"."""
         return self._book.symbol
 
     @property
     def bid(self) -> float | None:
+        """The best price to sell at, or None if nobody bids."""
         bid = self._book.bid
         return bid / SCALE if bid else None
 
     @property
     def ask(self) -> float | None:
+        """The best price to buy at, or None if nobody offers."""
         ask = self._book.ask
         return ask / SCALE if ask else None
 
@@ -45,10 +48,12 @@ class Book:
 
     @property
     def bid_size(self) -> int:
+        """The quantity at the best bid, or 0."""
         return int.from_bytes(self._book.bid_depth[8:16], "little")
 
     @property
     def ask_size(self) -> int:
+        """The quantity at the best ask, or 0."""
         return int.from_bytes(self._book.ask_depth[8:16], "little")
 
     @property
@@ -58,26 +63,32 @@ class Book:
 
     @property
     def asks(self) -> list[tuple[float, int]]:
+        """Price and size, best first."""
         return [(price / SCALE, size) for price, size in self._book.asks]
 
     @property
     def last(self) -> float | None:
+        """The price of the latest trade, or None before the first."""
         return self._book.last / SCALE or None
 
     @property
     def volume(self) -> int:
+        """The quantity traded so far in the trading day."""
         return self._book.volume
 
     @property
     def previous_close(self) -> float | None:
+        """The reference price from the day before, or None if it is unknown."""
         return self._book.previous_close / SCALE or None
 
     @property
     def upper_limit(self) -> float | None:
+        """The day's highest allowed price, or None if there is none or it is unknown."""
         return self._book.upper_limit / SCALE or None
 
     @property
     def lower_limit(self) -> float | None:
+        """The day's lowest allowed price, or None if there is none or it is unknown."""
         return self._book.lower_limit / SCALE or None
 
     @property
@@ -87,10 +98,12 @@ class Book:
 
     @property
     def time(self) -> datetime | None:
+        """`market_time` as a datetime, or None if the book has none."""
         return to_datetime(self._book.market_time)
 
     @property
     def phase(self) -> market.Phase:
+        """The symbol's trading phase."""
         return self._book.phase
 
     @property
@@ -110,6 +123,7 @@ class Book:
 
     @property
     def auction_volume(self) -> int:
+        """The quantity that a call auction would match now."""
         return self._book.auction_volume
 
     @property
@@ -131,15 +145,19 @@ class Print(Data, frozen=True):
 
     @classmethod
     def of(cls, trade: market.TradePrint) -> "Print":
+        """Converts the runtime's trade, whose price is scaled."""
         return cls(trade.symbol, trade.price / SCALE, trade.quantity, trade.market_time)
 
     @property
     def time(self) -> datetime | None:
+        """`market_time` as a datetime, or None if the trade has none."""
         return to_datetime(self.market_time)
 
 
 @dataclass(frozen=True, slots=True)
 class Bar:
+    """One symbol's prices and volume over `seconds` from `start`, in the exchange's local time."""
+
     symbol: str
     start: datetime
     seconds: int
@@ -169,6 +187,7 @@ class Order:
 
     @property
     def filled(self) -> int:
+        """The quantity traded so far."""
         return self._order.filled
 
     @property
@@ -178,14 +197,17 @@ class Order:
 
     @property
     def offset(self) -> orders.Offset:
+        """Whether it opens or closes a position."""
         return self._order.terms.offset
 
     @property
     def type(self) -> orders.OrderType:
+        """Limit, market, stop and so on."""
         return self._order.terms.type
 
     @property
     def time_in_force(self) -> orders.TimeInForce:
+        """For the day, immediate or cancel, or fill or kill."""
         return self._order.terms.time_in_force
 
     @property
@@ -195,14 +217,17 @@ class Order:
 
     @property
     def replaces(self) -> str:
+        """The id of the order that `replace` put this in place of, or empty."""
         return self._order.replaces
 
     @property
     def denial(self) -> orders.Denial | None:
+        """The rule and the cause, if risk denied it. Otherwise None."""
         return self._order.denial
 
     @property
     def average_price(self) -> float | None:
+        """Of its fills, or None before the first."""
         return self._order.filled_value / self._order.filled / SCALE if self.filled else None
 
     @property
@@ -212,6 +237,7 @@ class Order:
 
     @property
     def cancelling(self) -> bool:
+        """Whether a cancel has been asked for and is not yet answered."""
         return self._order.cancelling
 
     @property
@@ -225,6 +251,8 @@ class Order:
 
 
 class Fill(Data, frozen=True):
+    """One trade of one of the strategy's orders, with its price in currency units."""
+
     order_id: str
     symbol: str
     side: orders.Side
@@ -235,6 +263,7 @@ class Fill(Data, frozen=True):
 
     @classmethod
     def of(cls, fill: orders.Fill) -> "Fill":
+        """Converts the runtime's fill, whose price is scaled."""
         price = fill.price / SCALE
         return cls(
             fill.order_id,
@@ -248,11 +277,14 @@ class Fill(Data, frozen=True):
 
     @property
     def time(self) -> datetime | None:
+        """`market_time` as a datetime, or None if the venue gave none."""
         return to_datetime(self.market_time)
 
 
 @dataclass(frozen=True, slots=True)
 class VenueState:
+    """Whether the strategy's account takes orders, and the `reason` if it does not."""
+
     ready: bool  # new orders are taken
     halted: bool  # by the operator
     reduce_only: bool  # only orders that reduce a position pass
@@ -260,12 +292,15 @@ class VenueState:
 
     @classmethod
     def of(cls, account: messages.AccountState, ready: bool) -> "VenueState":
+        """Converts risk's word on the account. `ready` is the strategy's own."""
         reason = account.reason or ("" if ready else "recovery is not complete")
         return cls(ready, account.halted, account.reduce_only, reason)
 
 
 @mypyc_attr(serializable=True)
 class Instrument:
+    """A symbol's `kind`, `tick` in currency units, `lot`, `multiplier` and `margin_rate`."""
+
     __slots__ = ("_tick", "kind", "lot", "margin_rate", "multiplier", "symbol", "tick")
 
     def __init__(self, instrument: instruments.Instrument) -> None:
@@ -282,9 +317,11 @@ class Instrument:
         return self._to_tick(price, 0.5, math.floor)
 
     def round_down(self, price: Number) -> float:
+        """To the tick at or below the price. NaN if the price is not finite."""
         return self._to_tick(price, 0, math.floor)
 
     def round_up(self, price: Number) -> float:
+        """To the tick at or above the price. NaN if the price is not finite."""
         return self._to_tick(price, 0, math.ceil)
 
     def _to_tick(self, price: Number, shift: float, whole: Callable[[float], int]) -> float:
@@ -314,6 +351,7 @@ class Holding:
     def of(
         cls, held: orders.Position, instrument: instruments.Instrument, book: market.Book | None
     ) -> "Holding":
+        """Converts the runtime's position, and values it at the book's last price."""
         last = book.last if book else 0
         gain = (last - held.long_price) * held.long + (held.short_price - last) * held.short
         return cls(

@@ -16,7 +16,7 @@ from runtime.core.actor import Io
 from runtime.core.bridge import Bridge, BridgeError
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler
-from runtime.core.secrets import read_secret
+from runtime.core.packets import Unpacker, pack
 from runtime.model.accounts import (
     DailyLimits,
     Funds,
@@ -80,9 +80,10 @@ __all__ = [
     "Terms",
     "TimeInForce",
     "Trigger",
+    "Unpacker",
     "Venue",
     "VenueSettings",
     "VolumeLimit",
-    "read_secret",
+    "pack",
     "to_scaled",
 ]

@@ -71,6 +71,11 @@ class Stage(StrEnum):
 
 
 class Desk:
+    """A venue's `self.desk`: it takes all that the protocol hears, and keeps risk in agreement.
+
+    It decides when an order may be sent, times the answers, and asks about orders in doubt.
+    """
+
     def __init__(self, wire: Wire, io: Io, session: str, settings: VenueSettings) -> None:
         self._wire = wire
         self._io = io
@@ -98,10 +103,12 @@ class Desk:
 
     @property
     def online(self) -> bool:
+        """Whether the session is logged in, reconciled or not."""
         return self._stage is not Stage.OFFLINE
 
     @property
     def reconciling(self) -> bool:
+        """Whether the venue is being asked about the ledger's open orders, after a login."""
         return self._stage is Stage.RECONCILING
 
     def order(self, order_id: str) -> Order | None:
@@ -134,6 +141,7 @@ class Desk:
         self._io.session_down(self._session, str(reason), refused=bool(refused))
 
     def report(self, report: Report) -> None:
+        """Pass on each change in an order's state, replayed or not."""
         self._io.send(RISK, report)
         self._note_progress(report.order_id)
         if booked := self._booked.get(report.order_id):
@@ -169,6 +177,7 @@ class Desk:
             self._io.send(RISK, ReplayLost(str(reason)))
 
     def cancel_rejected(self, order_id: str, reason: object) -> None:
+        """The venue refused to cancel that order, which stays as it was."""
         self._io.send(RISK, CancelRejected(order_id, str(reason)))
         if order := self._open.get(order_id):
             self._open[order_id] = replace(order, cancelling=False)
@@ -177,7 +186,7 @@ class Desk:
                 self._due_ns.pop(order_id, None)
 
     def not_found(self, order_id: str) -> None:
-        """The venue has no such order."""
+        """The venue has no such order, and it can no longer appear. The order ends as expired."""
         self._booked.pop(order_id, None)
         order = self._open.get(order_id)
         if order and (order.venue_order_id or order.filled):
@@ -197,6 +206,7 @@ class Desk:
             self._io.send(RISK, OrdersFound(self._token))
 
     def query_done(self) -> None:
+        """Every answer to `query_orders` has been passed on, with the fills that they show."""
         answered_token, self._query_token, self._query_due_ns = self._query_token, None, None
         if self._stage is not Stage.RECONCILING:
             return
@@ -210,21 +220,26 @@ class Desk:
     # What the venue actor tells the desk.
 
     def start(self) -> None:
+        """For the base class: the actor has started, and is offline until it logs in."""
         self._io.send(RISK, VenueDown("the venue actor has restarted"))
         self._enter(Stage.OFFLINE)
         self._watch()
 
     def dialling(self, address: str) -> None:
+        """For the base class: the old connection is gone, and one to this address begins."""
         self._go_offline(f"connecting to {address}")
 
     def stopping(self) -> None:
+        """Tells risk that the session is going down in order, so that it sends no more."""
         self._go_offline("the venue actor is stopping")
 
     def agree_again(self) -> None:
+        """Reconciles with the ledger afresh, if the session is logged in."""
         if self._stage is not Stage.OFFLINE:
             self._begin_agreement()
 
     def on_message(self, message: Message) -> None:
+        """For the base class: takes an order, a cancel or a reconciliation from risk."""
         if isinstance(message, Submit):
             self._submit(message)
         elif isinstance(message, Cancel):

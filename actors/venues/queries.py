@@ -21,7 +21,10 @@ Row = Mapping[str, str | int | float | None]
 
 @dataclass(frozen=True)
 class QueryKind:
-    """Use the names orders, fills, positions, funds and instruments where the protocol has them."""
+    """A query that a venue offers to `bulkhead query`, with the names of its arguments.
+
+    Use the names orders, fills, positions, funds and instruments where the protocol has them.
+    """
 
     summary: str
     required: tuple[str, ...] = ()
@@ -47,17 +50,20 @@ class Query:
         self._secrets = [value for name, value in arguments.items() if is_secret(name)]
 
     def add(self, row: Row) -> None:
+        """Adds a row of the answer, with secrets masked. One past MAX_ROWS fails the query."""
         if len(self.rows) >= MAX_ROWS:
             self.fail(f"the answer has over {MAX_ROWS:,} rows; narrow the query")
         elif not self.ended:
             self.rows.append({name: self._scrub(value) for name, value in masked(row).items()})
 
     def done(self) -> None:
+        """Sends the rows to the operator. Does nothing if the query has ended."""
         if not self.ended:
             self.ended = True
             self._end(self)
 
     def fail(self, reason: str) -> None:
+        """Sends the reason to the operator in place of rows, unless the query has ended."""
         if not self.ended:
             self.error = self._scrub(reason) or "refused, with no reason given"
             self.done()

@@ -43,10 +43,12 @@ class Venue(Actor, ABC):
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
+        """Reads the table of the venue `name` as `settings_type`, or raises InputError."""
         config.settings(name, cls.settings_type)
 
     @classmethod
     def sessions(cls, config: Config, name: str) -> dict[str, Endpoints]:
+        """One session, to the table's `endpoints` or, without them, to the simulator."""
         centres = simulated_centres(config, name).items()
         simulated = {centre: [f"{SIM}/{listener}"] for centre, listener in centres}
         return {SESSION: config.settings(name, cls.settings_type).endpoints or simulated}
@@ -68,7 +70,12 @@ class Venue(Actor, ABC):
         raise ValueError(f"{self.io.name} has no {Feature.QUOTE}")
 
     @abstractmethod
-    def send_cancel(self, order: Order) -> None: ...
+    def send_cancel(self, order: Order) -> None:
+        """Asks to cancel it, perhaps not for the first time.
+
+        The answer goes to `desk.report` or `desk.cancel_rejected`. Raises ValueError if the
+        protocol cannot carry the cancel, which then counts as rejected.
+        """
 
     @abstractmethod
     def query_orders(self, orders: Sequence[Order]) -> None:
@@ -89,6 +96,7 @@ class Venue(Actor, ABC):
         """
 
     def start(self) -> None:
+        """Calls `take_over` if another site led last, and starts the desk. An override calls it."""
         if self.io.took_over_from is not None:
             # Each leader in between moved its own numbers on, unseen by us.
             epochs = min(self.io.epoch - self.io.took_over_from, _MAX_EPOCHS_SKIPPED)
@@ -96,19 +104,23 @@ class Venue(Actor, ABC):
         self.desk.start()
 
     def on_dial(self, session: str, address: str) -> None:
+        """Drops the old connection and its queries, and calls `connect` with the address."""
         self.disconnect()
         self._queries.fail_all("the connection was lost before the answer came")
         self.desk.dialling(address)
         self.connect(address)
 
     def on_message(self, peer: str, message: Message) -> None:
+        """Hands risk's order traffic to the desk."""
         self.desk.on_message(message)
 
     def on_request(self, request: Request) -> None:
+        """Passes an operator's query to `run_query`, and refuses any other request."""
         if request.action == "query":
             self._queries.ask(request, self.query_kinds, self.desk.online)
         else:
             super().on_request(request)
 
     def on_stream_break(self, peer: str) -> None:
+        """Has the desk reconcile again, since risk and it may no longer agree."""
         self.desk.agree_again()

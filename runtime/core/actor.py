@@ -51,12 +51,14 @@ class Io(Protocol):
     def tell(self, peer: str, control: Directive | Request) -> None:
         """For the supervisor: a message that may be lost."""
 
-    def reply(self, request: Request, result: Any = None, error: str = "") -> None: ...
+    def reply(self, request: Request, result: Any = None, error: str = "") -> None:
+        """Answers an operator's request with plain data, or refuses it with an error."""
 
     def set_timer(self, key: Hashable, delay_ns: int, callback: Callable[[], None]) -> None:
         """Calls back once, in a later turn. Replaces any timer with the same key."""
 
-    def cancel_timer(self, key: Hashable) -> None: ...
+    def cancel_timer(self, key: Hashable) -> None:
+        """Stops the timer with that key, if there is one."""
 
     def connect(self, address: str, handler: LinkHandler, bridge: Bridge | None = None) -> Link:
         """Starts connecting to "host:port". The handler's on_connected or on_closed follows.
@@ -97,7 +99,8 @@ class Io(Protocol):
     def finish(self) -> None:
         """Ends an orderly stop."""
 
-    def count(self, counter: str, amount: int = 1) -> None: ...
+    def count(self, counter: str, amount: int = 1) -> None:
+        """Adds to a counter of this actor's, named in snake_case, without logging."""
 
     def info(self, event: str, text: str = "", **fields: object) -> None:
         """Logs and counts an event, named in snake_case."""
@@ -133,6 +136,7 @@ class Actor:
         return ()
 
     def start(self) -> None:
+        """The first turn, after recovery. By default it says that the actor is ready."""
         self.io.set_ready(True)
 
     def stop(self) -> None:
@@ -145,7 +149,8 @@ class Actor:
     def on_stream_break(self, peer: str) -> None:
         """One side lost the end of its journal, so the two may no longer agree."""
 
-    def on_market(self, source: str, data: MarketData) -> None: ...
+    def on_market(self, source: str, data: MarketData) -> None:
+        """A book or a trade that the actor named `source` has published."""
 
     def on_skipped(self, source: str, count: int) -> None:
         """This actor fell behind, and that much market data gave way to newer."""

@@ -22,7 +22,8 @@ class Bridge(ABC):
     fail: Callable[[str], None]  # ends the link
 
     @abstractmethod
-    def open(self, address: str) -> None: ...
+    def open(self, address: str) -> None:
+        """Loads the library and connects it to the address. Raise BridgeError to give up."""
 
     @abstractmethod
     def call(self, packet: Any) -> None:

@@ -11,9 +11,13 @@ NO_LEASE: Final = "this site's lease has run out"
 
 
 class LinkHandler(Protocol):
-    def on_connected(self) -> None: ...
+    """What `Io.connect` tells of a link. Each call comes within a turn of the actor."""
 
-    def on_bytes(self, data: bytes) -> None: ...
+    def on_connected(self) -> None:
+        """The link is open, and may be written to."""
+
+    def on_bytes(self, data: bytes) -> None:
+        """The next bytes of the stream, which may be cut anywhere."""
 
     def on_closed(self, reason: str) -> None:
         """The connection failed or was lost. Not called after our own close()."""
@@ -38,6 +42,7 @@ class Link:
         return self.unsent_bytes + self._written_bytes
 
     def write(self, data: bytes | bytearray | memoryview) -> None:
+        """Sends a copy once the turn is journalled. Does nothing if the link is closed."""
         if not self.closed:
             self._written.append(copy := bytes(data))
             self._written_bytes += len(copy)
@@ -52,20 +57,24 @@ class Link:
     # The rest is for hosts.
 
     def take_written(self) -> bytes:
+        """For hosts: returns all that was written since the last call."""
         data = b"".join(self._written)
         self._written.clear()
         self._written_bytes = 0
         return data
 
     def connected(self) -> None:
+        """For hosts: tells the handler that the link is open."""
         if self.handler and not self.closed:
             self.handler.on_connected()
 
     def received(self, data: bytes) -> None:
+        """For hosts: gives the handler bytes that have come."""
         if self.handler and not self.closed:
             self.handler.on_bytes(data)
 
     def lost(self, reason: str) -> None:
+        """For hosts: closes the link and tells the handler why."""
         if not self.closed:
             self.closed = True
             if self.handler:

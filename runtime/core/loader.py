@@ -60,7 +60,12 @@ class _File(Settings, frozen=True, kw_only=True):
 
 
 def load_config(path: Path, site: str | None = None) -> Config:
-    """Checks all that needs no actor's code; check_config does the rest."""
+    """Reads the file at `path`, and those that it names, into a Config.
+
+    `site` chooses among [sites], ahead of BULKHEAD_SITE and the file's own key. Raises InputError
+    with the file, the place and the cause. It checks all that needs no actor's code; check_config
+    does the rest.
+    """
     path = Path(path).absolute()
     file = parse_settings(read_toml(path), _File, str(path), "")
     _check_names(file, path)

@@ -36,6 +36,11 @@ class NotRunningError(ControlError):
 
 
 class Client:
+    """Commands for the running system of a config.
+
+    Each raises NotRunningError if there is none, and ControlError for a refusal or no answer.
+    """
+
     def __init__(self, config: Config) -> None:
         self.config = config
         self._sockets = SocketFolder(config)
@@ -43,7 +48,11 @@ class Client:
 
     @classmethod
     def at(cls, path: Path) -> "Client":
-        """A half-edited config must not keep the operator from a system that is running."""
+        """A client for the config file at `path`.
+
+        Raises InputError if it is invalid, unless the system is running: a half-edited config must
+        not keep the operator from it.
+        """
         try:
             return cls(load_config(path))
         except InputError:
@@ -53,9 +62,11 @@ class Client:
             raise
 
     def is_running(self) -> bool:
+        """Whether a supervisor holds this config's state folder."""
         return self._lock.is_held_elsewhere()
 
     def status(self) -> Status:
+        """The state of the system and of each actor. Raises ControlError without an answer."""
         return msgspec.convert(self.request(SUPERVISOR, "status"), Status)
 
     def request(self, actor: str, action: str, /, **arguments: Any) -> Any:
@@ -138,9 +149,11 @@ class Client:
 def launch(
     config_path: str | os.PathLike[str], *, ready: bool = True, site: str | None = None
 ) -> Iterator[Client]:
-    """Runs `bulkhead run` as a child until the block ends.
+    """Runs `bulkhead run` as a child until the block ends, and gives a Client for it.
 
     Waits until the system is ready or, with `ready=False`, only until the supervisor answers.
+    `site` is as for load_config. Raises InputError for a config that cannot be read, and
+    ControlError if the system fails or is not ready in time.
     """
     client = Client(load_config(Path(config_path), site))
     command = [sys.executable, "-P", "-m", "runtime.cli", "run", "--config", client.config.file]

@@ -18,7 +18,13 @@ _RESTART_DELAY_NS: Final = 200 * MILLISECOND_NS
 
 
 class VirtualSystem(VirtualHost):
-    """Starts every actor, and restarts any that is killed."""
+    """Starts every actor of a config on a virtual clock, and restarts any that is killed.
+
+    The same `seed` repeats a run. The journals go to `disk`, by default one in memory, and the
+    events to `log`. Time moves only in `run_for(seconds)` and `run_until(condition, seconds)`,
+    which returns whether the condition came true. `kill(name)` and `pause(name, duration_ns)`
+    inject faults. An actor's exception comes out of the call that ran it.
+    """
 
     def __init__(
         self,
@@ -39,6 +45,7 @@ class VirtualSystem(VirtualHost):
 
     @property
     def conductor(self) -> Conductor:
+        """The supervisor's own actor. Raises KeyError while that is down."""
         return cast(Conductor, self.node(SUPERVISOR).actor)
 
     @property
@@ -53,10 +60,12 @@ class VirtualSystem(VirtualHost):
             self.deliver(name, 0, self.node(name).stop)
 
     def on_start(self, name: str, run: int) -> None:
+        """Tells the conductor that this run of an actor has begun."""
         if name != SUPERVISOR:
             self.deliver(SUPERVISOR, 0, lambda: self.conductor.actor_started(name, run))
 
     def on_exit(self, name: str) -> None:
+        """Tells the conductor that an actor has ended, and restarts it unless it was stopped."""
         if name == SUPERVISOR:
             # No actor outlives its supervisor.
             for actor in self.config.roles():

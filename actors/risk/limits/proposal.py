@@ -10,7 +10,11 @@ from runtime.model.units import Price
 
 
 class Proposal:
-    """An order that asks to be sent. The account does not hold it yet."""
+    """An order that asks to be sent. The account does not hold it yet.
+
+    It has the `order`, its `terms` and `legs`, and the `instrument`, `book` and `account`. Their
+    prices and money are integers of ten-thousandths. A rule may read them and change none.
+    """
 
     def __init__(self, order: Order, account: Account, instrument: Instrument, book: Book) -> None:
         self.order = order

@@ -58,7 +58,11 @@ class Context:
 
 
 class Rule(ABC):
-    """One limit in one scope. Its name is its key under [risk]."""
+    """One limit in one scope. Its name is its key under [risk].
+
+    A subclass writes `check`. It has `limit` from the config, `scope`, the scope's `accounts`, and
+    `context`. What it sees of the ledger is read-only, and a change raises TypeError.
+    """
 
     limit_type: ClassVar[Any] = Amount
     default_limit: ClassVar[Any] = None  # none: off until it is set
@@ -81,10 +85,13 @@ class Rule(ABC):
 
     @abstractmethod
     def check(self, proposal: Proposal) -> Denial | WaitForCancels | None:
-        """None lets the order pass. Raising, or returning anything else, denies it."""
+        """Returns None to let the order pass, or a Denial. Raising denies it too."""
 
     def check_cancel(self, order: Order, again: bool) -> Denial | None:
-        """`again`: an earlier cancel has used the room that was kept for this order."""
+        """Returns None to let a cancel go, or a Denial. If it raises, the cancel goes.
+
+        `again` means that an earlier cancel has used the room that was kept for this order.
+        """
         return None
 
     def reading(self) -> float | None:
@@ -92,13 +99,17 @@ class Rule(ABC):
         return self._last_value
 
     def gauge(self) -> Gauge | None:
+        """The `reading` beside the limit, for the operator. None while there is no reading."""
         value = self.reading()
         if value is None:
             return None
         return Gauge(self.name, self.scope.name, self.limit, value, self._is_near(value))
 
     def at_most(self, value: float, what: str) -> Denial | None:
-        """Denies a value over the limit, and alerts when one first comes near it."""
+        """Returns a Denial if the value is over the limit, and otherwise None.
+
+        `what` names the value in the message. It alerts when a value first comes near the limit.
+        """
         if value <= self.limit:
             self._last_value = value
             if value >= self._alert_from and not self._alerted:
@@ -108,12 +119,14 @@ class Rule(ABC):
         return Denial(self.name, f"{message} for {self.scope.name}", self.limit, value)
 
     def alert(self, value: float, what: str) -> None:
+        """Tells the operator, once, if the value is near the limit. `what` names the value."""
         if self._is_near(value) and not self._alerted:
             self._alerted = True
             text = f"{what} is {show(value)}; the limit for {self.scope.name} is {show(self.limit)}"
             self.context.io.warn("limit_near", text, rule=self.name, limit=self.limit, value=value)
 
     def deny(self, message: str, limit: float | None = None, value: float | None = None) -> Denial:
+        """Returns a Denial in this rule's name, with the limit and the value if it has them."""
         return Denial(self.name, message, limit, value)
 
     def _is_near(self, value: float) -> bool:
