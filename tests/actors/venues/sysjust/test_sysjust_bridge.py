@@ -83,7 +83,10 @@ def test_an_agent_host_trades_through_com_on_the_documented_feed(tmp_path):
             "buyer.py": BUYER,
             "password": "simulated",
         }
-        files["instruments.csv"] = "symbol,kind,tick,lot\n2330.TW,stock,0.01,1000\n"
+        # The simulator quotes the symbol too. From 105, its limits allow 100 and it stays above.
+        files["instruments.csv"] = (
+            "symbol,kind,tick,lot,reference_price\n2330.TW,stock,0.01,1000,105\n"
+        )
         for name, text in files.items():
             (home / name).write_text(text)
             (far / name).write_text(text)
