@@ -175,6 +175,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
         return str((self.feeds.get(name) or self.venues.get(name) or {}).get("host", ""))
 
     def actors_on(self, host: str) -> list[str]:
+        """Takes the name of a host, and returns the actors that run on it."""
         return [name for name in self.roles() if self.host_of(name) == host]
 
     def machine(self, host: str) -> tuple[str, MachineSettings]:
@@ -212,9 +213,11 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
         return parse_settings(tables[name], settings_type, self.file, self.place(name))
 
     def secret(self, name: str, key: str, reference: str) -> str:
+        """Returns the secret that an actor's key refers to, or raises InputError."""
         return read_secret(reference, self.folder, f"{self.file}: [{self.place(name)}] {key}")
 
     def error(self, name: str, cause: str) -> InputError:
+        """Returns an InputError that names the file, the actor's table and the cause."""
         return InputError(f"{self.file}: [{self.place(name)}]: {cause}")
 
 

@@ -10,6 +10,7 @@ _LENGTH: Final = struct.Struct(">I")
 
 
 def pack(value: Any) -> bytes:
+    """Returns the value as one packet, or raises ValueError if it is too large."""
     body = msgspec.msgpack.encode(value)
     if len(body) > MAX_PACKET_BYTES:
         raise ValueError(f"a packet may have at most {MAX_PACKET_BYTES:,} bytes")
@@ -17,6 +18,8 @@ def pack(value: Any) -> bytes:
 
 
 class Unpacker:
+    """Reads packets as values of the type that it is given."""
+
     def __init__(self, value_type: Any = Any) -> None:
         self._decoder = msgspec.msgpack.Decoder(value_type)
         self._buffer = bytearray()

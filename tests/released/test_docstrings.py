@@ -14,8 +14,6 @@ NAMES = """
     runtime.supervisor.client:Client runtime.supervisor.virtual:VirtualSystem
     actors.verification.checker:check
 """
-# The runtime's own plumbing, of which a public class inherits or is handed more than it needs.
-PLUMBING = ("runtime.core.config", "runtime.core.packets", "runtime.core.virtual.host")
 ROOT = Path(__file__).parents[2]
 
 
@@ -40,7 +38,7 @@ def test_every_public_name_has_a_docstring():
         f"{each.__module__}:{name}"
         for thing in filter(callable, things)
         for each in (thing.__mro__ if inspect.isclass(thing) else [thing])
-        if each.__module__.startswith(("actors.", "runtime.")) and each.__module__ not in PLUMBING
+        if each.__module__.startswith(("actors.", "runtime."))
         for name in undocumented(definition(each))
     }
     assert not missing, " ".join(sorted(missing))

@@ -79,6 +79,8 @@ class _Seat:
 
 
 class VirtualHost:
+    """Runs the actors that it is told to start. The clock moves in `run_for` and `run_until`."""
+
     def __init__(
         self,
         config: Config,
@@ -110,23 +112,29 @@ class VirtualHost:
 
     @property
     def now_ns(self) -> int:
+        """The monotonic clock."""
         return self._timeline.now_ns
 
     @property
     def wall_ns(self) -> int:
+        """The wall clock, since the Unix epoch."""
         return self.now_ns + self.wall_offset_ns
 
     def is_running(self, name: str) -> bool:
+        """Whether the actor of that name has started and not ended."""
         return name in self._seats
 
     def is_paused(self, name: str) -> bool:
+        """Whether that actor is paused. Raises KeyError if it is not running."""
         return self._seats[name].paused
 
     def next_run(self) -> int:
+        """Returns a run number that this host has not given before."""
         self._run_count += 1
         return self._run_count
 
     def node(self, name: str) -> Node:
+        """Returns that actor's node, whose `actor` is itself. Raises KeyError if it is not running."""
         return self._seats[name].node
 
     def start(self, name: str, actor_class: type[Actor]) -> None:
@@ -143,6 +151,7 @@ class VirtualHost:
         self._take_turn(seat, first_turn)
 
     def kill(self, name: str) -> None:
+        """Ends that actor at once, as SIGKILL would, if it is running."""
         if seat := self._seats.pop(name, None):
             if hasattr(seat, "node"):
                 seat.node.close()
@@ -178,6 +187,7 @@ class VirtualHost:
             self.after(delay_ns, arrive)
 
     def post(self, name: str, frame: Frame) -> None:
+        """Sends a frame to that actor, after the latency and subject to `frame_loss`."""
         if self.frame_loss and self.random.random() < self.frame_loss:
             return
 
