@@ -87,7 +87,8 @@ def test_a_bad_feed_file_gives_one_message(environment, tmp_path, content):
 
 def test_a_violation_is_shown_and_fails_the_demo(environment):
     program = (
-        "from actors.sim import checker; checker.judge = lambda *_: ['a planted fault'];"
+        "from actors.verification.checker import promises;"
+        "promises.judge = lambda *_: ['a planted fault'];"
         "from runtime.cli.main import main; main(['demo', '--seconds', '1'])"
     )
     command = [sys.executable, "-c", program]

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import psutil
 import pytest
-from scripts.benchmarks._load import TABLES
 
 from actors.risk.ledger.history import read_history
 from actors.sim.exchange.facts import Event, Execution, LoggedIn, Received
@@ -15,6 +14,7 @@ from actors.verification.two_sites.sites import VENUE, write_two_sites
 from runtime.core.disk import FolderDisk
 from runtime.core.journal.reading import read_facts
 from runtime.model.orders import OrderState
+from scripts.benchmarks._rigs.load import TABLES
 from tests.support.etcd import running_etcd
 from tests.support.proxy import TO_SERVER, Proxy
 from tests.support.running import wait_for

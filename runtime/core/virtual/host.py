@@ -134,7 +134,7 @@ class VirtualHost:
         return self._run_count
 
     def node(self, name: str) -> Node:
-        """Returns that actor's node, whose `actor` is itself. Raises KeyError if it is not running."""
+        """Returns the node that runs that actor. Raises KeyError if it is not running."""
         return self._seats[name].node
 
     def start(self, name: str, actor_class: type[Actor]) -> None:

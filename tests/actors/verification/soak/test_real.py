@@ -11,6 +11,7 @@ from actors.verification.soak.outcome import Soak
 from actors.verification.soak.real import run as real
 from runtime.core.config import TransportKind
 from runtime.core.loader import load_config
+from tests.support.etcd import need_etcd
 from tests.support.feeds.real_days import real_day
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="a real soak needs Linux")
@@ -54,6 +55,7 @@ def test_a_real_day_keeps_every_promise_under_real_faults(tmp_path, sites, seed,
 
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
 def test_no_process_outlives_a_soak_even_one_that_is_frozen(tmp_path, ending):
+    need_etcd()
     command = [sys.executable, "-m", "runtime.cli", "soak", "--sites", "2", "--seconds", "600"]
     environment = {**os.environ, "TMPDIR": str(tmp_path)}
     with psutil.Popen(command, cwd=tmp_path, env=environment, stdout=subprocess.DEVNULL) as soak:
