@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.risk.ledger.facts import FACTS, Booked
+from actors.risk.ledger.facts import FACTS, Amended, Booked
 from actors.risk.ledger.ledger import Ledger
 from actors.risk.limits.counters.counters import Counters
 from actors.risk.limits.rulebook import Rulebook
@@ -19,7 +19,8 @@ from actors.risk.orders.halts import Halt, Halts
 from actors.risk.orders.held import HeldOrders, Wait
 from actors.risk.orders.intake import Intake
 from actors.risk.recovery.breaks import Breaks, Excused
-from actors.risk.recovery.takeover import Takeover
+from actors.risk.recovery.lost_records import LostRecords, Ran
+from actors.risk.recovery.unknown_orders import Carried, UnknownOrders
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.model import messages as m
@@ -38,9 +39,10 @@ _COUNTER_FACTS: Final = frozenset(Counters.facts)
 
 class RiskActor(Actor):
     facts = (
-        *FACTS, *Rulebook.facts, *Takeover.facts,
-        Halt, Excused, Wait, Close, OperatorCancel, OperatorRequest,
+        *FACTS, *Rulebook.facts, *LostRecords.facts,
+        Halt, Excused, Carried, Wait, Close, OperatorCancel, OperatorRequest,
     )  # fmt: skip
+    synced_facts = frozenset({Halt, OperatorRequest, Ran})
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
@@ -58,9 +60,11 @@ class RiskActor(Actor):
         self._operator = Operator(
             config, io, ledger, rulebook, gate, halts, cancels, flattener, self._check_positions
         )
-        self._takeover = Takeover(config, io, halts)
-        ledger.on_change, ledger.owner_of = self._on_change, self._takeover.owner
-        ledger.on_fill, ledger.on_dispute = self._overview.note_fill, self._breaks.dispute
+        self._lost_records = lost_records = LostRecords(config, io, ledger, halts)
+        self._unknown_orders = UnknownOrders(io, ledger, gate, halts)
+        ledger.on_change, ledger.on_fill = self._on_change, self._overview.note_fill
+        ledger.on_doubt, ledger.on_come_back = halts.halt, lost_records.came_back
+        ledger.identify = lost_records.identify
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
         self._swept: set[str] = set()  # strategies that are down, and whose orders were cancelled
@@ -78,30 +82,33 @@ class RiskActor(Actor):
             self._halts.recover(fact)
         elif isinstance(fact, Excused):
             self._breaks.recover(fact)
+        elif isinstance(fact, Carried):
+            self._unknown_orders.recover(fact)
         elif isinstance(fact, Wait):
             self._held.recover(fact)
         elif isinstance(fact, Close):
             self._flattener.recover(fact)
         elif isinstance(fact, OperatorCancel):
             self._cancels.recover(fact)
-        elif isinstance(fact, Takeover.facts):
-            self._takeover.recover(fact)
+        elif isinstance(fact, LostRecords.facts):
+            self._lost_records.recover(fact)
         else:
             self.ledger.recover(fact)
             self._rulebook.recover(fact)
             if isinstance(fact, Order):
                 self._overview.note_order(fact)
                 self._cancels.changed(fact)
-            elif isinstance(fact, Booked):
+            elif isinstance(fact, Booked | Amended):
                 self._overview.note_fill(fact)
 
     def snapshot(self) -> Iterator[Tagged]:
         parts = (self._rulebook, self._halts, self._held, self._flattener, self._cancels)
-        for part in (self.ledger, *parts, self._breaks, self._takeover):
+        doubts = (self._breaks, self._unknown_orders, self._lost_records)
+        for part in (self.ledger, *parts, *doubts):
             yield from part.snapshot()
 
     def start(self) -> None:
-        self._takeover.start()
+        self._lost_records.start()
         self._held.start()
         for peer in (*self.config.venues, *self.config.strategies):
             self.io.send(peer, m.Hello(self.io.run))
@@ -125,9 +132,11 @@ class RiskActor(Actor):
             if not any(o.cancelling and self._gate.lines[o.venue].token for o in orders):
                 if orders:
                     self.io.warn("orders_left_open", f"{len(orders)} orders could not be cancelled")
-                self._takeover.stopped()
+                self._lost_records.stopped()
                 self.io.finish()
         self._rulebook.end_turn()
+        if self._halts.have_changed:
+            self._announce()
 
     def on_market(self, source: str, data: MarketData) -> None:
         if isinstance(data, Book):
@@ -152,7 +161,8 @@ class RiskActor(Actor):
             self.io.reply(request, self._overview.gauges())
         elif request.action == "overview":
             states = [self._state(venue) for venue in self.config.venues]
-            more = {"halts": self._notices(), "latency": self._latency.summary()}
+            more: dict[str, object] = {"halts": self._notices(), "halt_causes": self._halts.rows()}
+            more["latency"] = self._latency.summary()
             self.io.reply(request, self._overview.build(states) | more)
         else:
             self._operator.handle(request)
@@ -160,9 +170,14 @@ class RiskActor(Actor):
 
     def on_stream_break(self, peer: str) -> None:
         if peer in self.config.venues:
+            self._lost_records.doubt(peer)
             self._reconcile_again(peer, "order traffic was lost")
         else:
             self.io.send(peer, m.Hello(self.io.run))
+
+    def on_messages_lost(self, peer: str) -> None:
+        if peer in self.config.venues:
+            self._lost_records.doubt(peer, needs_history=True)
 
     def on_message(self, peer: str, message: m.Message) -> None:
         if peer in self.config.venues:
@@ -191,40 +206,61 @@ class RiskActor(Actor):
             self._begin_day(message)
         elif isinstance(message, m.VenueUp):
             line.close("reconciling", message.token)
-            self.io.send(venue, m.Reconcile(message.token, tuple(account.live.values())))
+            orders, history = tuple(account.live.values()), self._lost_records.needs_history(venue)
+            self.io.send(venue, m.Reconcile(message.token, orders, self.io.run, history))
             self._announce()
         elif isinstance(message, m.OrdersFound) and message.token == line.offered_token:
             self._cancels.repeat(venue)
         elif isinstance(message, m.Reconciled) and message.token == line.offered_token:
-            line.token = message.token
-            self.ledger.infer_missing_fills(venue)
-            self._takeover.reconciled(venue, message.token)
-            self._cancel_adopted(venue)
-            self._cancels.repeat(venue)
-            self._announce()
+            self._on_reconciled(venue, message)
         elif isinstance(message, m.ReplayLost):
-            self._takeover.replay_lost(venue, message.reason)
+            self._lost_records.replay_lost(venue, message.reason)
+        elif isinstance(message, m.EarlierUse):
+            self._lost_records.earlier_use(venue, message.sign)
+        elif isinstance(message, m.FillAmended):
+            self._breaks.amend_fill(venue, message)
+        elif isinstance(message, m.NotFound):
+            self._unknown_orders.not_found(venue, message)
+        elif isinstance(message, m.Untraceable):
+            self._unknown_orders.untraceable(venue, message)
         elif isinstance(message, m.Disputed):
             self._breaks.dispute(venue, message)
-            self._announce()
         elif isinstance(message, m.VenueDown):
             line.close(message.reason)
             self._breaks.accepting.discard(venue)
             self._announce()
         elif isinstance(message, Statement):
-            if not self._breaks.settle(venue, message):
-                self._reconcile_again(venue, "its positions are being checked again")
-            elif message.holdings is not None:
-                self._takeover.stated(venue, line.offered_token)
-            self._announce()
+            self._on_statement(venue, message)
         elif isinstance(message, AccountNews):
             self.ledger.inform(venue, message)
+
+    def _on_reconciled(self, venue: str, answer: m.Reconciled) -> None:
+        if answer.run not in (0, self.io.run) or self._lost_records.is_earlier_leaders(
+            answer.token
+        ):
+            return  # it answered an earlier run, in records that the journal has lost
+        line = self._gate.lines[venue]
+        line.token = answer.token
+        self.ledger.infer_missing_fills(venue)
+        self._unknown_orders.reconciled(venue, positions_agree=line.positions_agree)
+        self._lost_records.reconciled(venue, positions_stated=line.positions_stated)
+        self._cancel_adopted(venue)
+        self._cancels.repeat(venue)
+        self._announce()
+
+    def _on_statement(self, venue: str, statement: Statement) -> None:
+        line, agrees = self._gate.lines[venue], self._breaks.settle(venue, statement)
+        if agrees is None:
+            self._reconcile_again(venue, "its positions are being checked again")
+        elif statement.holdings is not None:
+            line.positions_stated, line.positions_agree = True, agrees
 
     def _begin_day(self, day: m.TradingDay) -> None:
         before = self.ledger.accounts[day.venue].trading_day
         if self.ledger.begin_day(day):
             self._breaks.begin_day(day.venue)
-            self._takeover.day_changes(day.venue, before, day.day)
+            self._unknown_orders.begin_day(day.venue)
+            self._lost_records.day_changes(day.venue, before, day.day)
             if before:
                 self._held.end_day(day.venue)
         self._rulebook.begin_day(day.venue)
@@ -237,7 +273,9 @@ class RiskActor(Actor):
         self._latency.changed(before, after)
 
     def _new_order(self, strategy: str, request: m.NewOrder) -> None:
-        is_inherited = request.token != self._token and self._takeover.is_inherited(request.token)
+        is_inherited = request.token != self._token and self._lost_records.is_inherited(
+            request.token
+        )
         if self.ledger.find(request.id) and (request.denial or not is_inherited):
             self.io.warn("order_repeated", f"{strategy} sent order {request.id} again; ignored")
             return
@@ -294,7 +332,7 @@ class RiskActor(Actor):
                     self._cancels.cancel(order)
 
     def _sync(self, strategy: str, hello: m.Hello) -> None:
-        self._takeover.saw_run(strategy, hello.run)
+        self._lost_records.saw_run(strategy, hello.run)
         if hello.serial == 1:
             self._swept.discard(strategy)
             self._cancel_after_crash(strategy)
@@ -323,6 +361,7 @@ class RiskActor(Actor):
         )
 
     def _announce(self) -> None:
+        self._halts.have_changed = False
         for name, strategy in self.config.strategies.items():
             state = self._state(strategy.venue, name)
             if state != self._announced.get(name):
@@ -362,4 +401,4 @@ class RiskActor(Actor):
 
     def _own_open_orders(self) -> list[Order]:
         orders = [order for order in self.ledger.live_orders() if order.venue in self.config.venues]
-        return [o for o in orders if o.is_open and (o.strategy or is_operators(o))]
+        return [o for o in orders if o.is_open and (o.strategy or o.adopted or is_operators(o))]

@@ -28,7 +28,7 @@ _THROTTLE_PAUSE_NS: Final = 10 * MILLISECOND_NS
 
 
 class Heard(Tagged, frozen=True):
-    """A fill that the strategy was told of. A new leader's risk may learn it again, and say so."""
+    """A fill that the strategy was told of. Risk may lose it, learn it again and say so."""
 
     key: str
 
@@ -107,9 +107,18 @@ class StrategyActor(Actor):
         elif isinstance(message, m.FillUpdate):
             self._write(message.order)
             self._write(message.position)
-            if self._is_news(message.fill):
+            if self._is_news(message.fill, message.fill.id):
                 self.strategy.on_fill(views.Fill.of(message.fill))
             self._on_order(message.order)
+        elif isinstance(message, m.AmendmentUpdate):
+            self._write(message.order)
+            self._write(message.position)
+            if self._is_news(message.old, f"amendment {message.id}"):
+                new = views.Fill.of(message.new) if message.new.quantity else None
+                self.strategy.on_fill_amended(views.Fill.of(message.old), new)
+            self._on_order(message.order)
+        elif isinstance(message, m.PositionUpdate):
+            self._write(message.position)
         elif isinstance(message, m.AccountState):
             self._trader.account = message
             self._update_readiness()
@@ -152,10 +161,8 @@ class StrategyActor(Actor):
         method: Callable[..., None] = getattr(self.strategy, name)
         return None if getattr(method, "__func__", None) is getattr(Strategy, name) else method
 
-    def _is_news(self, fill: Fill) -> bool:
-        if self.config.failover is None:
-            return True
-        key = f"{fill.order_id} {fill.symbol} {fill.id}"
+    def _is_news(self, fill: Fill, event_id: str) -> bool:
+        key = f"{fill.order_id} {fill.symbol} {event_id}"
         if key in self._heard:
             return False
         self._write(Heard(key))

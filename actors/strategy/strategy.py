@@ -66,6 +66,12 @@ class Strategy:
     def on_fill(self, fill: Fill) -> None:
         """One of the strategy's own orders has traded. The position already includes it."""
 
+    def on_fill_amended(self, old: Fill, new: Fill | None) -> None:
+        """The broker or the operator has corrected a fill, or busted it if `new` is None.
+
+        The position already shows that. `on_order` follows, and the order may be open again.
+        """
+
     def on_denial(self, order: Order, denial: Denial) -> None:
         """An order was never sent to the venue. `denial` names the rule and the cause."""
 

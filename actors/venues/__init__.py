@@ -28,7 +28,7 @@ from runtime.model.accounts import (
 from runtime.model.base import Tagged
 from runtime.model.errors import InputError
 from runtime.model.instruments import Instrument, InstrumentKind
-from runtime.model.messages import Report
+from runtime.model.messages import FillAmended, Report
 from runtime.model.orders import (
     Credit,
     Feature,
@@ -56,6 +56,7 @@ __all__ = [
     "Desk",
     "Feature",
     "Fill",
+    "FillAmended",
     "Funds",
     "Hedge",
     "Holding",

@@ -25,8 +25,11 @@ from runtime.model.messages import (
     Cancel,
     CancelRejected,
     Disputed,
+    EarlierUse,
+    FillAmended,
     Hello,
     Message,
+    NotFound,
     OrdersFound,
     Reconcile,
     Reconciled,
@@ -34,6 +37,7 @@ from runtime.model.messages import (
     Report,
     Submit,
     TradingDay,
+    Untraceable,
     VenueDown,
     VenueUp,
 )
@@ -41,6 +45,7 @@ from runtime.model.orders import OPEN_STATES, Feature, Fill, Order, OrderState
 from runtime.model.units import NO_DAY, Day
 
 _WATCH_INTERVAL_NS: Final = 250 * MILLISECOND_NS
+_AT_ONCE: Final = 0
 
 
 class Wire(Protocol):
@@ -53,6 +58,8 @@ class Wire(Protocol):
     def features(self) -> frozenset[Feature]: ...
 
     def disconnect(self) -> None: ...
+
+    def recover_history(self) -> None: ...
 
     def send_order(self, order: Order) -> None: ...
 
@@ -82,18 +89,24 @@ class Desk:
         self._session = session
         self._max_age_ns = int(settings.max_order_age_seconds * SECOND_NS)
         self._reply_timeout_ns = int(settings.reply_timeout_seconds * SECOND_NS)
+        self._denial_pause_ns = int(settings.denial_pause_seconds * SECOND_NS)
         self._stage = Stage.OFFLINE
         self._trading_day = NO_DAY
         self._agreements = 0
         self._token = ""
+        self._risk_run = 0
         self._takes_cancels = False
         self._open: dict[str, Order] = {}
+        self._aliases: dict[str, str] = {}  # for open orders that the venue has given another id
         self._unacknowledged: set[str] = set()
         # Reported open though we do not hold them, such as one that turns up after it was given up.
         self._strays: set[str] = set()
         self._held_cancels: set[str] = set()
         # When the answer to an order or a cancel is due.
         self._due_ns: dict[str, int] = {}
+        # When to ask about an order again: after the pause that follows a denial, or at once.
+        self._recheck_ns: dict[str, int] = {}
+        self._query_sent_ns = 0
         self._query_due_ns: int | None = None
         self._unanswered: set[str] = set()  # of the query that is out
         self._query_token: str | None = None  # set while the query is a reconciliation's
@@ -113,7 +126,7 @@ class Desk:
 
     def order(self, order_id: str) -> Order | None:
         """An open order, for protocols whose reports do not repeat its terms."""
-        return self._open.get(order_id)
+        return self._open.get(self._aliases.get(order_id, order_id))
 
     def life_left_ns(self, order: Order) -> int:
         """Below 0, it is too old to send. A protocol that holds an order back must ask again."""
@@ -143,29 +156,18 @@ class Desk:
     def report(self, report: Report) -> None:
         """Pass on each change in an order's state, replayed or not."""
         self._io.send(RISK, report)
-        self._note_progress(report.order_id)
-        if booked := self._booked.get(report.order_id):
-            shown = booked if report.state is OrderState.FILLED else report.filled
-            self._shown[report.order_id] = max(shown, self._shown.get(report.order_id, 0))
-        if report.state not in OPEN_STATES:
-            self._forget(report.order_id)
-            return
-        order = self._open.get(report.order_id)
-        if order is None:
-            self._strays.add(report.order_id)
-            return
-        self._unacknowledged.discard(order.id)
-        if report.venue_order_id and not order.venue_order_id:
-            order = self._open[order.id] = replace(order, venue_order_id=report.venue_order_id)
-        if order.id in self._held_cancels and order.venue_order_id:
-            self._held_cancels.remove(order.id)
-            self._send_cancel(order)
-        elif not order.cancelling:
-            self._due_ns.pop(order.id, None)
+        self._follow(report)
 
     def fill(self, fill: Fill) -> None:
         """Pass on every fill, replayed or not. One that comes with a report may go in that."""
         self._io.send(RISK, fill)
+
+    def amend_fill(self, amendment: FillAmended) -> None:
+        """Pass on every bust or correction of a fill, replayed or not."""
+        self._io.send(RISK, amendment)
+        self._booked.pop(self._aliases.get(amendment.order_id, amendment.order_id), None)
+        if amendment.report:
+            self._follow(amendment.report)
 
     def inform(self, news: AccountNews) -> None:
         """Funds, positions, instruments and the broker's limits, where the protocol has them."""
@@ -173,11 +175,15 @@ class Desk:
 
     def replay_lost(self, reason: object) -> None:
         """The venue may not repeat all that was missed of the day, nor list its orders."""
-        if self._io.epoch:  # only another site's orders can be unknown to the ledger
-            self._io.send(RISK, ReplayLost(str(reason)))
+        self._io.send(RISK, ReplayLost(str(reason)))
+
+    def earlier_use(self, sign: object) -> None:
+        """The venue shows that this login has been used before, which a new journal must doubt."""
+        self._io.send(RISK, EarlierUse(str(sign)))
 
     def cancel_rejected(self, order_id: str, reason: object) -> None:
         """The venue refused to cancel that order, which stays as it was."""
+        order_id = self._aliases.get(order_id, order_id)
         self._io.send(RISK, CancelRejected(order_id, str(reason)))
         if order := self._open.get(order_id):
             self._open[order_id] = replace(order, cancelling=False)
@@ -186,13 +192,29 @@ class Desk:
                 self._due_ns.pop(order_id, None)
 
     def not_found(self, order_id: str) -> None:
-        """The venue has no such order, and it can no longer appear. The order ends as expired."""
-        self._booked.pop(order_id, None)
-        order = self._open.get(order_id)
-        if order and (order.venue_order_id or order.filled):
-            had = f"filled for {order.filled}" if order.filled else "acknowledged"
-            self._io.send(RISK, Disputed(order_id, f"the venue denies an order that it had {had}"))
-        self.report(Report(order_id, OrderState.EXPIRED, reason="the venue has no such order"))
+        """The venue says that it has no such order. That alone ends none.
+
+        One that was never acknowledged may still be on its way, so it is asked about again after
+        a pause, and expires if it is denied then too. Risk takes any other as of unknown fate.
+        """
+        if (order := self.order(order_id)) is None:
+            return
+        recheck_ns = self._recheck_ns.get(order.id) or self._io.now_ns + self._denial_pause_ns
+        is_final = self._query_sent_ns >= recheck_ns
+        self._give_up_on(order, NotFound(order.id, is_final))
+        if not (is_final or order.venue_order_id or order.untraceable):
+            self._recheck_ns[order.id] = recheck_ns
+
+    def cannot_tell(self, order_id: str, reason: object) -> None:
+        """The venue cannot say what became of an order. It stays counted, and the account halts."""
+        if order := self.order(order_id):
+            self._give_up_on(order, Untraceable(order.id, str(reason)))
+
+    def ask_about(self, order_id: str) -> None:
+        """The order's state is in doubt, as after a timeout. `query_orders` will soon get it."""
+        if order := self.order(order_id):
+            self._due_ns.pop(order.id, None)
+            self._recheck_ns.setdefault(order.id, _AT_ONCE)
 
     def query_goes_on(self) -> None:
         """A long answer is still coming, so its time starts again."""
@@ -215,7 +237,7 @@ class Desk:
             return
         self._dispute_fills()
         self._enter(Stage.READY)
-        self._io.send(RISK, Reconciled(self._token))
+        self._io.send(RISK, Reconciled(self._token, self._risk_run))
 
     # What the venue actor tells the desk.
 
@@ -247,15 +269,19 @@ class Desk:
         elif isinstance(message, Hello):
             self.agree_again()
         elif isinstance(message, Reconcile) and message.token == self._token:
-            self._reconcile(message.orders)
+            self._reconcile(message)
 
     def _submit(self, submit: Submit) -> None:
         order = submit.order
         sides = (order, submit.ask) if submit.ask else (order,)
         if submit.token != self._token:
-            # An earlier run may have sent it, so only the venue can say. Risk still holds it open,
-            # which puts it into the reconciliation that gave or will give the new token.
             self._io.info("order_fenced", order_id=order.id)
+            run = submit.token.partition(".")[0]
+            if run.isdecimal() and int(run) >= self._io.intact_since_run and not order.condition:
+                # The journal has every turn since that token, and none of them took this message.
+                self._end_unsent(sides, OrderState.EXPIRED, "its session ended before it was sent")
+            # Otherwise a lost turn may have sent it, so only the venue can say. Risk still holds it
+            # open, which puts it into the reconciliation that gave or will give the new token.
             return
         if self._stage is not Stage.READY:
             self._end_unsent(sides, OrderState.EXPIRED, "the session went down before it was sent")
@@ -281,6 +307,48 @@ class Desk:
         except ValueError as error:
             self._end_unsent(sides, OrderState.DENIED, str(error))
 
+    def _follow(self, report: Report) -> None:
+        order_id = self._aliases.get(report.order_id, report.order_id)
+        if report.previous_id and (replaced := self.order(report.previous_id)):
+            order_id = self._aliases[report.order_id] = replaced.id
+            self._open[order_id] = replaced.with_alias(report.order_id)
+        self._note_progress(order_id)
+        if booked := self._booked.get(order_id):
+            shown = (
+                (report.filled or booked) if report.state is OrderState.FILLED else report.filled
+            )
+            self._shown[order_id] = max(shown, self._shown.get(order_id, 0))
+        if report.state not in OPEN_STATES:
+            self._forget(order_id)
+            return
+        order = self._open.get(order_id)
+        if order is None:
+            self._strays.add(order_id)
+            return
+        self._unacknowledged.discard(order_id)
+        self._recheck_ns.pop(order_id, None)
+        if report.restated and report.terms:
+            order = self._open[order_id] = order.restated(report.terms, report.venue_order_id)
+        elif report.venue_order_id and not order.venue_order_id:
+            order = self._open[order_id] = replace(order, venue_order_id=report.venue_order_id)
+        if order_id in self._held_cancels and order.venue_order_id:
+            self._held_cancels.remove(order_id)
+            self._send_cancel(order)
+        elif not order.cancelling:
+            self._due_ns.pop(order_id, None)
+
+    def _give_up_on(self, order: Order, answer: NotFound | Untraceable) -> None:
+        """The order stays here, so that a cancel can still be tried."""
+        self._io.send(RISK, answer)
+        self._note_progress(order.id)
+        self._booked.pop(order.id, None)
+        if order.cancelling and isinstance(answer, Untraceable):
+            self.cancel_rejected(order.id, answer.reason)
+        is_cancel_held = order.id in self._held_cancels
+        self._expect_nothing(order.id)
+        if is_cancel_held:  # for the id that it will have if it turns up
+            self._held_cancels.add(order.id)
+
     def _end_unsent(self, orders: Sequence[Order], state: OrderState, reason: str) -> None:
         for order in orders:
             self._forget(order.id)
@@ -293,6 +361,8 @@ class Desk:
         known = self._open.get(order.id)
         if known is None and order.strategy and order.id not in self._strays:
             return  # it has ended, and the report is on its way to risk
+        for alias in order.aliases:
+            self._aliases[alias] = order.id
         order = self._open[order.id] = replace(known or order, cancelling=True)
         if self._wire.cancel_needs_venue_id and not order.venue_order_id:
             self._held_cancels.add(order.id)
@@ -316,12 +386,17 @@ class Desk:
         self._io.send(RISK, TradingDay(self._io.name, self._trading_day))
         self._io.send(RISK, VenueUp(self._token))
 
-    def _reconcile(self, orders: Sequence[Order]) -> None:
+    def _reconcile(self, request: Reconcile) -> None:
         if self._stage is not Stage.AWAITING_LEDGER:
             return
+        orders, self._risk_run = request.orders, request.run
         self._open = {order.id: order for order in orders}
+        self._aliases = {alias: order.id for order in orders for alias in order.aliases}
+        self._recheck_ns = {id: ns for id, ns in self._recheck_ns.items() if id in self._open}
         self._booked, self._shown = {order.id: order.filled for order in orders}, {}
         self._enter(Stage.RECONCILING)
+        if request.needs_history:
+            self._wire.recover_history()
         if self._query_due_ns is None:
             self._query_all()
 
@@ -339,6 +414,7 @@ class Desk:
         self._query(list(self._open.values()))
 
     def _query(self, orders: Sequence[Order]) -> None:
+        self._query_sent_ns = self._io.now_ns
         self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
         self._unanswered = {order.id for order in orders}
         self._wire.query_orders(orders)
@@ -369,6 +445,9 @@ class Desk:
             self._expect_answer(order.id)
             if order.cancelling and order.id not in self._held_cancels:
                 self._send_cancel(order)
+        if self._stage is Stage.READY:
+            denied = [id for id, due_ns in self._recheck_ns.items() if due_ns <= now_ns]
+            overdue += [self._open[id] for id in denied if id not in self._due_ns]
         if overdue:
             self._query(overdue)
 
@@ -376,11 +455,17 @@ class Desk:
         self._due_ns[order_id] = self._io.now_ns + self._reply_timeout_ns
 
     def _forget(self, order_id: str) -> None:
-        self._open.pop(order_id, None)
+        if order := self._open.pop(order_id, None):
+            for alias in order.aliases:
+                self._aliases.pop(alias, None)
+        self._strays.discard(order_id)
+        self._expect_nothing(order_id)
+
+    def _expect_nothing(self, order_id: str) -> None:
         self._due_ns.pop(order_id, None)
+        self._recheck_ns.pop(order_id, None)
         self._held_cancels.discard(order_id)
         self._unacknowledged.discard(order_id)
-        self._strays.discard(order_id)
 
     def _stop_waiting(self) -> None:
         """The next reconciliation asks about every order, and risk then repeats its cancels."""

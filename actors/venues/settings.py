@@ -9,4 +9,5 @@ class VenueSettings(ConnectorSettings, frozen=True, kw_only=True):
 
     max_order_age_seconds: Seconds = 1.0
     reply_timeout_seconds: Seconds = 5.0
+    denial_pause_seconds: Seconds = 5.0
     opening: OpeningSettings | None = None  # for the ledger, where the venue gives no statement

@@ -90,17 +90,27 @@ class Venue(Actor, ABC):
         raise ValueError("this venue answers no queries")
 
     def take_over(self, skip: int) -> None:
-        """Another site may have used numbers that this journal lacks. Move ours on by `skip`.
+        """An earlier run may have used numbers that this journal lacks. Move ours on by `skip`.
 
-        The venue may also hold that site's login for a while, which is no refusal of ours.
+        That is so after a takeover or an unclean stop. The venue may also hold that run's
+        login for a while, which is no refusal of ours.
         """
 
+    def recover_history(self) -> None:
+        """Risk has lost reports that were passed on, so the next `query_orders` must repeat them.
+
+        A venue that lists all of the day's orders and fills at each reconciliation need do nothing.
+        """
+        self.desk.replay_lost("risk lost some of its reports, and the venue cannot repeat them")
+
     def start(self) -> None:
-        """Calls `take_over` if another site led last, and starts the desk. An override calls it."""
+        """Calls `take_over` if records may be lost, and starts the desk. An override calls it."""
         if self.io.took_over_from is not None:
             # Each leader in between moved its own numbers on, unseen by us.
             epochs = min(self.io.epoch - self.io.took_over_from, _MAX_EPOCHS_SKIPPED)
             self.take_over(epochs * _NUMBERS_PER_EPOCH)
+        elif self.io.may_have_lost_records:
+            self.take_over(_NUMBERS_PER_EPOCH)
         self.desk.start()
 
     def on_dial(self, session: str, address: str) -> None:

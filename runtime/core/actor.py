@@ -29,6 +29,8 @@ class Io(Protocol):
     run: int  # names this start of this actor; never repeats, and only grows
     epoch: int  # of the lease that this run trades under; 0 with one site
     took_over_from: int | None  # the earlier epoch that last wrote this journal, if any
+    may_have_lost_records: bool  # the last run ended with its supervisor, and not in good order
+    intact_since_run: int  # the journal surely has every turn from that run on
     now_ns: int  # monotonic, read once a turn; for timeouts and rate limits
     wall_ns: int  # since the Unix epoch; for time stamps; it may jump
     disk: Disk  # the state folder, for bulk data that is not the journal's
@@ -114,6 +116,8 @@ class Actor:
 
     # Every type that this actor records.
     facts: ClassVar[tuple[type[Tagged], ...]] = ()
+    # Rare ones that must outlast a power cut. Their turn is synced, whatever the durability.
+    synced_facts: ClassVar[frozenset[type[Tagged]]] = frozenset()
 
     def __init__(self, config: Config, io: Io) -> None:
         self.config = config
@@ -148,6 +152,9 @@ class Actor:
 
     def on_stream_break(self, peer: str) -> None:
         """One side lost the end of its journal, so the two may no longer agree."""
+
+    def on_messages_lost(self, peer: str) -> None:
+        """Precedes a stream break in which some of the peer's messages can never come."""
 
     def on_market(self, source: str, data: MarketData) -> None:
         """A book or a trade that the actor named `source` has published."""

@@ -150,7 +150,7 @@ class _MemoryAppender:
         self._content += data
 
     def sync(self) -> None:
-        pass
+        self._disk.synced_bytes[self._name] = len(self._content)
 
     def close(self) -> None:
         pass
@@ -161,6 +161,7 @@ class MemoryDisk:
 
     def __init__(self) -> None:
         self.files: dict[str, bytearray] = {}
+        self.synced_bytes: dict[str, int] = {}  # how much of each file would outlast a power cut
         self.full = False
         self.free = 1 << 40  # what free_bytes reports
 
@@ -185,12 +186,15 @@ class MemoryDisk:
     def create(self, name: str, data: bytes) -> None:
         self.need_room(name)
         self.files[name] = bytearray(data)
+        self.synced_bytes[name] = len(data)
 
     def truncate(self, name: str, size: int) -> None:
         del self.files[name][size:]
+        self.synced_bytes[name] = min(self.synced_bytes.get(name, 0), size)
 
     def remove(self, name: str) -> None:
         self.files.pop(name, None)
+        self.synced_bytes.pop(name, None)
 
     def free_bytes(self, name: str) -> int:
         return self.free

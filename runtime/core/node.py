@@ -12,6 +12,7 @@ from runtime.core.config import RISK, TRADING_ROLES, Config, Role
 from runtime.core.disk import Disk
 from runtime.core.journal.input_log import InputLog
 from runtime.core.journal.journal import Journal
+from runtime.core.journal.records import STOPPED
 from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
 from runtime.core.reporting import Log, Reporting
 from runtime.core.streams.frames import Frame, MarketBatch, MarketPosition, Note
@@ -55,7 +56,9 @@ class Node(Reporting):
         log: Log,
         now_ns: int,
         wall_ns: int,
+        launch: int = 0,
     ) -> None:
+        """`launch` names this start of the supervisor, or of the agent, that starts the actor."""
         super().__init__(name, run, log, now_ns, wall_ns)
         self.disk = disk
         self.finished = False
@@ -63,6 +66,8 @@ class Node(Reporting):
         role = config.roles().get(name)
         self.epoch = epochs.epoch_of(run) if config.failover and role in TRADING_ROLES else 0
         self.took_over_from: int | None = None
+        self._launch = launch if role in (Role.RISK, Role.VENUE) else 0
+        self._synced_facts = actor_class.synced_facts
         self.needs_lease = config.failover is not None and role is Role.VENUE
         self._lease_deadline_ns: int | None = None
         publishers = [*config.feeds, *config.venues]
@@ -80,19 +85,24 @@ class Node(Reporting):
         self._stopping = False
         # Of the turn under way.
         self._facts: list[Tagged] = []
+        self._launch_mark = self._launch
+        self._must_sync = False
         self._notes: list[tuple[str, Control]] = []
         self._new_links: list[Link] = []
         self._changed_links: dict[Link, None] = {}
 
+        self.may_have_lost_records = False
+        self.intact_since_run = run if launch else run + 1
         self._journal = Journal(disk, name, sync=config.durability == "disk")
         self._inputs: InputLog | None = None
         self.actor = actor_class(config, self)
         if role is Role.STRATEGY and (megabytes := config.strategies[name].replay_megabytes):
             self._inputs = InputLog(self.actor, self, megabytes << 20)
         self._recipient = self._inputs or self.actor
-        trading_day = self._journal.trading_day
+        trading_day, last_launch = self._journal.trading_day, 0
         for record in self._journal.recover(actor_class.facts):
             trading_day = record.new_day or trading_day
+            last_launch = record.launch or last_launch
             self._orders.recover(record)
             for fact in record.facts:
                 self._recipient.recover(fact)
@@ -103,6 +113,11 @@ class Node(Reporting):
         # An empty journal after the first epoch means that another site may have traded.
         if epochs.epoch_of(last_run) < self.epoch and (last_run or self.epoch > 1):
             self.took_over_from = epochs.epoch_of(last_run)
+        # While the supervisor lives, so does the machine, with all that was written on it.
+        ended_unseen = last_launch not in (0, STOPPED, launch)
+        self.may_have_lost_records = ended_unseen and config.durability != "disk"
+        if last_launch and not ended_unseen and self.took_over_from is None:
+            self.intact_since_run = last_run
         self._orders.begin_run()
         self.info("started", run=run)
         self._recipient.start()
@@ -163,9 +178,11 @@ class Node(Reporting):
         """Journals the turn, or raises StorageError, and then nothing of it may be sent."""
         facts, self._facts = self._facts, []
         new_day = self._trading_day if self._trading_day != self._journal.trading_day else 0
-        if record := self._orders.record(self.wall_ns, facts, new_day):
+        launch, self._launch_mark = self._launch_mark, 0
+        sync, self._must_sync = self._must_sync or bool(launch), False
+        if record := self._orders.record(self.wall_ns, facts, new_day, launch):
             try:
-                self._journal.append(record)
+                self._journal.append(record, sync=sync)
             except StorageError as error:
                 self._on_storage_error(error)
 
@@ -187,7 +204,9 @@ class Node(Reporting):
                 send(peer, Note(self.name, self.run, control))
         # Last, since it takes a while and nothing waits on it.
         if self._journal.needs_snapshot or self._trading_day != self._journal.trading_day:
-            snapshot = self._orders.snapshot(self.wall_ns, list(self.actor.snapshot()))
+            snapshot = self._orders.snapshot(
+                self.wall_ns, list(self.actor.snapshot()), self._launch
+            )
             try:
                 self._journal.start_segment(snapshot, self._trading_day)
             except StorageError as error:
@@ -226,6 +245,8 @@ class Node(Reporting):
 
     def record(self, fact: Tagged) -> None:
         self._facts.append(fact)
+        if type(fact) in self._synced_facts:
+            self._must_sync = True
         if self._inputs:
             self._inputs.note_fact(fact)
 
@@ -285,6 +306,8 @@ class Node(Reporting):
 
     def finish(self) -> None:
         self.finished = True
+        if self._launch:
+            self._launch = self._launch_mark = STOPPED
 
     def _is_current(self, frame: Frame) -> bool:
         """False if it is from a process that has since been replaced."""

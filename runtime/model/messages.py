@@ -71,6 +71,22 @@ class FillUpdate(Tagged, frozen=True):
     position: Position
 
 
+class AmendmentUpdate(Tagged, frozen=True):
+    """Risk to strategy: a fill now stands as `new`, whose quantity is 0 if it was busted."""
+
+    id: str
+    old: Fill
+    new: Fill
+    order: Order
+    position: Position
+
+
+class PositionUpdate(Tagged, frozen=True):
+    """Risk to strategy: the operator has changed its position."""
+
+    position: Position
+
+
 class AccountState(Tagged, frozen=True):
     """Risk to strategy: whether a venue takes new orders."""
 
@@ -100,6 +116,8 @@ class Reconcile(Tagged, frozen=True):
 
     token: str
     orders: tuple[Order, ...]
+    run: int = 0  # risk's own
+    needs_history: bool = False  # risk has lost reports that the venue actor had passed on
 
 
 class OrdersFound(Tagged, frozen=True):
@@ -112,12 +130,19 @@ class Reconciled(Tagged, frozen=True):
     """Venue to risk: every order has been answered for, and new ones may follow."""
 
     token: str
+    run: int = 0  # of the Reconcile. A journal that was cut short is handed old answers again
 
 
 class ReplayLost(Tagged, frozen=True):
     """Venue to risk: some of what we missed of the day may never come."""
 
     reason: str = "the venue began its session afresh and replayed nothing"
+
+
+class EarlierUse(Tagged, frozen=True):
+    """Venue to risk: the venue shows that this login has been used before."""
+
+    sign: str
 
 
 class VenueDown(Tagged, frozen=True):
@@ -152,6 +177,33 @@ class Report(Tagged, frozen=True):
     reason: str = ""
     terms: Terms | None = None  # lets the ledger adopt an order that it has never seen
     fill: Fill | None = None  # where one message of the venue's is both
+    restated: bool = False  # the venue has changed the order, and `terms` are now its terms
+    previous_id: str = ""  # the order had that id until it was replaced under `order_id`
+
+
+class FillAmended(Tagged, frozen=True):
+    """Venue to risk: a fill is busted or corrected. It may come twice, and counts once."""
+
+    id: str  # the venue's for this amendment, by which a later one may name the fill
+    fill_id: str
+    order_id: str
+    quantity: int = 0  # that the fill now has; 0 is a bust
+    price: Price = NO_PRICE
+    report: Report | None = None  # the order afterwards, where the venue says
+
+
+class NotFound(Tagged, frozen=True):
+    """Venue to risk: the venue says that it has no such order."""
+
+    order_id: str
+    is_final: bool  # it has said so twice, with a pause between
+
+
+class Untraceable(Tagged, frozen=True):
+    """Venue to risk: the venue cannot say what became of an order."""
+
+    order_id: str
+    reason: str
 
 
 class CancelRejected(Tagged, frozen=True):
@@ -190,4 +242,10 @@ Message = (
     | AccountNews
     | ReplayLost
     | OrdersFound
+    | FillAmended
+    | AmendmentUpdate
+    | PositionUpdate
+    | NotFound
+    | Untraceable
+    | EarlierUse
 )

@@ -3,8 +3,12 @@
 from enum import StrEnum
 from typing import Final, Optional
 
+from msgspec.structs import replace
+
 from runtime.model.base import Data, Tagged
 from runtime.model.units import NO_PRICE, NO_TIME, MarketTime, Price
+
+_MAX_ALIASES: Final = 16
 
 
 class Side(StrEnum):
@@ -244,12 +248,21 @@ class Order(Tagged, frozen=True):
     # As `filled` and `inferred`, by symbol, for a combination's legs after the first.
     legs_filled: "Optional[dict[str, int]]" = None
     legs_inferred: "Optional[dict[str, int]]" = None
-    adopted: bool = False  # a strategy's, that another site may have sent
+    adopted: bool = False  # ours, but sent in records that this journal lacks
+    aliases: "tuple[str, ...]" = ()  # the ids that it was replaced under at the venue, oldest first
+    amended: bool = False  # the venue has changed its terms or a fill, so its total can fall
+    untraceable: bool = False  # it has halted the account, as the venue could not account for it
+    assumed: bool = False  # it was ended without the venue's word on it
 
     @property
     def is_foreign(self) -> bool:
         """This ledger did not send it, so only the venue can say what its terms are."""
         return self.adopted or not self.strategy
+
+    @property
+    def latest_id(self) -> str:
+        """The id by which the venue now knows it."""
+        return self.aliases[-1] if self.aliases else self.id
 
     @property
     def is_open(self) -> bool:
@@ -273,6 +286,18 @@ class Order(Tagged, frozen=True):
         if self.reported_filled > self.filled:
             return True
         return any(self.leg_filled(leg.symbol) < self.filled for leg in self.terms.legs[1:])
+
+    def with_alias(self, alias: str) -> "Order":
+        """Takes an id that the venue has for this order, and returns the order known by it too."""
+        if alias == self.id or alias in self.aliases:
+            return self
+        return replace(self, aliases=(*self.aliases, alias)[-_MAX_ALIASES:])
+
+    def restated(self, terms: Terms, venue_order_id: str) -> "Order":
+        """Returns the order with that quantity and price. Its fills have fixed its other terms."""
+        terms = replace(self.terms, quantity=terms.quantity, price=terms.price)
+        venue_order_id = venue_order_id or self.venue_order_id
+        return replace(self, terms=terms, venue_order_id=venue_order_id, amended=True)
 
     def leg_filled(self, symbol: str) -> int:
         """Takes the symbol of one leg, and returns how much of it has filled."""

@@ -16,7 +16,7 @@ from runtime.core.loader import load_config
 from runtime.model.control import Request
 from runtime.supervisor.failover.virtual_sites import VirtualSites
 from tests.actors.venues.fix.test_venue import Broker
-from tests.support.trading import SYMBOL, Busy
+from tests.support.trading import SHORT_PAUSE, SYMBOL, Busy
 
 LISTING = "kind = 'fix'\nlist_orders = true"
 JRT = "kind = 'fix'\ndialect = 'jrt0087'\nclient_id = 'C1'\ncustomer_password = 'file:password'"
@@ -36,7 +36,9 @@ def two_sites(folder, seed=0, venue=LISTING, lines="", sim="", has_backup=True):
         f"symbols = ['{SYMBOL}']\nparams = {{ interval = {interval} }}\n"
         for name, interval in (("one", 0.02), ("two", 0.037))
     )
-    paths = write_two_sites(folder, ["http://127.0.0.1:1"], tables=tables, venue=venue, sim=sim)
+    paths = write_two_sites(
+        folder, ["http://127.0.0.1:1"], tables=tables, venue=f"{venue}\n{SHORT_PAUSE}", sim=sim
+    )
     if not has_backup:
         paths.config.write_text(re.sub(r", backup = \[.*?\]", "", paths.config.read_text()))
     configs = {site: load_config(paths.config, site) for site in "ab"}
@@ -67,7 +69,8 @@ def events(site, name):
 
 def assert_all_is_accounted_for(sites):
     leader = trade(sites)
-    assert leader.node("risk").counters["orders"] and not events(leader, "takeover_halted")
+    assert sites.run_until(lambda: leader.node("risk").counters.get("orders"), seconds=1)
+    assert not events(leader, "takeover_halted")
     ask_world(sites, "close")
     sites.run_for(0.5)
     for name in leader.config.strategies:

@@ -3,10 +3,13 @@
 from pathlib import Path
 
 from actors.strategy import Strategy
-from actors.verification.checker.promises import check
+from actors.verification.checker.evidence import gather
+from actors.verification.checker.promises import judge
 from runtime.model.control import Request
 
 SYMBOL = "000001.SZ"
+# The wait for the second denial of an order that never arrived.
+SHORT_PAUSE = "denial_pause_seconds = 0.05"
 
 
 class Busy(Strategy):
@@ -39,13 +42,13 @@ def busy_config(folder, venue="kind = 'fix'", extra="", max_position=1000):
     )
     path = folder / "bulkhead.toml"
     path.write_text(
-        f"[feeds.szse]\nkind = 'szse'\n[venues.broker]\n{venue}\n"
+        f"[feeds.szse]\nkind = 'szse'\n[venues.broker]\n{venue}\n{SHORT_PAUSE}\n"
         f"[risk]\nmax_order_volume = 200\nmax_position = {max_position}\n{strategies}{extra}"
     )
     return path
 
 
-def violations_at_close(system):
+def violations_at_close(system, other_disks=()):
     """Ends a virtual system's market, lets it come to rest, and runs the checker."""
     assert system.run_until(lambda: system.ready)
     system.deliver("sim", 0, lambda: system.node("sim").actor.on_request(Request(0, "close")))
@@ -56,4 +59,4 @@ def violations_at_close(system):
         system.run_for(0.002)
         if system.node("risk").counters.get("orders") == sent:
             break
-    return check(system.config, system.disk, system.log)
+    return judge(system.config, gather(system.config, system.disk, system.log, others=other_disks))

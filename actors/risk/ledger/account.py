@@ -4,7 +4,7 @@ It changes by applying facts, live or recovered.
 """
 
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Final
 
@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from actors.risk.ledger.balances import Balances
 from actors.risk.ledger.digests import DigestSet
 from actors.risk.ledger.exposure import Commitment, Exposure, has_limit, needs_funds
-from actors.risk.ledger.facts import Booked, Fact, Listed, Remembered
+from actors.risk.ledger.facts import AmendmentSeen, Booked, Fact, Listed, Remembered
 from actors.risk.ledger.lots import names_the_day
 from actors.risk.ledger.portfolio import NO_MARK
 from runtime.model.accounts import DailyLimits, VolumeLimit
@@ -56,22 +56,37 @@ class Account(Balances):
         self._ended: OrderedDict[str, Order] = OrderedDict()
         self._fills = DigestSet()
         self._forgotten = DigestSet()
+        self._trades = DigestSet()
+        self._yesterdays_trades: DigestSet | None = None
+        self._aliases: dict[str, str] = {}  # for orders that the venue has given another id
 
     def order(self, order_id: str) -> Order | None:
         return self.live.get(order_id) or self._ended.get(order_id) or self.held.get(order_id)
+
+    def order_id(self, name: str) -> str:
+        """The ledger's id for the order that the venue calls so."""
+        return self._aliases.get(name, name) if self._aliases else name
 
     def has_forgotten(self, order_id: str) -> bool:
         return order_id in self._forgotten
 
     def ended_as(self, venue_order_id: str, terms: Terms) -> bool:
         """Whether an order that has ended had that id at the venue, and those terms."""
-        return any(
-            order.venue_order_id == venue_order_id and order.terms.sides == terms.sides
-            for order in self._ended.values()
-        )
+        return _find(self._ended, venue_order_id, terms) is not None
+
+    def live_as(self, venue_order_id: str, terms: Terms) -> Order | None:
+        return _find(self.live, venue_order_id, terms)
 
     def has_booked(self, fill: Fill) -> bool:
         return _fill_key(fill) in self._fills
+
+    def had_booked_yesterday(self, fill: Fill) -> bool:
+        trades = self._yesterdays_trades
+        return trades is not None and _trade_key(fill) in trades
+
+    def has_seen(self, amendment: AmendmentSeen) -> bool:
+        key, yesterdays = _amendment_key(amendment), self._yesterdays_trades
+        return key in self._trades or (yesterdays is not None and key in yesterdays)
 
     def exposure(self, symbol: str, strategy: str = "") -> Exposure:
         return (self.part(strategy) if strategy else self.whole).exposures[symbol]
@@ -159,13 +174,21 @@ class Account(Balances):
             return
         if isinstance(fact, Booked):
             self._fills.add(_fill_key(fact.fill))
+            self._trades.add(_trade_key(fact.fill))
+        elif isinstance(fact, AmendmentSeen):
+            self._trades.add(_amendment_key(fact))
         elif isinstance(fact, TradingDay) and self.trading_day:
             # Fill ids, and the ids of orders placed outside, start again with each day.
             self._fills, self._forgotten = DigestSet(), DigestSet()
             self._ended = OrderedDict((id, o) for id, o in self._ended.items() if o.strategy)
+            self._yesterdays_trades, self._trades = self._trades, DigestSet()
+            self._aliases = {name: id for name, id in self._aliases.items() if self.order(id)}
             self._volumes.clear()
         elif isinstance(fact, Remembered):
             self._fills, self._forgotten = DigestSet(fact.fills), DigestSet(fact.orders)
+            self._trades = DigestSet(fact.trades)
+            if fact.yesterdays_trades:
+                self._yesterdays_trades = DigestSet(fact.yesterdays_trades)
         super().apply(fact)
         if isinstance(fact, Listed):
             for order_id, counted in self._counted.items():
@@ -174,13 +197,19 @@ class Account(Balances):
 
     def snapshot(self) -> Iterator[Fact]:
         yield from super().snapshot()
-        yield Remembered(self.venue, self._fills.save(), self._forgotten.save())
+        trades = (
+            self._trades.save(),
+            self._yesterdays_trades.save() if self._yesterdays_trades else [],
+        )
+        yield Remembered(self.venue, self._fills.save(), self._forgotten.save(), *trades)
         yield from self._ended.values()
         yield from self.live.values()
         yield from self.held.values()
 
     def _put(self, order: Order) -> None:
         order_id = order.id
+        for alias in order.aliases:
+            self._aliases[alias] = order_id
         if before := self.live.get(order_id):
             if _counts_alike(before, order):  # as after an acknowledgement or a cancel request
                 self.live[order_id] = order
@@ -202,7 +231,11 @@ class Account(Balances):
         self.live.pop(order_id, None)
         self._ended[order_id] = order
         if len(self._ended) > ENDED_KEPT:
-            self._forgotten.add(self._ended.popitem(last=False)[0])
+            oldest = self._ended.popitem(last=False)[1]
+            self._forgotten.add(oldest.id)
+            for alias in oldest.aliases:
+                self._forgotten.add(alias)
+                self._aliases.pop(alias, None)
 
     def _count(self, counted: _Counted, sign: int) -> None:
         self.whole.count(counted.legs, sign)
@@ -215,6 +248,13 @@ class Account(Balances):
         if not (has_limit(terms) and needs_funds(terms, terms.side)):
             return 0
         return self._described(terms.symbol).opening_cost(terms.side, terms.price, order.exposure)
+
+
+def _find(orders: Mapping[str, Order], venue_order_id: str, terms: Terms) -> Order | None:
+    for order in orders.values():
+        if order.venue_order_id == venue_order_id and order.terms.sides == terms.sides:
+            return order
+    return None
 
 
 def _counts_alike(one: Order, other: Order) -> bool:
@@ -234,3 +274,11 @@ def _volume_keys(terms: Terms) -> list[_VolumeKey]:
 def _fill_key(fill: Fill) -> str:
     # Both sides of one trade may be ours, and two exchanges may use one id.
     return f"{fill.symbol} {fill.side} {fill.id}"
+
+
+def _trade_key(fill: Fill) -> str:
+    return f"{_fill_key(fill)} {fill.order_id} {fill.price}"
+
+
+def _amendment_key(amendment: AmendmentSeen) -> str:
+    return f"amendment {amendment.id} {amendment.fill_id} {amendment.order_id}"

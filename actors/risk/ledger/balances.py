@@ -5,8 +5,21 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from actors.risk.ledger.facts import Booked, Fact, Funded, Holds, Listed, Mark, Marked, Stated
+from actors.risk.ledger.facts import (
+    Amended,
+    Booked,
+    Fact,
+    FillsKept,
+    Funded,
+    Holds,
+    Listed,
+    Mark,
+    Marked,
+    Stated,
+)
+from actors.risk.ledger.lots import SymbolLots
 from actors.risk.ledger.portfolio import NO_MARK, Portfolio, open_profit
+from actors.risk.ledger.recent_fills import RecentFills
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Hedge, Offset, Position, Side
@@ -35,6 +48,7 @@ class Balances:
         self.listed: dict[str, Instrument] = {}
         self.whole = Portfolio(self._described, self.marks)
         self.parts: dict[str, Portfolio] = {}  # by strategy; "" has what no strategy made
+        self.recent_fills = RecentFills()
         self._instruments = instruments
 
     def instrument(self, symbol: str) -> Instrument | None:
@@ -98,12 +112,15 @@ class Balances:
         portfolio = self.whole if strategy is None else self.part(strategy)
         return [self.position(strategy, symbol) for symbol in portfolio.symbols()]
 
-    def fee(self, fill: Fill) -> int:
-        """Of a fill that is about to be booked, before any minimum."""
+    def fee(self, fill: Fill, in_place_of: Booked | None = None) -> int:
+        """Of a fill that is about to be booked, or to replace a kept one, before any minimum."""
         instrument, side, price = self._described(fill.symbol), fill.side, fill.price
         if instrument.kind is InstrumentKind.STOCK:
             return instrument.fee(side, Offset.NONE, price, fill.quantity)
-        old, new = self.whole.exposures[fill.symbol].closes(fill)
+        lots: SymbolLots = self.whole.exposures[fill.symbol]
+        if in_place_of:
+            lots = self.recent_fills.lots(None, fill.symbol, price, until=in_place_of)
+        old, new = lots.closes(fill)
         return (
             instrument.fee(side, Offset.CLOSE, price, old)
             + instrument.fee(side, Offset.CLOSE_TODAY, price, new)
@@ -132,7 +149,12 @@ class Balances:
         elif isinstance(fact, Marked):
             for symbol, mark in fact.marks.items():
                 self.set_mark(symbol, mark)
+        elif isinstance(fact, Amended):
+            self._amend(fact.old, fact.new)
+        elif isinstance(fact, FillsKept):
+            self.recent_fills.restore(fact)
         elif isinstance(fact, Holds):
+            self.recent_fills.forget(fact.symbol)
             (self.whole if fact.strategy is None else self.part(fact.strategy)).restore(fact)
         elif isinstance(fact, Funded):
             self.cash = fact.cash
@@ -155,6 +177,7 @@ class Balances:
             for symbol in portfolio.symbols():
                 lots = portfolio.exposures[symbol]
                 yield Holds(self.venue, strategy, symbol, lots.save(), lots.realised, lots.fees)
+        yield self.recent_fills.save(self.venue)
         if self.cash is not None:
             yield Funded(self.venue, self.cash)
         if self.stated:
@@ -168,20 +191,42 @@ class Balances:
         return min(held, sum(self.closable(symbol, side, Offset.CLOSE, hedge) for hedge in hedges))
 
     def _book(self, booked: Booked) -> None:
-        fill, instrument = booked.fill, self._described(booked.fill.symbol)
+        fill, part = booked.fill, self.part(booked.strategy)
         mark = self.marks.get(fill.symbol, NO_MARK)
         if fill.price and not mark.price:
             self.set_mark(fill.symbol, replace(mark, price=fill.price, previous=fill.price))
-        self.part(booked.strategy).book(booked)
-        realised = self.whole.book(booked)
+        if fill.quantity:
+            whole_lots, part_lots = self.whole.exposures[fill.symbol], part.exposures[fill.symbol]
+            self.recent_fills.add(booked, whole_lots, part_lots)
+        part.book(booked)
+        self._pay(self._proceeds(booked, self.whole.book(booked)))
+
+    def _amend(self, old: Booked, new: Booked) -> None:
+        """Leaves lots, profit and cash as if the fill had been the new one all along."""
+        symbol, recent = old.fill.symbol, self.recent_fills
+        previous = self.marks.get(symbol, NO_MARK).previous
+        owners: list[str | None] = [None, old.strategy]
+        realised = [recent.lots(owner, symbol, previous).realised for owner in owners]
+        recent.replace(old, new)
+        for owner, before in zip(owners, realised, strict=True):
+            portfolio = self.whole if owner is None else self.part(owner)
+            held, lots = portfolio.exposures[symbol], recent.lots(owner, symbol, previous)
+            totals = held.realised + lots.realised - before, held.fees + new.fee - old.fee
+            portfolio.restore(Holds(self.venue, owner, symbol, lots.save(), *totals))
+            if owner is None:
+                self._pay(self._proceeds(new, lots.realised) - self._proceeds(old, before))
+
+    def _proceeds(self, booked: Booked, realised: int) -> int:
+        """The cash that a fill brings in. A future's is the profit that it realised."""
+        fill, instrument = booked.fill, self._described(booked.fill.symbol)
         if instrument.kind is InstrumentKind.FUTURE:
-            self._pay(instrument.value(realised, 1) - booked.fee)
-        else:
-            self._pay(-fill.side.sign * instrument.value(fill.price, fill.quantity) - booked.fee)
+            return instrument.value(realised, 1) - booked.fee
+        return -fill.side.sign * instrument.value(fill.price, fill.quantity) - booked.fee
 
     def _settle(self) -> None:
         """At the last prices seen. The new day's books correct them to the settlement prices."""
         self._pay(self.whole.total().unsettled)
+        self.recent_fills = RecentFills()
         for symbol, mark in self.marks.items():
             self.marks[symbol] = Mark(mark.price, mark.price)
         for portfolio in (self.whole, *self.parts.values()):

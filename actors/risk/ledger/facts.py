@@ -17,6 +17,25 @@ class Booked(Tagged, frozen=True):
     fill: Fill
     fee: int = 0
     exercise: bool = False  # options exercised or abandoned, which is no trade
+    is_late: bool = False  # it traded on an earlier day, so what it opens is yesterday's
+    amendment_ids: tuple[str, ...] = ()
+
+
+class Amended(Tagged, frozen=True):
+    """A fill, busted or corrected. A busted one stays, with a quantity of 0."""
+
+    venue: str
+    old: Booked
+    new: Booked
+
+
+class AmendmentSeen(Tagged, frozen=True):
+    """So that a replay of it does nothing, whether or not its fill was found."""
+
+    venue: str
+    order_id: str
+    fill_id: str
+    id: str
 
 
 class SavedPocket(Data, frozen=True):
@@ -38,6 +57,14 @@ class Holds(Tagged, frozen=True):
     pockets: tuple[SavedPocket, ...]
     realised: int = 0
     fees: int = 0
+
+
+class FillsKept(Tagged, frozen=True):
+    """In a snapshot: the fills that can still be amended, and the lots from before them."""
+
+    venue: str
+    lots_before: list[Holds]
+    fills: list[Booked]
 
 
 class Mark(Data, frozen=True):
@@ -79,7 +106,13 @@ class Remembered(Tagged, frozen=True):
     venue: str
     fills: list[bytes]
     orders: list[bytes]
+    # Each fill with its order and price, since fill ids start again with each day.
+    trades: list[bytes] = []
+    yesterdays_trades: list[bytes] = []
 
 
-Fact = Order | Booked | TradingDay | Holds | Marked | Funded | Stated | Listed | Remembered
+Fact = (
+    Order | Booked | Amended | TradingDay | Holds | FillsKept | Marked | Funded | Stated | Listed
+    | Remembered | AmendmentSeen
+)  # fmt: skip
 FACTS: Final[tuple[type[Tagged], ...]] = get_args(Fact)

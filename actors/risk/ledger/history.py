@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from actors.risk.ledger.account import Account
-from actors.risk.ledger.facts import FACTS, Booked, Remembered
+from actors.risk.ledger.facts import FACTS, Amended, Booked, Remembered
 from runtime.core.config import RISK
 from runtime.core.disk import Disk
 from runtime.core.journal.reading import read_facts
 from runtime.model.instruments import Instrument
 from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Order, Position
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -60,9 +63,28 @@ def read_history(
             history.fills.append(fact.fill)
             by_day = history.exercises if fact.exercise else history.sessions
             by_day.setdefault((fact.venue, day), []).append(fact.fill)
+        elif isinstance(fact, Amended) and in_period:
+            _amend(history, fact, day)
     for order in last.values():
         if order.is_open or order.awaits_fills:
             history.accounts[order.venue].apply(order)
     for _, account in sorted(history.accounts.items()):
         history.positions += account.positions(None)
     return history
+
+
+def _amend(history: History, fact: Amended, day: int) -> None:
+    """A busted fill is left out, and a corrected one stays where it was."""
+    old, new = fact.old, fact.new
+    by_day = history.exercises if old.exercise else history.sessions
+    _exchange(history.bookings, old, [new] if new.fill.quantity else [])
+    for fills in (history.fills, by_day.setdefault((fact.venue, day), [])):
+        _exchange(fills, old.fill, [new.fill] if new.fill.quantity else [])
+
+
+def _exchange(items: list[T], old: T, new: list[T]) -> None:
+    if old in items:
+        index = items.index(old)
+        items[index : index + 1] = new
+    else:
+        items += new

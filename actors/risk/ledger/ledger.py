@@ -1,27 +1,32 @@
 """The only writer of orders and positions. Each change is journalled, and its strategy is told."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Final
 
 from msgspec.structs import replace
 
 from actors.risk.ledger import lifecycle, statements
 from actors.risk.ledger.account import Account
-from actors.risk.ledger.facts import Booked, Fact, Funded, Listed, Mark, Marked
+from actors.risk.ledger.facts import Amended, AmendmentSeen, Booked, Fact, Listed
+from actors.risk.ledger.halt_causes import HaltCause
+from actors.risk.ledger.marking import Marking, is_of_day
 from actors.risk.ledger.portfolio import NO_MARK
 from actors.risk.ledger.transitions import Cause, is_legal
-from runtime.core.actor import SECOND_NS, Io
+from runtime.core.actor import Io
 from runtime.core.config import Config
 from runtime.model.accounts import AccountNews, InstrumentList, Statement, VolumeLimit
 from runtime.model.base import Tagged
 from runtime.model.market import Book
-from runtime.model.messages import Disputed, FillUpdate, OrderUpdate, Report, TradingDay
+from runtime.model.messages import (
+    AmendmentUpdate,
+    FillAmended,
+    FillUpdate,
+    OrderUpdate,
+    Report,
+    TradingDay,
+)
 from runtime.model.orders import OPEN_STATES, Fill, Offset, Order, OrderState, Terms
-from runtime.model.units import NO_PRICE, Day, MarketTime, Price
-
-# Prices are journalled this often, for reports and for a rollover across a stop.
-_MARK_INTERVAL_NS: Final = SECOND_NS
+from runtime.model.prices import format_scaled
+from runtime.model.units import NO_PRICE, Price
 
 
 class Ledger:
@@ -29,24 +34,21 @@ class Ledger:
         self._accounts = {venue: Account(venue, config.instruments) for venue in config.venues}
         # Most recovered orders end a few facts later, so the open ones are counted only at the end.
         self._recovered_open: dict[tuple[str, str], Order] = {}
-        # Called with an order before and after each change, but not during recovery.
+        # None of these is called during recovery. The first gets an order before and after.
         self.on_change: Callable[[Order | None, Order], None] = lambda before, after: None
-        self.on_fill: Callable[[Booked], None] = lambda booked: None
-        self.on_dispute: Callable[[str, Disputed], None] = lambda venue, dispute: None
-        # Given a venue, an id and a symbol, names the strategy of an order that is new to us.
-        self.owner_of: Callable[[str, str, str], str] = lambda venue, order_id, symbol: ""
+        self.on_fill: Callable[[Booked | Amended], None] = lambda booked: None
+        self.on_doubt: Callable[[str, HaltCause, str], None] = lambda venue, cause, text: None
+        self.on_come_back: Callable[[Order], None] = lambda order: None
+        # Given an order that only the venue knows, it says whether that is ours, and whose.
+        self.identify: Callable[[Order], Order] = lambda order: order
+        self.may_lack_records = False
         self._config = config
         self._strategies = config.strategies
         self._io = io
+        self._marking = Marking(io)
         # For orders whose reported total is ahead of their fills.
         self._average_prices: dict[str, Price] = {}
         self._statements: dict[str, Statement] = {}  # the last with holdings, until a fill
-        # By venue: symbols that a book has priced in this run and day; those that none had when
-        # the venue gave its funds; and those whose price is not yet journalled.
-        self._priced: defaultdict[str, set[str]] = defaultdict(set)
-        self._funded_blind: defaultdict[str, set[str]] = defaultdict(set)
-        self._unsaved: defaultdict[str, set[str]] = defaultdict(set)
-        self._save_due_ns = 0
 
     @property
     def accounts(self) -> dict[str, Account]:
@@ -96,9 +98,9 @@ class Ledger:
                 self._io.warn("trading_day_behind", text)
             return False
         is_new = not account.trading_day and not account.stated
-        self._save_marks(account)
+        self._marking.save(account)
         self._write(account, day)
-        self._priced[day.venue].clear()
+        self._marking.begin_day(day.venue)
         self._statements.pop(day.venue, None)
         if is_new and (opening := self._config.openings.get(day.venue)):
             self.inform(day.venue, opening)
@@ -110,19 +112,7 @@ class Ledger:
         return True
 
     def mark(self, book: Book) -> None:
-        if (
-            price := book.last
-            or book.previous_settlement
-            or book.previous_close
-            or book.bid
-            or book.ask
-        ):
-            for account in self.accounts.values():
-                self._mark(account, book, price)
-        if self._io.now_ns >= self._save_due_ns:
-            self._save_due_ns = self._io.now_ns + _MARK_INTERVAL_NS
-            for account in self.accounts.values():
-                self._save_marks(account)
+        self._marking.see(self.accounts, book)
 
     def inform(self, venue: str, news: AccountNews) -> list[str]:
         """Returns how a statement differs from our positions. Instruments may be a feed's."""
@@ -144,34 +134,90 @@ class Ledger:
             return False
         account = self.accounts[venue]
         available = account.available
-        self._save_marks(account)
+        self._marking.save(account)
         for fact in statements.adoption(account, statement.holdings):
             self._write(account, fact)
-        self._keep_available(account, available)
-        self._note_blind(account)
+        self._marking.keep_available(account, available)
+        self._marking.note_funded(account)
         self._io.info("statement_adopted", venue=venue)
         return True
 
     def report(self, venue: str, report: Report) -> None:
         account, fill = self.accounts[venue], report.fill
         known = account.live.get(report.order_id)
-        if fill and known and _is_plain_fill(known, fill) and not account.has_booked(fill):
+        if fill and known and _is_plain_fill(account, known, report, fill):
             # Both as one change.
-            self._book(account, self._reported(known, report), fill, Cause.REPORT)
-            return
-        self._take_state(account, report)
-        if fill:
-            self.fill(venue, fill)
+            self._book(account, self._reported(known, report, Cause.REPORT), fill, Cause.REPORT)
+        elif fill is None or not self._is_outdated(account, fill):
+            self._take_state(account, report)
+            if fill:
+                self.fill(venue, fill)
 
     def fill(self, venue: str, fill: Fill) -> None:
         account = self.accounts[venue]
-        if account.has_booked(fill):
+        fill = _under_our_id(account, fill)
+        if account.has_booked(fill) or self._is_yesterdays(account, fill):
             self._io.count("fill_repeated")
             return
         order = account.order(fill.order_id) or self._adopt(
             venue, fill.order_id, lifecycle.terms_of(fill)
         )
-        self._book(account, *lifecycle.without_inferred(order, fill))
+        order, fill = lifecycle.without_inferred(order, fill)
+        if fill.quantity and lifecycle.was_given_up(order) and not order.awaits_fills:
+            self.on_come_back(order)
+        self._book(account, order, fill)
+
+    def amend_fill(self, venue: str, amendment: FillAmended) -> bool:
+        """Busts or corrects a fill. False if the ledger no longer has it, or never had."""
+        account, report = self.accounts[venue], amendment.report
+        order_id = account.order_id(amendment.order_id)
+        order = account.order(order_id)
+        seen = AmendmentSeen(venue, order_id, amendment.fill_id, amendment.id)
+        if account.has_seen(seen):
+            self._io.count("fill_repeated")
+            if order and report and order.reported_filled > max(order.filled, report.filled):
+                self.put(replace(order, reported_filled=order.filled))  # a replay had raised it
+            return True
+        self._write(account, seen)
+        kept = account.recent_fills.find(order_id, amendment.fill_id)
+        if order is None or len(kept) != 1:
+            if order and report:  # it may be live again, and then it must count
+                self.put(self._reported(order, report, Cause.AMENDMENT), Cause.AMENDMENT)
+            return False
+        old = kept[0]
+        fill = replace(old.fill, quantity=amendment.quantity, price=amendment.price)
+        fill = fill if fill.quantity else replace(fill, price=old.fill.price)
+        changed = lifecycle.after_amendment(order, old.fill, fill, report)
+        fee = old.fee + _minimum_fee_change(account, order, changed)
+        fee += 0 if old.exercise else account.fee(fill, old) - account.fee(old.fill, old)
+        ids = (*old.amendment_ids, amendment.id)
+        fact = Amended(venue, old, replace(old, fill=fill, fee=fee, amendment_ids=ids))
+        self._write(account, fact)
+        self.on_fill(fact)
+        self._change(account, changed, Cause.AMENDMENT)
+        self._statements.pop(venue, None)
+        what = f"corrected to {fill.quantity} at {format_scaled(fill.price)}"
+        what = what if fill.quantity else "busted"
+        self._io.warn("fill_amended", f"fill {fill.id} of order {order.id} was {what}")
+        if order.strategy in self._strategies:
+            position = account.position(order.strategy, fill.symbol)
+            update = AmendmentUpdate(amendment.id, old.fill, fill, changed, position)
+            self._io.send(order.strategy, update)
+        if report and changed.filled > report.filled:
+            difference = f"{changed.filled} filled here, {report.filled} at the venue"
+            self.on_doubt(venue, HaltCause.FILLS_DIFFER, f"order {order.id}: {difference}")
+        self._check_overfill(changed)
+        return True
+
+    def book_missed(self, order: Order, fill: Fill, *, is_late: bool) -> None:
+        """A fill that the venue never reported. If it does after all, that counts for nothing."""
+        account = self.accounts[order.venue]
+        self._book(account, lifecycle.with_inferred(order, fill), fill, is_late=is_late)
+
+    def write_off(self, order: Order, state: OrderState, reason: str) -> None:
+        """Ends an order of unknown fate. The account halts if the venue turns out to have it."""
+        ended = replace(order, state=state, reason=reason, reported_filled=order.filled)
+        self.put(replace(ended, assumed=True, untraceable=False, cancelling=False), Cause.WRITE_OFF)
 
     def infer_missing_fills(self, venue: str) -> None:
         """After a reconciliation, fills that have not come are lost. The venue's totals stand."""
@@ -182,60 +228,117 @@ class Ledger:
             for fill in lifecycle.missing_fills(order, average, prices):
                 text = f"{venue} shows {fill.quantity} more filled on order {order.id}"
                 self._io.warn("fill_inferred", text)
-                self._book(account, lifecycle.with_inferred(account.live[order.id], fill), fill)
+                self.book_missed(account.live[order.id], fill, is_late=False)
 
     def short_of_fills(self, venue: str) -> list[Order]:
         return [order for order in self.accounts[venue].live.values() if order.awaits_fills]
 
-    def _take_state(self, account: Account, report: Report) -> None:
-        venue = account.venue
-        known = order = account.order(report.order_id)
-        if order is None:
-            if account.has_forgotten(report.order_id):
-                return
-            if report.terms is None:
-                self._io.warn("unknown_order", f"{venue} reported on unknown {report.order_id}")
-                return
-            # After a takeover, a venue with no client order id may not know one of ours by name.
-            is_over = self._io.epoch and report.venue_order_id and report.state not in OPEN_STATES
-            if is_over and account.ended_as(report.venue_order_id, report.terms):
-                self._io.info("order_known", order_id=report.order_id)
-                return
-            order = self._adopt(venue, report.order_id, report.terms)
-        if (changed := self._reported(order, report)) != known:
-            self.put(changed, lifecycle.cause_of(order, report))
+    def _is_yesterdays(self, account: Account, fill: Fill) -> bool:
+        """Our ids never repeat. An outside order's may, with its fill's, so the time tells."""
+        if not account.had_booked_yesterday(fill):
+            return False
+        order = account.order(fill.order_id)
+        if order and (order.strategy or order.adopted):
+            return True
+        if not fill.market_time:
+            text = f"fill {fill.id} of order {fill.order_id} is not booked, as it was yesterday"
+            self.on_doubt(account.venue, HaltCause.FILLS_DIFFER, text)
+        return not is_of_day(fill.market_time, account.trading_day) or not fill.market_time
 
-    def _reported(self, order: Order, report: Report) -> Order:
-        changed = lifecycle.after_report(order, report)
+    def _is_outdated(self, account: Account, fill: Fill) -> bool:
+        """Whether the report that bears this fill comes from before the state that we hold."""
+        fill = _under_our_id(account, fill)
+        order = account.order(fill.order_id)
+        is_amended = order is not None and order.amended and account.has_booked(fill)
+        if is_amended or self._is_yesterdays(account, fill):
+            self._io.count("fill_repeated")
+            return True
+        return False
+
+    def _take_state(self, account: Account, report: Report) -> None:
+        venue, terms, venue_order_id = account.venue, report.terms, report.venue_order_id
+        known = account.order(account.order_id(report.order_id))
+        if known is None and report.previous_id:
+            known = account.order(account.order_id(report.previous_id))
+        if known is None and terms and venue_order_id:
+            # An outside order that was replaced, in a report that we never had.
+            same = account.live_as(venue_order_id, terms)
+            if same and not (same.strategy or same.adopted):
+                known, report = same, replace(report, restated=True)
+        if known:
+            order = known.with_alias(report.order_id)
+        elif account.has_forgotten(report.order_id):
+            return
+        elif terms is None:
+            self._io.warn("unknown_order", f"{venue} reported on unknown {report.order_id}")
+            if report.state in OPEN_STATES and venue_order_id:
+                text = f"order {report.order_id} is open at the venue, on unknown terms"
+                self.on_doubt(venue, HaltCause.ORDERS_DIFFER, text)
+            return
+        elif self._is_known_as_ended(account, report, terms):
+            self._io.info("order_known", order_id=report.order_id)
+            return
+        else:
+            order = self._adopt(venue, report.order_id, terms)
+        cause = lifecycle.cause_of(order, report)
+        if cause is Cause.AMENDMENT and lifecycle.has_come_back(order, report):
+            self.on_come_back(order)
+        if (changed := self._reported(order, report, cause)) != known:
+            if known and report.restated and changed.terms != known.terms:
+                now = f"{changed.terms.quantity} at {format_scaled(changed.terms.price)}"
+                self._io.warn("order_restated", f"{venue} has changed order {known.id} to {now}")
+            self.put(changed, cause)
+
+    def _is_known_as_ended(self, account: Account, report: Report, terms: Terms) -> bool:
+        """A venue with no client order id may have lost the record that named one of ours."""
+        is_over = bool(report.venue_order_id) and report.state not in OPEN_STATES
+        return self.may_lack_records and is_over and account.ended_as(report.venue_order_id, terms)
+
+    def _reported(self, order: Order, report: Report, cause: Cause) -> Order:
+        changed = lifecycle.after_report(order, report, cause)
         if changed.filled < changed.reported_filled == report.filled:
             self._average_prices[order.id] = report.average_price
         return changed
 
-    def _book(self, account: Account, order: Order, fill: Fill, cause: Cause = Cause.FILL) -> None:
+    def _book(
+        self,
+        account: Account,
+        order: Order,
+        fill: Fill,
+        cause: Cause = Cause.FILL,
+        is_late: bool = False,
+    ) -> None:
         terms = order.terms
         if terms.is_exercise:
-            fill = replace(fill, price=0, offset=Offset.CLOSE, hedge=terms.hedge)
+            fill = replace(fill, price=NO_PRICE, offset=Offset.CLOSE, hedge=terms.hedge)
         elif fill.offset is Offset.NONE:  # not every protocol repeats them
             fill = replace(fill, offset=terms.offset, hedge=terms.hedge)
+        if is_late and fill.offset is Offset.CLOSE_TODAY:
+            fill = replace(fill, offset=Offset.CLOSE_YESTERDAY)
         before, order = order, lifecycle.after_fill(order, fill)
         fee = 0 if terms.is_exercise else account.fee(fill)
-        if instrument := account.instrument(terms.symbol):
-            fee += instrument.fee_shortfall(order.filled_value, order.filled)
-            fee -= instrument.fee_shortfall(before.filled_value, before.filled)
-        if order.filled > order.terms.quantity:
-            self._io.warn("overfill", f"order {order.id} has filled beyond its quantity")
+        fee += _minimum_fee_change(account, before, order)
         if order.filled >= order.reported_filled:
             self._average_prices.pop(order.id, None)
-        booked = Booked(account.venue, order.strategy, fill, fee, terms.is_exercise)
+        booked = Booked(account.venue, order.strategy, fill, fee, terms.is_exercise, is_late)
         self._write(account, booked)
         self.on_fill(booked)
         self._change(account, order, cause)
         if fill.quantity:
             self._statements.pop(account.venue, None)
             self._io.count("fills")
+            self._check_overfill(order)
             if order.strategy in self._strategies:
                 position = account.position(order.strategy, fill.symbol)
                 self._io.send(order.strategy, FillUpdate(fill, order, position))
+            elif order.adopted and not order.strategy:
+                self.on_doubt(account.venue, HaltCause.OWNER_UNKNOWN, f"order {order.id}")
+
+    def _check_overfill(self, order: Order) -> None:
+        if order.filled > order.terms.quantity:
+            text = f"order {order.id} has filled {order.filled} of {order.terms.quantity}"
+            self._io.warn("overfill", text)
+            self.on_doubt(order.venue, HaltCause.FILLS_DIFFER, text)
 
     def _take_statement(self, account: Account, statement: Statement) -> list[str]:
         found = []
@@ -248,9 +351,9 @@ class Ledger:
                 self.accept_statement(account.venue)
                 found = []
         if statement.funds:
-            self._save_marks(account)
+            self._marking.save(account)
             self._write(account, statements.funding(account, statement.funds.available))
-            self._note_blind(account)
+            self._marking.note_funded(account)
         return found
 
     def _list(self, account: Account, source: str, news: InstrumentList) -> None:
@@ -263,51 +366,18 @@ class Ledger:
         if new:
             self._write(account, Listed(account.venue, tuple(new)))
 
-    def _mark(self, account: Account, book: Book, price: Price) -> None:
-        venue, symbol = account.venue, book.symbol
-        before = account.marks.get(symbol, NO_MARK)
-        previous = before.previous or price
-        stated = book.previous_settlement or book.previous_close
-        if stated and _is_of_day(book.market_time, account.trading_day):
-            previous = stated
-        self._priced[venue].add(symbol)
-        # The venue's funds already had this move of the price in them.
-        available = account.available if symbol in self._funded_blind[venue] else None
-        self._funded_blind[venue].discard(symbol)
-        mark = Mark(price, previous, book.upper_limit)
-        if previous != before.previous:  # money depends on it, so it is journalled in its place
-            self._write(account, Marked(venue, {symbol: mark}))
-        elif mark != before:
-            account.set_mark(symbol, mark)
-            self._unsaved[venue].add(symbol)
-        self._keep_available(account, available)
-
-    def _save_marks(self, account: Account) -> None:
-        exposures, unsaved = account.whole.exposures, self._unsaved[account.venue]
-        if held := sorted(s for s in unsaved if s in exposures and exposures[s].by_side):
-            self._io.record(Marked(account.venue, {s: account.marks[s] for s in held}))
-            unsaved.difference_update(held)
-
-    def _note_blind(self, account: Account) -> None:
-        self._funded_blind[account.venue] = {*account.whole.symbols()} - self._priced[account.venue]
-
-    def _keep_available(self, account: Account, available: int | None) -> None:
-        if available is not None and account.cash is not None:
-            cash = account.cash + available - (account.available or 0)
-            self._write(account, Funded(account.venue, cash))
-
     def _adopt(self, venue: str, order_id: str, terms: Terms) -> Order:
-        owner = self.owner_of(venue, order_id, terms.symbol)
-        whose = f"was sent for {owner} by another site" if owner else "is not from this ledger"
+        order = self.identify(Order(order_id, "", venue, terms, self._io.wall_ns))
+        whose = "is ours, though not in the journal" if order.adopted else "is not from this ledger"
         self._io.warn("order_adopted", f"order {order_id} at {venue} {whose}")
-        return Order(order_id, owner, venue, terms, self._io.wall_ns, adopted=bool(owner))
+        return order
 
     def _change(self, account: Account, order: Order, cause: Cause) -> bool:
         before = account.order(order.id)
         state = before.state if before else None
         if not is_legal(cause, state, order.state):
             change = f"{cause} cannot make it {order.state} while it is {state or 'new'}"
-            self.on_dispute(account.venue, Disputed(order.id, change))
+            self.on_doubt(account.venue, HaltCause.ORDERS_DIFFER, f"order {order.id}: {change}")
             return False
         if order.is_open and (before is None or before.state is OrderState.HELD):
             account.use_volume(order.terms, order.terms.quantity)
@@ -320,15 +390,22 @@ class Ledger:
         account.apply(fact)
 
 
-def _is_plain_fill(order: Order, fill: Fill) -> bool:
-    """No status report has stood in for any of it, and the order's terms are not in doubt."""
+def _is_plain_fill(account: Account, order: Order, report: Report, fill: Fill) -> bool:
+    """It is new, no status report has stood in for it, and the order's terms are not in doubt."""
     is_simple = order.is_open and not (order.inferred or order.terms.legs or order.is_foreign)
-    return is_simple and fill.order_id == order.id and fill.quantity > 0
+    if not (is_simple and fill.order_id == order.id and fill.quantity > 0) or report.restated:
+        return False
+    return not (account.has_booked(fill) or account.had_booked_yesterday(fill))
 
 
-def _is_of_day(market_time: MarketTime, trading_day: Day) -> bool:
-    """An evening belongs to the next trading day, and so do the small hours of a Saturday."""
-    date, hour = divmod(market_time // 10**7, 100)
-    if date == trading_day:
-        return hour < 18
-    return date < trading_day and not 6 <= hour < 18
+def _under_our_id(account: Account, fill: Fill) -> Fill:
+    order_id = account.order_id(fill.order_id)
+    return fill if order_id == fill.order_id else replace(fill, order_id=order_id)
+
+
+def _minimum_fee_change(account: Account, before: Order, after: Order) -> int:
+    instrument = account.instrument(before.terms.symbol)
+    if instrument is None:
+        return 0
+    shortfall = instrument.fee_shortfall(after.filled_value, after.filled)
+    return shortfall - instrument.fee_shortfall(before.filled_value, before.filled)

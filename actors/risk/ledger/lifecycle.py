@@ -1,36 +1,39 @@
 """How reports and fills change an order, whatever sequence they come in."""
 
 from collections.abc import Iterator, Mapping
+from typing import Final
 
 from msgspec.structs import replace
 
 from actors.risk.ledger.exposure import has_limit
 from actors.risk.ledger.transitions import Cause, is_legal
 from runtime.model.messages import Report
-from runtime.model.orders import Fill, Order, OrderState, Terms
+from runtime.model.orders import OPEN_STATES, Fill, Order, OrderState, Terms
 from runtime.model.units import Price
+
+_NEVER_TAKEN: Final = (OrderState.EXPIRED, OrderState.DENIED, OrderState.REJECTED)
 
 
 def cause_of(order: Order, report: Report) -> Cause:
-    is_amended = _has_grown(order, report) or _was_given_up(order, report)
+    is_amended = report.restated or _has_grown(order, report) or has_come_back(order, report)
     return Cause.AMENDMENT if is_amended else Cause.REPORT
 
 
-def after_report(order: Order, report: Report) -> Order:
+def after_report(order: Order, report: Report, cause: Cause) -> Order:
     state, terms = report.state, order.terms
-    if not is_legal(cause_of(order, report), order.state, state):
+    if not is_legal(cause, order.state, state):
         state = order.state  # an old report, which a newer has overtaken
-    if report.terms and _has_grown(order, report):
-        # An outside order that was first known only from its fills, perhaps those of a later leg.
-        if report.terms.symbol != terms.symbol:
-            order = _with_first_leg(order, report.terms.symbol)
-        terms = report.terms
-
-    reported = max(order.reported_filled, report.filled)
+    if cause is Cause.AMENDMENT:
+        order = _amended(order, report)
+        terms = order.terms
+    reported = report.filled if order.amended else max(order.reported_filled, report.filled)
     if report.state is OrderState.FILLED:
-        if order.adopted and reported:  # the other site may have sent less than was asked for
-            terms = replace(terms, quantity=reported)
-        reported = max(reported, terms.quantity)
+        if report.filled:  # never more than the venue states
+            terms = replace(terms, quantity=reported) if reported < terms.quantity else terms
+        elif order.amended:
+            state = OrderState.EXPIRED  # its fills were busted, and it is not open again
+        else:
+            reported = max(reported, terms.quantity)
     if state is OrderState.FILLED and order.filled < terms.quantity:
         state = OrderState.WORKING  # until the fills themselves have come
     elif order.filled >= terms.quantity > 0:
@@ -46,9 +49,50 @@ def after_report(order: Order, report: Report) -> Order:
     return changed if changed.is_open else replace(changed, cancelling=False)
 
 
+def _amended(order: Order, report: Report) -> Order:
+    terms = report.terms
+    if terms and report.restated:
+        order = order.restated(terms, report.venue_order_id)
+    elif terms and _has_grown(order, report):
+        # An outside order that was first known only from its fills, perhaps those of a later leg.
+        if terms.symbol != order.terms.symbol:
+            order = _with_first_leg(order, terms.symbol)
+        order = replace(order, terms=terms)
+    return replace(order, assumed=False)
+
+
+def has_come_back(order: Order, report: Report) -> bool:
+    """We took it for ended, yet the venue has it open or has filled more. The venue is right."""
+    if not (was_given_up(order) and report.venue_order_id):
+        return False
+    is_filled = report.state is OrderState.FILLED and order.state is not OrderState.FILLED
+    return is_filled or report.state in OPEN_STATES or report.filled > order.filled
+
+
+def was_given_up(order: Order) -> bool:
+    return order.assumed or (order.state in _NEVER_TAKEN and not order.venue_order_id)
+
+
+def after_amendment(order: Order, old: Fill, new: Fill, report: Report | None) -> Order:
+    for fill in (replace(old, quantity=-old.quantity), new):
+        if fill.symbol != order.terms.symbol:
+            order = replace(order, legs_filled=_added(order.legs_filled, fill))
+        else:
+            value = order.filled_value + fill.quantity * fill.price
+            order = replace(order, filled=order.filled + fill.quantity, filled_value=value)
+    order = replace(order, amended=True, reported_filled=order.filled)
+    if report:
+        return after_report(order, report, Cause.AMENDMENT)
+    if order.filled >= order.terms.quantity:
+        return replace(order, state=OrderState.FILLED, cancelling=False)
+    if order.state is OrderState.FILLED:
+        return replace(order, state=OrderState.EXPIRED, reason="a fill was taken back")
+    return order
+
+
 def _has_grown(order: Order, report: Report) -> bool:
     reported, known = report.terms, order.terms
-    if reported is None or not order.is_foreign:
+    if reported is None or not order.is_foreign or order.amended:
         return False
     return reported.quantity > known.quantity or bool(reported.legs and not known.legs)
 
@@ -57,12 +101,6 @@ def _with_first_leg(order: Order, symbol: str) -> Order:
     legs = {**(order.legs_filled or {}), order.terms.symbol: order.filled}
     filled = legs.pop(symbol, 0)
     return replace(order, filled=filled, filled_value=0, legs_filled=legs)
-
-
-def _was_given_up(order: Order, report: Report) -> bool:
-    """We took it for never sent, yet the venue has it. The venue is the truth."""
-    never_seen = order.state in (OrderState.EXPIRED, OrderState.DENIED) and not order.venue_order_id
-    return never_seen and bool(report.venue_order_id)
 
 
 def without_inferred(order: Order, fill: Fill) -> tuple[Order, Fill]:
@@ -105,6 +143,7 @@ def after_fill(order: Order, fill: Fill) -> Order:
         filled=filled,
         filled_value=order.filled_value + fill.quantity * fill.price,
         cancelling=order.cancelling and state is OrderState.WORKING,
+        untraceable=False,
     )
 
 

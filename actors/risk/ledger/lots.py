@@ -102,8 +102,8 @@ class SymbolLots:
             today = max(closed - lots.yesterday, 0)
         return closed - today, today
 
-    def book(self, fill: Fill, previous_price: Price) -> int:
-        """Returns the profit that it realised."""
+    def book(self, fill: Fill, previous_price: Price, is_late: bool = False) -> int:
+        """Returns the profit that it realised. A late fill is one of an earlier day."""
         old, new = self.closes(fill)
         realised = 0
         if old or new:
@@ -114,7 +114,12 @@ class SymbolLots:
             self.realised += realised
             self._count(fill.side.opposite, -old - new)
         if opened := fill.quantity - old - new:
-            self._side_lots(fill.side, fill.hedge).add(opened, opened * fill.price)
+            lots = self._side_lots(fill.side, fill.hedge)
+            if is_late:
+                lots.yesterday += opened
+                lots.yesterday_cost += opened * fill.price
+            else:
+                lots.add(opened, opened * fill.price)
             self._count(fill.side, opened)
         return realised
 
@@ -149,6 +154,12 @@ class SymbolLots:
                 (size, cost or size * price) for size, cost in lots.opened_today
             )
             lots.today_cost = sum(cost for _, cost in lots.opened_today)
+
+    def copy(self) -> "SymbolLots":
+        """The lots alone, without the day's profit and fees."""
+        lots = SymbolLots()
+        lots.restore(self.save())
+        return lots
 
     def save(self) -> tuple[SavedPocket, ...]:
         return tuple(

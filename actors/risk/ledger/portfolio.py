@@ -90,7 +90,8 @@ class Portfolio:
         symbol = booked.fill.symbol
         exposure = self.exposures[symbol]
         worst = exposure.worst
-        realised = exposure.book(booked.fill, self._marks.get(symbol, NO_MARK).previous)
+        previous = self._marks.get(symbol, NO_MARK).previous
+        realised = exposure.book(booked.fill, previous, booked.is_late)
         exposure.fees += booked.fee
         self.worst_total += exposure.worst - worst
         self.changed.add(symbol)

@@ -10,6 +10,7 @@ class Cause(StrEnum):
     DECISION = "risk's own decision"
     REPORT = "a report"
     FILL = "a fill"
+    WRITE_OFF = "a write-off"  # by the operator, or on the strength of a statement or two denials
     AMENDMENT = "an amendment"  # the venue has changed what it said, which may reopen an order
 
 
@@ -51,6 +52,7 @@ TRANSITIONS: Final[dict[Cause, dict[OrderState | None, set[OrderState]]]] = {
         _DENIED: {_FILLED},
         _REJECTED: {_FILLED},
     },
+    Cause.WRITE_OFF: {_UNKNOWN: _ENDS},
     Cause.AMENDMENT: dict.fromkeys(OrderState, _AT_VENUE),
 }
 

@@ -8,7 +8,7 @@ from typing import Final
 
 import msgspec
 
-from actors.risk.ledger.facts import Booked
+from actors.risk.ledger.facts import Amended, Booked
 from actors.risk.ledger.ledger import Ledger
 from actors.risk.ledger.rows import Row, fill_row, order_row, position_row
 from actors.risk.limits.rulebook import Rulebook
@@ -37,7 +37,11 @@ class Overview:
         if not order.is_active:
             self._ended.append(order)
 
-    def note_fill(self, booked: Booked) -> None:
+    def note_fill(self, booked: Booked | Amended) -> None:
+        if isinstance(booked, Amended):
+            if booked.old in self._fills:
+                self._fills.remove(booked.old)
+            booked = booked.new
         if booked.fill.quantity:
             self._fills.append(booked)
 

@@ -6,12 +6,13 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
+from actors.risk.ledger.halt_causes import HaltCause
 from actors.risk.ledger.ledger import Ledger
 from actors.risk.limits.rulebook import Rulebook
 from actors.risk.orders.cancels import Cancels
 from actors.risk.orders.flatten import Flattener
 from actors.risk.orders.gate import Gate
-from actors.risk.orders.halts import Halt, Halts
+from actors.risk.orders.halts import Halts
 from actors.risk.orders.intake import symbols_of
 from runtime.core.actor import Io
 from runtime.core.config import Config, Table
@@ -102,8 +103,7 @@ class Operator:
 
     def _halt(self, request: Request, asked: _Arguments) -> None:
         for name in [asked.strategy] if asked.strategy else self._venues(asked):
-            if name not in self._halts.by_name:
-                self._halts.put(Halt(name, "by the operator"))
+            self._halts.halt(name, HaltCause.OPERATOR)
         self._io.reply(request, {"halts": self._halts.describe()})
 
     def _resume(self, request: Request, asked: _Arguments) -> None:
@@ -111,13 +111,17 @@ class Operator:
             names = [asked.strategy]
         else:
             names = [asked.venue] if asked.venue else list(self._halts.by_name)
-        halts = [self._halts.by_name[name] for name in names if name in self._halts.by_name]
-        differing = [h.name for h in halts if h.positions_differ and h.name in self._gate.lines]
+        halts = {name: self._halts.by_name[name] for name in names if name in self._halts.by_name}
+        differing = [
+            name
+            for name, causes in halts.items()
+            if HaltCause.POSITIONS_DIFFER in causes and name in self._gate.lines
+        ]
         for venue in differing if asked.accept else ():
             if obstacle := self._gate.obstacle(venue):
                 raise InputError(f"{venue} cannot be asked for its positions now: {obstacle}")
-        for halt in halts:
-            self._halts.put(Halt(halt.name))
+        for name in halts:
+            self._halts.lift(name)
         for venue in differing:
             self._check_positions(venue, asked.accept)
         if not asked.strategy:

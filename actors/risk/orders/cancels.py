@@ -52,7 +52,7 @@ class Cancels:
         if order.id in account.held:
             for side in (order.id, order.other_side):
                 if held := account.held.get(side):
-                    self._ledger.put(replace(held, state=OrderState.CANCELLED))
+                    self._ledger.put(replace(held, state=OrderState.CANCELLED, assumed=True))
         elif order.venue in self._gate.lines:
             for part in self.parts(account.order(order.id) or order):
                 if part.is_open:

@@ -13,11 +13,12 @@ class VenueLine:
         self.offered_token = ""
         self.token = ""  # set once reconciled
         self.takes_cancels = False
+        self.positions_stated = self.positions_agree = False  # in this reconciliation
         self.reason = "recovery is not complete"
 
     def close(self, reason: str, offered_token: str = "") -> None:
         self.offered_token, self.token, self.reason = offered_token, "", reason
-        self.takes_cancels = False
+        self.takes_cancels = self.positions_stated = self.positions_agree = False
 
 
 class Gate:

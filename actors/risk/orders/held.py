@@ -246,7 +246,7 @@ class HeldOrders:
     def _end(self, sides: Sides, state: OrderState, reason: str) -> None:
         for order in sides:
             self._io.info("order_not_sent", reason, order_id=order.id)
-            self._ledger.put(replace(order, state=state, reason=reason))
+            self._ledger.put(replace(order, state=state, reason=reason, assumed=True))
 
     def _write(self, wait: Wait) -> None:
         self._io.record(wait)

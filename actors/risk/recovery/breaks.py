@@ -1,17 +1,18 @@
-"""What happens when the venue's positions or orders are not the ledger's."""
+"""What happens when the venue's positions, orders or fills are not the ledger's."""
 
 from collections.abc import Iterator
 
+from actors.risk.ledger.halt_causes import HaltCause
 from actors.risk.ledger.ledger import Ledger
-from actors.risk.orders.halts import Halt, Halts
+from actors.risk.orders.halts import Halts
 from runtime.core.actor import Io
 from runtime.model.accounts import Statement
 from runtime.model.base import Tagged
-from runtime.model.messages import Disputed
+from runtime.model.messages import Disputed, FillAmended
 
 
 class Excused(Tagged, frozen=True):
-    """Orders that halt nothing: those of an earlier day, and those the operator was told of."""
+    """Orders whose dispute halts nothing: those of an earlier day, and those already told of."""
 
     venue: str
     order_ids: tuple[str, ...]
@@ -34,7 +35,7 @@ class Breaks:
         return (Excused(venue, tuple(sorted(ids))) for venue, ids in self._excused.items())
 
     def begin_day(self, venue: str) -> None:
-        """A venue may well have forgotten yesterday's orders."""
+        """A venue may well have forgotten yesterday's fills."""
         self._excuse(venue, frozenset(self._ledger.accounts[venue].live))
 
     def dispute(self, venue: str, dispute: Disputed) -> None:
@@ -45,32 +46,30 @@ class Breaks:
             venue, frozenset(each for each in excused if each in live) | {dispute.order_id}
         )
         difference = f"order {dispute.order_id}: {dispute.difference}"
-        halt = self._halts.by_name.get(venue)
-        if not (halt and halt.positions_differ):  # that one is harder to lift
-            self._halts.put(
-                Halt(venue, f"because its orders differ from the venue's: {difference}")
-            )
-        advice = "ask the broker, and then `bulkhead resume`"
-        self._io.warn("orders_differ", f"{venue} is halted: {difference}; {advice}")
+        self._halts.halt(venue, HaltCause.ORDERS_DIFFER, difference)
 
-    def settle(self, venue: str, statement: Statement) -> bool:
-        """False if the venue should be asked once more, as a fill may have been on its way."""
+    def amend_fill(self, venue: str, amendment: FillAmended) -> None:
+        if not self._ledger.amend_fill(venue, amendment):
+            what = f"corrected to {amendment.quantity}" if amendment.quantity else "busted"
+            fill = f"fill {amendment.fill_id} of order {amendment.order_id}"
+            text = f"{fill} was {what}, and the ledger cannot find it"
+            self._halts.halt(venue, HaltCause.FILLS_DIFFER, text)
+
+    def settle(self, venue: str, statement: Statement) -> bool | None:
+        """Whether its holdings are ours. None to ask again, as a fill may have been on its way."""
         differences = "; ".join(self._ledger.inform(venue, statement))
         if differences and venue not in self._doubted:
             self._doubted.add(venue)
             self._io.info("positions_doubted", differences, venue=venue)
-            return False
+            return None
         if differences and venue in self.accepting:
             self._ledger.accept_statement(venue)
             self._io.warn("positions_accepted", f"adopted the positions of {venue}: {differences}")
         elif differences:
-            reason = f"because its positions differ from the venue's: {differences}"
-            self._halts.put(Halt(venue, reason, positions_differ=True))
-            advice = "`bulkhead resume --accept-positions` adopts the venue's"
-            self._io.warn("positions_differ", f"{self._halts.reason(venue)}. {advice}")
+            self._halts.halt(venue, HaltCause.POSITIONS_DIFFER, differences)
         self._doubted.discard(venue)
         self.accepting.discard(venue)
-        return True
+        return not differences and statement.holdings is not None
 
     def _excuse(self, venue: str, order_ids: frozenset[str]) -> None:
         if order_ids != self._excused.get(venue, frozenset()):

@@ -83,6 +83,9 @@ class FixVenue(Venue):
     def take_over(self, skip: int) -> None:
         self._session.take_over(skip)
 
+    def recover_history(self) -> None:
+        self._doubt_replay("risk lost some of the reports that it had been given")
+
     def stop(self) -> None:
         self._session.store.release()
         self._stopping = True

@@ -57,7 +57,7 @@ def write_project(folder: Path, soak: Soak, etcd_urls: Sequence[str] = ()) -> Pr
     (folder / "instruments.csv").write_text("\n".join(rows) + "\n", "utf-8")
     (folder / "password").write_text("simulated", "ascii")  # for a kind that needs one
 
-    venue = f"{kind.table}\nreply_timeout_seconds = 1"
+    venue = f"{kind.table}\nreply_timeout_seconds = 1\ndenial_pause_seconds = 0.1"
     tables = _tables(kind.future or stock, 0.15 if soak.virtual else 0.008, bool(kind.future))
     actors = [FEED, VENUE, RISK, *STRATEGIES]
     faults = plan(soak.seed, soak.seconds, soak.sites, actors, 1.0 if soak.virtual else 3.0)

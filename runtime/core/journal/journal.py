@@ -58,15 +58,15 @@ class Journal:
         self._room_bytes = _room_after(snapshot_bytes) - used_bytes
         self._file = self._disk.append(name)
 
-    def append(self, record: Record[Tagged]) -> None:
+    def append(self, record: Record[Tagged], *, sync: bool = False) -> None:
         """Stores the record, or raises StorageError."""
         if self._file is None:
             self.start_segment(Record(record.wall_ns, []), self.trading_day)
-            self.append(record)
+            self.append(record, sync=sync)
             return
         data = frame_record(self._encoder.encode(record))
         self._file.write(data)
-        if self._sync:
+        if sync or self._sync:
             self._file.sync()
         self._room_bytes -= len(data)
 

@@ -1,11 +1,13 @@
 """What a journal's records hold. See docs/formats.md."""
 
-from typing import Generic, TypeVar
+from typing import Final, Generic, TypeVar
 
 from runtime.model.base import Data
 from runtime.model.messages import Message
 
 F = TypeVar("F")
+
+STOPPED: Final = -1  # as a record's `launch`: the actor ended here, in good order
 
 
 class WriterState(Data, frozen=True):
@@ -24,3 +26,4 @@ class Record(Data, Generic[F], frozen=True):
     runs: list[tuple[int, dict[str, int]]] = []
     writers: dict[str, WriterState] = {}
     new_day: int = 0  # the trading day that this turn began, in case its file never gets made
+    launch: int = 0  # at a start and in a snapshot, which start of the supervisor this is under

@@ -62,7 +62,7 @@ def _serve(launch: Launch, log: JsonLog, watch: LeashWatch | None) -> None:
         raise InputError(f"{config.state}: an earlier process of {launch.name} is still running")
     actor_class = load_class(launch.class_path, config.folder)
     host = ProcessHost(launch.name, config, launch.inboxes)
-    host.start(actor_class, launch.run, log)
+    host.start(actor_class, launch.run, log, launch.launcher)
     host.loop.on_signal(STOP_SIGNAL, host.node.stop)
     if watch:
         watch.call_on_stop(lambda: host.loop.post(host.node.stop))

@@ -39,6 +39,7 @@ class ProcessHost:
         actor_class: type[Actor],
         run: int,
         log: Log,
+        launch: int = 0,
     ) -> None:
         config = self._config
         disk = FolderDisk(Path(config.state))
@@ -52,6 +53,7 @@ class ProcessHost:
             log,
             time.monotonic_ns(),
             time.time_ns(),
+            launch,
         )
         if self.node.needs_lease:
             self._tcp.may_write = lambda: self.node.may_write(time.monotonic_ns())

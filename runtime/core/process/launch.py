@@ -1,6 +1,7 @@
 """What the supervisor and an actor's process tell each other outside ZeroMQ, as MessagePack."""
 
 import struct
+import time
 from enum import StrEnum
 from typing import Final
 
@@ -11,6 +12,9 @@ from runtime.core.config import Config
 LAUNCH_SIZE: Final = struct.Struct("<I")  # precedes the Launch
 SPARE_RUN: Final = struct.Struct("<Q")  # follows a Launch without a run, when the time comes
 LEASH: Final = struct.Struct("<q?")  # each renewal, after the Launch
+
+# Unlike a process id, it does not come again after a reboot.
+_THIS_PROCESS: Final = time.time_ns()
 
 
 class Leash(msgspec.Struct, frozen=True):
@@ -30,6 +34,7 @@ class Launch(msgspec.Struct, frozen=True, kw_only=True):
     inboxes: dict[str, str]
     supervisor_pid: int  # or the agent's
     leash: Leash | None = None  # under an agent
+    launcher: int = msgspec.field(default_factory=lambda: _THIS_PROCESS)
 
 
 class Cause(StrEnum):

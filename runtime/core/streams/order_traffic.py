@@ -73,6 +73,8 @@ class OrderTraffic:
         elif isinstance(frame, Resume):
             if reader.resume(frame):
                 self._positions[peer] = (reader.writer_run, reader.number)
+                if frame.number > frame.asked_number:
+                    actor.on_messages_lost(peer)
                 if frame.broken:
                     _report_break(peer, actor, io)
         elif frame.resend:
@@ -84,25 +86,27 @@ class OrderTraffic:
         else:
             self._writers[peer].confirm(frame)
 
-    def record(self, wall_ns: int, facts: list[Tagged], new_day: int) -> Record[Tagged] | None:
+    def record(
+        self, wall_ns: int, facts: list[Tagged], new_day: int, launch: int = 0
+    ) -> Record[Tagged] | None:
         """The turn's journal record, if it needs one."""
-        if not (facts or self._positions or self._sent or self._new_runs or new_day):
+        if not (facts or self._positions or self._sent or self._new_runs or new_day or launch):
             return None
         record = Record(
-            wall_ns, facts, self._positions, self._sent, self._new_runs, new_day=new_day
+            wall_ns, facts, self._positions, self._sent, self._new_runs, {}, new_day, launch
         )
         for peer, messages in self._sent.items():
             self._writers[peer].append(messages)
         self._positions, self._new_runs = {}, []
         return record
 
-    def snapshot(self, wall_ns: int, facts: list[Tagged]) -> Record[Tagged]:
+    def snapshot(self, wall_ns: int, facts: list[Tagged], launch: int) -> Record[Tagged]:
         positions = {peer: (r.writer_run, r.number) for peer, r in self._readers.items()}
         writers = {
             peer: WriterState(writer.last, list(writer.unconfirmed))
             for peer, writer in self._writers.items()
         }
-        return Record(wall_ns, facts, positions, runs=self._runs, writers=writers)
+        return Record(wall_ns, facts, positions, runs=self._runs, writers=writers, launch=launch)
 
     def flush(self, send: Callable[[str, Frame], None]) -> None:
         """Only after the turn is journalled."""

@@ -26,6 +26,8 @@ class DirectIo(Reporting):
     actor: Actor
     epoch = 0
     took_over_from: int | None = None
+    may_have_lost_records = False
+    intact_since_run = 0
 
     def __init__(self, name: str, run: int, log: Log, now_ns: int, wall_ns: int) -> None:
         super().__init__(name, run, log, now_ns, wall_ns)

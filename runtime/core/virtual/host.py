@@ -14,6 +14,7 @@ from runtime.core.node import Node
 from runtime.core.streams.frames import Frame
 from runtime.core.timeline import Timeline
 from runtime.core.virtual.network import VirtualTcp, VirtualUdp
+from runtime.model.control import SUPERVISOR
 from runtime.model.errors import StorageError
 
 # 2026-01-05 09:30 in China. Any fixed time would do.
@@ -109,6 +110,7 @@ class VirtualHost:
 
         self._seats: dict[str, _Seat] = {}
         self._run_count = 0
+        self._launch = 0
 
     @property
     def now_ns(self) -> int:
@@ -140,13 +142,15 @@ class VirtualHost:
     def start(self, name: str, actor_class: type[Actor]) -> None:
         """Starts an actor from whatever its journal holds."""
         run = self.next_run()
+        if name == SUPERVISOR:
+            self._launch = self.wall_ns + run
         seat = self._seats[name] = _Seat(self, name)
         self.on_start(name, run)
 
         def first_turn() -> None:
-            clocks = (self.now_ns, self.wall_ns)
+            start = (self.now_ns, self.wall_ns, self._launch)
             log = self.log.append
-            seat.node = Node(name, actor_class, self.config, run, self.disk, seat, log, *clocks)
+            seat.node = Node(name, actor_class, self.config, run, self.disk, seat, log, *start)
 
         self._take_turn(seat, first_turn)
 

@@ -365,7 +365,7 @@ def test_nothing_is_accepted_from_a_displaced_login(rig):
     assert len(rig.events("login_displaced")) == 1
     rig.system.run_for(3)
     assert rig.exchange.order("broker", held_up) is None
-    assert rig.order(held_up).state == "expired"
+    rig.until(lambda: rig.order(held_up).state == "expired")
     rig.ends_well()
 
 
@@ -392,13 +392,13 @@ def test_a_wrong_password_is_tried_once_and_at_no_other_centre(rig):
 
 
 @pytest.mark.parametrize(
-    ("difference", "told"),
+    ("difference", "told", "alert"),
     [
-        ("deny_order", "denies an order that it had filled for {lot}"),
-        ("less_filled", "{lot} filled here, 0 at the venue"),
+        ("deny_order", "denies an order that it had filled for {lot}", "fate_unknown"),
+        ("less_filled", "{lot} filled here, 0 at the venue", "orders_differ"),
     ],
 )
-def test_an_order_that_differs_halts_the_account_until_the_operator_resumes(rig, difference, told):
+def test_an_order_that_differs_halts_the_account_until_resumed(rig, difference, told, alert):
     order_id = rig.rest()
     rig.hit(order_id)
     rig.ask("sim", "difference", kind=difference, order=order_id)
@@ -412,7 +412,7 @@ def test_an_order_that_differs_halts_the_account_until_the_operator_resumes(rig,
     rig.ask("risk", "resume")
     rig.move("primary")
     rig.recovers()
-    assert len(rig.events("orders_differ")) == 1
+    assert len(rig.events(alert)) == 1
     rig.reaches(rig.take(), "filled", 1)
 
 

@@ -261,3 +261,68 @@ def test_a_long_answer_that_keeps_coming_is_waited_for(bench):
         bench.report(order.id)
     bench.tell("query_done")
     assert bench.take(RISK, m.Reconciled) == [m.Reconciled(bench.token)]
+
+
+def denials(bench):
+    return [denial.is_final for denial in bench.take(RISK, m.NotFound)]
+
+
+def deny(bench, order_id="a"):
+    bench.tell("not_found", order_id)
+    bench.tell("query_done")
+
+
+def asked_about(bench):
+    bench.submit("a")
+    bench.tell("ask_about", "a")
+    bench.advance(0.3)
+    assert bench.calls() == [("order", "a"), ("query", "a")]
+
+
+def test_a_denial_is_final_only_if_it_answers_a_question_asked_after_the_pause(bench):
+    asked_about(bench)
+    deny(bench)
+    bench.advance(4.5)
+    deny(bench)
+    assert (denials(bench), bench.calls()) == ([False, False], [])
+    bench.advance(1)
+    assert bench.calls() == [("query", "a")]
+    deny(bench)
+    bench.advance(30)
+    assert (denials(bench), bench.calls()) == ([True], [])
+
+
+def test_a_denied_order_that_goes_live_is_not_asked_about_again_and_gets_its_cancel(bench):
+    asked_about(bench)
+    deny(bench)
+    bench.report("a")
+    bench.advance(30)
+    bench.message(RISK, m.Cancel(bench.order("a")))
+    assert bench.calls() == [("cancel", "a")]
+
+
+def test_an_order_that_the_venue_cannot_account_for_can_still_be_cancelled(bench):
+    asked_about(bench)
+    bench.tell("cannot_tell", "a", "no such request")
+    bench.tell("query_done")
+    bench.advance(30)
+    assert bench.take(RISK, m.Untraceable) == [m.Untraceable("a", "no such request")]
+    bench.message(RISK, m.Cancel(bench.order("a")))
+    assert bench.calls() == [("cancel", "a")]
+
+
+def test_a_replaced_order_is_followed_under_its_new_id(bench):
+    larger = Terms("000001.SZ", Side.BUY, 300, 100_000)
+    bench.submit("a")
+    report = m.Report("b", OrderState.WORKING, terms=larger, restated=True, previous_id="a")
+    bench.tell("report", report)
+    order = bench.actor.desk.order("b")
+    assert (order.id, order.latest_id, order.terms.quantity) == ("a", "b", 300)
+    bench.report("b", OrderState.CANCELLED)
+    assert bench.actor.desk.order("a") is None
+
+
+def test_a_protocol_that_cannot_repeat_what_risk_lost_says_so(bench):
+    bench.log_in()
+    bench.message(RISK, m.Reconcile(bench.token, (), needs_history=True))
+    assert len(bench.take(RISK, m.ReplayLost)) == 1

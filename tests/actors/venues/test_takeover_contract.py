@@ -198,7 +198,7 @@ def test_zce_gives_no_order_a_local_id_that_the_other_site_has_journalled(tmp_pa
     rig.sites.kill_site(rig.sites.leader)
     rig.sites.start_site(first)
     rig.until(lambda: rig.sites.leader == first and rig.system.ready)
-    assert rig.order(swallowed).state == "expired"
+    rig.until(lambda: rig.order(swallowed).state == "expired")
     rig.knows_and_can_cancel(1)
 
 

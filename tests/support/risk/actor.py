@@ -64,6 +64,14 @@ class RiskDesk(Rig):
         self.restart()
         self.connect(*answers)
 
+    def crash_after_snapshot(self, *answers):
+        self.node._journal._room_bytes = 0
+        self.advance(0.2)
+        self.crash(*answers)
+
+    def halts(self):
+        return {row["cause"]: row["text"] for row in self.actor._halts.rows()}
+
     def book(self, symbol=STOCK, last=10, phase=Phase.CONTINUOUS, time=100000000, **fields):
         last = to_scaled(last)
         bid, ask = last - 100, last + 100

@@ -30,8 +30,9 @@ def test_no_report_or_fill_leads_outside_the_table():
         filled = 200 if before is OrderState.FILLED else 0
         order = Order("A-1", "one", "broker", asked, 0, state=before, filled=filled)
         report = Report(order.id, reported, venue_order_id=venue_id)
-        after = lifecycle.after_report(order, report).state
-        assert is_legal(lifecycle.cause_of(order, report), before, after), (before, reported)
+        cause = lifecycle.cause_of(order, report)
+        after = lifecycle.after_report(order, report, cause).state
+        assert is_legal(cause, before, after), (before, reported)
         for quantity in (100, 200):
             fill = Fill("F1", order.id, asked.symbol, asked.side, quantity, asked.price)
             assert is_legal(Cause.FILL, before, lifecycle.after_fill(order, fill).state)

@@ -12,7 +12,10 @@ def test_a_halt_survives_a_restart_and_shows_in_a_ready_status():
     desk.request("halt")
     desk.crash()
     assert desk.state(desk.place()) == "halted"
-    assert (desk.health.ready, desk.health.detail) == (True, "broker is halted by the operator")
+    assert (desk.health.ready, desk.health.detail) == (
+        True,
+        "broker is halted by the operator. `bulkhead resume` ends the halt",
+    )
     assert desk.take("one", m.AccountState)[-1].halted
     desk.request("resume")
     desk.crash()

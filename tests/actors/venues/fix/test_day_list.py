@@ -2,7 +2,7 @@
 
 import pytest
 
-from runtime.model.messages import Reconciled, Report
+from runtime.model.messages import NotFound, Reconciled, Report
 from tests.actors.venues.fix.test_venue import Broker
 
 CENTRES = {"primary": ["127.0.0.1:1"], "backup": ["127.0.0.1:2"]}
@@ -28,7 +28,7 @@ def test_the_list_ends_with_the_answer_to_the_request_after_it():
     assert not broker.client.ready
     broker.say(unknown(end))
     assert broker.client.ready
-    assert [report.order_id for report in broker.client.told(Report)] == ["a", "lost"]
+    assert [report.order_id for report in broker.client.told(Report | NotFound)] == ["a", "lost"]
     assert not broker.client.events("fix_list_failed")
 
 

@@ -11,7 +11,7 @@ from runtime.core.config import StrategySettings
 from runtime.model.accounts import Funds, Holding, InstrumentList, Statement, VolumeLimit
 from runtime.model.errors import InputError
 from runtime.model.instruments import Fee, Instrument, InstrumentKind
-from runtime.model.messages import Cancel, CancelRejected, Reconciled, Report
+from runtime.model.messages import Cancel, CancelRejected, NotFound, Reconciled, Report
 from runtime.model.orders import (
     Fill,
     Hedge,
@@ -175,13 +175,13 @@ def test_a_reconciliation_passes_on_contracts_funds_and_holdings(broker):
     assert isinstance(done, Reconciled)
 
 
-def test_the_days_orders_end_a_lost_one_and_bring_an_unknown_one():
+def test_the_days_orders_deny_a_lost_one_and_bring_an_unknown_one():
     broker = Broker().log_in()
     listed = f"{ONLY}|{SR}|11=NONE9|39=1|77=Q|54=2|38=3|40=2|44=5800|151=2|14=1|6=5800"
     broker.recover(broker.order("lost", OPEN), orders=listed)
-    forced, lost = broker.told(Report)
+    (forced,) = broker.told(Report)
     assert forced.terms == replace(OPEN, side=Side.SELL, quantity=3, offset=Offset.FORCE_CLOSE)
-    assert (forced.filled, lost.order_id, lost.state) == (1, "lost", OrderState.EXPIRED)
+    assert (forced.filled, broker.told(NotFound)) == (1, [NotFound("lost", is_final=False)])
     assert broker.hear("H")[11] == "NONE9"
 
 

@@ -6,7 +6,15 @@ import pytest
 from actors.venues.fix.store import FixKept, FixPosition, FixReset, Store
 from actors.venues.fix.venue import FixVenue
 from runtime.model.errors import InputError
-from runtime.model.messages import Cancel, CancelRejected, Reconcile, Report, TradingDay, VenueUp
+from runtime.model.messages import (
+    Cancel,
+    CancelRejected,
+    NotFound,
+    Reconcile,
+    Report,
+    TradingDay,
+    VenueUp,
+)
 from runtime.model.orders import Fill, Offset, OrderState, Side, Terms
 from tests.support.venues.fix import fields_of, split_messages, stamp, wire
 from tests.support.venues.fix_client import BUY, Client, fix_config
@@ -111,9 +119,9 @@ def test_a_status_reply_that_repeats_the_last_fill_is_no_fill(asked, status):
 @pytest.mark.parametrize(
     "answer", ["35=8|37=NONE|11=a|20=3|150=8|39=8|103=5|14=0", "35=j|45=3|372=H|380=1"]
 )
-def test_an_order_that_the_broker_never_got_expires(asked, answer):
+def test_an_order_that_the_broker_never_got_is_denied(asked, answer):
     asked.say(answer)
-    assert (asked.client.states(), asked.client.ready) == ([OrderState.EXPIRED], True)
+    assert (asked.client.told(NotFound), asked.client.ready) == ([NotFound("a", False)], True)
 
 
 @pytest.mark.parametrize(

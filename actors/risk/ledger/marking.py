@@ -1,0 +1,84 @@
+"""Marks each account's positions to the market, and journals the prices that money depends on."""
+
+from collections import defaultdict
+from typing import Final
+
+from actors.risk.ledger.account import Account
+from actors.risk.ledger.facts import Fact, Funded, Mark, Marked
+from actors.risk.ledger.portfolio import NO_MARK
+from runtime.core.actor import SECOND_NS, Io
+from runtime.model.market import Book
+from runtime.model.units import Day, MarketTime, Price
+
+# Prices are journalled this often, for reports and for a rollover across a stop.
+_SAVE_INTERVAL_NS: Final = SECOND_NS
+
+
+class Marking:
+    def __init__(self, io: Io) -> None:
+        self._io = io
+        # By venue: symbols that a book has priced in this run and day; those that none had when
+        # the venue gave its funds; and those whose price is not yet journalled.
+        self._priced: defaultdict[str, set[str]] = defaultdict(set)
+        self._funded_blind: defaultdict[str, set[str]] = defaultdict(set)
+        self._unsaved: defaultdict[str, set[str]] = defaultdict(set)
+        self._save_due_ns = 0
+
+    def see(self, accounts: dict[str, Account], book: Book) -> None:
+        price = book.last or book.previous_settlement or book.previous_close or book.bid or book.ask
+        if price:
+            for account in accounts.values():
+                self._mark(account, book, price)
+        if self._io.now_ns >= self._save_due_ns:
+            self._save_due_ns = self._io.now_ns + _SAVE_INTERVAL_NS
+            for account in accounts.values():
+                self.save(account)
+
+    def begin_day(self, venue: str) -> None:
+        self._priced[venue].clear()
+
+    def save(self, account: Account) -> None:
+        exposures, unsaved = account.whole.exposures, self._unsaved[account.venue]
+        if held := sorted(s for s in unsaved if s in exposures and exposures[s].by_side):
+            self._io.record(Marked(account.venue, {s: account.marks[s] for s in held}))
+            unsaved.difference_update(held)
+
+    def note_funded(self, account: Account) -> None:
+        self._funded_blind[account.venue] = {*account.whole.symbols()} - self._priced[account.venue]
+
+    def keep_available(self, account: Account, available: int | None) -> None:
+        """Moves the cash so that the available funds are those again."""
+        if available is not None and account.cash is not None:
+            cash = account.cash + available - (account.available or 0)
+            self._write(account, Funded(account.venue, cash))
+
+    def _mark(self, account: Account, book: Book, price: Price) -> None:
+        venue, symbol = account.venue, book.symbol
+        before = account.marks.get(symbol, NO_MARK)
+        previous = before.previous or price
+        stated = book.previous_settlement or book.previous_close
+        if stated and is_of_day(book.market_time, account.trading_day):
+            previous = stated
+        self._priced[venue].add(symbol)
+        # The venue's funds already had this move of the price in them.
+        available = account.available if symbol in self._funded_blind[venue] else None
+        self._funded_blind[venue].discard(symbol)
+        mark = Mark(price, previous, book.upper_limit)
+        if previous != before.previous:  # money depends on it, so it is journalled in its place
+            self._write(account, Marked(venue, {symbol: mark}))
+        elif mark != before:
+            account.set_mark(symbol, mark)
+            self._unsaved[venue].add(symbol)
+        self.keep_available(account, available)
+
+    def _write(self, account: Account, fact: Fact) -> None:
+        self._io.record(fact)
+        account.apply(fact)
+
+
+def is_of_day(market_time: MarketTime, trading_day: Day) -> bool:
+    """An evening belongs to the next trading day, and so do the small hours of a Saturday."""
+    date, hour = divmod(market_time // 10**7, 100)
+    if date == trading_day:
+        return hour < 18
+    return date < trading_day and not 6 <= hour < 18

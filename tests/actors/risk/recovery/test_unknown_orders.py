@@ -1,0 +1,91 @@
+"""Orders whose fate the venue cannot tell. The limit on the position is 1,000 throughout."""
+
+import pytest
+
+from runtime.model import messages as m
+from runtime.model.accounts import Holding, Statement
+from runtime.model.orders import Side
+from tests.support.risk.actor import STOCK, RiskDesk
+
+
+@pytest.fixture
+def desk():
+    return RiskDesk(opening=(), cancel_on_crash=False, max_position=1000)
+
+
+def rest(desk, *arguments):
+    desk.report(order_id := desk.place(*arguments), "working")
+    return order_id
+
+
+def next_morning(desk, *answers):
+    desk.day += 1
+    desk.message("broker", m.TradingDay("broker", desk.day))
+    desk.crash_after_snapshot(*answers)
+
+
+@pytest.mark.parametrize("was_acknowledged", [True, False])
+def test_an_order_purged_overnight_stays_counted_and_halts(desk, was_acknowledged):
+    order_id = rest(desk, "buy", 1000) if was_acknowledged else desk.place("buy", 1000)
+    next_morning(desk, m.NotFound(order_id, is_final=False))
+    desk.message("broker", m.NotFound(order_id, is_final=True))
+    assert desk.state(order_id) == "unknown"
+    assert order_id in desk.halts()["fate_unknown"]
+    assert "bulkhead adjust order" in desk.halts()["fate_unknown"]
+    desk.request("resume")
+    desk.reconcile(m.NotFound(order_id, is_final=False))
+    assert desk.state(desk.place()) == "max_position"
+
+
+def test_positions_that_agree_settle_it(desk):
+    order_id = rest(desk, "buy", 1000)
+    next_morning(desk, m.NotFound(order_id, is_final=False), Statement(()))
+    assert (desk.state(order_id), desk.halts()) == ("expired", {})
+
+
+def test_positions_that_differ_do_not(desk):
+    order_id = rest(desk, "buy", 1000)
+    answers = m.NotFound(order_id, False), Statement((Holding(STOCK, Side.BUY, yesterday=1000),))
+    next_morning(desk, *answers)
+    desk.reconcile(*answers)
+    assert desk.state(order_id) == "unknown"
+    assert set(desk.halts()) == {"fate_unknown", "positions_differ"}
+
+
+def test_nor_do_positions_that_a_purchase_and_a_sale_could_have_left_alone(desk):
+    orders = [rest(desk, "buy", 100, 9), rest(desk, "sell", 100, 11)]
+    next_morning(desk, *(m.NotFound(each, False) for each in orders), Statement(()))
+    assert [desk.state(each) for each in orders] == ["unknown", "unknown"]
+    assert set(desk.halts()) == {"fate_unknown"}
+
+
+def test_an_order_that_is_denied_once_counts_until_it_is_denied_again(desk):
+    order_id = desk.place("buy", 1000)
+    desk.reconcile(m.NotFound(order_id, is_final=False))
+    assert (desk.state(order_id), desk.state(desk.place())) == ("unknown", "max_position")
+    desk.message("broker", m.NotFound(order_id, is_final=True))
+    assert (desk.state(order_id), desk.state(desk.place())) == ("expired", "pending")
+
+
+@pytest.mark.parametrize("sign", ["report", "fill"])
+def test_one_that_comes_back_to_life_after_that_is_counted_and_halts(desk, sign):
+    order_id = desk.place("buy", 1000)
+    desk.reconcile(m.NotFound(order_id, is_final=True))
+    desk.report(order_id, "working") if sign == "report" else desk.fill(order_id)
+    assert desk.account.exposure(STOCK).worst == 1000
+    assert order_id in desk.halts()["late_order"]
+
+
+def test_a_rejected_order_that_the_venue_took_after_all_is_counted_and_halts(desk):
+    order_id = desk.place("buy", 1000)
+    desk.message("broker", m.Report(order_id, m.OrderState.REJECTED, reason="timed out"))
+    desk.report(order_id, "working")
+    assert (desk.state(order_id), set(desk.halts())) == ("working", {"late_order"})
+
+
+def test_an_order_that_the_venue_will_not_speak_of_halts_and_can_be_cancelled(desk):
+    order_id = desk.place()
+    desk.reconcile(m.Untraceable(order_id, "the broker gives no status"))
+    assert "the broker gives no status" in desk.halts()["fate_unknown"]
+    desk.request("cancel_all")
+    assert desk.cancelled() == [order_id]
