@@ -4,6 +4,7 @@ import contextlib
 import io
 import sys
 import time
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Final
 
@@ -24,6 +25,7 @@ from runtime.cli.progress import Progress
 from runtime.compiled import why_interpreted
 from runtime.core.config import Config
 from runtime.core.loader import check_config, load_config
+from runtime.core.loading.plugins import actor_class
 from runtime.model.control import SUPERVISOR, SessionState
 from runtime.model.errors import InputError
 from runtime.supervisor.client import Client, ControlError, NotRunningError
@@ -43,9 +45,12 @@ def check(config: ConfigOption = DEFAULT_CONFIG, as_json: JsonFlag = False) -> N
 
         Cluster(loaded).close()  # reads the certificates and the password, and connects to nothing
     actors, instruments = list(loaded.roles()), len(loaded.instruments)
+    warnings = _warnings(loaded)
     if as_json:
-        print_json({"ok": True, "actors": actors, "instruments": instruments})
+        print_json({"ok": True, "actors": actors, "instruments": instruments, "warnings": warnings})
     else:
+        for warning in warnings:
+            print_line(f"Warning: {warning}")
         print_line(
             f"{loaded.file} is valid. Actors: {', '.join(actors)}. Instruments: {instruments}."
         )
@@ -62,6 +67,8 @@ def run(
     with Progress() as progress:
         if why := why_interpreted():
             progress.show(f"The order path runs from source, and slower: {why}")
+        for warning in _warnings(loaded):
+            progress.show(f"Warning: {warning}")
         supervise(loaded, progress.show, parent)
 
 
@@ -92,6 +99,13 @@ def status(
         print_json({"running": True, **msgspec.structs.asdict(report)})
     else:
         _print_status(report)
+
+
+def _warnings(config: Config) -> list[str]:
+    here = [name for name in config.roles() if config.host_of(name) == config.host]
+    with contextlib.redirect_stdout(sys.stderr):  # a user's class may print as it loads
+        of_actors = [actor_class(config, name).warnings(config, name) for name in here]
+    return [*config.warnings, *chain.from_iterable(of_actors)]
 
 
 def _watch(client: Client) -> None:

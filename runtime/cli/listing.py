@@ -7,7 +7,7 @@ from typer.core import TyperGroup
 _SECTIONS: Final = {
     "Start": "demo init check run stop",
     "Watch": "status console logs orders fills positions funds limits trace export query",
-    "Intervene": "halt resume cancel-all close reload restart move",
+    "Intervene": "halt resume cancel-all close adjust recover reload restart move",
     "Research": "backtest replay feed",
     "Several machines": "keys agent switchover",
 }

@@ -128,6 +128,11 @@ class Actor:
         """Validates this actor's part of the config, or raises InputError."""
 
     @classmethod
+    def warnings(cls, config: Config, name: str) -> list[str]:
+        """Returns what `check` and `run` should say of a config that is valid, but suspect."""
+        return []
+
+    @classmethod
     def sessions(cls, config: Config, name: str) -> dict[str, Endpoints]:
         """The connections that the supervisor should keep up for this actor, by name."""
         return {}

@@ -152,6 +152,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True):
     hosts: dict[str, HostSettings] = {}
     home: MachineSettings | None = None  # the supervisor's machine, when there are no sites
     console: ConsoleSettings | None = None
+    warnings: tuple[str, ...] = ()  # from reading the files that it names
 
     @property
     def folder(self) -> Path:
