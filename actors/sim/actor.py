@@ -12,11 +12,12 @@ from actors.sim.broker import BROKER_ACTIONS, AccountSettings, act
 from actors.sim.exchange.clearing.files import write_settlement
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.quoter import Quoter
-from actors.sim.faults import FAULTS, cause_mishap
+from actors.sim.faults import FAULTS, cause_fault
 from actors.sim.fronts.femas.front import FemasFront
 from actors.sim.fronts.fix import FixFront
 from actors.sim.fronts.front import Front, FrontFact
 from actors.sim.fronts.jrt.front import JrtFront
+from actors.sim.fronts.manners import Manners
 from actors.sim.fronts.sysjust.front import SysJustFront
 from actors.sim.fronts.zce.front import ZceFront
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
@@ -47,7 +48,7 @@ _EVERY_FRONT: Final[list[type[Front]]] = [*FRONTS.values(), JrtFront]
 _CLIENT_WAIT_NS: Final = 20 * MILLISECOND_NS
 
 
-class SimSettings(Settings, frozen=True, kw_only=True):
+class SimSettings(Manners, frozen=True, kw_only=True):
     feed: str | None = None  # a recording; none means the synthetic market
     speed: Annotated[float, msgspec.Meta(ge=0.001, le=1e9)] = 1.0
     seconds: Seconds | None = None
@@ -62,7 +63,9 @@ class SimSettings(Settings, frozen=True, kw_only=True):
     guests: dict[str, Table] = {}  # logins for outside clients, each written as a venue's table
     gateways: list[str] = []  # for outside feeds
     centres: Literal[1, 2] = 1  # of each venue
-    second_login: Literal["displace", "refuse"] = "displace"
+
+    def manners(self) -> Manners:
+        return Manners(**{name: getattr(self, name) for name in Manners.__struct_fields__})
 
 
 class FaultChange(Settings, frozen=True, kw_only=True):
@@ -180,7 +183,7 @@ class SimActor(Actor):
         for venue, front in self._fronts.items():
             account = settings.accounts.get(venue, AccountSettings())
             self._exchange.open_account(venue, *account.opening(self.config.instruments))
-            front.logins.displace = settings.second_login == "displace"
+            front.manners = settings.manners()
             for centre, listener in simulated_centres(self.config, venue).items():
                 front.logins.open(centre, listener, self._address(listener))
             front.start()
@@ -231,7 +234,9 @@ class SimActor(Actor):
             elif request.action in BROKER_ACTIONS:
                 self.io.reply(request, act(request, self._exchange, self._fronts))
             elif request.action in FAULTS:
-                self.io.reply(request, cause_mishap(request, self._exchange, self._fronts))
+                self.io.reply(
+                    request, cause_fault(request, self._exchange, self._fronts, self._settings.seed)
+                )
                 self.io.info("venue_fault", f"{request.action} {request.arguments}")
             elif request.action in ("market", "close", "next_day"):
                 self.io.reply(request, self._move_market(request.action))

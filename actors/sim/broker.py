@@ -17,7 +17,7 @@ from runtime.model.instruments import Instrument
 from runtime.model.orders import Hedge, Offset, OrderState, OrderType, Side, Terms
 from runtime.model.prices import SCALE, to_scaled
 
-BROKER_ACTIONS: Final = ("force_close", "outside_order", "notice")
+BROKER_ACTIONS: Final = ("force_close", "outside_order", "notice", "broker_cancel")
 
 Quantity = Annotated[int, msgspec.Meta(gt=0, le=MAX_QUANTITY)]
 Price = Annotated[float, msgspec.Meta(gt=0, le=MAX_PRICE // SCALE)]
@@ -76,6 +76,11 @@ class _Notice(Settings, frozen=True, kw_only=True):
     account: str | None = None
 
 
+class _Cancel(Settings, frozen=True, kw_only=True):
+    order: str
+    venue: str | None = None
+
+
 def act(request: Request, exchange: Exchange, fronts: Mapping[str, Front]) -> dict[str, Any]:
     """Carries out one of BROKER_ACTIONS, or raises InputError."""
     action = request.action
@@ -87,6 +92,12 @@ def act(request: Request, exchange: Exchange, fronts: Mapping[str, Front]) -> di
         for account in accounts:
             fronts[account].on_notice(notice.text)
         return {"accounts": accounts}
+    if action == "broker_cancel":
+        cancel = parse_settings(request.arguments, _Cancel, action, "")
+        account = choose_venue(action, cancel.venue, fronts, "venue")
+        if problem := exchange.cancel(account, cancel.order):
+            raise InputError(f"{action}: {cancel.order}: {problem}")
+        return {"id": cancel.order, "state": OrderState.CANCELLED.value}
     if action == "force_close":
         close = parse_settings(request.arguments, _ForcedClose, action, "")
         account = choose_venue(action, close.account, fronts)

@@ -1,20 +1,22 @@
-"""Requests that make a simulated venue fail: its centres, its connections and its books."""
+"""Requests that make a simulated venue fail: its centres, connections, books and manners."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Final, Literal
 
 import msgspec
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 
+from actors.sim.amend import amend
 from actors.sim.broker import choose_venue
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.fronts.front import Front
+from actors.sim.fronts.manners import Manners
 from runtime.core.actor import SECOND_NS
 from runtime.core.settings import Settings, parse_settings
 from runtime.model.control import Request
 from runtime.model.errors import InputError
 
-FAULTS: Final = ("centre", "link", "difference")
+FAULTS: Final = ("centre", "link", "difference", "amend", "manners")
 
 _FOR_GOOD_SECONDS: Final = 86_400
 
@@ -39,8 +41,12 @@ class _Difference(Settings, frozen=True, kw_only=True):
     order: str
 
 
-def cause_mishap(
-    request: Request, exchange: Exchange, fronts: Mapping[str, Front]
+class _MannersChange(Manners, frozen=True, kw_only=True):
+    venue: str | None = None
+
+
+def cause_fault(
+    request: Request, exchange: Exchange, fronts: Mapping[str, Front], seed: int
 ) -> dict[str, Any]:
     """Carries out one of FAULTS, or raises InputError."""
     action, arguments = request.action, request.arguments
@@ -50,8 +56,21 @@ def cause_mishap(
     if action == "link":
         link = parse_settings(arguments, _Link, action, "")
         return _spoil_links(link, fronts[choose_venue(action, link.venue, fronts, "venue")])
+    if action == "amend":
+        return amend(arguments, fronts, seed)
+    if action == "manners":
+        return _change_manners(arguments, fronts)
     wanted = parse_settings(arguments, _Difference, action, "")
     return _plant(wanted, exchange, choose_venue(action, wanted.venue, fronts, "venue"))
+
+
+def _change_manners(arguments: dict[str, Any], fronts: Mapping[str, Front]) -> dict[str, Any]:
+    """Those that are not named stay as they are. Returns them all."""
+    change = parse_settings(arguments, _MannersChange, "manners", "")
+    front = fronts[choose_venue("manners", change.venue, fronts, "venue")]
+    named = {name: getattr(change, name) for name in arguments if name != "venue"}
+    front.manners = replace(front.manners, **named)
+    return asdict(front.manners)
 
 
 def _change_centre(change: _Centre, front: Front) -> dict[str, Any]:

@@ -4,13 +4,14 @@ Accounts are named after the venue that trades them.
 """
 
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Final
 
 from msgspec.structs import replace
 
 from actors.feed.szse.stamps import next_weekday
+from actors.sim.exchange.amendments import Amendments
 from actors.sim.exchange.clearing.day import Lot, SettledDay
 from actors.sim.exchange.clearing.house import Clearing
 from actors.sim.exchange.facts import (
@@ -20,12 +21,21 @@ from actors.sim.exchange.facts import (
     LoggedIn,
     Opened,
     Origin,
+    Purged,
     Received,
     Remembered,
     SimOrder,
 )
 from actors.sim.exchange.matching import Key
-from actors.sim.exchange.rules import EXERCISES, legs_of, may_rest, quote_problem, terms_problem
+from actors.sim.exchange.order_gateway import OrderGateway
+from actors.sim.exchange.rules import (
+    EXERCISES,
+    fits_journal,
+    legs_of,
+    may_rest,
+    quote_problem,
+    terms_problem,
+)
 from actors.sim.exchange.state import FACTS, ExchangeState
 from actors.sim.exchange.working_orders import WorkingOrders
 from runtime.core.actor import Io
@@ -56,10 +66,14 @@ class Exchange:
         self.instruments = instruments
         self.clearing = Clearing(instruments, strict_stocks)
         self.on_settled: Callable[[SettledDay], None] = lambda day: None
+        self.on_new_day: list[Callable[[], None]] = []
         self._io = io
         self._ack_delay_ns = ack_delay_ns
         self._state = ExchangeState(self.clearing)
         self._working = WorkingOrders(io, self._state, instruments)
+        self.amendments = Amendments(self._state, self._working, self.clearing, instruments)
+        self.gateway = OrderGateway(io, self._state, self._working.record, self._take)
+        self.speaking: dict[str, int] = {}  # by account: the login whose bytes are being read
         self._namers: dict[str, Callable[[int], str]] = {}
         self._due_ns: OrderedDict[Key, int] = OrderedDict()  # of acknowledgements
 
@@ -87,12 +101,18 @@ class Exchange:
         self._working.listeners[account] = listener
         self._namers[account] = name_outsider
 
-    def note_login(self, account: str, centre: str, peer: str) -> None:
-        self._working.record(LoggedIn(account, self._login(account) + 1, centre, peer))
+    def note_login(self, account: str, centre: str, peer: str, *, beside: bool = False) -> int:
+        """Returns the login's number."""
+        latest = self._state.logins.get(account)
+        number = self.speaking[account] = latest.number + 1 if latest else 1
+        self._working.record(LoggedIn(account, number, centre, peer, beside))
+        return number
 
     def order(self, account: str, order_id: str) -> SimOrder | None:
-        """An order's status, open or ended."""
+        """An order's status, open or ended, by any of its ids. None while it is in the gateway."""
         key = account, order_id
+        if key in self._state.first_ids:
+            key = account, self._state.first_ids[key]
         return self._state.open.get(key) or self._state.ended.get(key)
 
     def orders(self, account: str) -> list[SimOrder]:
@@ -113,7 +133,7 @@ class Exchange:
         return matcher.book if matcher else None
 
     def submit(self, account: str, order_id: str, terms: Terms) -> None:
-        self._take([SimOrder(account, order_id, 0, terms)])
+        self._bring([SimOrder(account, order_id, 0, terms)])
 
     def submit_quote(
         self, account: str, bid_id: str, bid_terms: Terms, ask_id: str, ask_terms: Terms
@@ -121,7 +141,7 @@ class Exchange:
         """Both sides are taken or neither is. Cancelling either ends both."""
         bid = SimOrder(account, bid_id, 0, bid_terms, partner=ask_id)
         ask = SimOrder(account, ask_id, 0, ask_terms, partner=bid_id)
-        self._take([bid, ask], quote_problem(bid_terms, ask_terms))
+        self._bring([bid, ask], quote_problem(bid_terms, ask_terms))
 
     def submit_outside(
         self, account: str, terms: Terms, origin: Origin = Origin.OUTSIDE
@@ -188,6 +208,10 @@ class Exchange:
         self.cancel(*order.key)
         self._working.record(Forgotten(*order.key))
 
+    def purge(self, account: str) -> None:
+        """Forgets every order that has ended."""
+        self._working.record(Purged(account))
+
     # For the simulator actor.
 
     def open_account(self, account: str, cash: int, lots: Iterable[Lot] = ()) -> None:
@@ -203,6 +227,7 @@ class Exchange:
                 self._due_ns[key] = self._io.now_ns + self._ack_delay_ns
             else:
                 self._working.restore(order)
+        self.gateway.start()
         self._admit_due()
 
     def begin_day(self, market_day: Day) -> None:
@@ -242,18 +267,28 @@ class Exchange:
     def snapshot(self) -> Iterator[Tagged]:
         return self._state.snapshot()
 
-    def _take(self, orders: list[SimOrder], problem: str = "") -> None:
+    def _bring(self, orders: Sequence[SimOrder], problem: str = "") -> None:
+        """A client's orders, which go through the broker's gateway."""
+        account = orders[0].account
+        login = self.speaking.get(account, 0)
+        if self.gateway.is_slow(account) and all(fits_journal(each.terms) for each in orders):
+            self.gateway.hold(orders, problem, login)
+        else:
+            self._take(orders, problem, login)
+
+    def _take(
+        self, orders: Sequence[SimOrder], problem: str = "", login: int = 0, queued_wall_ns: int = 0
+    ) -> None:
         """All of them or none."""
         taken = []
         for order in orders:
             terms, first = order.terms, self.order(*order.key)
             problem = problem or self._problem(order)
-            if max(abs(terms.quantity), abs(terms.price), abs(terms.stop_price)) >= 2**63:
-                terms = replace(terms, quantity=0, price=0, stop_price=0)  # too large to journal
+            if not fits_journal(terms):
+                terms = replace(terms, quantity=0, price=0, stop_price=0)
                 problem = "a number is out of range"
             numbered = replace(order, number=self._state.totals.orders + 1, terms=terms)
-            login = self._login(order.account) if order.origin is Origin.CLIENT else 0
-            self._working.record(Received(numbered, first is not None, login))
+            self._working.record(Received(numbered, first is not None, login, queued_wall_ns))
             self._io.count("orders")
             if first:
                 self._io.warn("order_repeated", f"{order.account} sent order {order.id} again")
@@ -267,10 +302,6 @@ class Exchange:
             else:
                 self._due_ns[order.key] = self._io.now_ns + self._ack_delay_ns
         self._admit_due()
-
-    def _login(self, account: str) -> int:
-        latest = self._state.logins.get(account)
-        return latest.number if latest else 0
 
     def _problem(self, order: SimOrder) -> str:
         if self.closed:
@@ -294,7 +325,9 @@ class Exchange:
             self._working.admit(order)
 
     def _admitted(self, account: str, order_id: str) -> SimOrder | None:
-        while (account, order_id) in self._due_ns:  # a request never overtakes its order
+        """A request that acts on an order never overtakes it."""
+        self.gateway.release_through(account, order_id)
+        while (account, order_id) in self._due_ns:
             self._admit_next()
         return self.order(account, order_id)
 
@@ -329,8 +362,11 @@ class Exchange:
             )
         )
         self._io.roll_day(trading_day)
+        for listener in self.on_new_day if totals.trading_day else ():
+            listener()
 
     def _settle(self) -> None:
+        self.gateway.release_all()  # no order crosses into another day
         if self.closed:
             return
         exercises = []

@@ -30,6 +30,11 @@ class SimOrder(Data, frozen=True):
     triggered: bool = False  # a stop order whose price has been reached
     suspended: bool = False  # open, but out of the market
     pegged_price: int = 0  # the limit that a pegged order was given
+    aliases: tuple[str, ...] = ()  # the ids that it was replaced under, oldest first
+
+    @property
+    def latest_id(self) -> str:
+        return self.aliases[-1] if self.aliases else self.id
 
     @property
     def key(self) -> tuple[str, str]:
@@ -58,15 +63,33 @@ class Received(Tagged, frozen=True):
     order: SimOrder
     repeated: bool = False  # its id had been used, so it was turned away
     login: int = 0  # the number of the LoggedIn that it came by; 0 for an outside order
+    queued_wall_ns: int = 0  # when the broker got it, if it then waited in the gateway until now
+
+
+class Queued(Tagged, frozen=True):
+    """An order, or both sides of a quote, waits in the broker's gateway. Also in snapshots."""
+
+    orders: tuple[SimOrder, ...]  # not yet numbered
+    problem: str  # for which they will be rejected
+    login: int
+    wall_ns: int
+    delay_ns: int
+
+
+class Dequeued(Tagged, frozen=True):
+    """The account's oldest Queued has left the gateway. Its Received follows."""
+
+    account: str
 
 
 class LoggedIn(Tagged, frozen=True):
-    """From here on, the account's orders come by this connection alone. Also in snapshots."""
+    """A connection may bring orders. It is the only one, unless `beside`. Also in snapshots."""
 
     account: str
     number: int  # counts from 1 for each account
     centre: str
     peer: str  # the client's address
+    beside: bool = False  # an earlier login lives on
 
 
 class Forgotten(Tagged, frozen=True):
@@ -74,6 +97,12 @@ class Forgotten(Tagged, frozen=True):
 
     account: str
     id: str
+
+
+class Purged(Tagged, frozen=True):
+    """As Forgotten, for all of the account's ended orders."""
+
+    account: str
 
 
 class Event(StrEnum):
@@ -85,6 +114,20 @@ class Event(StrEnum):
     EXPIRED = "expired"
     SUSPENDED = "suspended"
     ACTIVATED = "activated"
+    BUSTED = "busted"
+    CORRECTED = "corrected"
+    RESTATED = "restated"
+    REPLACED = "replaced"  # the order keeps its `id` here, and gains an alias
+
+
+class Amendment(Data, frozen=True):
+    """The old values of what the broker has changed. The Execution that bears it has the new."""
+
+    before: SimOrder
+    trade: int = 0  # the number of the TRADED execution that is busted or corrected
+    refers_to: int = 0  # that number, or the one of the trade's last correction
+    quantity: int = 0  # of the trade until now
+    price: int = 0
 
 
 class Execution(Tagged, frozen=True):
@@ -94,12 +137,14 @@ class Execution(Tagged, frozen=True):
     event: Event
     order: SimOrder  # afterwards
     market_time: MarketTime
-    quantity: int = 0  # of a trade
+    quantity: int = 0  # of a trade, or what a corrected one now has; 0 for a bust
     price: int = 0
     counterparty: str = ""  # the other side's account; empty for the replayed market
     cancel_id: str = ""  # the client's id for a request to cancel, suspend or activate
     # Of a combination's trade. Only the first leg moves `order.filled`, and it is reported last.
     leg: Leg | None = None
+    amendment: Amendment | None = None  # of BUSTED, CORRECTED, RESTATED and REPLACED
+    corrected_by: int = 0  # of a trade as the clearing now holds it: the last correction's number
 
     @property
     def symbol(self) -> str:
@@ -120,6 +165,7 @@ class RememberedTrade(Tagged, frozen=True):
     """In snapshots only."""
 
     trade: Execution
+    settled: bool = False  # the market has closed, and the account's Opened includes it
 
 
 class Opened(Tagged, frozen=True):

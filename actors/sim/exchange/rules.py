@@ -29,6 +29,10 @@ def may_rest(terms: Terms) -> bool:
     return has_limit(terms) and terms.time_in_force is TimeInForce.DAY
 
 
+def fits_journal(terms: Terms) -> bool:
+    return max(abs(terms.quantity), abs(terms.price), abs(terms.stop_price)) < 2**63
+
+
 def terms_problem(terms: Terms, instruments: Mapping[str, Instrument]) -> str:
     if terms.legs and (problem := _combination_problem(terms)):
         return problem

@@ -1,6 +1,6 @@
 """The exchange's state. Every change is a journalled fact, applied alike live and at a restart."""
 
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict, deque
 from collections.abc import Iterator
 from typing import Final
 
@@ -8,11 +8,14 @@ from msgspec.structs import replace
 
 from actors.sim.exchange.clearing.house import Clearing
 from actors.sim.exchange.facts import (
+    Dequeued,
     Event,
     Execution,
     Forgotten,
     LoggedIn,
     Opened,
+    Purged,
+    Queued,
     Received,
     Remembered,
     RememberedTrade,
@@ -41,6 +44,9 @@ FACTS: Final = (
     SettlementPrices,
     LoggedIn,
     Forgotten,
+    Purged,
+    Queued,
+    Dequeued,
 )
 
 
@@ -52,6 +58,8 @@ class ExchangeState:
         # Stops and combinations, which wait outside the books for the market to come to them.
         self.watching: dict[Key, SimOrder] = {}
         self.logins: dict[str, LoggedIn] = {}  # the latest, by account
+        self.first_ids: dict[Key, str] = {}  # of replaced orders, by account and alias
+        self.queued: defaultdict[str, deque[Queued]] = defaultdict(deque)  # by account
         self._clearing = clearing
 
     def apply(self, fact: Tagged) -> None:
@@ -66,14 +74,25 @@ class ExchangeState:
             # The settlement itself removes exercised options.
             if fact.event is Event.TRADED and not fact.order.terms.is_exercise:
                 self._book(fact)
+            elif fact.amendment and fact.amendment.trade:
+                self._clearing.amend(fact, self.totals.trading_day)
         elif isinstance(fact, Remembered):
             self._keep(fact.order)
+        elif isinstance(fact, RememberedTrade) and fact.settled:
+            self._clearing.account(fact.trade.order.account).settled_executions.append(fact.trade)
         elif isinstance(fact, RememberedTrade):
             self._book(fact.trade)
         elif isinstance(fact, LoggedIn):
             self.logins[fact.account] = fact
         elif isinstance(fact, Forgotten):
-            self.ended.pop((fact.account, fact.id), None)
+            self._drop((fact.account, fact.id))
+        elif isinstance(fact, Purged):
+            for key in [key for key in self.ended if key[0] == fact.account]:
+                self._drop(key)
+        elif isinstance(fact, Queued):
+            self.queued[fact.orders[0].account].append(fact)
+        elif isinstance(fact, Dequeued):
+            self.queued[fact.account].popleft()
         elif isinstance(fact, Totals):
             self.totals = fact
         elif isinstance(fact, Opened | SettlementPrices):
@@ -82,25 +101,36 @@ class ExchangeState:
     def snapshot(self) -> Iterator[Tagged]:
         yield self.totals
         yield from self.logins.values()
-        yield from self._clearing.snapshot()
+        yield from self._clearing.snapshot(closed=self.totals.closed)
         yield from map(Remembered, (*self.ended.values(), *self.open.values()))
+        for queue in self.queued.values():
+            yield from queue
 
     def _book(self, trade: Execution) -> None:
         self._clearing.account(trade.order.account).book(trade, self.totals.trading_day)
 
     def _keep(self, order: SimOrder) -> None:
         self._clearing.track(order)
+        key = order.key
+        for alias in order.aliases:
+            self.first_ids[order.account, alias] = order.id
         if waits_outside(order) and order.state is OrderState.WORKING and not order.suspended:
-            self.watching[order.key] = order
+            self.watching[key] = order
         else:
-            self.watching.pop(order.key, None)
+            self.watching.pop(key, None)
         if order.is_open:
-            self.open[order.key] = order
+            self.open[key] = order
+            self.ended.pop(key, None)  # a bust can bring it back
             return
-        self.open.pop(order.key, None)
-        self.ended[order.key] = order
+        self.open.pop(key, None)
+        self.ended[key] = order
         while self._has_too_many_ended():
-            self.ended.popitem(last=False)
+            self._drop(next(iter(self.ended)))
+
+    def _drop(self, key: Key) -> None:
+        if order := self.ended.pop(key, None):
+            for alias in order.aliases:
+                self.first_ids.pop((order.account, alias), None)
 
     def _has_too_many_ended(self) -> bool:
         return len(self.ended) > MAX_ENDED_ORDERS or (

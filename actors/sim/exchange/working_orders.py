@@ -117,6 +117,14 @@ class WorkingOrders:
     def announce(self, event: Event, order: SimOrder, cancel_id: str = "") -> None:
         self._execute(replace(self._execution(event, order), cancel_id=cancel_id))
 
+    def amend(self, change: Execution, before: SimOrder) -> None:
+        """An order keeps its place in the queue, unless it grows or its price moves."""
+        order = change.order
+        self._execute(change)
+        if order.is_open and (order.leaves > before.leaves or order.limit != before.limit):
+            self.matchers[order.terms.symbol].reduce(order.key, order.terms.side, 0)
+            self.restore(order)
+
     def _hit(self, key: Key, leg: Leg, match: Match) -> None:
         if match.resting:
             self._trade(match.resting, match, counterparty=key[0])

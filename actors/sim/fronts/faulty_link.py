@@ -15,12 +15,16 @@ MAX_HELD_BYTES: Final = 16 << 20
 class FaultyLink:
     """The handler of the client's link. The front gets `inner` in its place."""
 
-    def __init__(self, io: Io, outer: Link, centre: str, accept: Accept) -> None:
+    def __init__(
+        self, io: Io, outer: Link, centre: str, accept: Accept, on_speak: Callable[[int], None]
+    ) -> None:
         self.centre = centre
+        self.login = 0  # its number at the exchange, once it may bring orders
         self.delay_ns = 0  # each way
         self.inner = Link(self._on_front_change, outer.address)
         self._io = io
         self._outer = outer
+        self._on_speak = on_speak
         self._stalled_until_ns = 0
         self._held: deque[tuple[int, int, Callable[[], None]]] = deque()  # when, bytes, what
         self._held_bytes = 0
@@ -50,10 +54,15 @@ class FaultyLink:
 
     def on_bytes(self, data: bytes) -> None:
         self.inner.unsent_bytes = self._outer.unsent_bytes
-        self._pass(partial(self.inner.received, data), len(data))
+        self._pass(partial(self._deliver, data), len(data))
 
     def on_closed(self, reason: str) -> None:
         self._pass(partial(self.inner.lost, reason))
+
+    def _deliver(self, data: bytes) -> None:
+        if self.login:
+            self._on_speak(self.login)
+        self.inner.received(data)
 
     def _on_front_change(self, inner: Link) -> None:
         if data := inner.take_written():

@@ -4,10 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar
 
+from msgspec.structs import replace
+
 from actors.sim.exchange.exchange import Exchange, outside_id
-from actors.sim.exchange.facts import Execution
+from actors.sim.exchange.facts import Event, Execution
 from actors.sim.fronts.logins import Logins
-from runtime.core.actor import Io
+from actors.sim.fronts.manners import Manners
+from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler
 from runtime.model.base import Tagged
@@ -25,10 +28,16 @@ class Front(ABC):
 
     Centres and link faults are up to `self.logins`, which a front asks before it grants a login.
     All fronts share the simulator's Io, so timer keys must include the venue.
+
+    Of its `manners`, the base sees to the gateway's delay, to purging the exchange's orders and to
+    granting a second login. A front refuses what it `lacks`, asks `next_times_out` about each
+    order, writes `forget_yesterday`, and serves every one of `logins.holders()`.
     """
 
     # Every type that this front records.
     facts: ClassVar[tuple[type[FrontFact], ...]] = ()
+    # The amendments that the protocol has a message for. No other reaches `on_execution`.
+    amendments: ClassVar[tuple[Event, ...]] = ()
 
     def __init__(self, config: Config, venue: str, io: Io, exchange: Exchange) -> None:
         self.config = config
@@ -37,6 +46,26 @@ class Front(ABC):
         self.exchange = exchange
         self.logins = Logins(io, venue, exchange, self.accept)
         exchange.attach(venue, self.on_execution, self.outside_id)
+        exchange.on_new_day.append(self._on_new_day)
+        self._manners = Manners()
+
+    @property
+    def manners(self) -> Manners:
+        return self._manners
+
+    @manners.setter
+    def manners(self, manners: Manners) -> None:
+        self._manners = manners
+        self.logins.second_login = manners.second_login
+        self.exchange.gateway.delays_ns[self.venue] = int(manners.gateway_delay_seconds * SECOND_NS)
+
+    def next_times_out(self) -> bool:
+        """Whether the order in hand is taken, but gets a timeout error or no answer. Ask once."""
+        if not self._manners.times_out:
+            return False
+        self._manners = replace(self._manners, times_out=self._manners.times_out - 1)
+        self.io.info("order_timed_out", venue=self.venue)
+        return True
 
     @abstractmethod
     def accept(self, link: Link) -> LinkHandler:
@@ -49,6 +78,9 @@ class Front(ABC):
     @abstractmethod
     def lose_tail(self, reports: int) -> None:
         """Forgets the last reports, and numbers on from before them. No client is connected."""
+
+    def forget_yesterday(self) -> None:  # noqa: B027
+        """A day has begun, and the exchange has purged the orders. Drops sessions and replays."""
 
     def on_book(self, book: Book) -> None:  # noqa: B027
         """The market of an instrument that no gateway carries has changed."""
@@ -68,3 +100,8 @@ class Front(ABC):
 
     def start(self) -> None:  # noqa: B027
         """Recovery is complete."""
+
+    def _on_new_day(self) -> None:
+        if self._manners.forgets_yesterday:
+            self.exchange.purge(self.venue)
+            self.forget_yesterday()

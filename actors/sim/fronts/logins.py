@@ -1,19 +1,21 @@
-"""The ways in to one account, whatever its protocol: data centres, and the one-login rule."""
+"""The ways in to one account, whatever its protocol: data centres, and who may log in."""
 
 from functools import partial
 from typing import Final
 
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.fronts.faulty_link import FaultyLink
+from actors.sim.fronts.manners import SecondLogin
 from runtime.core.actor import Io
 from runtime.core.links import Accept, Link
 
 MAX_CONNECTIONS: Final = 64
+MAX_LOGINS: Final = 4  # side by side, where that is allowed; one more displaces the oldest
 
 
 class Logins:
     def __init__(self, io: Io, venue: str, exchange: Exchange, accept: Accept) -> None:
-        self.displace = True  # whether a second login ends the first, or is refused
+        self.second_login: SecondLogin = "displace"
         self.centres: dict[str, tuple[str, str]] = {}  # the listener's name and address
         self.down: set[str] = set()
         self._io = io
@@ -21,11 +23,15 @@ class Logins:
         self._exchange = exchange
         self._accept = accept
         self._links: list[FaultyLink] = []
-        self._logins: dict[str, Link] = {}  # by flow
+        self._logins: dict[str, list[Link]] = {}  # by flow, oldest first
 
     @property
     def links(self) -> list[FaultyLink]:
         return [faulty for faulty in self._links if not faulty.inner.closed]
+
+    def holders(self, flow: str = "") -> list[Link]:
+        """The links that are logged in, oldest first. Each may bring orders, and hears reports."""
+        return [link for link in self._logins.get(flow, ()) if not link.closed]
 
     def open(self, centre: str, listener: str, address: str) -> None:
         self.centres[centre] = listener, address
@@ -53,28 +59,37 @@ class Logins:
         The handler of a displaced link hears on_closed, and after that nothing. A protocol with
         several connections to an account names each but the one that brings the orders.
         """
-        holder = self._logins.get(flow)
-        if holder and holder is not link and not holder.closed:
-            if not self.displace:
-                self._io.info("login_refused", "the account is logged in", venue=self._venue)
-                return False
+        others = [holder for holder in self.holders(flow) if holder is not link]
+        if others and self.second_login == "refuse":
+            self._io.info("login_refused", "the account is logged in", venue=self._venue)
+            return False
+        while len(others) >= (MAX_LOGINS if self.second_login == "allow" else 1):
+            holder = others.pop(0)
             self._io.info("login_displaced", venue=self._venue, peer=holder.address)
             holder.close()
             if holder.handler:
                 holder.handler.on_closed("another login has taken its place")
-        self._logins[flow] = link
+        self._logins[flow] = [*others, link]
         if not flow:
-            centre = next((each.centre for each in self._links if each.inner is link), "")
-            self._exchange.note_login(self._venue, centre, link.address)
+            faulty = next((each for each in self._links if each.inner is link), None)
+            number = self._exchange.note_login(
+                self._venue, faulty.centre if faulty else "", link.address, beside=bool(others)
+            )
+            if faulty:
+                faulty.login = number
         return True
+
+    def _on_speak(self, login: int) -> None:
+        self._exchange.speaking[self._venue] = login
 
     def _let_in(self, centre: str, link: Link) -> FaultyLink:
         self._links = [faulty for faulty in self._links if not faulty.is_over]
         if len(self._links) >= MAX_CONNECTIONS:
-            oldest = next(p for p in self._links if p.inner not in self._logins.values())
+            logged_in = [link for links in self._logins.values() for link in links]
+            oldest = next(each for each in self._links if each.inner not in logged_in)
             self._io.info("connection_evicted", "too many are open", venue=self._venue)
             oldest.cut()
-        faulty = FaultyLink(self._io, link, centre, self._accept)
+        faulty = FaultyLink(self._io, link, centre, self._accept, self._on_speak)
         self._links.append(faulty)
         if centre in self.down:  # it was on its way in
             faulty.cut()

@@ -49,9 +49,10 @@ class Account:
         self.opened = opened
         self.cash = opened.balance + opened.deposits  # all but the profit of open lots
         self.executions: list[Execution] = []
-        self.settled_executions: list[Execution] = []  # of the day before; no snapshot keeps them
+        self.settled_executions: list[Execution] = []  # of the day before
         self.trades: list[SettledTrade] = []
         self.closed: list[ClosedLot] = []
+        self.overclosed = 0  # how much was closed without being held
         self._instrument = instrument
         self._previous_price = previous_price
         self._lots: dict[LotKey, deque[Lot]] = {}
@@ -94,6 +95,7 @@ class Account:
                 fee += instrument.fee(side, offset, price, quantity)
                 closed += (self._close(lot, key.today, trade) for lot in lots)
                 left -= quantity
+            self.overclosed += 0 if stock else left
         if left:
             lot = Lot(trade.symbol, side, terms.hedge, left, price, trading_day, trade.number)
             self._add(lot, today=True)
@@ -122,6 +124,19 @@ class Account:
         self.executions.append(trade)
         self.trades.append(settled)
         self.closed += closed
+
+    def amended(self, change: Execution, trading_day: int) -> "Account":
+        """The day booked afresh, as if the busted or corrected trade had always been so."""
+        account = Account(self.opened, self._instrument, self._previous_price)
+        for trade in self.executions:
+            if change.amendment is None or trade.number != change.amendment.trade:
+                account.book(trade, trading_day)
+            elif change.quantity:
+                corrected = replace(
+                    trade, quantity=change.quantity, price=change.price, corrected_by=change.number
+                )
+                account.book(corrected, trading_day)
+        return account
 
     def take(self, key: LotKey, quantity: int) -> list[Lot]:
         """Removes up to that much, oldest first."""

@@ -2,13 +2,13 @@
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Final
 
 from actors.sim.exchange.clearing.account import Account, LotKey, closable, margin
 from actors.sim.exchange.clearing.day import Exercise, Lot, SettledDay
 from actors.sim.exchange.clearing.statement import statement_text
-from actors.sim.exchange.facts import Opened, RememberedTrade, SettlementPrices, SimOrder
+from actors.sim.exchange.facts import Execution, Opened, RememberedTrade, SettlementPrices, SimOrder
 from actors.sim.exchange.rules import EXERCISES, MAX_QUANTITY, legs_of
 from runtime.model.accounts import Funds, Holding
 from runtime.model.base import Tagged
@@ -120,6 +120,24 @@ class Clearing:
             )
         return ""
 
+    def amendment_problem(self, change: Execution, trading_day: int) -> str:
+        """Why the account's lots would no longer cover its closing trades and orders."""
+        order = change.order
+        books = self.account(order.account)
+        amended = books.amended(change, trading_day)
+        if amended.overclosed > books.overclosed:
+            return "more lots would have been closed than were held"
+        orders = (self._orders[order.account] | {order.id: order}).values()
+        for each in orders:
+            keys = self._keys(each.terms, Leg(order.terms.symbol, each.terms.side))
+            if keys and each.is_open and self._spare(amended, orders, keys) < 0:
+                return "open orders would close more lots than are held"
+        return ""
+
+    def amend(self, change: Execution, trading_day: int) -> None:
+        name = change.order.account
+        self._accounts[name] = self.account(name).amended(change, trading_day)
+
     def settle(
         self, trading_day: int, exercises: list[SimOrder]
     ) -> tuple[list[SettledDay], list[Tagged]]:
@@ -150,11 +168,13 @@ class Clearing:
         else:
             self._previous_prices.update(fact.prices)
 
-    def snapshot(self) -> Iterator[Tagged]:
+    def snapshot(self, *, closed: bool) -> Iterator[Tagged]:
         yield SettlementPrices(self._previous_prices)
         for account in self._accounts.values():
             yield account.opened
             yield from map(RememberedTrade, account.executions)
+            for trade in account.settled_executions if closed else ():
+                yield RememberedTrade(trade, settled=True)
 
     def _settle(
         self, name: str, trading_day: int, prices: dict[str, int], requests: list[SimOrder]
@@ -198,10 +218,12 @@ class Clearing:
         return [] if offset is Offset.OPEN else closable(instrument, leg.side, offset, terms.hedge)
 
     def _free(self, account: str, keys: list[LotKey]) -> int:
-        """What these hold beyond the claims of open orders."""
-        books = self.account(account)
+        return max(self._spare(self.account(account), self._orders[account].values(), keys), 0)
+
+    def _spare(self, books: Account, orders: Iterable[SimOrder], keys: list[LotKey]) -> int:
+        """What these hold beyond the claims of the orders."""
         claims: Counter[tuple[LotKey, ...]] = Counter()
-        for order in self._orders[account].values():
+        for order in orders:
             for leg in legs_of(order.terms):
                 claims[tuple(self._keys(order.terms, leg))] += order.leaves
         # A claim on either day's lots takes yesterday's first, as its trade will.
@@ -209,7 +231,7 @@ class Clearing:
         old, new = (books.held(key) - claims[key,] for key in both)
         from_old = min(old, claims[both])
         free = {both[0]: old - from_old, both[1]: new - (claims[both] - from_old)}
-        return max(sum(free[key] for key in keys), 0)
+        return sum(free[key] for key in keys)
 
     def _cost(self, terms: Terms, quantity: int) -> int:
         """The funds that an order freezes. Closing freezes none, so it is always possible."""

@@ -1,6 +1,7 @@
 """The simulated exchange as a JR/T 0087 futures broker."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Final
 
 from msgspec.structs import replace
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.facts import Event, Execution
 from actors.sim.fronts.fix import FixFront
+from actors.sim.fronts.fix_reports import describe
 from actors.sim.fronts.front import FrontFact
 from actors.sim.fronts.jrt.answers import Answers, RefusalError
 from actors.venues.fix import tags
@@ -15,6 +17,7 @@ from actors.venues.fix.codec import Field, FixMessage, parse_count, plain_text
 from actors.venues.fix.jrt import codes, messages
 from actors.venues.fix.jrt.messages import BROKER_PREFIX, TAG, Layout, Values
 from actors.venues.fix.jrt.venue import identity, read_customer_password
+from actors.venues.fix.session import Session
 from actors.venues.fix.settings import FixSettings
 from actors.venues.fix.tags import MsgType
 from runtime.core.actor import Io
@@ -33,8 +36,19 @@ class JrtDay(FrontFact, frozen=True):
     confirmed: tuple[str, ...] = ()  # exchanges whose statement the customer has accepted
 
 
+@dataclass
+class _Customer:
+    """A customer's login, inside one session."""
+
+    subscribed: set[str] = field(default_factory=set)
+    last_replies: dict[str, tuple[Layout, list[Values]]] = field(
+        default_factory=dict
+    )  # by gap type
+
+
 class JrtFront(FixFront):
     facts = (*FixFront.facts, JrtDay)
+    amendments = ()  # the standard has no ExecTransType, and no ExecType for a change of terms
     dialect = codes.JRT
 
     def __init__(self, config: Config, venue: str, io: Io, exchange: Exchange) -> None:
@@ -56,11 +70,17 @@ class JrtFront(FixFront):
             messages.MARKET_DATA.type: self._market_data,
             messages.GAP.type: self._resend_parts,
         }
-        self._logged_in = False
-        self._subscribed: set[str] = set()
-        self._last_replies: dict[str, tuple[Layout, list[Values]]] = {}  # by GapMessageType
+        self._customers: dict[Session, _Customer] = {}
         self._state = JrtDay(venue)
         self._pushes = 0
+
+    @property
+    def _logged_in(self) -> bool:
+        return self._sessions.current in self._customers
+
+    @property
+    def _customer(self) -> _Customer:
+        return self._customers[self._sessions.current]
 
     def recover(self, fact: FrontFact) -> None:
         if isinstance(fact, JrtDay):
@@ -80,7 +100,10 @@ class JrtFront(FixFront):
         super().on_execution(execution)
 
     def on_book(self, book: Book) -> None:
-        if book.symbol in self._subscribed:
+        for session, customer in self._customers.items():
+            if book.symbol not in customer.subscribed:
+                continue
+            self._sessions.current = session
             push = {"MDReqID": self._push_id(), "SubscriptionRequestType": codes.SUBSCRIBE}
             self._write(messages.QUOTE, {**push, **self._answers.quote(book)})
 
@@ -89,7 +112,7 @@ class JrtFront(FixFront):
         self._write(messages.NOTICE, notice, keep=True)
 
     def on_offline(self, reason: str, refused: bool) -> None:
-        self._forget_login()
+        self._customers.pop(self._sessions.current, None)
         super().on_offline(reason, refused)
 
     def on_fix(self, message: FixMessage) -> None:
@@ -120,7 +143,7 @@ class JrtFront(FixFront):
     def _write(self, layout: Layout, values: Values, *, keep: bool = False) -> None:
         suffix = self._symbols.suffix(values.get("SecurityExchange", ""))
         usual = {"UserRespType": messages.ACCEPTED, **identity(self._settings, suffix)}
-        self._session.send(layout.type, layout.encode({**usual, **values}), keep=keep)
+        self._sessions.send(layout.type, layout.encode({**usual, **values}), keep=keep)
 
     def _answer(self, layout: Layout, reply: Layout, request: FixMessage) -> None:
         asked = {name: plain_text(text) for name, text in layout.decode(request).items()}
@@ -144,24 +167,19 @@ class JrtFront(FixFront):
                 | {"NextFlag": "Y" if number < total else "N"}
                 for number, part in enumerate(parts or [echo], 1)
             ]
-            self._last_replies[reply.gap_type] = reply, parts
+            self._customer.last_replies[reply.gap_type] = reply, parts
         for part in parts:
             self._write(reply, part)
 
     def _log_in(self, request: FixMessage) -> list[Values]:
         if request.get(TAG["LogonPasswd"]) != self._passwords[codes.PASSWORD_TYPES["trading"]]:
             raise RefusalError(2, "密码错误 (wrong password)")
-        self._logged_in = True
+        self._customers.setdefault(self._sessions.current, _Customer())
         return [{"LogonStatus": 0, "AccountName": "模拟客户"}]
 
     def _log_out(self, request: FixMessage) -> list[Values]:
-        self._forget_login()
+        del self._customers[self._sessions.current]
         return [{"LogonStatus": 1}]
-
-    def _forget_login(self) -> None:
-        self._logged_in = False
-        self._subscribed.clear()
-        self._last_replies.clear()
 
     def _change_password(self, request: FixMessage) -> list[Values]:
         kind = request.get(TAG["PassWdType"])
@@ -173,11 +191,13 @@ class JrtFront(FixFront):
         return [{}]
 
     def _list_orders(self, request: FixMessage) -> list[Values]:
+        if "list" in self.manners.lacks:
+            raise RefusalError(_OTHER_REASON, "不支持此查询 (this query is not offered)")
         if request.get(TAG["AllOrdStatReqType"]) != codes.CURRENT:
             raise RefusalError(2, "the simulator keeps no history")
         first, wanted = self._today().first_order, request.get(tags.SECURITY_EXCHANGE)
         return [
-            messages.named(self._describe(order, "I")) | {"ClOrdID": order.id, "Text": ""}
+            messages.named(describe(order, self._symbols, "I")) | {"ClOrdID": order.id, "Text": ""}
             for order in self.exchange.orders(self.venue)
             if order.is_open or 0 < first <= order.number
             if wanted in ("", self._symbols.exchange_code(split_symbol(order.terms.symbol)[1]))
@@ -207,19 +227,19 @@ class JrtFront(FixFront):
         symbols = [instrument.symbol for instrument in self._answers.futures(request, 2)]
         kind = request.get(TAG["SubscriptionRequestType"])
         if kind == codes.UNSUBSCRIBE:
-            self._subscribed.difference_update(symbols)
+            self._customer.subscribed.difference_update(symbols)
             return [{}]
         if kind not in (codes.SUBSCRIBE, codes.SNAPSHOT):
             raise RefusalError(1, "no such kind of subscription")
         quotes = [self._answers.quote(book) for s in symbols if (book := self.exchange.book(s))]
         if kind == codes.SUBSCRIBE:
-            self._subscribed.update(symbols)
+            self._customer.subscribed.update(symbols)
         elif not quotes:
             raise RefusalError(_OTHER_REASON, "there is no quote yet")
         return quotes
 
     def _resend_parts(self, request: FixMessage) -> list[Values]:
-        if (last := self._last_replies.get(request.get(TAG["GapMessageType"]))) is None:
+        if (last := self._customer.last_replies.get(request.get(TAG["GapMessageType"]))) is None:
             raise RefusalError(2, "there is no such reply")
         reply, parts = last
         start, end = (request.read(TAG[n], parse_count) for n in ("GapStartNum", "GapEndNum"))

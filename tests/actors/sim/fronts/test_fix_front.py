@@ -117,6 +117,8 @@ def test_with_a_loss_in_each_direction_the_fill_arrives_and_the_order_is_not_res
     assert [type(message) for message in pair.client.told()[-3:]] == [Fill, TradingDay, VenueUp]
     pair.client.reconcile(filled, lost)
     pair.pump()
+    pair.client.advance(5)  # until the second denial
+    pair.pump()
     [fill] = pair.client.told(Fill)
     assert (fill.order_id, fill.quantity, fill.market_time) == ("filled", 300, 20180903093000000)
     assert pair.client.states()[-2:] == [OrderState.FILLED, OrderState.EXPIRED]
