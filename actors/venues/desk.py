@@ -216,6 +216,10 @@ class Desk:
             self._due_ns.pop(order.id, None)
             self._recheck_ns.setdefault(order.id, _AT_ONCE)
 
+    def dispute(self, order_id: str, difference: object) -> None:
+        """The venue shows something of an order that no limit has allowed for. It halts."""
+        self._io.send(RISK, Disputed(order_id, str(difference)))
+
     def query_goes_on(self) -> None:
         """A long answer is still coming, so its time starts again."""
         if self._query_due_ns is not None:
