@@ -5,10 +5,11 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from actors.risk.ledger.facts import FACTS, Amended, Booked
+from actors.risk.ledger.facts import FACTS, Adjusted, Amended, Booked
 from actors.risk.ledger.ledger import Ledger
 from actors.risk.limits.counters.counters import Counters
 from actors.risk.limits.rulebook import Rulebook
+from actors.risk.operator.adjust.adjuster import ACTIONS, Adjuster
 from actors.risk.operator.latency import Latency
 from actors.risk.operator.overview import Overview
 from actors.risk.operator.requests import Operator, OperatorRequest
@@ -42,7 +43,7 @@ class RiskActor(Actor):
         *FACTS, *Rulebook.facts, *LostRecords.facts,
         Halt, Excused, Carried, Wait, Close, OperatorCancel, OperatorRequest,
     )  # fmt: skip
-    synced_facts = frozenset({Halt, OperatorRequest, Ran})
+    synced_facts = frozenset({Adjusted, Halt, OperatorRequest, Ran})
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
@@ -62,6 +63,9 @@ class RiskActor(Actor):
         )
         self._lost_records = lost_records = LostRecords(config, io, ledger, halts)
         self._unknown_orders = UnknownOrders(io, ledger, gate, halts)
+        self._adjuster = Adjuster(
+            config, io, ledger, gate, self._unknown_orders, self._check_positions
+        )
         ledger.on_change, ledger.on_fill = self._on_change, self._overview.note_fill
         ledger.on_doubt, ledger.on_come_back = halts.halt, lost_records.came_back
         ledger.identify = lost_records.identify
@@ -164,6 +168,8 @@ class RiskActor(Actor):
             more: dict[str, object] = {"halts": self._notices(), "halt_causes": self._halts.rows()}
             more["latency"] = self._latency.summary()
             self.io.reply(request, self._overview.build(states) | more)
+        elif request.action in ACTIONS:
+            self._adjuster.handle(request)
         else:
             self._operator.handle(request)
             self._announce()

@@ -8,6 +8,10 @@ from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Hedge, Order, Side
 from runtime.model.units import NO_PRICE, Price
 
+# These begin the id of an adjustment, and of a fill whose real id is not known.
+ADJUSTMENT_PREFIX: Final = "adj."
+STAND_IN_PREFIXES: Final = ("inferred:", ADJUSTMENT_PREFIX)
+
 
 class Booked(Tagged, frozen=True):
     """A fill, counted. Its quantity leaves out what a status report had already shown."""
@@ -19,6 +23,7 @@ class Booked(Tagged, frozen=True):
     exercise: bool = False  # options exercised or abandoned, which is no trade
     is_late: bool = False  # it traded on an earlier day, so what it opens is yesterday's
     amendment_ids: tuple[str, ...] = ()
+    trading_day: int = 0  # of a late one, where the operator has named it
 
 
 class Amended(Tagged, frozen=True):
@@ -27,6 +32,26 @@ class Amended(Tagged, frozen=True):
     venue: str
     old: Booked
     new: Booked
+
+
+class Voided(Tagged, frozen=True):
+    """For the lists of fills: one that was no longer kept. Holds and Funded take it back."""
+
+    venue: str
+    booked: Booked
+    trading_day: int  # on which it was booked
+
+
+class Adjusted(Tagged, frozen=True):
+    """An operator's correction, for the record. The other facts of its turn carry it out."""
+
+    venue: str
+    id: str
+    kind: str  # order, fill or position
+    reason: str
+    summary: tuple[str, ...]
+    order_id: str = ""
+    set_symbol: str = ""  # the account's position in it was set outright
 
 
 class AmendmentSeen(Tagged, frozen=True):
@@ -113,6 +138,6 @@ class Remembered(Tagged, frozen=True):
 
 Fact = (
     Order | Booked | Amended | TradingDay | Holds | FillsKept | Marked | Funded | Stated | Listed
-    | Remembered | AmendmentSeen
+    | Remembered | AmendmentSeen | Voided | Adjusted
 )  # fmt: skip
 FACTS: Final[tuple[type[Tagged], ...]] = get_args(Fact)

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from actors.risk.ledger import lifecycle, statements
 from actors.risk.ledger.account import Account
-from actors.risk.ledger.facts import Amended, AmendmentSeen, Booked, Fact, Listed
+from actors.risk.ledger.facts import Amended, AmendmentSeen, Booked, Fact, Listed, Voided
 from actors.risk.ledger.halt_causes import HaltCause
 from actors.risk.ledger.marking import Marking, is_of_day
 from actors.risk.ledger.portfolio import NO_MARK
@@ -20,6 +20,7 @@ from runtime.model.messages import (
     AmendmentUpdate,
     FillAmended,
     FillUpdate,
+    Message,
     OrderUpdate,
     Report,
     TradingDay,
@@ -209,15 +210,29 @@ class Ledger:
         self._check_overfill(changed)
         return True
 
-    def book_missed(self, order: Order, fill: Fill, *, is_late: bool) -> None:
+    def book_missed(
+        self, order: Order, fill: Fill, *, is_late: bool, day: int = 0, cause: Cause = Cause.FILL
+    ) -> None:
         """A fill that the venue never reported. If it does after all, that counts for nothing."""
         account = self.accounts[order.venue]
-        self._book(account, lifecycle.with_inferred(order, fill), fill, is_late=is_late)
+        self._book(account, lifecycle.with_inferred(order, fill), fill, cause, is_late, day)
+
+    def correct(self, fact: Fact) -> None:
+        """Part of an operator's adjustment. The venue's last statement is older than that."""
+        self._marking.save(self.accounts[fact.venue])
+        self._write(self.accounts[fact.venue], fact)
+        self._statements.pop(fact.venue, None)
+        if isinstance(fact, Voided):
+            busted = replace(fact.booked, fill=replace(fact.booked.fill, quantity=0))
+            self.on_fill(Amended(fact.venue, fact.booked, busted))
+
+    def tell(self, strategy: str, message: Message) -> None:
+        if strategy in self._strategies:
+            self._io.send(strategy, message)
 
     def write_off(self, order: Order, state: OrderState, reason: str) -> None:
         """Ends an order of unknown fate. The account halts if the venue turns out to have it."""
-        ended = replace(order, state=state, reason=reason, reported_filled=order.filled)
-        self.put(replace(ended, assumed=True, untraceable=False, cancelling=False), Cause.WRITE_OFF)
+        self.put(lifecycle.written_off(order, state, reason), Cause.WRITE_OFF)
 
     def infer_missing_fills(self, venue: str) -> None:
         """After a reconciliation, fills that have not come are lost. The venue's totals stand."""
@@ -307,6 +322,7 @@ class Ledger:
         fill: Fill,
         cause: Cause = Cause.FILL,
         is_late: bool = False,
+        day: int = 0,
     ) -> None:
         terms = order.terms
         if terms.is_exercise:
@@ -320,7 +336,8 @@ class Ledger:
         fee += _minimum_fee_change(account, before, order)
         if order.filled >= order.reported_filled:
             self._average_prices.pop(order.id, None)
-        booked = Booked(account.venue, order.strategy, fill, fee, terms.is_exercise, is_late)
+        venue, strategy = account.venue, order.strategy
+        booked = Booked(venue, strategy, fill, fee, terms.is_exercise, is_late, trading_day=day)
         self._write(account, booked)
         self.on_fill(booked)
         self._change(account, order, cause)

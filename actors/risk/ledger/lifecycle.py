@@ -73,6 +73,11 @@ def was_given_up(order: Order) -> bool:
     return order.assumed or (order.state in _NEVER_TAKEN and not order.venue_order_id)
 
 
+def written_off(order: Order, state: OrderState, reason: str) -> Order:
+    ended = replace(order, state=state, reason=reason, reported_filled=order.filled)
+    return replace(ended, assumed=True, untraceable=False, cancelling=False)
+
+
 def after_amendment(order: Order, old: Fill, new: Fill, report: Report | None) -> Order:
     for fill in (replace(old, quantity=-old.quantity), new):
         if fill.symbol != order.terms.symbol:
