@@ -4,6 +4,7 @@ A step is a generator that yields each request. It is sent the reply, or has a R
 in it. Orders and cancels do not pass through here, so they never wait behind a query.
 """
 
+import re
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Generator
@@ -19,6 +20,14 @@ ReplyT = TypeVar("ReplyT")
 MAX_TRIES: Final = 8
 _FIRST_RETRY_NS: Final = 100 * MILLISECOND_NS
 _LONGEST_RETRY_NS: Final = 800 * MILLISECOND_NS
+_INCONCLUSIVE: Final = re.compile(
+    "超时|内部错误|系统异常|状态未知|结果未知|timed? ?out|internal error", re.IGNORECASE
+)
+
+
+def is_inconclusive(error_text: str) -> bool:
+    """Whether an error says that the venue itself does not know how the request ended."""
+    return bool(_INCONCLUSIVE.search(error_text))
 
 
 class RequestError(ValueError):

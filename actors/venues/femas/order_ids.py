@@ -1,9 +1,15 @@
 """Femas's local ids. Orders and cancels draw on one counter, which only ever grows."""
 
 from collections.abc import Iterator
+from typing import Final
 
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
+
+_WIDTH: Final = 12
+_MOST_DIGITS: Final = 18
+_HEADROOM: Final = 10**9  # numbers left before one more digit would sort below them all
+_SKIP: Final = 1_000_000
 
 
 class FemasNumbered(Tagged, frozen=True):
@@ -21,7 +27,17 @@ class FemasCounter(Tagged, frozen=True):
 
 def spelt(number: int) -> str:
     """The counter compares them as text."""
-    return f"{number:012d}"
+    return f"{number:0{_WIDTH}d}"
+
+
+def _not_below(number: int, highest: str) -> int:
+    """A number whose successors are above `highest`, both as numbers and as text."""
+    number = max(number, int(highest))
+    if spelt(number) < highest:
+        number = int(highest.ljust(len(spelt(number)), "0"))
+    while (digits := len(spelt(number))) < _MOST_DIGITS and 10**digits - number < _HEADROOM:
+        number *= 10
+    return number
 
 
 class OrderIds:
@@ -47,11 +63,14 @@ class OrderIds:
         yield FemasCounter(self.day, self._last)
         yield from self.by_order.values()
 
-    def begin(self, day: int, venue_maximum: int) -> None:
-        self._record(FemasCounter(day, max(self._last, venue_maximum)))
+    def begin(self, day: int, venue_maximum: str) -> None:
+        last = _not_below(self._last, venue_maximum)
+        if last and not self.day:  # a journal that is gone may have more on their way
+            last += _SKIP
+        self._record(FemasCounter(day, last))
 
     def skip(self, amount: int) -> None:
-        self.begin(self.day, self._last + amount)
+        self._record(FemasCounter(self.day, self._last + amount))
 
     def draw(self) -> int:
         self._last += 1

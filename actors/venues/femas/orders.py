@@ -11,6 +11,7 @@ from actors.venues.femas.convert import Route, text
 from actors.venues.femas.order_ids import OrderIds, spelt
 from actors.venues.femas.packets import Callback, Fields, Returned
 from actors.venues.femas.replies import failure
+from actors.venues.requests import is_inconclusive
 from runtime.core.actor import SECOND_NS, Io
 from runtime.model.messages import Report
 from runtime.model.orders import OPEN_STATES, Fill, Hedge, Order, OrderState, Side
@@ -190,13 +191,22 @@ class Orders:
         for order_id in order_ids or self._own(fields):
             if isinstance(packet, Returned):  # it never left, and a later try would be a late order
                 self._desk.report(Report(order_id, OrderState.DENIED, reason=reason))
+            elif is_inconclusive(reason):
+                self._io.warn("order_in_doubt", f"order {order_id} has no clear answer: {reason}")
+                self._desk.ask_about(order_id)
             elif reason:
                 self._reject(order_id, reason, fields)
             elif packet.name.endswith("Accept"):
                 self._io.count("femas_accepted_by_counter")
-            elif self._desk.order(order_id) and (system_id := text(fields, "OrderSysID")):
+            elif (order := self._desk.order(order_id)) and (
+                system_id := text(fields, "OrderSysID")
+            ):
                 self._note(order_id, fields)
-                self._desk.report(Report(order_id, OrderState.WORKING, venue_order_id=system_id))
+                self._desk.report(
+                    Report(
+                        order_id, OrderState.WORKING, venue_order_id=system_id, terms=order.terms
+                    )
+                )
         return bool(asked) or packet.name in _INSERTS
 
     def _reject(self, order_id: str, reason: str, fields: Fields) -> None:

@@ -10,6 +10,7 @@ from actors.venues.femas.connection import Connection
 from actors.venues.femas.orders import Orders
 from actors.venues.femas.packets import Fields
 from actors.venues.femas.replies import ApiRequest, Step
+from actors.venues.requests import is_inconclusive
 from runtime.core.actor import Io
 from runtime.model.accounts import AccountNews, InstrumentList, Statement, VolumeLimit
 from runtime.model.instruments import Instrument, InstrumentKind
@@ -73,7 +74,8 @@ class Reconciler:
         ):
             for row in (yield from self.optional("ReqQryOrderFailed", list)) or ():
                 reason = convert.text(row, "ErrorMsg") or "the counter lists it as failed"
-                listed.update(self._orders.on_failed(row, reason))
+                if not is_inconclusive(reason):
+                    listed.update(self._orders.on_failed(row, reason))
         for row in (yield ApiRequest("ReqQryTrade", {})):
             self._orders.on_trade(row, listed=True)
         return [order.id for order in held if order.id not in listed and self._desk.order(order.id)]
@@ -83,7 +85,9 @@ class Reconciler:
         first = datetime.strptime(str(day), "%Y%m%d") - timedelta(days=_LONGEST_HOLIDAY_DAYS)
         span: Fields = {"BeginDate": f"{first:%Y%m%d}", "EndDate": str(day)}
         rows = (yield from self.optional("ReqQueryHisOrder", list, span)) or []
-        found = {convert.tagged_id(row): row for row in rows}
+        # One of today may have arrived since the day's list, and still be working.
+        past = (row for row in rows if convert.text(row, "TradingDay") != str(day))
+        found = {convert.tagged_id(row): row for row in past}
         if not found.keys() & order_ids:
             return
         trades = (yield from self.optional("ReqQueryHisTrade", list, span)) or []

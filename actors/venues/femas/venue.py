@@ -69,6 +69,7 @@ class FemasVenue(Venue):
         self._has_day = self._is_querying = False
         self._openings = deque((code, side) for code in self._quotes.books for side in Side)
         self._stale_openings = 0
+        self._denied: set[str] = set()  # orders that this login has found missing
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
@@ -87,6 +88,9 @@ class FemasVenue(Venue):
 
     def take_over(self, skip: int) -> None:
         self._ids.skip(skip)
+
+    def recover_history(self) -> None:
+        """Each reconciliation passes on all of the day's orders and trades."""
 
     def start(self) -> None:
         super().start()
@@ -113,6 +117,7 @@ class FemasVenue(Venue):
         self._connection.close()
         self._replies.clear()
         self._orders.reset()
+        self._denied.clear()
         self._quotes.close()
 
     def send_order(self, order: Order) -> None:
@@ -201,7 +206,9 @@ class FemasVenue(Venue):
         if not (most.isdecimal() and int(most) < 10**18):
             raise ValueError(f"MaxOrderLocalID {most!r} is not a number that we can count on from")
         self.desk.begin_day(Day(int(day)))
-        self._ids.begin(int(day), int(most))
+        if int(most):
+            self.desk.earlier_use(f"the user has sent the local id {most}")
+        self._ids.begin(int(day), most)
         self._login.data_centre = convert.count(fields, "DataCenterID")
         self._has_day = True
 
@@ -237,13 +244,14 @@ class FemasVenue(Venue):
     def _reconcile(self, held: Sequence[Order]) -> Step[None]:
         is_whole = self.desk.reconciling
         unlisted = yield from self._reconciler.find_orders(held)
-        if unlisted and not is_whole:
+        if not is_whole and (new := [each for each in unlisted if each not in self._denied]):
             # The query front may be ahead of the trade front. Only a new login shuts the order out.
-            self._drop(f"the counter knows nothing of order {unlisted[0]}")
+            self._drop(f"the counter knows nothing of order {new[0]}")
             return
-        if unlisted:
+        if unlisted and is_whole:
             yield from self._reconciler.find_in_history(unlisted, self._ids.day)
         for order_id in filter(self.desk.order, unlisted):
+            self._denied.add(order_id)
             self.desk.not_found(order_id)
         if is_whole:
             self.desk.orders_found()

@@ -88,9 +88,14 @@ class Converter:
         """How many shares a quantity of 1 stands for."""
         if self.market is not STOCKS or int(values["board"]) in _ODD_BOARDS:
             return 1
-        if queried and self.settings.query_unit == "shares":
+        if queried and (self.settings.order_list_unit or self.settings.query_unit) == "shares":
             return 1
         return self.lots.get(str(values["code"]), _BOARD_LOT)
+
+    def fill_unit(self, values: Values) -> int:
+        """As `unit`, in the list of fills."""
+        is_shares = (self.settings.fill_list_unit or self.settings.query_unit) == "shares"
+        return 1 if is_shares else self.unit(values)
 
     def trading_day(self, wall_ns: int) -> Day:
         """The API names none. A night session belongs to the next weekday."""

@@ -5,8 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Final, NamedTuple
 
 NETWORK_ERROR: Final = 9100
-# A stated refusal, not started, a bad argument, no such function. Any other leaves doubt.
-_CERTAIN_ERRORS: Final = (1, 9001, 9002, 9003)
+# One edition of the manual has these as a refusal and "not started". Another has them as below.
+TIMED_OUT: Final = 1
+INTERNAL_ERROR: Final = 9001
+# A bad argument, and no such function. Any other leaves doubt.
+_CERTAIN_ERRORS: Final = (9002, 9003)
 _ESCAPES: Final = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "|": "&bar;", "=": "&equ;"}
 _ESCAPING: Final = str.maketrans(_ESCAPES)
 _PLAIN: Final = {escaped: plain for plain, escaped in _ESCAPES.items()}

@@ -21,6 +21,7 @@ class SysJustClaim(Tagged, frozen=True):
     is_sent: bool = True  # else it waits for the answer to one like it
     is_overnight: bool = False  # its day is no longer listed, so absence shows nothing
     oid: str = ""  # if the ledger has one. The broker's ids may begin again each day.
+    is_given_up: bool = False  # no longer looked for, but still ours if it turns up
 
 
 class SysJustLink(Tagged, frozen=True):
@@ -46,28 +47,38 @@ class OrderIds:
         self._io = io
         self.day = 0
         self.claims: dict[str, SysJustClaim] = {}
+        self.given_up: dict[str, SysJustClaim] = {}
         self.owners: dict[str, str] = {}  # by the broker's id
         self.oids: dict[str, str] = {}
 
     def recover(self, fact: Tagged) -> None:
-        if isinstance(fact, SysJustClaim):
+        if isinstance(fact, SysJustClaim) and fact.is_given_up:
+            self.claims.pop(fact.order_id, None)
+            self.given_up[fact.order_id] = fact
+        elif isinstance(fact, SysJustClaim):
             self.claims[fact.order_id] = fact
         elif isinstance(fact, SysJustLink):
             self.claims.pop(fact.order_id, None)
+            self.given_up.pop(fact.order_id, None)
             if fact.oid:
                 self.owners[fact.oid], self.oids[fact.order_id] = fact.order_id, fact.oid
         elif isinstance(fact, SysJustDay):
-            self.day, self.owners, self.oids = fact.day, {}, {}
+            self.day, self.owners, self.oids, self.given_up = fact.day, {}, {}, {}
             self.claims = {k: replace(c, is_overnight=True) for k, c in self.claims.items()}
 
     def snapshot(self) -> Iterator[Tagged]:
         yield SysJustDay(self.day)
         yield from (SysJustLink(order_id, oid) for oid, order_id in self.owners.items())
-        yield from self.claims.values()
+        yield from (*self.claims.values(), *self.given_up.values())
 
     def write(self, fact: Tagged) -> None:
         self._io.record(fact)
         self.recover(fact)
+
+    def owner_of_late(self, terms: Terms) -> str:
+        """The order that was given up on these terms, or ""."""
+        like = likeness(terms)
+        return next((k for k, c in self.given_up.items() if likeness(c.terms) == like), "")
 
     def has_twin(self, terms: Terms) -> bool:
         like = likeness(terms)

@@ -8,6 +8,8 @@ can only count short, so the two together never count a fill twice.
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from msgspec.structs import replace
+
 from actors.venues.desk import Desk
 from actors.venues.sysjust import tables
 from actors.venues.sysjust.convert import Converter, side_of, state_of
@@ -50,6 +52,7 @@ class Reports:
     def pass_on(self, matches: Sequence[Row], asked: set[str]) -> bool:
         """Returns whether a two-leg order has traded more than its pushes have shown."""
         owners, is_short = self._ids.owners, False
+        self._check_fill_units(matches)
         for oid, row in self.rows.items():
             if oid in owners and (self._reported.get(oid) is not row or owners[oid] in asked):
                 is_short |= self._report(owners[oid], row)
@@ -57,10 +60,15 @@ class Reports:
         for match in matches:
             # A two-leg row has one price, which is neither leg's.
             if match["oid"] in owners and not match.get("code2"):
-                quantity = int(match["quantity"]) * self._converter.unit(match, queried=True)
+                quantity = int(match["quantity"]) * self._converter.fill_unit(match)
                 side, price = side_of(match["side"]), to_scaled(match["price"])
                 self._fill(counts, match["oid"], match["code"], side, quantity, price)
         return is_short
+
+    def size(self, row: Row) -> int:
+        """An order's quantity, less what has been taken off it."""
+        left = int(row["quantity"]) - int(row["cancelled"])
+        return left * self._converter.unit(row, queried=True)
 
     def take_push(self, record: str) -> bool:
         """Returns whether it left nothing to ask the broker."""
@@ -93,18 +101,37 @@ class Reports:
         are_new = [self._fill(self._pushed, oid, c, s, quantity, p) for c, s, p in reversed(legs)]
         return all(are_new)
 
+    def _check_fill_units(self, matches: Sequence[Row]) -> None:
+        """Raises ValueError, before anything is booked, if the two lists count differently."""
+        converter, totals = self._converter, Counter[str]()
+        for match in matches:
+            if (lot := converter.unit(match)) > 1 and (row := self.rows.get(oid := match["oid"])):
+                totals[oid] += int(match["quantity"]) * converter.fill_unit(match)
+                ordered = int(row["quantity"]) * converter.unit(row, queried=True)
+                # In the wrong unit, even a lot of a large order looks like a thousand.
+                filled = (int(row["filled"]) * converter.unit(row, queried=True)) or lot
+                if totals[oid] % lot or totals[oid] > ordered or totals[oid] >= filled * lot:
+                    raise ValueError(
+                        f"the broker's order {oid} of {ordered:,} shares would have fills of"
+                        f" {totals[oid]:,}; check fill_list_unit and order_list_unit"
+                    )
+
     def _report(self, order_id: str, row: Row) -> bool:
         terms, state = self._converter.terms(row, queried=True), state_of(row)
         known = self._desk.order(order_id)
-        if known and not known.is_foreign and terms.quantity > known.terms.quantity:
-            raise ValueError(f"order {order_id} is larger than was sent; check query_unit")
+        size, check = self.size(row), "check order_list_unit or query_unit"
+        if known and not known.is_foreign and size > known.terms.quantity:
+            raise ValueError(f"order {order_id} is larger than was sent; {check}")
         before, self._reported[row["oid"]] = self._reported.get(row["oid"]), row
         filled = int(row["filled"]) * self._converter.unit(row, queried=True)
-        if known and state is OrderState.FILLED and filled < known.terms.quantity:
-            raise ValueError(f"order {order_id} is smaller than was sent; check query_unit")
-        self._desk.report(
-            Report(order_id, state, filled, NO_PRICE, row["oid"], row["message"], terms)
-        )
+        is_short = known and state is OrderState.FILLED and filled < known.terms.quantity
+        if is_short or (known and terms.quantity % self._converter.unit(row)):
+            raise ValueError(f"order {order_id} is smaller than was sent; {check}")
+        report = Report(order_id, state, filled, NO_PRICE, row["oid"], row["message"], terms)
+        if state is OrderState.WORKING and size < (known.terms if known else terms).quantity:
+            terms = replace(known.terms if known else terms, quantity=size)
+            report = replace(report, terms=terms, restated=True)
+        self._desk.report(report)
         if not terms.legs or (before and before["filled"] == row["filled"]):
             return False
         prefix = f"{row['oid']}.{row['code']}."

@@ -1,5 +1,6 @@
 """Logging in, and keeping up with the broker's lists of orders and fills."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -10,8 +11,8 @@ from actors.venues.sysjust import queries, tables
 from actors.venues.sysjust.backends import choose_backend
 from actors.venues.sysjust.bridge import load_com
 from actors.venues.sysjust.convert import Converter
-from actors.venues.sysjust.grammar import NETWORK_ERROR, split_records
-from actors.venues.sysjust.order_ids import OrderIds, SysJustDay
+from actors.venues.sysjust.grammar import NETWORK_ERROR, TIMED_OUT, split_records
+from actors.venues.sysjust.order_ids import OrderIds, SysJustClaim, SysJustDay, SysJustLink
 from actors.venues.sysjust.replies import Replies, Step
 from actors.venues.sysjust.reports import Reports, Row
 from actors.venues.sysjust.settings import SysJustSettings
@@ -26,10 +27,14 @@ from runtime.model.orders import Order
 from runtime.model.units import Day
 
 _CALL_GROUPS: Final = (1, 2, 3)  # orders, their queries, other queries
+# Trying these again may lock the account, whatever the error's code.
+_CREDENTIALS: Final = re.compile("密[碼码]|[帳账][號号]|憑證|身[分份]|[鎖锁]|password|locked", re.I)
 
 
 class Session(Venue):
     facts = (*Venue.facts, *OrderIds.facts)
+    # Nothing at the broker says whose an order is, so these must outlast a power cut.
+    synced_facts = frozenset({SysJustClaim, SysJustLink})
     settings_type = SysJustSettings
 
     def __init__(self, config: Config, io: Io) -> None:
@@ -67,6 +72,9 @@ class Session(Venue):
 
     def snapshot(self) -> Iterable[Tagged]:
         return self._ids.snapshot()
+
+    def recover_history(self) -> None:
+        """Each reconciliation passes on all of the day's orders and fills."""
 
     def stop(self) -> None:
         self.disconnect()
@@ -153,7 +161,8 @@ class Session(Venue):
             return
         if result[0] != 1:
             reason = f"the login failed: {result[2]} (error {result[1]})"
-            self._drop(reason, refused=result[1] != NETWORK_ERROR)
+            has_timed_out = result[1] == TIMED_OUT and not _CREDENTIALS.search(str(result[2]))
+            self._drop(reason, refused=not (has_timed_out or result[1] == NETWORK_ERROR))
             return
         listed = queries.accounts((yield "GetAccountList", {}))
         usable = [a.get("ID", "") for a in listed if a.get("Type") == self._market.account_type]
@@ -242,6 +251,8 @@ class Session(Venue):
         reports.numbers |= {r["number"]: oid for oid, r in reports.rows.items() if r["number"]}
         if is_reconciling:
             reports.forget_passed()
+            if reports.rows:
+                self.desk.earlier_use("the broker lists orders of today")
         self._identify(began_ns, asked)
         todays = [fill for fill in fills if int(fill["date"]) >= day]
         if reports.pass_on(todays, {order.id for order in asked}) and not is_reconciling:

@@ -23,6 +23,8 @@ class SysJustSettings(VenueSettings, frozen=True, kw_only=True):
     asynchronous: bool = False
     fok_code: Literal[1, 2] = 1  # IOC is the other
     query_unit: Literal["lots", "shares"] = "lots"  # of board-lot orders, in a query's answer
+    order_list_unit: Literal["lots", "shares"] | None = None  # by default, `query_unit`
+    fill_list_unit: Literal["lots", "shares"] | None = None
     lot_sizes: dict[Code, Annotated[int, msgspec.Meta(gt=0, le=1_000_000)]] = {}
     instrument_files: list[str] = []
     poll_seconds: Seconds = 10.0

@@ -8,14 +8,14 @@ from msgspec.structs import replace
 from actors.venues.queries import Query
 from actors.venues.sysjust import queries, settling
 from actors.venues.sysjust.convert import likeness, outside_id, placed_ns
-from actors.venues.sysjust.grammar import Reply
+from actors.venues.sysjust.grammar import INTERNAL_ERROR, TIMED_OUT, Reply
 from actors.venues.sysjust.order_ids import SysJustClaim, SysJustLink, UnlinkedOrder
 from actors.venues.sysjust.session import Session
 from actors.venues.sysjust.tables import Values
 from runtime.core.actor import SECOND_NS, Io
-from runtime.core.config import Config
-from runtime.model.messages import Report
-from runtime.model.orders import Feature, Order, OrderState
+from runtime.core.config import RISK, Config
+from runtime.model.messages import Disputed, Report
+from runtime.model.orders import Feature, Order, OrderState, Terms
 
 
 class SysJustVenue(Session):
@@ -33,8 +33,13 @@ class SysJustVenue(Session):
         self._missed_ns: dict[str, int] = {}  # since when each claim has been looked for
         self._candidates: dict[str, list[str]] = {}  # of the ambiguous orders
         self._has_uncounted = False  # more candidates on some terms than orders that risk holds
+        # After a takeover, the other site's last orders may be listed until then. 0 until we read.
+        self._stragglers_until_ns: int | None = None
 
     def take_over(self, skip: int) -> None:
+        if self.io.took_over_from is None:
+            return  # our own claims have outlasted the stop
+        self._stragglers_until_ns = 0
         for claim in list(self._ids.claims.values()):  # the other site may have sent it since
             self._ids.write(replace(claim, is_sent=True))
 
@@ -58,7 +63,8 @@ class SysJustVenue(Session):
 
     def send_cancel(self, order: Order) -> None:
         def answered(reply: Reply) -> None:
-            if reply.is_refusal:
+            # Safe even if it was cancelled after all: the order counts until the list says so.
+            if reply.is_refusal or reply.error in (TIMED_OUT, INTERNAL_ERROR):
                 self.desk.cancel_rejected(order.id, reply.reason)
             self._poll_soon()
 
@@ -89,7 +95,8 @@ class SysJustVenue(Session):
 
     def _on_placed(self, order_id: str, values: Values, reply: Reply) -> None:
         self._in_flight.pop(order_id, None)
-        if order_id not in self._ids.claims:
+        claim = self._ids.claims.get(order_id) or self._ids.given_up.get(order_id)
+        if claim is None:
             return  # a query has found it
         try:
             placed = self._market.placed.read(reply.records[0]) if reply.ok else {}
@@ -108,7 +115,9 @@ class SysJustVenue(Session):
             self._placed[oid] = self.io.now_ns, {**values, **placed, "current": values["quantity"]}
             if placed["number"]:
                 self._reports.numbers[placed["number"]] = oid
-            self.desk.report(Report(order_id, OrderState.WORKING, venue_order_id=oid))
+            self.desk.report(
+                Report(order_id, OrderState.WORKING, venue_order_id=oid, terms=claim.terms)
+            )
         self._release()
 
     def _release(self) -> None:
@@ -208,11 +217,12 @@ class SysJustVenue(Session):
     def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
         ids, rows = self._ids, self._reports.rows
         for order in asked:
-            if order.id not in ids.oids and self.desk.order(order.id):
+            is_known = order.id in ids.oids or order.id in ids.given_up
+            if not is_known and self.desk.order(order.id):
                 self._recall(order)
         for claim in list(ids.claims.values()):
             if self.desk.reconciling and not self.desk.order(claim.order_id):
-                ids.write(SysJustLink(claim.order_id, ""))  # the ledger has its end
+                self._let_go(claim)
         for order_id in [each for each in self._lapsed if not self.desk.order(each)]:
             del self._lapsed[order_id]
         unlinked = {
@@ -236,8 +246,10 @@ class SysJustVenue(Session):
             for oid, each in unlinked.items()
             if oid not in taken and likeness(each.terms) not in awaited
         ]
-        for oid in adopted:
-            ids.write(SysJustLink(outside_id(rows[oid]["date"], oid), oid))
+        for oid in sorted(adopted, key=lambda oid: -int(rows[oid]["filled"])):
+            self._adopt(oid, unlinked[oid].terms)
+        if self._stragglers_until_ns == 0:
+            self._stragglers_until_ns = self.io.now_ns + self._absence_ns
         for claim in list(ids.claims.values()):
             if not claim.is_sent and claim.order_id not in self._queued:
                 self._end(claim.order_id, OrderState.EXPIRED, "it was never sent")
@@ -250,6 +262,34 @@ class SysJustVenue(Session):
                 self.desk.not_found(order.id)
         self._release()
 
+    @property
+    def _absence_ns(self) -> int:
+        return int(self._settings.absence_seconds * SECOND_NS)
+
+    def _let_go(self, claim: SysJustClaim) -> None:
+        """Risk does not hold the order: an operator has settled it, or risk's journal lost it."""
+        ids, rows = self._ids, self._reports.rows
+        # The other site may have heard its end, and then an order like it is a later one.
+        is_inherited = self.io.epoch and claim.order_id not in self._missed_ns
+        self._missed_ns.pop(claim.order_id, None)
+        if claim.is_overnight or not claim.is_sent or is_inherited:
+            ids.write(SysJustLink(claim.order_id, ""))
+        elif candidates := self._candidates.get(claim.order_id):
+            # The operator may have booked a candidate's fills, which must not count again.
+            free = (oid for oid in candidates if oid in rows and oid not in ids.owners)
+            filled, oid = max(((int(rows[oid]["filled"]), oid) for oid in free), default=(0, ""))
+            ids.write(SysJustLink(claim.order_id, oid if filled else ""))
+        else:
+            ids.write(replace(claim, is_given_up=True))
+
+    def _adopt(self, oid: str, terms: Terms) -> None:
+        late = self._ids.owner_of_late(terms)
+        order_id = late or outside_id(self._reports.rows[oid]["date"], oid)
+        self._ids.write(SysJustLink(order_id, oid))
+        if not late and self.io.now_ns < (self._stragglers_until_ns or 0):
+            doubt = "it was listed just after the takeover, so the other site may have sent it"
+            self.io.send(RISK, Disputed(order_id, doubt))
+
     def _recall(self, order: Order) -> None:
         """The ledger may know more of an order than this journal, or hold one of a past day."""
         claim, oid = self._ids.claims.get(order.id), order.venue_order_id
@@ -261,33 +301,39 @@ class SysJustVenue(Session):
         elif claim is None or claim.oid != oid:
             # Unless today's list has it, it may have traded or been cancelled since we last read.
             sent_ns = claim.wall_ns if claim else order.created_wall_ns
-            self._ids.write(
-                SysJustClaim(order.id, order.terms, sent_ns, is_overnight=bool(oid), oid=oid)
-            )
+            terms = order.terms
+            if row and self._reports.size(row) == terms.quantity:  # it may have been reduced
+                terms = replace(terms, quantity=self._converter.terms(row, queried=True).quantity)
+            self._ids.write(SysJustClaim(order.id, terms, sent_ns, is_overnight=bool(oid), oid=oid))
 
     def _doubt(self, left: dict[str, list[str]], began_ns: int, asked: set[str]) -> None:
-        absence_ns = int(self._settings.absence_seconds * SECOND_NS)
         self._missed_ns = {each: self._missed_ns.get(each, began_ns) for each in left}
         ambiguous = {
             k: oids for k, oids in left.items() if oids or self._ids.claims[k].is_overnight
         }
         for order_id, oids in left.items():
-            if order_id not in ambiguous and began_ns - self._missed_ns[order_id] >= absence_ns:
-                self._end(order_id, OrderState.EXPIRED, "the venue has no such order")
-                continue
-            is_news = order_id in ambiguous and oids != self._candidates.get(order_id)
-            if is_news:
-                self._tell_operator(order_id, oids)
-            if is_news or order_id in asked:
+            if order_id in ambiguous:
+                is_news = oids != self._candidates.get(order_id)
+                if is_news:
+                    self._tell_operator(order_id, oids)
+                if is_news or order_id in asked:
+                    self.desk.cannot_tell(order_id, f"it {_why_ambiguous(oids)}")
+            elif began_ns - self._missed_ns[order_id] >= self._absence_ns:
+                self._ids.write(replace(self._ids.claims[order_id], is_given_up=True))
+                if order_id not in asked:  # those are answered with the rest
+                    self.desk.not_found(order_id)
+            elif order_id in asked:
                 self.desk.report(Report(order_id, OrderState.UNKNOWN, reason="not identified"))
         self._candidates, self._has_uncounted = ambiguous, self._ids.are_outnumbered(ambiguous)
         count = len(self._candidates)
         self.io.set_notice(f"{count} ambiguous: see the query unknown" if count else "")
 
     def _tell_operator(self, order_id: str, oids: Sequence[str]) -> None:
-        text = (
-            f"may be the broker's {' or '.join(oids)}" if oids else "is of a day no longer listed"
-        )
+        text = _why_ambiguous(oids)
         answer = "oid=..." if oids else "state=... filled=... price=..."
         how = f"bulkhead query {self.io.name} settle order={order_id} {answer} --confirm"
         self.io.warn("order_ambiguous", f"order {order_id} {text}. Ask the broker, then run: {how}")
+
+
+def _why_ambiguous(oids: Sequence[str]) -> str:
+    return f"may be the broker's {' or '.join(oids)}" if oids else "is of a day no longer listed"

@@ -5,6 +5,8 @@ The texts are a fallback: a failed reply carries the exchange's own in ERROR_TEX
 
 from typing import Final
 
+INTERNAL_ERROR: Final = "100"  # the request may have been carried out
+
 # The manual lists these, but its text for them cannot be read.
 _UNEXPLAINED: Final = (
     *(3, 9, 11, 35, 39, 40, 43, 44, 46, 150, 201, 202, 203, 206, 207, 208, 214, 215, 221, 222),

@@ -20,11 +20,11 @@ PHASES: Final = {
     14: Phase.BREAK,
     4: Phase.CONTINUOUS,
     9: Phase.CONTINUOUS,
-    5: Phase.CLOSED,
-    11: Phase.CLOSED,
+    5: Phase.BREAK,
+    11: Phase.BREAK,
     6: Phase.CLOSED,
-    7: Phase.BREAK,
-    10: Phase.BREAK,
+    7: Phase.CLOSED,
+    10: Phase.CLOSED,
 }
 PRICES: Final = {
     "last": Fid.LAST_PRICE,

@@ -1,7 +1,7 @@
 """Asks the exchange for the day's orders and trades, and then for what the account holds."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Final
 
 from msgspec.structs import replace
@@ -15,6 +15,7 @@ from actors.venues.zce.reports import Reports
 from actors.venues.zce.settings import Seat
 from runtime.core.actor import Io
 from runtime.model.accounts import Holding, InstrumentList, Statement
+from runtime.model.messages import Report
 from runtime.model.orders import Fill, Order, Side
 
 _STATEMENT_TRIES: Final = 3
@@ -27,6 +28,7 @@ class Reconciler:
         self._desk = desk
         self._reports = reports
         self._passed_on: set[tuple[str, str, Side]] | None = None  # while reconciling
+        self._unreported: set[str] = set()  # orders that only a list has shown so far
 
     def ask(self, what: str) -> Step[list[Items]]:
         spec = queries.QUERIES[what]
@@ -64,7 +66,7 @@ class Reconciler:
 
     def _orders(self, held: Sequence[Order], *, everything: bool) -> Step[None]:
         reports = self._reports
-        states = [each for row in (yield from self.ask("orders")) for each in reports.order(row)]
+        states = self._read((yield from self.ask("orders")), reports.order)
         requests = []
         for what, read, needed in (
             ("quotes", reports.quote, any(order.other_side for order in held)),
@@ -72,21 +74,41 @@ class Reconciler:
         ):
             if needed or (everything and what in self._seat.rights):
                 rows = yield from (self.ask if needed else self._ask_for_unknown)(what)
-                requests += [each for row in rows for each in read(row)]
-        fills = [reports.fill(row) for row in (yield from self.ask("fills"))]
+                requests += self._read(rows, read)
+        fills, newer = yield from self._fills()
+        states += newer
         traded: Counter[str] = Counter()  # a quote's status does not say
         for fill in fills:
             traded[fill.order_id] += fill.quantity
         states += [replace(each, filled=traded[each.order_id]) for each in requests]
         wanted = {order.id for order in held}
         for report in states:
-            if everything or report.order_id in wanted:
+            if everything or report.order_id in wanted or report.order_id in self._unreported:
                 self._desk.report(report)
         for fill in fills:
-            if everything or fill.order_id in wanted:
+            if everything or fill.order_id in wanted or fill.order_id in self._unreported:
                 self.pass_on(fill)
+        self._unreported.clear()
         for order_id in sorted(wanted - {report.order_id for report in states}):
             self._desk.not_found(order_id)
+
+    def _read(self, rows: list[Items], read: Callable[[Items], list[Report]]) -> list[Report]:
+        found = []
+        for row in rows:
+            is_known = self._reports.knows(row)
+            found += (reports := read(row))
+            if not is_known:
+                self._unreported.update(each.order_id for each in reports)
+        return found
+
+    def _fills(self) -> Step[tuple[list[Fill], list[Report]]]:
+        """With reports of the orders that are newer than the last list of them."""
+        reports, newer = self._reports, []
+        rows = yield from self.ask("fills")
+        if not all(map(reports.knows, rows)):
+            unnamed = [row for row in (yield from self.ask("orders")) if not reports.knows(row)]
+            newer = self._read(unnamed, reports.order)
+        return [reports.fill(row) for row in rows], newer
 
     def _ask_for_unknown(self, what: str) -> Step[list[Items]]:
         """The ledger holds none of these, so a refusal matters only if its journal is short."""
@@ -104,8 +126,10 @@ class Reconciler:
             before = len(passed_on)
             if (rows := (yield from self.ask_if_allowed("positions"))) is None:
                 return None
-            for row in (yield from self.ask("fills")):
-                fill = self._reports.fill(row)
+            fills, newer = yield from self._fills()
+            for report in newer:
+                self._desk.report(report)
+            for fill in fills:
                 if (fill.id, fill.symbol, fill.side) not in passed_on:
                     self.pass_on(fill)
             if len(passed_on) == before:

@@ -1,12 +1,12 @@
 """Confirmations and trades, pushed or queried, as the ledger's reports and fills."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Final
 
 from actors.venues.zce import convert, orders
 from actors.venues.zce.convert import Items, amount, choice, count, text
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.order_ids import OrderIds, referred_to
+from actors.venues.zce.order_ids import OrderIds
 from actors.venues.zce.orders import Action, Status
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, OrderState, Side, Terms, TimeInForce
@@ -23,10 +23,11 @@ _STATES: Final[dict[int, OrderState]] = dict.fromkeys(Status, OrderState.WORKING
 class Reports:
     """An order keeps the name that it was first given, whatever is learnt of it later."""
 
-    def __init__(self, ids: OrderIds, user: str, epoch: int) -> None:
+    def __init__(self, ids: OrderIds, user: str, on_stranger: Callable[[str], None]) -> None:
+        """`on_stranger` gets the name given to an order of our trader that we cannot place."""
         self._ids = ids
         self._user = user
-        self._epoch = epoch
+        self._on_stranger = on_stranger
 
     def knows(self, items: Items) -> bool:
         return bool(self._ids.orders(self._key(items)))
@@ -51,8 +52,8 @@ class Reports:
         side, quantity = choice(items, Fid.DIRECTION, orders.SIDES), count(items, Fid.VOLUME)
         if not (quantity and text(items, Fid.TRADE_ID) and Fid.PRICE in items):
             raise ValueError("a trade lacks its id, its price or its volume")
-        # If our trader's order has no name by now, it may be a quote whose list was refused.
-        ids = self._named(items, 2 if self._is_ours(items) else 1)
+        # The orders were listed after this trade, so one with no name yet is an unlisted quote.
+        ids = self._named(items, 2)
         return Fill(
             text(items, Fid.TRADE_ID),
             _of_side(ids, side),
@@ -92,8 +93,11 @@ class Reports:
         name = OUTSIDE_PREFIX + key
         ids = tuple(name + suffix for suffix in _QUOTE_SUFFIXES) if sides == 2 else (name,)
         if self._is_ours(items):
-            earlier = referred_to(text(items, Fid.MESSAGE_REFERENCE), self._epoch)
-            ids = (earlier,) if earlier and not self._ids.local_id(earlier) else ids
+            earlier = self._ids.referred_to(text(items, Fid.MESSAGE_REFERENCE))
+            if earlier and not self._ids.local_id(earlier):
+                ids = (earlier,)
+            elif text(items, Fid.ORDER_SYS_ID):
+                self._on_stranger(ids[0])
         self._ids.remember(key, ids)
         return ids
 

@@ -5,12 +5,14 @@ from datetime import datetime
 from typing import Final
 
 from actors.venues.queries import Query
+from actors.venues.requests import is_inconclusive
 from actors.venues.venue import Venue
 from actors.venues.zce import account, convert, orders, queries
 from actors.venues.zce.connection import DIALOG, PRIVATE
 from actors.venues.zce.convert import Items, failure, text
+from actors.venues.zce.errors import INTERNAL_ERROR
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.order_ids import LocalId, OrderIds, reference
+from actors.venues.zce.order_ids import LocalId, OrderIds, SyncedLocalId, ZceSkip
 from actors.venues.zce.orders import Action, Kind
 from actors.venues.zce.packages import Package, Pid
 from actors.venues.zce.quotes import Quotes
@@ -20,12 +22,12 @@ from actors.venues.zce.reports import Reports
 from actors.venues.zce.session import Resume, Session
 from actors.venues.zce.settings import Seat, ZceSettings
 from runtime.core.actor import SECOND_NS, Io
-from runtime.core.config import Config
+from runtime.core.config import RISK, Config
 from runtime.model.accounts import InstrumentList
 from runtime.model.base import Tagged
 from runtime.model.instruments import split_symbol
 from runtime.model.market import DAY_DIGITS
-from runtime.model.messages import Report
+from runtime.model.messages import Disputed, Report
 from runtime.model.orders import Feature, Order, OrderState
 from runtime.model.units import NO_DAY, Day
 
@@ -35,7 +37,8 @@ _RIGHTS: Final = {"quotes": Feature.QUOTE, "exercises": Feature.EXERCISE}
 
 
 class ZceVenue(Venue):
-    facts = (*Venue.facts, LocalId, Resume)
+    facts = (*Venue.facts, *OrderIds.facts, Resume)
+    synced_facts = frozenset({SyncedLocalId})
     settings_type = ZceSettings
     cancel_needs_venue_id = True
     features = frozenset(
@@ -48,7 +51,7 @@ class ZceVenue(Venue):
         self._seat = seat = Seat(config, io.name)
         self.features |= {_RIGHTS[right] for right in seat.rights}
         self._ids = OrderIds(io)
-        self._reports = reports = Reports(self._ids, seat.user, io.epoch)
+        self._reports = reports = Reports(self._ids, seat.user, self._on_stranger)
         self._reconciler = Reconciler(io, seat, self.desk, reports)
         self._session = Session(io, seat, self)
         timeout_ns = int(config.settings(io.name, ZceSettings).reply_timeout_seconds * SECOND_NS)
@@ -58,6 +61,7 @@ class ZceVenue(Venue):
         followed = [s for s in config.subscribers() if split_symbol(s)[1] == convert.EXCHANGE]
         self._quotes = quotes = Quotes(io, followed)
         self._day = NO_DAY
+        self._has_listed = False  # the day's orders, on this connection
         self._cancels: dict[str, str] = {}  # order ids, by the action's local id
         self._quote_requests: dict[str, str] = {}  # the newest unanswered, by contract
         self._handlers: dict[Pid, Callable[[Items], None]] = {
@@ -84,13 +88,20 @@ class ZceVenue(Venue):
         Seat(config, name)
 
     def recover(self, fact: Tagged) -> None:
-        if isinstance(fact, LocalId):
+        if isinstance(fact, LocalId | ZceSkip):
             self._ids.recover(fact)
         elif isinstance(fact, Resume):
             self._session.recover(fact)
 
     def snapshot(self) -> Iterable[Tagged]:
         return (*self._ids.snapshot(), *self._session.snapshot())
+
+    def take_over(self, skip: int) -> None:
+        if not self.io.epoch:  # leaders have serials of their own
+            self._ids.skip()
+
+    def recover_history(self) -> None:
+        """Each reconciliation passes on all of the day's orders and trades."""
 
     def start(self) -> None:
         super().start()
@@ -114,12 +125,15 @@ class ZceVenue(Venue):
         self._session.close()
         self._replies.clear()
         self._cancels.clear()
+        self._has_listed = False
         self._quotes.lose()
 
     def send_order(self, order: Order) -> None:
         orders.check(order.terms)
-        items = orders.write_terms(order.terms) | {Fid.MESSAGE_REFERENCE: reference(order.id)}
-        self._insert(Pid.REQ_ORDER_INSERT, items, (order.id,))
+        reference = self._ids.reference(order.id)
+        items = orders.write_terms(order.terms) | {Fid.MESSAGE_REFERENCE: reference}
+        echoed = "" if order.terms.is_exercise else reference
+        self._insert(Pid.REQ_ORDER_INSERT, items, (order.id,), echoed)
 
     def send_quote(self, bid: Order, ask: Order) -> None:
         items = orders.write_quote(bid.terms, ask.terms)
@@ -137,19 +151,21 @@ class ZceVenue(Venue):
             del self._cancels[next(iter(self._cancels))]
 
     def query_orders(self, orders: Sequence[Order]) -> None:
-        reconciler = self._reconciler
-        self._replies.run(
-            (reconciler.reconcile if self.desk.reconciling else reconciler.look_for)(orders)
-        )
+        look = self._reconcile if self.desk.reconciling else self._reconciler.look_for
+        self._replies.run(look(orders))
 
     def run_query(self, query: Query) -> None:
         self._replies.run(self._answer(query))
 
-    def _insert(self, pid: Pid, items: Items, order_ids: tuple[str, ...]) -> None:
+    def _reconcile(self, held: Sequence[Order]) -> Step[None]:
+        yield from self._reconciler.reconcile(held)
+        self._has_listed = True
+
+    def _insert(self, pid: Pid, items: Items, order_ids: tuple[str, ...], echoed: str = "") -> None:
         local_id = self._ids.take()
         package = self._seat.package(pid, items | {Fid.ORDER_LOCAL_ID: local_id})
         self._session.send_order(package, order_ids)
-        self._ids.remember(local_id, order_ids)  # the turn is journalled before its bytes leave
+        self._ids.remember_sent(local_id, order_ids, echoed)  # journalled before the bytes leave
 
     def _pointing_at(self, order: Order) -> Items:
         is_quote = len(self._ids.orders(self._ids.local_id(order.id))) == 2
@@ -227,7 +243,10 @@ class ZceVenue(Venue):
         else:
             raise ValueError("the exchange names neither its trading day nor its time")
         self.desk.begin_day(self._day)
-        self._ids.begin(self._day, text(login, Fid.MAX_ORDER_LOCAL_ID))
+        highest = text(login, Fid.MAX_ORDER_LOCAL_ID)
+        if highest.removeprefix(str(self._day)).strip("0"):
+            self.desk.earlier_use(f"the trader has used the local id {highest}")
+        self._ids.begin(self._day, highest)
         self._session.open_pushes(self._day)
 
     def _read_market(self) -> Step[None]:
@@ -247,11 +266,22 @@ class ZceVenue(Venue):
 
     def _on_inserted(self, items: Items) -> None:
         problem, number = failure(items), text(items, Fid.ORDER_SYS_ID)
+        is_in_doubt = text(items, Fid.ERROR_CODE) == INTERNAL_ERROR or is_inconclusive(problem)
         for order_id in self._ids.orders(text(items, Fid.ORDER_LOCAL_ID)):
-            if problem:
+            if is_in_doubt:
+                self.io.warn("order_in_doubt", f"order {order_id} has no clear answer: {problem}")
+                self.desk.ask_about(order_id)
+            elif problem:
                 self.desk.report(Report(order_id, OrderState.REJECTED, reason=problem))
-            elif number and self.desk.order(order_id):
-                self.desk.report(Report(order_id, OrderState.WORKING, venue_order_id=number))
+            elif number and (order := self.desk.order(order_id)):
+                self.desk.report(
+                    Report(order_id, OrderState.WORKING, venue_order_id=number, terms=order.terms)
+                )
+
+    def _on_stranger(self, order_id: str) -> None:
+        if self._has_listed:
+            late = "it is our trader's, but came after the day's orders were listed"
+            self.io.send(RISK, Disputed(order_id, late))
 
     def _on_action(self, items: Items) -> None:
         order_id = self._cancels.pop(text(items, Fid.ACTION_LOCAL_ID), None)

@@ -70,6 +70,8 @@ class Puppet(Strategy):
 
 
 class Rig:
+    host = VirtualSystem
+
     def __init__(self, folder, kind, sim=""):
         self.kind, self.folder = kind, folder
         (folder / "password").write_text("right")
@@ -87,7 +89,7 @@ class Rig:
         )
         config = load_config(folder / "bulkhead.toml")
         check_config(config)
-        self.system = VirtualSystem(config)
+        self.system = self.host(config)
         self.until(lambda: self.system.ready)
         self.until(lambda: self.book and len(self.book.asks) > 1 and self.book.bids)
 

@@ -236,7 +236,7 @@ def test_sysjust_takes_no_live_order_for_one_that_the_ledger_knows_was_refused(t
     def refuse_once(values, label):
         rig.front._place = place
         copies.append(old.disk.files[name][:])
-        return write_reply(0, error=1, message="not now")
+        return write_reply(0, error=9002, message="not now")
 
     rig.front._place = refuse_once
     rig.reaches(rig.buy(1, price), "rejected")
@@ -258,5 +258,7 @@ def test_sysjust_sends_nothing_while_any_terms_have_more_orders_than_risk_counts
     rig.sites.world.deliver("sim", 0, lambda: rig.exchange.submit_outside("broker", terms))
     rig.take_over()
     assert [rig.order(each).state for each in ids] == ["unknown"] * 3
+    assert "adjust order" in rig.halt
+    rig.ask("risk", "resume")
     rig.reaches(order_id := rig.buy(3, price), "denied")
     assert "risk cannot count" in rig.order(order_id).reason

@@ -59,7 +59,8 @@ class Records:
             if trade.symbol != trade.order.terms.symbol:
                 continue
             if trade.number not in self._matches:
-                values, unit = self._values(trade.order)
+                values, _ = self._values(trade.order)
+                unit = self._converter.fill_unit(values)
                 values |= {"quantity": trade.quantity // unit, "price": format_scaled(trade.price)}
                 values |= {"time": trade.market_time // 1000 % 10**6, "match_id": trade.number}
                 self._matches[trade.number] = self._market.match.write(values)

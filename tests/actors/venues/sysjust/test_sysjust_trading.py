@@ -47,6 +47,8 @@ def test_two_orders_that_fit_leave_ours_unknown_until_the_operator_says(rig):
     rig.recovers()
     rig.system.run_for(5)
     assert (rig.order(ours).state, rig.order(ours).exposure) == ("unknown", 1)
+    assert "adjust order" in rig.halt
+    rig.ask("risk", "resume")
     assert "settle" in place(rig, "buy", 2, terms.price, offset="open").reason
     assert query(rig, "unknown")[0]["candidates"] == "1 2"
     query(rig, "settle", order=ours, oid="1")
@@ -159,7 +161,7 @@ def test_a_fill_missed_before_the_day_changed_is_booked_from_the_statement(rig):
     rig.recovers()
     rig.system.run_for(4)
     order = rig.order(order_id)
-    assert (order.state, order.exposure, bool(rig.halt)) == ("unknown", 4, False)
+    assert (order.state, order.exposure, bool(rig.halt)) == ("unknown", 4, True)
     assert [row["needs"] for row in query(rig, "unknown")] == ["state"]
     for wrong in ("working 2", "expired 0", "expired 6", "filled 2", "expired 5", "expired 2"):
         with pytest.raises(ValueError, match=r"state|filled=N|price=P"):
@@ -169,6 +171,7 @@ def test_a_fill_missed_before_the_day_changed_is_booked_from_the_statement(rig):
     rig.reaches(order_id, "expired", 2)
     rig.recovers()
     assert not query(rig, "unknown")
+    rig.ask("risk", "resume")
     rig.ends_well()
 
 
@@ -182,4 +185,5 @@ def test_a_cancel_unheard_before_the_day_changed_is_not_called_an_expiry(rig):
     query(rig, "settle", order=order_id, state="cancelled", filled="0")
     rig.reaches(order_id, "cancelled")
     rig.recovers()
+    rig.ask("risk", "resume")
     rig.ends_well()

@@ -7,7 +7,7 @@ import pytest
 
 from actors.venues.zce import convert, orders, queries
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.order_ids import LocalId, reference, referred_to
+from actors.venues.zce.order_ids import SyncedLocalId, reference, referred_to
 from actors.venues.zce.quotes import Quotes
 from actors.venues.zce.settings import Seat
 from runtime.core.journal.reading import read_facts
@@ -189,8 +189,8 @@ def test_local_ids_go_on_above_the_exchanges_maximum(rig):
     rig.system.kill("broker")
     rig.recovers()
     order_id = rig.rest()
-    facts = [fact for _, fact in read_facts(rig.system.disk, "broker", (LocalId,))]
-    assert facts[-1] == LocalId("2024010200000002", (order_id,))
+    facts = [fact for _, fact in read_facts(rig.system.disk, "broker", (SyncedLocalId,))]
+    assert facts == [SyncedLocalId("2024010200100002", (order_id,))]
 
 
 def test_partial_market_data_is_merged_into_the_last_full():
