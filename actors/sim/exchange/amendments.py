@@ -53,8 +53,9 @@ class Amendments:
             raise AmendmentError("the trade is a combination's, or with another simulated order")
         if (quantity, price) == (trade.quantity, trade.price):
             raise AmendmentError("the trade has that quantity and price already")
-        if quantity:
-            self._check(replace(before.terms, type=OrderType.LIMIT, peg=None), quantity, price)
+        if quantity:  # only the price is checked, since a trade need not be in whole lots
+            priced = replace(before.terms, type=OrderType.LIMIT, peg=None)
+            self._check(priced, priced.quantity, price)
         filled = before.filled + quantity - trade.quantity
         if not 0 <= filled <= before.terms.quantity:
             raise AmendmentError(f"the order of {before.terms.quantity} would have {filled} filled")

@@ -105,6 +105,7 @@ class FixFront(Front):
     def on_logon(self, logon: FixMessage) -> None:
         if not self._has_credentials(logon):
             raise RejectError(None, text="wrong user name or password")
+        self._watch_day()  # an older login may be yesterday's
         self._stated_day = self.exchange.trading_day
 
     def on_caught_up(self) -> None:

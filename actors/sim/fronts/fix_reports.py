@@ -9,7 +9,7 @@ from actors.venues.fix.times import format_timestamp, from_market_time
 from runtime.model.orders import OrderState
 from runtime.model.prices import format_scaled
 
-# ExecType, and but for the last OrdStatus too.
+# ExecType. All except D are also values of OrdStatus.
 REJECTED: Final = "8"
 _PARTIAL_FILL: Final = "1"
 _FILL: Final = "2"

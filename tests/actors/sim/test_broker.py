@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from actors.feed.recording import RecordingWriter
 from actors.sim.actor import SimActor
+from actors.sim.exchange.amendments import AmendmentError
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.facts import Event, Origin
 from actors.sim.market.synthetic import SyntheticMarket
@@ -386,3 +387,49 @@ def test_beside_a_recording_futures_trade_on_its_day_and_close_with_it(tmp_path)
     assert book.volume > 0
     rig.advance(2)
     assert rig.actor._exchange.book(SUGAR).phase is Phase.CLOSED
+
+
+def change_trade(customer, place, quantity, price=0, reopen=False):
+    customer.market(FAR, 6000)  # a step, so that a restart comes first
+    with customer.rig.turn():
+        trade = customer.exchange.trades("a")[place]
+        customer.exchange.amendments.change_trade(trade, quantity, price * YUAN, reopen=reopen)
+
+
+def test_the_day_settles_as_if_its_amended_trades_had_always_been_so(customer):
+    customer.trade(SUGAR, BUY, 2, 6000)
+    customer.trade(SUGAR, BUY, 4, 6010)
+    customer.trade(SUGAR, SELL, 2, 6030, CLOSE)
+    change_trade(customer, 0, 0)
+    change_trade(customer, 0, 3, 6005)
+    customer.market(SUGAR, 6020)
+    customer.do("close")
+    [day] = customer.days
+    # Of three bought at 6005, two made 25 and one is 15 up, on ten tonnes. Fees are 9 and 12.
+    assert (day.closing_profit, day.holding_profit, day.fees) == (500 * YUAN, 150 * YUAN, 21 * YUAN)
+    assert (day.balance, day.margin) == (100_629 * YUAN, 6020 * YUAN)
+    assert [(t.quantity, t.price // YUAN) for t in day.trades] == [(3, 6005), (2, 6030)]
+    assert [(held.lot.quantity, held.lot.price // YUAN) for held in day.open_lots] == [(1, 6005)]
+
+
+def test_lots_that_are_closed_or_promised_cannot_be_busted(customer):
+    customer.trade(SUGAR, BUY, 2, 6000)
+    customer.send(SUGAR, SELL, 2, 6050, CLOSE)
+    with pytest.raises(AmendmentError, match="open orders would close more"):
+        change_trade(customer, 0, 0)
+    customer.market(SUGAR, 6060)
+    with pytest.raises(AmendmentError, match="more lots would have been closed"):
+        change_trade(customer, 0, 0)
+    change_trade(customer, 1, 0, reopen=True)
+    assert customer.holdings() == [Holding(SUGAR, BUY, 2, 0, Hedge.SPECULATION, 6000 * YUAN)]
+
+
+def test_a_snapshot_after_the_close_keeps_the_days_trades_and_books_them_once(customer):
+    customer.trade(SUGAR, BUY, 2, 6000)
+    customer.do("close")
+    before = customer.exchange.trades("a"), customer.holdings()
+    with customer.rig.turn():
+        customer.rig.node.roll_day(20991231)
+    customer.rig.restart()
+    assert len(before[0]) == 1
+    assert (customer.exchange.trades("a"), customer.holdings()) == before

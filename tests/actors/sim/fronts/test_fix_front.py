@@ -9,7 +9,7 @@ from actors.sim.fronts import fix
 from actors.sim.fronts.fix import FixFront, FixFrontFact
 from runtime.core.actor import Actor
 from runtime.model.market import Book, Phase, pack_depth
-from runtime.model.messages import Cancel, CancelRejected, TradingDay, VenueUp
+from runtime.model.messages import Cancel, CancelRejected, NotFound, TradingDay, VenueUp
 from runtime.model.orders import Fill, OrderState
 from tests.support.venues.fix import wire
 from tests.support.venues.fix_client import BUY, Client, FixRig, fix_config
@@ -121,7 +121,8 @@ def test_with_a_loss_in_each_direction_the_fill_arrives_and_the_order_is_not_res
     pair.pump()
     [fill] = pair.client.told(Fill)
     assert (fill.order_id, fill.quantity, fill.market_time) == ("filled", 300, 20180903093000000)
-    assert pair.client.states()[-2:] == [OrderState.FILLED, OrderState.EXPIRED]
+    assert pair.client.states()[-1] is OrderState.FILLED
+    assert pair.client.told(NotFound) == [NotFound("lost", False), NotFound("lost", True)]
     assert (pair.sim.actor.exchange.order("broker", "lost"), pair.client.ready) == (None, True)
 
 

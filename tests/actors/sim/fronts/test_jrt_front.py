@@ -3,6 +3,7 @@
 import pytest
 
 from actors.sim.actor import SimActor
+from actors.venues.fix.jrt import messages
 from runtime.model.instruments import Instrument, InstrumentKind
 from tests.support.harness import make_config
 from tests.support.venues.fix import fields_of, split_messages, stamp, wire
@@ -32,6 +33,7 @@ def ask():
         return [dict(fields_of(message)) for message in split_messages(link.take())]
 
     ask("35=A|98=0|108=30")
+    ask.request = sim.request
     return ask
 
 
@@ -51,6 +53,22 @@ def test_a_fill_is_f_and_a_status_is_i(ask):
     [held] = ask("35=UF201|8088=3|109=88|8035=0")
     assert (held[14], held[8015], held[8009]) == ("2", "2", "1")
     assert ask(ORDER.replace("|8009=1", ""))[0][371] == "8009"
+
+
+def test_the_standard_has_no_message_for_an_amendment(ask):
+    ask(LOGIN)
+    ask(ORDER)
+    for kind in ("bust", "correct", "restate", "replace"):
+        assert f"has no message to {kind}" in ask.request("amend", kind=kind).error
+
+
+def test_a_broker_that_lacks_the_list_and_the_status_refuses_each(ask):
+    ask(LOGIN)
+    listing = f"35={messages.ORDERS.type}|8088=2|109=88|{messages.TAG['AllOrdStatReqType']}=0"
+    assert ask(listing)[0][8031] == "0"
+    ask.request("manners", lacks=["list", "status"])
+    assert ask(listing)[0][8031] == "1"
+    assert ask("35=H|37=1|11=a|109=88|1=88|55=SR501|207=XZCE|54=1")[0][35] == "j"
 
 
 def test_parts_of_the_last_reply_are_sent_again_or_refused(ask):
