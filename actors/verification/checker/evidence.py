@@ -3,32 +3,28 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from hashlib import blake2b
-from itertools import chain, count
+from itertools import chain
 from typing import Any, Final, NamedTuple
 
-import msgspec
 import orjson
 from msgspec.structs import replace
 
 from actors.risk.ledger.history import read_history
 from actors.sim.exchange.clearing.day import Lot
-from actors.sim.exchange.facts import Execution, Opened, Received, SimOrder
+from actors.sim.exchange.facts import Execution, Opened, Received, SimOrder, Totals
+from actors.verification.checker.deeds import Deeds, turns
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, SIM, Config
 from runtime.core.disk import Disk
+from runtime.core.epochs import epoch_of
 from runtime.core.journal.reading import read_facts
-from runtime.core.journal.records import Record
-from runtime.core.journal.segments import HEADER, list_segments, read_records, read_segment
 from runtime.model.messages import Reconciled, Submit
 from runtime.model.orders import Fill, Order, Position
-from runtime.supervisor.failover.following.follower import ASIDE
 
 LogEntry = Mapping[str, Any]
 
 # A real process learns of a jump, and of its end, a little late.
 _JUMP_SLACK_NS: Final = 5 * SECOND_NS
-_RECORDS: Final = msgspec.msgpack.Decoder(Record[msgspec.Raw])
 
 
 class Jump(NamedTuple):
@@ -45,6 +41,7 @@ class Delay(NamedTuple):
     from_ns: int
     to_ns: int
     length_ns: int
+    news_only: bool = False  # it holds up what we hear, and excuses no late order
 
 
 class Trace(NamedTuple):
@@ -73,6 +70,8 @@ class Evidence:
     lease_ends: Mapping[int, int] = field(default_factory=dict)  # by epoch
     stranded: frozenset[str] = frozenset()  # passed in a tail that the last leader never had
     runs: frozenset[tuple[str, int]] = frozenset()  # each journalled start of an actor
+    day_changes: list[int] = field(default_factory=list)  # at the exchange
+    deeds: Deeds = field(default_factory=Deeds)
 
     @cached_property
     def passed(self) -> list[tuple[int, str, Order]]:
@@ -83,6 +82,15 @@ class Evidence:
             for order in (submit.order, submit.ask)
             if order
         ]
+
+    @cached_property
+    def handed_over(self) -> dict[str, int]:
+        """When the broker got each order. It may then have waited in the broker's gateway."""
+        return {
+            fact.order.id: fact.queued_wall_ns or at
+            for at, fact in self.exchange
+            if isinstance(fact, Received)
+        }
 
     @cached_property
     def arrivals(self) -> list[tuple[int, SimOrder]]:
@@ -101,31 +109,45 @@ def gather(
 ) -> Evidence:
     """`disk` is the last leader's, `others` the other sites', and `world` a separate simulator's.
 
+    Copies of the journals from before a power cut go among `others` too.
     Reads the logs from the sites' disks too, unless given the virtual host's. With several sites,
     each entry's `origin` tells them apart.
     """
     sites, history, true_ns = [disk, *others], read_history(disk), partial(_true_ns, jumps)
     exchange: list[tuple[int, Received | Execution]] = []
     starting_lots: dict[str, tuple[Lot, ...]] = {}
-    for at, fact in read_facts(world or disk, SIM, (Received, Execution, Opened)):
+    days: dict[int, int] = {}  # when each began
+    for at, fact in read_facts(world or disk, SIM, (Received, Execution, Opened, Totals)):
         if isinstance(fact, Opened):
             starting_lots.setdefault(fact.account, fact.lots)
+        elif isinstance(fact, Totals):
+            if fact.trading_day:
+                days.setdefault(fact.trading_day, true_ns(at))
         elif fact.order.account in config.venues:  # not a guest's
             exchange.append((true_ns(at), fact))
     submits: list[tuple[int, Submit]] = []
     reconciled: dict[tuple[str, str], int] = {}
     stranded: set[str] = set()
     runs: set[tuple[str, int]] = set()
+    deeds = Deeds()
     for actor in (RISK, *config.venues, *config.strategies):
-        for record, is_leaders in _records(sites, actor):
-            runs.update((actor, run) for run, _ in record.runs)
-            for sent in chain(*record.sent.values()):
+        for turn in turns(sites, actor):
+            at = true_ns(turn.record.wall_ns)
+            # With one site, a run that a power cut took from the journal is gone from the log too.
+            runs.update(
+                (actor, run) for run, _ in turn.record.runs if turn.is_kept or epoch_of(run)
+            )
+            if actor == RISK:
+                deeds.note_risks_turn(at, turn)
+            for sent in chain(*turn.record.sent.values()):
                 if isinstance(sent, Reconciled):
-                    reconciled[actor, sent.token] = true_ns(record.wall_ns)
+                    reconciled[actor, sent.token] = at
                 elif isinstance(sent, Submit):
-                    submits.append((true_ns(record.wall_ns), sent))
-                    if not is_leaders:
+                    submits.append((at, sent))
+                    if not turn.is_kept:
                         stranded.update(order.id for order in (sent.order, sent.ask) if order)
+                else:
+                    deeds.note_message(at, sent)
     if log is None:
         log = ({**e, "origin": n} for n, site in enumerate(sites) for e in _read_logs(site))
     if jumps:
@@ -144,20 +166,33 @@ def gather(
         lease_ends=lease_ends or {},
         stranded=frozenset(stranded),
         runs=frozenset(runs),
+        day_changes=list(days.values())[1:],
+        deeds=deeds,
     )
 
 
 def _under_their_first_ids(
     orders: dict[str, Order], fills: list[Fill], exchange: list[tuple[int, Received | Execution]]
 ) -> tuple[dict[str, Order], list[Fill]]:
-    """With no client order id, a successor knows a stranded order only by the venue's number."""
-    unknown = {str(f.order.number): f.order.id for _, f in exchange if f.order.id not in orders}
+    """The ledger may know an order by another id than the one that it reached the exchange under.
+
+    With no client order id, a successor knows a stranded order only by the venue's number. An
+    outside order may have been replaced before we first heard of it.
+    """
+    unknown = [fact.order for _, fact in exchange if fact.order.id not in orders]
+    numbers = {str(order.number): order.id for order in unknown}
+    aliases = {alias: order.id for order in unknown for alias in order.aliases}
     names = {
-        order.id: unknown[order.venue_order_id]
+        order.id: first_id
         for order in orders.values()
-        if not order.strategy and order.venue_order_id in unknown
+        if not order.strategy
+        and (first_id := aliases.get(order.id) or numbers.get(order.venue_order_id))
     }
-    renamed = (replace(o, id=names[o.id]) if o.id in names else o for o in orders.values())
+    # Two of ours for one of theirs must stay two, to be found.
+    names = {id: first_id for first_id, id in {v: k for k, v in names.items()}.items()}
+    renamed = (
+        replace(o, id=names[o.id], adopted=True) if o.id in names else o for o in orders.values()
+    )
     return {order.id: order for order in renamed}, [
         replace(f, order_id=names[f.order_id]) if f.order_id in names else f for f in fills
     ]
@@ -176,31 +211,6 @@ def _dated(submit: Submit, true_ns: Callable[[int], int]) -> Submit:
         for each in (submit.order, submit.ask)
     )
     return replace(submit, order=order, ask=ask)
-
-
-def _records(sites: Sequence[Disk], actor: str) -> Iterator[tuple[Record[msgspec.Raw], bool]]:
-    """Each once, though a standby has copied it, and whether the last leader's journal has it."""
-    journals = [_journal(disk, actor) for disk in sites]
-    seen: set[bytes] = set()
-    for payloads in (*journals, *(_set_aside(disk, actor) for disk in sites)):
-        for payload in payloads:
-            if (digest := blake2b(payload, digest_size=16).digest()) not in seen:
-                seen.add(digest)
-                yield _RECORDS.decode(payload), payloads is journals[0]
-
-
-def _journal(disk: Disk, actor: str) -> Iterator[memoryview]:
-    for segment in list_segments(disk, actor):
-        yield from read_segment(disk, segment).records
-
-
-def _set_aside(disk: Disk, actor: str) -> Iterator[memoryview]:
-    for number in count(1):
-        if not (names := disk.names(f"{ASIDE}/{number}/journal/{actor}")):
-            return
-        for name in names:
-            with disk.read(name) as file:
-                yield from read_records(file.read(), len(HEADER), disk.describe(name)).records
 
 
 def _read_logs(disk: Disk) -> Iterator[LogEntry]:

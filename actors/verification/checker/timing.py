@@ -11,7 +11,8 @@ from actors.risk.orders.throttle import LOGGED_PER_SECOND
 from actors.sim.exchange.facts import Event, Execution, Origin
 from actors.sim.exchange.rules import legs_of
 from actors.venues.settings import VenueSettings
-from actors.verification.checker.evidence import Delay, Evidence, LogEntry, Trace
+from actors.verification.checker.evidence import Evidence, LogEntry, Trace
+from actors.verification.checker.knowledge import Transit
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, Config
 from runtime.core.epochs import epoch_of
@@ -23,28 +24,14 @@ _TRACE_NS: Final = 30 * SECOND_NS
 _RUN: Final = re.compile(r"\d+")  # what a token begins with
 
 
-class Transit:
-    """How long news may have taken to arrive at a given time."""
-
-    def __init__(self, usual_ns: int, delays: Sequence[Delay]) -> None:
-        self._usual_ns, self._delays = usual_ns, delays
-
-    def exceeded(self, late_ns: int, at_ns: int) -> bool:
-        if late_ns <= self._usual_ns:
-            return False
-        held = (d for d in self._delays if d.from_ns <= at_ns and at_ns - late_ns <= d.to_ns)
-        return late_ns > self._usual_ns + sum(delay.length_ns for delay in held)
-
-
 def blind(config: Config, evidence: Evidence, transit: Transit) -> Iterator[str]:
-    arrived_ns = {order.id: at for at, order in evidence.arrivals}
     default_age = VenueSettings(kind="").max_order_age_seconds
     for passed_ns, token, order in evidence.passed:
         reconciled_ns = evidence.reconciled.get((order.venue, token))
         if reconciled_ns is None or transit.exceeded(reconciled_ns - passed_ns, reconciled_ns):
             yield f"order {order.id} passed risk before {order.venue} had been reconciled"
         max_age = config.venues.get(order.venue, {}).get("max_order_age_seconds", default_age)
-        at = arrived_ns.get(order.id, 0)
+        at = evidence.handed_over.get(order.id, 0)
         age_ns = at - order.created_wall_ns
         if transit.exceeded(age_ns - int(max_age * SECOND_NS), at):
             yield f"order {order.id} reached the exchange {age_ns / SECOND_NS:.1f} s old"
@@ -96,17 +83,24 @@ def _epoch(token: str) -> int:
 
 def two_leaders(evidence: Evidence, transit: Transit) -> Iterator[str]:
     epochs = {order.id: _epoch(token) for _, token, order in evidence.passed}
+    passed_ns = {order.id: at for at, _, order in evidence.passed}
+    began_ns: dict[int, int] = {}  # when each epoch passed its first order
+    for order_id, epoch in epochs.items():
+        began_ns[epoch] = min(passed_ns[order_id], began_ns.get(epoch, passed_ns[order_id]))
     newest: Counter[str] = Counter()  # by account
-    for _, fact in evidence.exchange:
+    for at, fact in evidence.exchange:
         order = fact.order
         if isinstance(fact, Execution) and fact.event is Event.ACCEPTED and order.id in epochs:
             epoch, newer = epochs[order.id], newest[order.account]
-            if epoch < newer:
+            # Sent in its own time and then held up, it is the broker that let it in late.
+            if epoch < newer and not (
+                passed_ns[order.id] < min(began_ns[newer], at - transit.usual_ns)
+            ):
                 yield f"order {order.id} of epoch {epoch} was accepted after one of epoch {newer}"
             newest[order.account] = max(epoch, newer)
     ends = _lease_ends(evidence)
-    for at, order in evidence.arrivals:
-        epoch = epochs.get(order.id, 0)
+    for _, order in evidence.arrivals:
+        epoch, at = epochs.get(order.id, 0), evidence.handed_over[order.id]
         if order.origin is Origin.CLIENT and transit.exceeded(at - ends.get(epoch, at), at):
             late = f"{(at - ends[epoch]) / SECOND_NS:.3f} s"
             yield f"order {order.id} arrived {late} after the lease of epoch {epoch} had ended"

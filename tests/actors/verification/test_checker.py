@@ -190,6 +190,7 @@ def test_each_leg_is_held_against_the_exchange_by_side(judge, clean):
     done = {"state": OrderState.FILLED, "filled": 2, "filled_value": 20}
     theirs, ours = SimOrder("broker", "1", 1, terms), Order("1", "s", "broker", terms, 0, **done)
     at, first = clean.submits[0]
+    long = Position("broker", "A", 2, long=2)
     facts = [
         Received(theirs),
         Execution(1, Event.TRADED, theirs, 0, 2, 9, leg=legs[1]),
@@ -199,12 +200,14 @@ def test_each_leg_is_held_against_the_exchange_by_side(judge, clean):
         "exchange": [(0, fact) for fact in facts],
         "submits": [(at, Submit(first.token, ours))],
         "orders": {"1": ours},
-        "positions": [Position("broker", "A", 2), Position("broker", "B", -2)],
+        "positions": [long, Position("broker", "B", -2, short=2)],
     }
     a, b = Fill("2", "1", "A", Side.BUY, 2, 10), Fill("1", "1", "B", Side.SELL, 2, 9)
     assert judge(**run, fills=[a, b]) == ""
-    assert "short -2 of B" in judge(**run, fills=[a])
-    assert "long -2 of B" in judge(**run, fills=[a, replace(b, offset=Offset.CLOSE)])
+    run["positions"] = [long]
+    assert "holds 0 of B here and -2" in judge(**run, fills=[a])
+    run["positions"] = [long, Position("broker", "B", -2, long=1, short=3)]
+    assert "is long 1 of B here and 0" in judge(**run, fills=[a, b])
 
 
 def in_epochs(clean, first, rest):
