@@ -12,7 +12,7 @@ from runtime.core.config import RISK, TRADING_ROLES, Config, Role
 from runtime.core.disk import Disk
 from runtime.core.journal.input_log import InputLog
 from runtime.core.journal.journal import Journal
-from runtime.core.journal.records import STOPPED
+from runtime.core.journal.records import LOST, STOPPED
 from runtime.core.links import Accept, Link, LinkHandler, OnDatagrams
 from runtime.core.reporting import Log, Reporting
 from runtime.core.streams.frames import Frame, MarketBatch, MarketPosition, Note
@@ -115,7 +115,8 @@ class Node(Reporting):
             self.took_over_from = epochs.epoch_of(last_run)
         # While the supervisor lives, so does the machine, with all that was written on it.
         ended_unseen = last_launch not in (0, STOPPED, launch)
-        self.may_have_lost_records = ended_unseen and config.durability != "disk"
+        is_rebuilt = last_launch == LOST
+        self.may_have_lost_records = is_rebuilt or (ended_unseen and config.durability != "disk")
         if last_launch and not ended_unseen and self.took_over_from is None:
             self.intact_since_run = last_run
         self._orders.begin_run()

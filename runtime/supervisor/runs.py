@@ -7,6 +7,7 @@ from typing import Final
 from runtime.core.actor import SECOND_NS
 from runtime.core.disk import Disk
 from runtime.core.epochs import epoch_of, first_run
+from runtime.core.journal.segments import WAY_OUT
 from runtime.model.errors import InputError
 
 _ORIGIN_NS: Final = 1_735_689_600 * SECOND_NS  # the start of 2025, UTC
@@ -14,27 +15,36 @@ _STEP_NS: Final = SECOND_NS // 10
 _MAX_RUN: Final = 36**8 - 1
 
 
+def _header(name: str) -> bytes:
+    return f"bulkhead-{name} 1 ".encode()
+
+
+def stored_number(name: str, value: int) -> bytes:
+    """The content of a StoredNumber's file."""
+    return b"%s%d\n" % (_header(name), value)
+
+
 class StoredNumber:
     """A number in a file of its own. It is 0 until it is first set."""
 
-    def __init__(self, disk: Disk, name: str, remedy: str) -> None:
+    def __init__(self, disk: Disk, name: str) -> None:
         self._disk, self._name = disk, name
-        self._header = f"bulkhead-{name} 1 ".encode()
+        header = _header(name)
         self.place = disk.describe(name)
         try:
             with disk.read(name) as file:
                 content = file.read(100)
         except FileNotFoundError:
-            content = self._header + b"0"
-        number = content.removeprefix(self._header).strip()
-        if not content.startswith(self._header) or not number.isdigit():
-            raise InputError(f"{self.place}: damaged, or from a newer version; {remedy}")
+            content = header + b"0"
+        number = content.removeprefix(header).strip()
+        if not content.startswith(header) or not number.isdigit():
+            raise InputError(f"{self.place}: damaged, or from a newer version; {WAY_OUT}")
         self.value = int(number)
 
     def raise_to(self, value: int) -> None:
         """Raises StorageError, and then keeps the old value."""
         if value > self.value:
-            self._disk.create(self._name, b"%s%d\n" % (self._header, value))
+            self._disk.create(self._name, stored_number(self._name, value))
             self.value = value
 
 
@@ -45,8 +55,7 @@ class RunNumbers:
     """
 
     def __init__(self, disk: Disk, wall_ns: Callable[[], int] = time.time_ns) -> None:
-        remedy = "check that the system clock is right, then remove this file"
-        self._last = StoredNumber(disk, "runs", remedy)
+        self._last = StoredNumber(disk, "runs")
         self._wall_ns = wall_ns
 
     @property

@@ -8,14 +8,14 @@ import msgspec
 from runtime.core.actor import Actor, Io
 from runtime.core.disk import Appender, Disk
 from runtime.core.journal.inputs import Broke, Heard, Input, Saw, Skipped, Started, Stopped, Turn
-from runtime.core.journal.segments import frame_record, read_records
+from runtime.core.journal.segments import WAY_OUT, frame_record, read_records
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
 from runtime.model.errors import InputError, StorageError
 from runtime.model.market import MarketData
 from runtime.model.messages import Message
 
-_HEADER: Final = b"\x01BHINPUT"
+HEADER: Final = b"\x01BHINPUT"
 _SUFFIX: Final = ".input"
 # Journals need the disk more.
 _MIN_FREE_BYTES: Final = 256 << 20
@@ -124,7 +124,7 @@ class InputLog(Actor):
             if obstacle := self._make_room(len(data)):
                 data = frame_record(self._encoder.encode(Turn(0, turn.wall_ns, is_cut=True)))
             if self._file is None:
-                self._file, data = self.io.disk.append(self._name), _HEADER + data
+                self._file, data = self.io.disk.append(self._name), HEADER + data
             self._file.write(data)
         except (StorageError, OSError) as failure:
             obstacle = str(failure)
@@ -170,14 +170,16 @@ def read_turns(disk: Disk, name: str) -> Iterator[Turn]:
             data = file.read()
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
-    if _HEADER.startswith(data):
+    if HEADER.startswith(data):
         return
-    if data[1 : len(_HEADER)] != _HEADER[1:]:
-        raise InputError(f"{path}: this is not recorded input")
-    if data[0] != _HEADER[0]:
-        raise InputError(f"{path}: version {data[0]} needs a newer Bulkhead")
+    if data[1 : len(HEADER)] != HEADER[1:]:
+        raise InputError(f"{path}: this is not recorded input, or it is damaged; {WAY_OUT}")
+    if data[0] != HEADER[0]:
+        raise InputError(
+            f"{path}: version {data[0]} needs a newer Bulkhead. If none has written here, {WAY_OUT}"
+        )
     decoder = msgspec.msgpack.Decoder(Turn)
     try:
-        yield from map(decoder.decode, read_records(data, len(_HEADER), path).records)
+        yield from map(decoder.decode, read_records(data, len(HEADER), path).records)
     except msgspec.DecodeError as fault:
         raise InputError(f"{path}: written by a newer Bulkhead: {fault}") from None

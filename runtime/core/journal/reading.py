@@ -7,6 +7,7 @@ import msgspec
 
 from runtime.core.disk import Disk
 from runtime.core.journal.journal import decode_stored, union_of
+from runtime.core.journal.records import LOST
 from runtime.core.journal.segments import list_segments, read_segment
 from runtime.model.base import Data, Tagged
 from runtime.model.messages import Message
@@ -20,6 +21,19 @@ class _FactsOnly(Data, frozen=True):
 class _Deeds(_FactsOnly, frozen=True):
     positions: dict[str, tuple[int, int]] = {}
     sent: dict[str, list[Message]] = {}
+
+
+class _Ending(_FactsOnly, frozen=True):
+    positions: Any = None
+    sent: Any = None
+    runs: Any = None
+    writers: Any = None
+    new_day: int = 0
+    launch: int = 0
+
+
+class Gap(Tagged, frozen=True):
+    """Records are lost here, so a snapshot follows that replaces all state. It is never stored."""
 
 
 class _Tag(Data, frozen=True):
@@ -40,6 +54,7 @@ def read_facts(
 
     It is safe while the actor runs. Snapshots only repeat what came before, so they are left out,
     but for the first. A day begins within a turn, so reading starts one file before `from_day`.
+    With `Gap` among the types, a file that has lost records is followed by one and a snapshot.
     """
     wanted = {fact_type.__struct_config__.tag for fact_type in fact_types}
     records = msgspec.msgpack.Decoder(_FactsOnly)
@@ -49,9 +64,14 @@ def read_facts(
     # Days need not rise: a recording of any date can be played.
     wanted_files = (i for i, segment in enumerate(segments) if segment.trading_day >= from_day)
     earlier = next(wanted_files, len(segments))
+    endings, has_gap = msgspec.msgpack.Decoder(_Ending), False
     for index, segment in enumerate(segments[max(earlier - 1, 0) :]):
-        path = disk.describe(segment.name)
-        for payload in read_segment(disk, segment).records[1 if index else 0 :]:
+        path, payloads = disk.describe(segment.name), read_segment(disk, segment).records
+        if has_gap:
+            yield decode_stored(records, payloads[0], path).wall_ns, Gap()
+        first = 1 if index and not has_gap else 0
+        has_gap = Gap in fact_types and decode_stored(endings, payloads[-1], path).launch == LOST
+        for payload in payloads[first:]:
             record = decode_stored(records, payload, path)
             for raw in record.facts:
                 if tags.decode(raw).name in wanted:

@@ -8,6 +8,7 @@ from runtime.model.messages import Message
 F = TypeVar("F")
 
 STOPPED: Final = -1  # as a record's `launch`: the actor ended here, in good order
+LOST: Final = -2  # likewise: `bulkhead recover` found that records may be missing before this one
 
 
 class WriterState(Data, frozen=True):

@@ -93,7 +93,7 @@ class Site:
         self._runs, self._clock = runs, clock
         self._lease_ns = settings.lease_seconds * SECOND_NS
         # The last epoch whose journals this site has, from leading or from catching up.
-        self._held = StoredNumber(self._io.disk, "followed", "remove this file")
+        self._held = StoredNumber(self._io.disk, "followed")
         self._departure: _Departure | None = None
         self._following = ("", 0)  # a site and its epoch
         self._following_since_ns = 0
