@@ -101,6 +101,7 @@ class Site:
         self._campaign_from_ns = clock() + _FIRST_LOOK_NS
         self._yield_from_ns = clock()
         self._troubles: dict[str, str] = {}
+        self._has_warned_of_etcd = False
         conductor.lease_left_ns = self._lease_left_ns
 
     @property
@@ -132,6 +133,9 @@ class Site:
     def review(self) -> None:
         self.view = self._lease.view()
         self._trouble("etcd_unreachable", self.view.error)
+        if self.view.warning and not self._has_warned_of_etcd:
+            self._has_warned_of_etcd = True
+            self._io.warn("etcd_outdated", self.view.warning)
         for alert in self.copier.take_alerts():
             self._io.warn("following_alert", alert)
         try:

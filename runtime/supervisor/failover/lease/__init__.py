@@ -14,6 +14,7 @@ class LeaseView(msgspec.Struct, frozen=True):
     mine: bool = False  # once it has lapsed, it is never true again under the same epoch
     valid_until_ns: int = 0  # monotonic, counted from before the last renewal was sent
     error: str = ""  # why the last exchange with etcd failed
+    warning: str = ""  # of a release of etcd that is known to be faulty
 
 
 class Lease(Protocol):
@@ -22,6 +23,7 @@ class Lease(Protocol):
     def campaign(self, wanted: bool, above: int = 0) -> None:
         """Whether to take the lease when it is vacant. One that is held is renewed regardless.
 
+        A lease that its holder did not release is waited out, even if etcd revoked it early.
         The new epoch exceeds `above`, so that an etcd that lost its data repeats no epoch.
         """
 

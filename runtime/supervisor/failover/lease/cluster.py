@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 # Several requests must fit in a lease, so that a silent member costs only a part of it.
 _TIMEOUTS_PER_LEASE: Final = 6
-_LOGIN_TIMEOUT_SECONDS: Final = 2.0  # etcd hashes a password slowly on purpose
+_SLOW_TIMEOUT_SECONDS: Final = 2.0  # etcd hashes a password slowly on purpose
 _NEEDS_LOGIN: Final = re.compile("invalid auth token|revision of auth store is old")
 
 
@@ -49,31 +49,56 @@ class Cluster:
     def ask(self, path: str, request: dict[str, Any], answer_type: type[T]) -> T:
         member = self._members[0]
         try:
-            if self.settings.username and "Authorization" not in self._session.headers:
-                self._log_in(member)
-            # With no other member to turn to, a slow answer is better than a second try.
-            tries = _TIMEOUTS_PER_LEASE if len(self._members) > 1 else _TIMEOUTS_PER_LEASE // 2
-            member.timeout = self.settings.lease_seconds / tries
-            answer = member.post(member.get_url(path), json=request)
-            if isinstance(answer, dict) and "error" in answer:  # a stream fails under status 200
-                raise Etcd3Exception(msgspec.json.encode(answer).decode())
+            answer = self._post_logged_in(member, path, request)
             # The gateway writes 64-bit numbers as strings.
             return msgspec.convert(answer, answer_type, strict=False)
         except (Etcd3Exception, OSError, ValueError, msgspec.ValidationError) as error:
-            cause = _explain(error)
-            if _NEEDS_LOGIN.search(cause):
-                self._session.headers.pop("Authorization", None)
             self._members.append(self._members.pop(0))
-            raise StoreError(f"etcd at {member.base_url}: {cause}") from None
+            raise StoreError(f"etcd at {member.base_url}: {_explain(error)}") from None
+
+    def version_at(self, url: str) -> str:
+        """Empty if that member does not say."""
+        try:
+            answer = self._session.get(f"{url.rstrip('/')}/version", timeout=_SLOW_TIMEOUT_SECONDS)
+            return msgspec.json.decode(answer.content, type=_Version).etcdserver[:40]
+        except (OSError, ValueError, msgspec.DecodeError):
+            return ""
 
     def close(self) -> None:
         self._session.close()
 
+    def _post_logged_in(self, member: Etcd3Client, path: str, request: dict[str, Any]) -> object:
+        """A member that refuses the token is alive, which the next one may not be."""
+        if self.settings.username and "Authorization" not in self._session.headers:
+            self._log_in(member)
+        try:
+            return self._post(member, path, request)
+        except Etcd3Exception as error:
+            if not (self.settings.username and _NEEDS_LOGIN.search(_explain(error))):
+                raise
+        self._log_in(member)
+        return self._post(member, path, request)
+
+    def _post(self, member: Etcd3Client, path: str, request: dict[str, Any]) -> object:
+        # With no other member to turn to, a slow answer is better than a second try.
+        tries = _TIMEOUTS_PER_LEASE if len(self._members) > 1 else _TIMEOUTS_PER_LEASE // 2
+        member.timeout = self.settings.lease_seconds / tries
+        answer = member.post(member.get_url(path), json=request)
+        if isinstance(answer, dict) and "error" in answer:  # a stream fails under status 200
+            raise Etcd3Exception(msgspec.json.encode(answer).decode())
+        return answer
+
     def _log_in(self, member: Etcd3Client) -> None:
-        member.timeout = _LOGIN_TIMEOUT_SECONDS
+        """If it fails, the old token stays, so that the next member is first tried briefly."""
+        member.timeout = _SLOW_TIMEOUT_SECONDS
         credentials = {"name": self.settings.username, "password": self._password}
-        answer = member.post(member.get_url("auth/authenticate"), json=credentials)
+        url = member.get_url("auth/authenticate")
+        answer = member.post(url, json=credentials, headers={"Authorization": None})
         self._session.headers["Authorization"] = msgspec.convert(answer, _Login).token
+
+
+class _Version(msgspec.Struct):
+    etcdserver: str
 
 
 class _Login(msgspec.Struct):

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from runtime.core.actor import SECOND_NS
 from runtime.supervisor.failover.lease import LeaseView
+from runtime.supervisor.failover.lease.last_lease import TOO_LATE_NS, LastLease, TimeLeft
 
 _RENEWALS_PER_LEASE: Final = 8
 _LOOK_NS: Final = SECOND_NS // 20  # between looks for a vacancy, and after a failure
@@ -25,12 +26,16 @@ class Seat(NamedTuple):
     epoch: int = 0
     successor: str = ""
     revision: int = 0  # of the last claim
+    released: bool = False  # the last holder gave it up itself
 
 
 class Store(Protocol):
     """Each call is atomic, or raises StoreError."""
 
     def read(self) -> Seat: ...
+
+    def watch(self, grant: int) -> tuple[TimeLeft | None, Seat]:
+        """What is left of another's grant, if etcd can say, and the seat after that."""
 
     def grant(self) -> int: ...
 
@@ -55,6 +60,8 @@ class Election:
         self._highest_epoch = 0
         self._leaving_to: str | None = None
         self._grant = 0
+        self._seen = Seat()
+        self._last = LastLease()
 
     def view(self) -> LeaseView:
         with self._lock:
@@ -99,13 +106,36 @@ class Election:
             self._grant, self._leaving_to = 0, None
 
     def _look(self) -> None:
-        seat = self._store.read()
+        seat = self._watch()
         with self._lock:
             self._show(seat)
-        if self._wanted and not seat.holder and seat.successor in ("", self._site):
+        if self._is_free(seat) and self._wanted and seat.successor in ("", self._site):
             self._grant = self._store.grant()
             # Whether this worked shows in the renewal, even if its own answer is lost.
             self._store.claim(seat, self._site, self._highest_epoch + 1, self._grant)
+
+    def _watch(self) -> Seat:
+        asked_ns, before = self._clock(), self._seen
+        left, seat = self._store.watch(before.grant) if before.grant else (None, self._store.read())
+        if seat.revision != self._last.revision or seat.grant not in (0, before.grant):
+            self._last = LastLease(seat.revision)
+        elif left:
+            self._last.note(left, asked_ns, self._clock())
+        self._seen = seat
+        return seat
+
+    def _is_free(self, seat: Seat) -> bool:
+        """A vacancy is not enough: etcd may have revoked a lease that its holder counts on."""
+        if seat.holder:
+            return False
+        if seat.released or seat.successor or not seat.epoch:
+            return True
+        if self._last.is_of_unknown_length:  # etcd may grant more than the config asks for
+            seconds, _ = self._store.renew(self._store.grant())
+            if not seconds:
+                return False
+            self._last.granted_ns = seconds * SECOND_NS
+        return self._last.is_over(self._clock())
 
     def _renew(self) -> int:
         sent_ns = self._clock()
@@ -115,7 +145,10 @@ class Election:
             self._notice_lapse()
             is_wanted = (self._view.mine or self._wanted) and not self.is_leaving
             if is_wanted and seat.grant == self._grant and self._clock() < until_ns:
+                if self._view.mine and self._view.valid_until_ns - self._clock() < TOO_LATE_NS:
+                    return _LOOK_NS
                 self._show(seat, until_ns)
+                self._last = LastLease(seat.revision, over_ns=until_ns)
                 return seconds * SECOND_NS // _RENEWALS_PER_LEASE
             self._leave(self._leaving_to or "")
             self._show(seat)

@@ -5,12 +5,15 @@ import time
 from collections.abc import Callable
 from typing import Final
 
+from msgspec.structs import replace
+
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config
 from runtime.supervisor.failover.lease import LeaseView
 from runtime.supervisor.failover.lease.cluster import Cluster
 from runtime.supervisor.failover.lease.election import Election
 from runtime.supervisor.failover.lease.keys import EtcdStore
+from runtime.supervisor.failover.lease.versions import VersionCheck
 
 _PARTING_SECONDS: Final = 1.0
 
@@ -24,6 +27,7 @@ class EtcdLease:
     def __init__(self, config: Config, on_change: Callable[[], None] = lambda: None) -> None:
         self._cluster = Cluster(config)
         self._election = Election(config.site, EtcdStore(self._cluster), time.monotonic_ns)
+        self._versions = VersionCheck(Cluster(config))
         self._on_change = on_change
         self._wake = threading.Event()
         self._is_closed = False
@@ -31,7 +35,7 @@ class EtcdLease:
         self._thread.start()
 
     def view(self) -> LeaseView:
-        return self._election.view()
+        return replace(self._election.view(), warning=self._versions.warning)
 
     def campaign(self, wanted: bool, above: int = 0) -> None:
         if self._election.campaign(wanted, above):
@@ -44,6 +48,7 @@ class EtcdLease:
     def close(self) -> None:
         """Waits only if a release is still on its way, and then for a second at most."""
         self._election.campaign(False)
+        self._versions.close()
         self._is_closed = True
         self._wake.set()
         if self._election.is_leaving:

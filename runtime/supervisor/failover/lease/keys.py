@@ -1,4 +1,4 @@
-"""The seat as three keys under NAME/ in etcd: `leader`, `epoch` and `successor`."""
+"""The seat as keys under NAME/ in etcd: `leader`, `epoch`, `successor` and `released`."""
 
 from base64 import b64encode
 from typing import Any
@@ -7,6 +7,7 @@ import msgspec
 
 from runtime.supervisor.failover.lease.cluster import Cluster
 from runtime.supervisor.failover.lease.election import Seat, StoreError
+from runtime.supervisor.failover.lease.last_lease import TimeLeft
 
 
 class _Header(msgspec.Struct):
@@ -20,13 +21,14 @@ class _Entry(msgspec.Struct):
     mod_revision: int = 0
 
 
-class _Answer(msgspec.Struct, rename={"grant": "ID", "seconds": "TTL"}):
+class _Answer(msgspec.Struct, rename={"grant": "ID", "seconds": "TTL", "granted": "grantedTTL"}):
     """etcd leaves out whatever is zero or empty, such as the seconds of an expired lease."""
 
     header: _Header
     kvs: list[_Entry] = []
     grant: int = 0
     seconds: int = 0
+    granted: int = 0
 
 
 class _Renewal(msgspec.Struct):
@@ -40,6 +42,13 @@ class EtcdStore:
 
     def read(self) -> Seat:
         return self._seat(self._range())
+
+    def watch(self, grant: int) -> tuple[TimeLeft | None, Seat]:
+        left = self._cluster.ask("lease/timetolive", {"ID": grant}, _Answer)
+        found = self._range()
+        # As with a renewal, a deposed leader of etcd answers from what it last knew.
+        counts = left.granted > 0 and found.header.raft_term == left.header.raft_term
+        return TimeLeft(max(left.seconds, 0), left.granted) if counts else None, self._seat(found)
 
     def grant(self) -> int:
         request = {"TTL": self._cluster.settings.lease_seconds}
@@ -63,12 +72,14 @@ class EtcdStore:
             self._put("leader", site, grant),
             self._put("epoch", str(epoch)),
             self._delete("successor"),
+            self._delete("released"),
         )
 
     def vacate(self, grant: int, successor: str) -> None:
         self._change(
             [{"key": self._key("leader"), "target": "LEASE", "lease": grant}],
             self._delete("leader"),
+            self._put("released", "yes"),
             *([self._put("successor", successor, grant)] if successor else []),
         )
 
@@ -78,9 +89,9 @@ class EtcdStore:
 
     def _seat(self, found: _Answer) -> Seat:
         entries = {entry.key: entry for entry in found.kvs}
-        leader, epoch, successor = (
+        leader, epoch, successor, released = (
             entries.get((self._prefix + name).encode(), _Entry())
-            for name in ("leader", "epoch", "successor")
+            for name in ("leader", "epoch", "successor", "released")
         )
         if epoch.key and not (epoch.value.isdigit() and len(epoch.value) < 10):
             raise StoreError(f"etcd's key {self._prefix}epoch does not hold an epoch")
@@ -90,6 +101,7 @@ class EtcdStore:
             epoch=int(epoch.value or 0),
             successor=successor.value.decode(errors="replace"),
             revision=epoch.mod_revision,
+            released=released.mod_revision > epoch.mod_revision,
         )
 
     def _change(self, if_equal: list[dict[str, Any]], *changes: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from runtime.core.actor import SECOND_NS
 from runtime.supervisor.failover.lease import Lease, LeaseView
 from runtime.supervisor.failover.lease.election import Election, Seat, StoreError
+from runtime.supervisor.failover.lease.last_lease import TimeLeft
 
 
 class VirtualEtcd:
@@ -27,6 +28,10 @@ class VirtualEtcd:
     def partition(self, site: str, on: bool) -> None:
         (self.cut_off.add if on else self.cut_off.discard)(site)
 
+    def revoke(self) -> None:
+        """Ends the leader's lease early and tells nobody, as some releases of etcd do."""
+        self.expiries_ns.pop(self.seat.grant, None)
+
 
 class _Store:
     def __init__(self, etcd: VirtualEtcd, site: str) -> None:
@@ -39,8 +44,15 @@ class _Store:
         now_ns = etcd.clock()
         etcd.expiries_ns = {grant: at for grant, at in etcd.expiries_ns.items() if at > now_ns}
         if etcd.seat.grant not in etcd.expiries_ns:
-            etcd.seat = Seat(epoch=etcd.seat.epoch, revision=etcd.seat.revision)
+            etcd.seat = etcd.seat._replace(holder="", grant=0, successor="")
         return etcd.seat if etcd.seat.holder else etcd.seat._replace(grant=0)
+
+    def watch(self, grant: int) -> tuple[TimeLeft | None, Seat]:
+        seat, etcd = self.read(), self._etcd
+        if grant not in etcd.expiries_ns:
+            return None, seat
+        seconds = (etcd.expiries_ns[grant] - etcd.clock()) // SECOND_NS
+        return TimeLeft(seconds, etcd.lease_seconds), seat
 
     def grant(self) -> int:
         self.read()
@@ -62,7 +74,7 @@ class _Store:
 
     def vacate(self, grant: int, successor: str) -> None:
         if (seat := self.read()).grant == grant:
-            self._etcd.seat = seat._replace(holder="", successor=successor)
+            self._etcd.seat = seat._replace(holder="", successor=successor, released=True)
 
     def _extend(self, grant: int) -> None:
         self._etcd.expiries_ns[grant] = self._etcd.clock() + self._etcd.lease_seconds * SECOND_NS

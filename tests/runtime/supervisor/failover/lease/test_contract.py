@@ -10,7 +10,7 @@ from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config, FailoverSettings
 from runtime.supervisor.failover.lease.etcd import EtcdLease
 from runtime.supervisor.failover.lease.virtual import VirtualEtcd
-from tests.support.etcd import running_etcd
+from tests.support.etcd import etcdctl, running_etcd
 from tests.support.proxy import Proxy
 
 _names = itertools.count()
@@ -53,6 +53,7 @@ class Virtual(Sites):
         self._now_ns = SECOND_NS
         self._etcd = VirtualEtcd(self.now_ns)
         self.open, self.partition = self._etcd.lease, self._etcd.partition
+        self.revoke = self._etcd.revoke
 
     def now_ns(self):
         return self._now_ns
@@ -81,6 +82,11 @@ class Real(Sites):
         for proxy in self._proxies[site]:
             proxy.refusing = on
             proxy.cut()
+
+    def revoke(self):
+        url = f"http://127.0.0.1:{self._ports[0]}"
+        (leader,) = etcdctl(url, "get", f"{self._name}/leader")["kvs"]
+        etcdctl(url, "lease", "revoke", f"{leader['lease']:x}")
 
     def pass_time(self):
         time.sleep(0.01)
@@ -140,6 +146,53 @@ def test_a_leader_cut_off_lapses_before_the_standby_leads_and_then_follows_it(si
     sites.partition("a", False)
     sites.until(lambda: a.view().holder == "b")
     assert (a.view().epoch, a.view().mine, a.view().error) == (2, False, "")
+
+
+@pytest.mark.parametrize("has_just_started", [False, True])
+def test_a_lease_that_etcd_revokes_early_is_waited_out(sites, has_just_started):
+    a = sites.leader("a")
+    if not has_just_started:
+        b = sites.join("b")
+        sites.throughout(0.3, lambda: a.view().mine)
+    sites.partition("a", True)
+    sites.revoke()
+    deadline_ns = a.view().valid_until_ns
+    if has_just_started:
+        b = sites.join("b")
+    sites.until(lambda: b.view().mine)
+    assert sites.now_ns() >= deadline_ns > 0
+
+
+@pytest.mark.parametrize("silent_hundredths", range(0, 200, 3))
+def test_a_renewal_that_the_standby_missed_is_waited_out_too(silent_hundredths):
+    sites = Virtual()
+    a, b = sites.leader("a"), sites.join("b")
+    for _ in range(silent_hundredths):
+        sites.pass_time()
+        b.view()
+    a.view()
+    sites.revoke()
+    sites.partition("a", True)
+    sites.until(lambda: b.view().mine)
+    assert not a.view().mine
+
+
+@pytest.mark.parametrize("lease_seconds", [2, 6])
+def test_a_lease_that_ran_out_in_plain_sight_is_not_waited_out_again(lease_seconds):
+    sites = Virtual()
+    sites._etcd.lease_seconds = lease_seconds
+    a, b = sites.leader("a"), sites.join("b")
+    a.close()
+    deadline_ns = a.view().valid_until_ns
+    sites.until(lambda: b.view().mine)
+    assert sites.now_ns() - deadline_ns <= SECOND_NS // 10
+
+
+def test_a_site_that_starts_long_after_a_release_leads_at_once():
+    sites = Virtual()
+    sites.leader("a").release()
+    sites.throughout(5, lambda: not sites._etcd.seat.holder)
+    assert sites.join("b").view().mine
 
 
 def test_a_short_partition_costs_nothing(sites):

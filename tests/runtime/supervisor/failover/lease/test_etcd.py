@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import socket
 import threading
 import time
 from base64 import b64decode
@@ -14,7 +15,10 @@ from actors.verification.two_sites.sites import write_two_sites
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import Config, FailoverSettings
 from runtime.model.errors import InputError
+from runtime.supervisor.failover.lease.cluster import Cluster
 from runtime.supervisor.failover.lease.etcd import EtcdLease
+from runtime.supervisor.failover.lease.keys import EtcdStore
+from runtime.supervisor.failover.lease.versions import revokes_healthy_leases
 from tests.support.etcd import etcdctl, running_etcd
 from tests.support.proxy import Proxy
 from tests.support.running import bulkhead, wait_for
@@ -98,6 +102,42 @@ def test_a_dead_address_is_passed_over_and_no_proxy_is_used(tmp_path, campaign, 
         assert "refused" in refusal(campaign([f"http://127.0.0.1:{dead}"]))
         won(campaign([f"http://127.0.0.1:{dead}", *etcd.urls]))
         assert proxy.connections == 0
+
+
+def test_an_outdated_token_is_replaced_without_turning_to_a_silent_member(tmp_path):
+    (tmp_path / "password").write_text("root")
+    with (
+        running_etcd(tmp_path, flags=["--bcrypt-cost=4"]) as etcd,
+        socket.create_server(("127.0.0.1", 0)) as silent,
+    ):
+        etcdctl(etcd.urls[0], "user", "add", "root:root")
+        etcdctl(etcd.urls[0], "auth", "enable")
+        urls = [*etcd.urls, f"http://127.0.0.1:{silent.getsockname()[1]}"]
+        failover = FailoverSettings(
+            etcd=urls, username="root", password="file:password", lease_seconds=30
+        )
+        config = Config(file=str(tmp_path / "bulkhead.toml"), state="", failover=failover)
+        with contextlib.closing(Cluster(config)) as cluster:
+            store = EtcdStore(cluster)
+            grant = store.grant()
+            etcdctl(etcd.urls[0], "--user=root:root", "auth", "disable")  # drops every token
+            etcdctl(etcd.urls[0], "auth", "enable")
+            assert store.renew(grant)[0] == 30
+
+
+def test_the_releases_that_revoke_healthy_leases_are_known():
+    assert all(map(revokes_healthy_leases, ["3.3.27", "3.4.30", "3.5.0-rc.1", "3.5.12"]))
+    assert not any(map(revokes_healthy_leases, ["3.4.31", "3.5.13", "3.6.0", "4.0.0", ""]))
+
+
+def test_a_faulty_release_is_warned_of(tmp_path, campaign):
+    with running_etcd(tmp_path) as etcd:
+        version = etcdctl(etcd.urls[0], "endpoint", "status")[0]["Status"]["version"]
+        lease = won(campaign(etcd.urls))
+        if revokes_healthy_leases(version):
+            wait_for(lambda: f"etcd {version} at {etcd.urls[0]}" in lease.view().warning)
+        else:
+            assert not lease.view().warning
 
 
 def test_tls_with_a_client_certificate_and_a_password(tmp_path, campaign):
