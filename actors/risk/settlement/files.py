@@ -1,20 +1,23 @@
 """Reads and writes settlement files: one record a line, fields split by "@", in GBK."""
 
+import contextlib
 import datetime
 import functools
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import filterfalse, islice
 from pathlib import Path
-from typing import Final, NamedTuple, get_args, get_type_hints
+from typing import BinaryIO, Final, NamedTuple, get_args, get_type_hints
 
 from actors.risk.settlement.fields import SEPARATOR, Form
 from actors.risk.settlement.records import FILE_TYPES, FILES, Record
-from runtime.core.text_files import checked_lines, detect_encoding, read_bytes
+from runtime.core.text_files import MAX_LINE_CHARACTERS, checked_lines, detect_encoding, read_bytes
 from runtime.model.errors import InputError
 
 MAX_FILE_MEGABYTES: Final = 100
 
+_SAMPLE_LINES: Final = 200
 _GBK: Final = "gb18030"  # the same bytes for all that GBK has
 _NAME: Final = re.compile(rf"({'|'.join(FILES)})[-_.]?(\d{{8}})?", re.IGNORECASE)
 
@@ -58,39 +61,64 @@ def encode(records: Iterable[Record]) -> bytes:
 
 
 def read_file(path: Path, kind: type[Record] | None = None) -> list[Record]:
+    """All of stream_file at once."""
+    return list(stream_file(path, kind))
+
+
+def stream_file(path: Path, kind: type[Record] | None = None) -> Iterator[Record]:
     """Without `kind`, the file's name tells the type, or else the number of fields does."""
-    data = read_bytes(path, MAX_FILE_MEGABYTES)
-    errors = []
-    for encoding in _encodings(data):
-        try:
-            return _parse(path, data, encoding, kind or parse_name(path.name)[0])
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
+    kind = kind or parse_name(path.name)[0]
+    try:
+        with _seekable(path) as file:
+            if file.seek(0, io.SEEK_END) > MAX_FILE_MEGABYTES << 20:
+                raise InputError(f"{path}: over {MAX_FILE_MEGABYTES} MB long")
+            file.seek(0)
+            yield from _parse(path, file, _encoding(path, file, kind), kind)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
 
 
-def _encodings(data: bytes) -> list[str]:
-    """Likeliest first. The wrong one may swallow a separator or find one, and then fails."""
-    encoding = detect_encoding(io.BytesIO(data))
-    if encoding != "utf-8" or data.isascii():
-        return [encoding]
+def _seekable(path: Path) -> BinaryIO:
+    return path.open("rb") if path.is_file() else io.BytesIO(read_bytes(path, MAX_FILE_MEGABYTES))
+
+
+def _encoding(path: Path, file: BinaryIO, kind: type[Record] | None) -> str:
+    """The wrong one may swallow a separator or find one, and then fails on a sample."""
+    encoding = detect_encoding(file)
+    if encoding != "utf-8":
+        return encoding
+    text = io.TextIOWrapper(file, encoding, errors="replace")
+    lines = iter(functools.partial(text.readline, MAX_LINE_CHARACTERS), "")
+    sample = "".join(islice(filterfalse(str.isascii, lines), _SAMPLE_LINES))
+    text.detach().seek(0)
     # Short GBK text can be valid UTF-8, but then spells odd letters instead of Chinese.
-    chinese = re.search("[\u3000-\u9fff\uff00-\uffef]", data.decode(errors="replace"))
-    return [encoding, _GBK] if chinese else [_GBK, encoding]
+    is_chinese = re.search("[\u3000-\u9fff\uff00-\uffef]", sample)
+    likeliest_first = [encoding, _GBK] if is_chinese else [_GBK, encoding]
+    for each in likeliest_first:
+        with contextlib.suppress(InputError):
+            list(_parse(path, io.BytesIO(sample.encode()), each, kind))
+            return each
+    return likeliest_first[0]
 
 
-def _parse(path: Path, data: bytes, encoding: str, kind: type[Record] | None) -> list[Record]:
-    records = []
-    text = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
-    for number, line in enumerate(checked_lines(path, text), start=1):
-        fields = [field.strip() for field in line.rstrip("\x1a").split(SEPARATOR)]
-        if any(fields):
-            try:
-                kind = kind or _kind_by_width(len(fields))
-                records.append(_record(kind, fields))
-            except ValueError as error:
-                raise InputError(f"{path}: line {number}: {error}") from None
-    return records
+def _parse(
+    path: Path, file: BinaryIO, encoding: str, kind: type[Record] | None
+) -> Iterator[Record]:
+    with io.TextIOWrapper(file, encoding, errors="replace") as text:
+        for number, line in enumerate(checked_lines(path, text), start=1):
+            fields = [field.strip() for field in line.rstrip("\x1a").split(SEPARATOR)]
+            if any(fields):
+                try:
+                    kind = kind or _kind_by_width(len(fields))
+                    yield _record(kind, fields)
+                except ValueError as error:
+                    raise InputError(f"{path}: line {number}: {error}") from None
+
+
+@functools.lru_cache(maxsize=1024)
+def _value(parse: Callable[[str], object], text: str) -> object:
+    """Most values repeat from row to row, so the records that are kept share them."""
+    return parse(text)
 
 
 def _kind_by_width(width: int) -> type[Record]:
@@ -114,7 +142,7 @@ def _record(kind: type[Record], fields: list[str]) -> Record:
         if not text and not optional:
             raise ValueError(f"field {number} ({name}) is empty")
         try:
-            values[name] = form.parse(text) if text else None
+            values[name] = _value(form.parse, text) if text else None
         except ValueError as error:
             raise ValueError(f"field {number} ({name}): {error}") from None
     return kind(**values)  # type: ignore[arg-type]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from actors.risk.settlement.files import day_of, parse_name, read_file
+from actors.risk.settlement.files import day_of, parse_name, stream_file
 from actors.risk.settlement.records import FILE_TYPES, Record
 from runtime.model.errors import InputError
 
@@ -29,8 +29,7 @@ def load_day(folder: Path, day: int | None = None, account: str | None = None) -
     if not days:
         raise InputError(f"{folder}: no file is named like 0001trddata20260105_710685288.txt")
     day = int(choose(folder, "day", [str(each) for each in days], day and str(day)))
-    files = _read(days[day], day)
-    accounts = {row.account for rows in files.values() for row in rows}
+    files, accounts = _read(days[day], day, account)
     return _of_account(files, day, choose(folder, "account", list(accounts), account))
 
 
@@ -43,7 +42,10 @@ def load_day_before(folder: Path, today: BrokerDay, earliest: int) -> BrokerDay 
             if dated and earliest <= int(other.name) < today.day:
                 days = _files_by_day(other) | days
     day = max((day for day in days if earliest <= day < today.day), default=0)
-    return _of_account(_read(days[day], day), day, today.account) if day else None
+    if not day:
+        return None
+    files, _ = _read(days[day], day, today.account)
+    return _of_account(files, day, today.account)
 
 
 def choose(place: object, what: str, known: list[str], wanted: str | int | None) -> str:
@@ -67,27 +69,34 @@ def _files_by_day(folder: Path) -> dict[int, list[Path]]:
     for path in paths:
         kind, day = parse_name(path.name)
         if kind and not path.name.startswith("."):
-            for each in [day] if day else {day_of(row.date) for row in read_file(path)}:
+            for each in [day] if day else {day_of(row.date) for row in stream_file(path)}:
                 days[each].append(path)
     return dict(days)
 
 
-def _read(paths: list[Path], day: int) -> dict[Path, list[Record]]:
-    files = {}
-    for path in paths:
-        rows = read_file(path)
-        files[path] = [row for row in rows if day_of(row.date) == day]
-        if parse_name(path.name)[1] and len(files[path]) < len(rows):
-            other = next(row.date for row in rows if day_of(row.date) != day)
-            raise InputError(f"{path}: named for {day}, but a row is dated {other}")
-    return files
+def _read(
+    paths: list[Path], day: int, account: str | None
+) -> tuple[dict[Path, list[Record]], set[str]]:
+    """The rows of one account, by default the first, and the names of all accounts."""
+    files: dict[Path, list[Record]] = {path: [] for path in paths}
+    accounts = set()
+    for path, rows in files.items():
+        is_named_for_day = parse_name(path.name)[1]
+        for row in stream_file(path):
+            if day_of(row.date) == day:
+                account = account or row.account
+                accounts.add(row.account)
+                if row.account == account:
+                    rows.append(row)
+            elif is_named_for_day:
+                raise InputError(f"{path}: named for {day}, but a row is dated {row.date}")
+    return files, accounts
 
 
 def _of_account(files: dict[Path, list[Record]], day: int, account: str) -> BrokerDay:
     found = BrokerDay(day, account)
-    for path, rows in files.items():
+    for path, own in files.items():
         if kind := parse_name(path.name)[0]:
-            own = [row for row in rows if row.account == account]
             if own and found.files.get(kind):
                 raise InputError(f"{path}: a second {FILE_TYPES[kind]} file for {account} on {day}")
             found.files.setdefault(kind, []).extend(own)
