@@ -250,7 +250,7 @@ class Site:
     def _campaign(self, view: LeaseView) -> None:
         """Only for a vacancy that has been seen, so that an etcd that forgot a lease shows."""
         now_ns, known = self._clock(), self._runs.epoch
-        if view.holder or view.error:
+        if view.holder or view.error or view.waiting_out:
             self._vacant_since_ns = None
             self._lease.campaign(False, known)
             return

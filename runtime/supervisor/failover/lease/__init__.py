@@ -14,6 +14,7 @@ class LeaseView(msgspec.Struct, frozen=True):
     mine: bool = False  # once it has lapsed, it is never true again under the same epoch
     valid_until_ns: int = 0  # monotonic, counted from before the last renewal was sent
     error: str = ""  # why the last exchange with etcd failed
+    waiting_out: bool = False  # it is vacant, but its last holder may still count on it
     warning: str = ""  # of a release of etcd that is known to be faulty
 
 

@@ -107,9 +107,11 @@ class Election:
 
     def _look(self) -> None:
         seat = self._watch()
+        is_free = self._is_free(seat)
         with self._lock:
             self._show(seat)
-        if self._is_free(seat) and self._wanted and seat.successor in ("", self._site):
+            self._view = replace(self._view, waiting_out=not (is_free or seat.holder))
+        if is_free and self._wanted and seat.successor in ("", self._site):
             self._grant = self._store.grant()
             # Whether this worked shows in the renewal, even if its own answer is lost.
             self._store.claim(seat, self._site, self._highest_epoch + 1, self._grant)
