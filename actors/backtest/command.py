@@ -11,8 +11,8 @@ from msgspec.structs import asdict
 
 from actors.backtest.day import Day, synthetic_frames
 from actors.backtest.engine import run_backtest
+from actors.backtest.merging import merged_streams
 from actors.backtest.report import write_report
-from actors.feed.recording import read_bare_frames
 from actors.feed.szse.native.market import security_id
 from actors.strategy.actor import StrategyActor
 from runtime.cli.output import (
@@ -32,7 +32,11 @@ from runtime.model.errors import BulkheadError, InputError
 def backtest(
     config: ConfigOption = DEFAULT_CONFIG,
     feed: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A recorded day. Default: a synthetic one.")
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A recorded day; repeat it for each of the day's files. Default: a synthetic one.",
+        ),
     ] = None,
     output: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: backtest, beside the config.")
@@ -53,7 +57,7 @@ def backtest(
     folder = output or loaded.folder / "backtest"
     try:
         with contextlib.redirect_stdout(sys.stderr):  # a strategy may print
-            day = _day(loaded, feed, settings.seed)
+            day = _day(loaded, feed or [], settings.seed)
             outcome = run_backtest(loaded, settings, day)
     except BulkheadError:
         raise
@@ -62,11 +66,12 @@ def backtest(
         raise typer.Exit(1) from None
     unpriced = [symbol for symbol in loaded.subscribers() if symbol not in outcome.prices]
     summary = {
-        "feed": Path(day.name).name,
+        "feed": ", ".join(path.name for path in feed or ()) or day.name,
         "ticks": day.ticks,
         **outcome.summary(),
         **{key: getattr(settings, key) for key in flags},
         "warnings": [
+            *loaded.warnings,
             *day.warnings,
             *outcome.warnings(),
             *(f"no trade in {symbol} was seen" for symbol in unpriced),
@@ -82,15 +87,16 @@ def backtest(
         _show(summary, folder)
 
 
-def _day(config: Config, feed: Path | None, seed: int) -> Day:
+def _day(config: Config, feeds: list[Path], seed: int) -> Day:
     check_routes(config)
     for name in config.strategies:
         StrategyActor.check(config, name)
     symbols = list(config.subscribers())
     if not any(map(security_id, symbols)):
         raise InputError(f"{config.file}: a backtest needs a strategy with a .SZ symbol")
-    if feed:
-        return Day(str(feed), read_bare_frames(feed), symbols)
+    if feeds:
+        first, *others = merged_streams(feeds)
+        return Day(", ".join(map(str, feeds)), first, symbols, *others)
     frames = synthetic_frames((config.instruments[symbol] for symbol in symbols), seed)
     return Day(f"synthetic day, seed {seed}", frames, symbols)
 

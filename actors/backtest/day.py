@@ -1,8 +1,11 @@
 """A day's frames, decoded once into what the exchange, risk and the strategies are shown."""
 
+import heapq
 import struct
 from collections.abc import Collection, Iterable, Iterator
 from functools import partial
+from itertools import islice
+from operator import itemgetter
 from typing import Final
 
 from actors.backtest.decode import EventDecoder
@@ -31,31 +34,53 @@ def trade_parties(frame: bytes) -> tuple[int, int]:
 class Day:
     """Yields events in chunks, so that memory does not grow with the recording."""
 
-    def __init__(self, name: str, frames: Iterable[bytes], symbols: Collection[str]) -> None:
+    def __init__(
+        self, name: str, frames: Iterable[bytes], symbols: Collection[str], *others: Iterable[bytes]
+    ) -> None:
+        """`others` are further streams of the same day, whose ticks have their own numbers."""
         self.name = name
         self.ticks = 0
         self.warnings: list[str] = []
-        self._frames = frames
+        self._streams = (frames, *others)
         self._symbols = symbols
 
     def __iter__(self) -> Iterator[Events]:
+        is_empty = True
         try:
-            yield from self._decode()
+            for events in self._merge() if self._streams[1:] else self._decode(self._streams[0]):
+                is_empty = False
+                yield events
         except (WireError, ValueError) as error:
             raise InputError(f"{self.name}: {error}") from None
-
-    def _decode(self) -> Iterator[Events]:
-        market = Market(self._symbols)
-        decoder = EventDecoder(iter(self._frames), market, partial(self._skip_gaps, market))
-        count = min(_CHUNK_CUES_PER_SYMBOL * len(self._symbols), _MAX_CHUNK_CUES)
-        is_empty = True
-        while events := decoder.take(count):
-            is_empty = False
-            yield events
-        self.ticks = market.take_counts().get("ticks", 0)
-        self.warnings += market.take_divergences()
         if is_empty:
-            raise ValueError(f"it has no market data for {', '.join(self._symbols)}")
+            raise InputError(f"{self.name}: it has no market data for {', '.join(self._symbols)}")
+
+    def _decode(self, frames: Iterable[bytes]) -> Iterator[Events]:
+        market = Market(self._symbols)
+        decoder = EventDecoder(iter(frames), market, partial(self._skip_gaps, market))
+        count = min(_CHUNK_CUES_PER_SYMBOL * len(self._symbols), _MAX_CHUNK_CUES)
+        while events := decoder.take(count):
+            yield events
+        self.ticks += market.take_counts().get("ticks", 0)
+        self.warnings += market.take_divergences()
+
+    def _merge(self) -> Iterator[Events]:
+        sources: dict[str, int] = {}
+
+        def singly(index: int) -> Iterator[tuple[int, MarketData, bytes]]:
+            for events in self._decode(self._streams[index]):
+                for symbol in sorted({data.symbol for data in events.data}):
+                    if sources.setdefault(symbol, index) != index:
+                        raise ValueError(
+                            f"two files hold {symbol} and number its ticks differently;"
+                            " import their sources together"
+                        )
+                yield from zip(events.times_ns, events.data, events.frames, strict=True)
+
+        merged = heapq.merge(*map(singly, range(len(self._streams))), key=itemgetter(0))
+        while chunk := list(islice(merged, _MAX_CHUNK_CUES)):
+            times_ns, data, frames = zip(*chunk, strict=True)
+            yield Events(list(times_ns), list(data), list(frames))
 
     def _skip_gaps(self, market: Market) -> list[MarketData]:
         items: list[MarketData] = []

@@ -4,7 +4,6 @@ import codecs
 import contextlib
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any, Final, Literal
 
@@ -30,14 +29,14 @@ from runtime.core.loading.instrument_file import read_instruments
 from runtime.core.loading.opening import OpeningSettings
 from runtime.core.loading.placement import check_placement
 from runtime.core.loading.plugins import actor_class
+from runtime.core.loading.symbols import Spellings
+from runtime.core.loading.toml_text import parse_toml
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
 
 MAX_CONFIG_BYTES: Final = 4 << 20
 SITE_VARIABLE: Final = "BULKHEAD_SITE"
-
-# Names become parts of file and socket names.
 
 
 class _File(Settings, frozen=True, kw_only=True):
@@ -67,7 +66,8 @@ def load_config(path: Path, site: str | None = None) -> Config:
     does the rest.
     """
     path = Path(path).absolute()
-    file = parse_settings(read_toml(path), _File, str(path), "")
+    written = read_toml(path)
+    file = parse_settings(written, _File, str(path), "")
     _check_names(file, path)
     sites = _tables(file.sites, SiteSettings, path, "sites")
     site = _choose_site(file, sites, site, path)
@@ -75,9 +75,18 @@ def load_config(path: Path, site: str | None = None) -> Config:
     venues = _tables(file.venues, Table, path, "venues")
     needs_sim = any("endpoints" not in table for table in (*feeds.values(), *venues.values()))
     listing = path.parent / (file.instruments or "instruments.csv")
-    instruments = read_instruments(listing) if file.instruments or listing.exists() else {}
+    warnings: list[str] = []
+    is_listed = file.instruments or listing.exists()
+    instruments = read_instruments(listing, warnings) if is_listed else {}
+    try:
+        Spellings(instruments).respell_config(written)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    file = parse_settings(written, _File, str(path), "")
     openings = {
-        name: parse_settings(table["opening"], OpeningSettings, str(path), f"venues.{name}.opening")
+        name: parse_settings(
+            table["opening"], OpeningSettings, str(path), f"venues.{name}.opening"
+        ).statement(path.parent, instruments, warnings)
         for name, table in venues.items()
         if "opening" in table
     }
@@ -92,9 +101,7 @@ def load_config(path: Path, site: str | None = None) -> Config:
         risk=file.risk,
         strategies=_tables(file.strategies, StrategySettings, path, "strategies"),
         sim={} if file.sim is None and needs_sim else file.sim,
-        openings={
-            name: each.statement(path.parent, instruments) for name, each in openings.items()
-        },
+        openings=openings,
         backtest=file.backtest,
         site=site,
         failover=file.failover,
@@ -102,6 +109,7 @@ def load_config(path: Path, site: str | None = None) -> Config:
         hosts=_tables(file.hosts, HostSettings, path, "hosts"),
         home=file.home,
         console=file.console,
+        warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
@@ -180,11 +188,9 @@ def read_toml(path: Path) -> Table:
     utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     for encoding in ("utf-16",) if utf16 else ("utf-8-sig", "gb18030"):
         try:
-            return tomllib.loads(re.sub(r"\r+\n?", "\n", data.decode(encoding)))
+            return parse_toml(re.sub(r"\r+\n?", "\n", data.decode(encoding)), path)
         except UnicodeError:
             continue
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: {error}") from None
     raise InputError(f"{path}: the text is neither UTF-8, UTF-16 nor GBK")
 
 

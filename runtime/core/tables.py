@@ -37,42 +37,56 @@ class HeaderError(InputError):
 
 
 @dataclass(frozen=True, slots=True)
-class _Header:
+class Header:
     path: Path
     line: int
     separator: str
     cells: list[str]
     positions: dict[str, int]
+    rows_above: list[int]  # earlier lines that are wide enough to be data
 
 
 class Row:
     """One line of data. Every accessor raises InputError naming the file, line and column."""
 
-    __slots__ = ("_cells", "_header", "line")
+    __slots__ = ("cells", "header", "line")
 
-    def __init__(self, header: _Header, line: int, cells: list[str]) -> None:
-        self._header = header
-        self._cells = cells
+    def __init__(self, header: Header, line: int, cells: list[str]) -> None:
+        self.header = header
+        self.cells = cells
         self.line = line
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self._header.path}: line {self.line}: {cause}")
+        return InputError(f"{self.header.path}: line {self.line}: {cause}")
 
     @property
     def width(self) -> int:
-        return len(self._cells)
+        return len(self.cells)
 
     def has(self, column: str) -> bool:
         """Whether the header has this optional column."""
-        return column in self._header.positions
+        return column in self.header.positions
 
     def lacks_cells(self) -> bool:
-        return self.width <= max(self._header.positions.values())
+        return self.width <= max(self.header.positions.values())
+
+    def ends_before(self, column: str) -> bool:
+        return self.width <= self.header.positions.get(column, -1)
+
+    def title(self, column: str) -> str:
+        """The header as the file has it, for a column that it has."""
+        return self.header.cells[self.header.positions[column]].strip()
+
+    def unread(self) -> dict[int, str]:
+        """By position, the cells that hold something and belong to no column."""
+        read = self.header.positions.values()
+        cells = enumerate(map(str.strip, self.cells))
+        return {position: cell for position, cell in cells if cell and position not in read}
 
     def text(self, column: str) -> str:
         """The trimmed cell. It is empty for an optional column that the file lacks."""
         try:
-            return self._cells[self._header.positions[column]].strip()
+            return self.cells[self.header.positions[column]].strip()
         except LookupError:
             return ""
 
@@ -102,7 +116,7 @@ class Row:
 
     def _to_integer(self, text: str) -> int:
         # An exponent is refused: a spreadsheet that writes one has already dropped digits.
-        if self._header.separator == ";" and _POINT_GROUPED.fullmatch(text):
+        if self.header.separator == ";" and _POINT_GROUPED.fullmatch(text):
             raise ValueError(f"the point in {text!r} may mark thousands or decimals; remove it")
         if whole := _WHOLE.fullmatch(self._plain_number(text)):
             return int(whole[1])
@@ -116,7 +130,7 @@ class Row:
             return text
         if not _GROUPED.fullmatch(text):
             return text.replace(",", ".")
-        if self._header.separator == ";" and text.count(",") == 1 and "." not in text:
+        if self.header.separator == ";" and text.count(",") == 1 and "." not in text:
             raise ValueError(f"the comma in {text!r} may mark thousands or decimals; remove it")
         return text.replace(",", "")
 
@@ -127,12 +141,14 @@ def read_table(
     *,
     optional: Collection[str] = (),
     ranked: bool = False,
+    fallbacks: Columns | None = None,
     on_progress: Callable[[int], None] | None = None,
 ) -> Iterator[Row]:
     """The rows under the first line that has every required column. Other columns are ignored.
 
     Headers match whatever their case, spaces, hyphens and underscores. Two headers for one column
     are refused, unless `ranked`: then only those listed count, and the first listed wins.
+    A column that has none of its headers takes the first of its `fallbacks` that is there.
     `on_progress` is told, now and then, how many more bytes have been read.
     """
     try:
@@ -140,7 +156,7 @@ def read_table(
             encoding = detect_encoding(file)
             text = io.TextIOWrapper(file, encoding, errors="replace")
             lines = checked_lines(path, text)
-            header = _find_header(path, lines, columns, optional, ranked)
+            header = _find_header(path, lines, columns, optional, ranked, fallbacks or {})
             reported = 0
             for row in _rows(header, lines):
                 yield row
@@ -153,37 +169,48 @@ def read_table(
         raise InputError(f"{path}: cannot read: {error.strerror or error}") from None
 
 
-def _key(header: str) -> str:
+def header_key(header: str) -> str:
     return re.sub(r"[\s_\-]", "", unicodedata.normalize("NFKC", header)).casefold()
 
 
 def _find_header(
-    path: Path, lines: Iterator[str], columns: Columns, optional: Collection[str], ranked: bool
-) -> _Header:
+    path: Path,
+    lines: Iterator[str],
+    columns: Columns,
+    optional: Collection[str],
+    ranked: bool,
+    fallbacks: Columns,
+) -> Header:
     keys = {
-        name: dict.fromkeys(map(_key, aliases if ranked else (name, *aliases)))
+        name: dict.fromkeys(map(header_key, aliases if ranked else (name, *aliases)))
         for name, aliases in columns.items()
     }
     required = [name for name in columns if name not in optional]
     nearest_line, nearest_missing = 0, required
+    above: list[str] = []
     for number, line in enumerate(islice(lines, MAX_HEADER_LINE), start=1):
         for separator in _SEPARATORS:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             places: dict[str, list[int]] = {}
             for position, cell in enumerate(cells):
-                places.setdefault(_key(cell), []).append(position)
+                places.setdefault(header_key(cell), []).append(position)
             found = {}
             for name in columns:
                 if matches := [places[key] for key in keys[name] if key in places]:
                     found[name] = matches[0] if ranked else list(chain(*matches))
+                elif spare := _fallback(places, fallbacks.get(name, ())):
+                    found[name] = spare
             missing = [name for name in required if name not in found]
             if not missing:
                 if twice := next((name for name in found if len(found[name]) > 1), None):
                     raise InputError(f"{path}: line {number}: the column {twice} appears twice")
                 positions = {name: position for name, (position,) in found.items()}
-                return _Header(path, number, separator, cells, positions)
+                widths = (sum(map(bool, each.strip().split(separator))) for each in above)
+                rows = [at for at, width in enumerate(widths, 1) if width >= len(required)]
+                return Header(path, number, separator, cells, positions, rows)
             if len(missing) < len(nearest_missing):
                 nearest_line, nearest_missing = number, missing
+        above.append(line)
     wanted = ", ".join(
         f"{name} ({columns[name][0]})" if columns[name] else name for name in nearest_missing[:8]
     )
@@ -194,7 +221,11 @@ def _find_header(
     raise HeaderError(f"{path}: no header line with the columns {wanted}", nearest_missing)
 
 
-def _rows(header: _Header, lines: Iterator[str]) -> Iterator[Row]:
+def _fallback(places: dict[str, list[int]], headers: Sequence[str]) -> list[int]:
+    return next((places[key] for key in map(header_key, headers) if key in places), [])
+
+
+def _rows(header: Header, lines: Iterator[str]) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=header.separator, skipinitialspace=True, strict=True)
     width = len(header.cells)
     try:

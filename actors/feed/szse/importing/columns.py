@@ -1,6 +1,5 @@
 """The headers and codes that vendors use, and the user's column map for those we do not know."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Final, Literal
 import msgspec
 
 from actors.feed.szse.layouts import DEPTH
+from runtime.core.loading.toml_text import parse_toml
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.core.tables import Columns
 from runtime.core.text_files import read_text
@@ -164,10 +164,7 @@ class ColumnMap(Settings, frozen=True, kw_only=True):
 
 
 def read_column_map(path: Path) -> ColumnMap:
-    try:
-        table = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    table = parse_toml(read_text(path), path)
     column_map = parse_settings(table, ColumnMap, str(path), "")
     for kind in KINDS:
         known = {*kind.required, *kind.optional}

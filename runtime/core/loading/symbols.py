@@ -1,0 +1,106 @@
+"""Reads symbols as people spell them, such as 000002.sz, SZ000002 or a bare 000002."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any, Final
+
+from runtime.model.instruments import split_symbol
+
+_OURS: Final = ("SZ", "SH", "BJ", "TW", "TWO", "TAIFEX")
+_OUR_FUTURES: Final = ("SHFE", "INE", "DCE", "CZCE", "CFFEX", "GFEX")
+_OTHER_NAMES: Final = {
+    "SZ": "SZSE XSHE 深圳 深A 深圳A股 深市 深交所",
+    "SH": "SSE SS XSHG 上海 沪A 上海A股 沪市 上交所",
+    "BJ": "BSE 北交所",
+    "TW": "TWSE",
+    "SHFE": "SHF XSGE 上期所",
+    "INE": "XINE 能源中心",
+    "DCE": "XDCE 大商所",
+    "CZCE": "ZCE CZC XZCE 郑商所",
+    "CFFEX": "CFE CFX CCFX 中金所",
+    "GFEX": "GFE 广期所",
+}
+_EXCHANGES: Final = {name: ours for ours, names in _OTHER_NAMES.items() for name in names.split()}
+_PREFIXED: Final = re.compile(r"(SZ|SH|BJ)\.?(\d{6})", re.IGNORECASE)
+_SYMBOL_LISTS: Final = ("allowed_symbols", "barred_symbols")
+
+
+def tidy_symbol(text: str, exchange: str = "") -> str:
+    """With a known exchange in capitals. `exchange` is a cell that completes a bare code."""
+    text = unicodedata.normalize("NFKC", text).strip().lstrip("='").strip('"')
+    if prefixed := _PREFIXED.fullmatch(text):
+        return f"{prefixed[2]}.{prefixed[1].upper()}"
+    code, suffix = split_symbol(text)
+    if exchange and not suffix:
+        suffix = _exchange(exchange.removeprefix("Exchange."))
+        # A spreadsheet drops the zeros that lead a Shenzhen code.
+        return f"{code.zfill(6) if suffix == 'SZ' and code.isdecimal() else code}.{suffix}"
+    return f"{code}.{suffix.upper()}" if suffix.upper() in _OURS + _OUR_FUTURES else text
+
+
+def _exchange(name: str) -> str:
+    return _EXCHANGES.get(name.upper(), name.upper())
+
+
+def _loosely(symbol: str) -> tuple[str, str]:
+    code, exchange = split_symbol(symbol)
+    return code.upper(), _exchange(exchange)
+
+
+class Spellings:
+    """Finds the listed instrument that a user means."""
+
+    def __init__(self, listed: Iterable[str]) -> None:
+        self._by_code: dict[str, list[str]] = {}
+        for symbol in listed:
+            self._by_code.setdefault(_loosely(symbol)[0], []).append(symbol)
+
+    def resolve(self, text: str, exchange: str = "") -> str:
+        """A symbol that is not listed is only tidied. Raises ValueError if several fit."""
+        symbol = tidy_symbol(text, exchange)
+        code, exchange = _loosely(symbol)
+        same_code = self._by_code.get(code) or self._by_code.get(code.zfill(6), [])
+        fitting = [each for each in same_code if exchange in ("", _loosely(each)[1])]
+        if symbol in fitting or not fitting:
+            return symbol
+        if len(fitting) > 1:
+            raise ValueError(f"{text[:40]!r} may be {' or '.join(fitting)}; write it in full")
+        return fitting[0]
+
+    def respell_config(self, file: dict[str, Any]) -> None:
+        """Rewrites each symbol in a parsed config. What has the wrong type is left to its check."""
+        for table in _subtables(file.get("strategies")):
+            self._respell(table, "symbols", "watch")
+        for account in _subtables(_get(file.get("sim"), "accounts")):
+            for holding in _subtables(account.get("holdings")):
+                self._respell(holding, "symbol")
+        risk = file.get("risk")
+        if not isinstance(risk, dict):
+            return
+        self._respell(risk, *_SYMBOL_LISTS)
+        for section in ("accounts", "strategies", "groups", "symbols"):
+            for table in _subtables(risk.get(section)):
+                self._respell(table, *_SYMBOL_LISTS)
+        if isinstance(written := risk.get("symbols"), dict):
+            risk["symbols"] = {}
+            for text, table in written.items():
+                if (symbol := self.resolve(text)) in risk["symbols"]:
+                    raise ValueError(f"[risk.symbols] has two tables for {symbol}")
+                risk["symbols"][symbol] = table
+
+    def _respell(self, table: dict[str, Any], *keys: str) -> None:
+        for key in keys:
+            if isinstance(value := table.get(key), str):
+                table[key] = self.resolve(value)
+            elif isinstance(value, list):
+                table[key] = [self.resolve(x) if isinstance(x, str) else x for x in value]
+
+
+def _get(table: object, key: str) -> object:
+    return table.get(key) if isinstance(table, dict) else None
+
+
+def _subtables(value: object) -> list[dict[str, Any]]:
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return [each for each in items if isinstance(each, dict)]
