@@ -60,7 +60,7 @@ class Spellings:
         """A symbol that is not listed is only tidied. Raises ValueError if several fit."""
         symbol = tidy_symbol(text, exchange)
         code, exchange = _loosely(symbol)
-        same_code = self._by_code.get(code) or self._by_code.get(code.zfill(6), [])
+        same_code = self._by_code.get(code, [])
         fitting = [each for each in same_code if exchange in ("", _loosely(each)[1])]
         if symbol in fitting or not fitting:
             return symbol

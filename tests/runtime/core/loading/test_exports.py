@@ -106,7 +106,7 @@ def test_a_side_that_would_be_lost_is_refused(load, title, cell):
         load(holdings=f"symbol,quantity,{title}\n{FUTURE},2{cell}")
 
 
-@pytest.mark.parametrize("code", ["000002", "2", "000002.sz", "SZ000002", "000002.XSHE"])
+@pytest.mark.parametrize("code", ["000002", "000002.sz", "SZ000002", "000002.XSHE"])
 @pytest.mark.parametrize("total", ["合计,,500", ",合 计:,500", "Total"])
 def test_a_terminals_holdings_are_read(load, code, total):
     config = load(holdings=f"证券代码,证券名称,股票余额\n{code},万科,500\n{total}\n")
