@@ -43,6 +43,8 @@ def holds(member, before, now):
         return isinstance(now, list) and accepts(before, now)
     if member.endswith(("(required)", "(abstract)")):
         return set(now.split()) <= set(before.split())
+    if (before, now) == ("value", "values"):  # an option that may now be repeated
+        return True
     return now == before or (before == "" and not isinstance(now, list))
 
 
@@ -108,6 +110,8 @@ def test_the_comparison_notices_each_kind_of_loss(present, owner, member):
         ("f", ["a=1"], ["a"], True),
         ("f", ["*:a=1"], ["*:a=2"], True),
         ("f", ["**options"], [], True),
+        ("--feed", "value", "values", False),
+        ("--feed", "values", "value", True),
         ("f", [], "", True),
         ("property", "", [], True),
         ("--seed", "value=0", "value=1", True),

@@ -71,8 +71,9 @@ class OpeningSettings(Settings, frozen=True, kw_only=True):
     holdings: str | None = None  # a CSV file
 
     def statement(
-        self, folder: Path, instruments: Mapping[str, Instrument], warnings: list[str]
+        self, folder: Path, instruments: Mapping[str, Instrument], warnings: list[str] | None = None
     ) -> Statement:
+        warnings = [] if warnings is None else warnings
         holdings = (
             read_holdings(folder / self.holdings, instruments, warnings) if self.holdings else ()
         )

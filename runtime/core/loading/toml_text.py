@@ -26,8 +26,8 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        cause = f"{error}{_lookalike(text, str(error))}"
-        raise InputError(f"{path}: not valid TOML: {cause}") from None
+        hint = _lookalike(text, str(error))
+        raise InputError(f"{path}: {error}, so it is not valid TOML{hint}") from None
     level: list[Any] = [table]
     for _ in range(MAX_DEPTH + 1):
         inner = (each.values() if isinstance(each, dict) else each for each in level)

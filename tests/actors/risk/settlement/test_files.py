@@ -1,10 +1,11 @@
 import json
 import re
+import tracemalloc
 
 import pytest
 from msgspec.structs import replace
 
-from actors.risk.settlement.files import encode, read_file
+from actors.risk.settlement.files import encode, read_file, stream_file
 from actors.risk.settlement.records import FILES, FundChange
 from runtime.cli.main import main
 from runtime.model.errors import InputError
@@ -34,6 +35,17 @@ def example(name):
 def read(folder, data, name="0001fundchg20260105.txt", kind=None):
     (folder / name).write_bytes(data)
     return read_file(folder / name, kind)
+
+
+def test_a_long_file_is_never_held_whole(tmp_path):
+    path = tmp_path / "0001fundchg20260105.txt"
+    path.write_bytes((CHANGE.format("入金" * 250) + "\r\n").encode("gbk") * 20_000)
+    tracemalloc.start()
+    try:
+        assert sum(1 for _ in stream_file(path)) == 20_000
+        assert tracemalloc.get_traced_memory()[1] < path.stat().st_size / 2
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("name", FILES)
