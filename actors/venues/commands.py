@@ -1,4 +1,4 @@
-"""`bulkhead query`."""
+"""`bulkhead query` and `bulkhead adjust sequence`."""
 
 import re
 from collections.abc import Iterator
@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from actors.venues.queries import Row, is_secret
+from runtime.cli.confirm import ConfirmFlag
+from runtime.cli.confirm import confirm as ask_operator
 from runtime.cli.output import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -18,6 +20,7 @@ from runtime.cli.output import (
 from runtime.core.config import Config
 from runtime.core.loader import load_config
 from runtime.core.settings import suggest
+from runtime.model.control import SUPERVISOR
 from runtime.model.errors import InputError
 from runtime.supervisor.client import Client
 
@@ -37,9 +40,7 @@ def query(
 ) -> None:
     """Ask the broker, through a running venue's session, and print the answer."""
     loaded = load_config(config)
-    if venue not in loaded.venues:
-        hint = suggest(venue, loaded.venues)
-        raise InputError(f"{loaded.file}: there is no venue {venue!r}{hint}")
+    _check_venue(loaded, venue)
     named = dict(_argument(loaded, venue, text) for text in arguments or ())
     if len(named) < len(arguments or ()):
         raise InputError("an argument of the query is given twice")
@@ -57,6 +58,43 @@ def query(
     else:
         columns = list(dict.fromkeys(name for row in rows for name in row))
         print_table(columns, [[row.get(name) for name in columns] for row in rows])
+
+
+def adjust_sequence(
+    venue: Annotated[str, typer.Argument(help="A FIX venue's name in the config.")],
+    reason: Annotated[str, typer.Option(help="Why. It is journalled.")],
+    next_in: Annotated[
+        int | None, typer.Option(help="The number of the next message to take from the broker.")
+    ] = None,
+    next_out: Annotated[
+        int | None, typer.Option(help="The number that the broker expects of our next message.")
+    ] = None,
+    is_confirmed: ConfirmFlag = False,
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_json: JsonFlag = False,
+) -> None:
+    """Set a FIX session's sequence numbers, and log on again."""
+    client = Client.at(config)
+    if client.config.venues:  # a config that is being edited gives only the state folder
+        _check_venue(client.config, venue)
+    asked = {"next_in": next_in, "next_out": next_out, "reason": reason}
+    shown = client.request(venue, "adjust_sequence", **asked)
+    ask_operator("\n".join(shown["summary"]), is_confirmed)
+    done = client.request(venue, "adjust_sequence", **asked, confirmed=True)
+    if done.pop("needs_restart"):  # nothing else lifts a refusal
+        client.request(SUPERVISOR, "restart", name=venue)
+    if as_json:
+        print_json(done)
+        return
+    for line in done["summary"] if is_confirmed else ():
+        print_line(line)
+    print_line("Done, and journalled.")
+
+
+def _check_venue(config: Config, venue: str) -> None:
+    if venue not in config.venues:
+        hint = suggest(venue, config.venues)
+        raise InputError(f"{config.file}: there is no venue {venue!r}{hint}")
 
 
 def _fields(row: Row) -> Iterator[tuple[str, object]]:

@@ -15,6 +15,7 @@ Field = tuple[int, str | int]
 BEGIN_STRING: Final = "FIX.4.2"
 MAX_BODY_BYTES: Final = 1 << 20
 OUT_OF_ORDER: Final = "Tag specified out of required order"
+WRONG_GROUP_START: Final = "A repeating group entry does not begin with its first field"
 WRONG_GROUP_COUNT: Final = "Incorrect NumInGroup count for repeating group"
 
 # No GBK character contains SOH or "=". Bytes that are not GBK pass through unchanged.
@@ -116,6 +117,8 @@ class FixMessage:
                 entries.append([field])
             elif entries and field[0] in members:
                 entries[-1].append(field)
+            elif field[0] in members:
+                raise RejectError(None, field[0], WRONG_GROUP_START)
             else:
                 break
         if len(entries) != count:

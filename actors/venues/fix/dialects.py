@@ -18,3 +18,7 @@ class AnyFixVenue(FixVenue):
     @classmethod
     def check(cls, config: Config, name: str) -> None:
         _VENUES[config.settings(name, FixSettings).dialect].check(config, name)
+
+    @classmethod
+    def warnings(cls, config: Config, name: str) -> list[str]:
+        return _VENUES[config.settings(name, FixSettings).dialect].warnings(config, name)

@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from actors.venues.fix import tags
-from actors.venues.fix.codec import OUT_OF_ORDER, WRONG_GROUP_COUNT, FixMessage, RejectError
+from actors.venues.fix.codec import (
+    OUT_OF_ORDER,
+    WRONG_GROUP_COUNT,
+    WRONG_GROUP_START,
+    FixMessage,
+    RejectError,
+)
 from actors.venues.fix.tags import RejectReason
 
 _DATE: Final = r"\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])"
@@ -132,7 +138,7 @@ class Dictionary:
 
 def _take(fields: Fields, position: int, layout: Layout, part: _Part) -> int:
     """Moves one field into `part`, with its entries if it counts a group. Returns what is next."""
-    count_tag = fields[position][0]
+    count_tag, count = fields[position]
     part.fields.append(fields[position])
     position += 1
     if group := layout.groups.get(count_tag):
@@ -142,6 +148,8 @@ def _take(fields: Fields, position: int, layout: Layout, part: _Part) -> int:
             if tag == delimiter:
                 entries.append(_Part())
             elif not entries:
+                if count.strip("0"):
+                    raise RejectError(None, tag, WRONG_GROUP_START)
                 break
             position = _take(fields, position, group, entries[-1])
     return position

@@ -30,6 +30,7 @@ from runtime.model.units import NO_PRICE, NO_TIME, Price
 T = TypeVar("T")
 
 NO_ORDER_ID: Final = "NONE"
+_NO_ORDER_IDS: Final = frozenset({NO_ORDER_ID, "0", "UNKNOWN", "N/A", "NA", "NULL"})
 # ExecTransType.
 NEW: Final = "0"
 STATUS: Final = "3"
@@ -59,7 +60,7 @@ _TRIGGERED: Final = (OrderType.STOP, OrderType.STOP_LIMIT)
 _SIDES: Final = {code: side for side, code in SIDE_CODES.items()} | dict.fromkeys("56", Side.SELL)
 _TYPES: Final = {code: order_type for order_type, code in _TYPE_CODES.items()}
 _TIMES_IN_FORCE: Final = {code: value for value, code in _TIME_IN_FORCE_CODES.items()}
-_STATES: Final = {
+STATES: Final = {
     **dict.fromkeys("015679ADE", OrderState.WORKING),
     **dict.fromkeys("3BC", OrderState.EXPIRED),
     "2": OrderState.FILLED,
@@ -200,12 +201,12 @@ def read_order(message: FixMessage, symbols: Symbols) -> Terms:
         symbols.read(message),
         read_side(message),
         quantity,
-        message.read(tags.PRICE, _parse_price) if order_type in _PRICED else NO_PRICE,
+        message.read(tags.PRICE, parse_price) if order_type in _PRICED else NO_PRICE,
         order_type,
         time_in_force,
         dialect.read_offset(message),
         dialect.read_hedge(message),
-        message.read(tags.STOP_PX, _parse_price) if has_stop else NO_PRICE,
+        message.read(tags.STOP_PX, parse_price) if has_stop else NO_PRICE,
         trigger=trigger or Trigger.STOP_LOSS,
         peg=peg,
         peg_ticks=ticks,
@@ -219,7 +220,7 @@ def read_reported_terms(message: FixMessage, symbols: Symbols) -> Terms | None:
     except RejectError:
         pass
     try:
-        price = message.read(tags.PRICE, _parse_price) if message.get(tags.PRICE) else 0
+        price = message.read(tags.PRICE, parse_price) if message.get(tags.PRICE) else 0
         quantity = message.read(tags.ORDER_QTY, parse_quantity)
         order_type = OrderType.LIMIT if price else OrderType.MARKET
         side, offset = read_side(message), symbols.dialect.read_offset(message)
@@ -234,11 +235,11 @@ def is_status(message: FixMessage) -> bool:
 
 def read_venue_order_id(message: FixMessage) -> str:
     venue_order_id = message.get(tags.ORDER_ID)
-    return "" if venue_order_id in (NO_ORDER_ID, "0") else plain_text(venue_order_id)
+    return "" if venue_order_id.upper() in _NO_ORDER_IDS else plain_text(venue_order_id)
 
 
 def read_report(message: FixMessage, order_id: str, terms: Terms | None) -> Report:
-    state = message.read(tags.ORD_STATUS, _STATES.__getitem__)
+    state = message.read(tags.ORD_STATUS, STATES.__getitem__)
     filled = message.read(tags.CUM_QTY, parse_quantity)
     if state is OrderState.EXPIRED and terms and filled >= terms.quantity:
         state = OrderState.FILLED
@@ -257,7 +258,9 @@ def read_report(message: FixMessage, order_id: str, terms: Terms | None) -> Repo
 
 def read_fill(message: FixMessage, report: Report, symbols: Symbols) -> Fill | None:
     """A status reply may repeat the last fill's fields, and is still no fill."""
-    if is_status(message) or message.get(tags.EXEC_TYPE) not in _FILL_EXEC_TYPES:
+    # Without an ExecType, as before FIX 4.1, LastShares alone shows a fill.
+    exec_type = message.get(tags.EXEC_TYPE) or ("F" if message.get(tags.LAST_SHARES) else "")
+    if is_status(message) or exec_type not in _FILL_EXEC_TYPES:
         return None
     quantity = message.read(tags.LAST_SHARES, parse_quantity)
     if not quantity:
@@ -273,7 +276,7 @@ def read_fill(message: FixMessage, report: Report, symbols: Symbols) -> Fill | N
         terms.symbol if terms else symbols.read(message),
         terms.side if terms else read_side(message),
         quantity,
-        message.read(tags.LAST_PX, _parse_price),
+        message.read(tags.LAST_PX, parse_price),
         market_time,
         report.filled,
         terms.offset if terms else symbols.dialect.read_offset(message),
@@ -300,7 +303,7 @@ def parse_quantity(text: str) -> int:
     return parse_count(whole)
 
 
-def _parse_price(text: str) -> Price:
+def parse_price(text: str) -> Price:
     scaled, is_exact = _read_decimal(text)
     if not is_exact:
         raise ValueError(f"{text} is not a price")

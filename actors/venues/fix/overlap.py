@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from actors.venues.fix import tags
 from actors.venues.fix.codec import FixMessage, parse_count
 from actors.venues.fix.store import Store
-from actors.venues.fix.tags import MsgType
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
 
@@ -28,33 +27,39 @@ class Overlap:
         self._messages = messages
         self._start = FixDayStart(0, 1)
         self._first_unseen = 0
+        self.is_behind = False  # the centre, at the last logon
 
     def recover(self, fact: Tagged) -> None:
         if isinstance(fact, FixDayStart):
             self._start = fact
 
-    def snapshot(self) -> Iterator[Tagged]:
-        if self._messages:
-            yield self._start
+    @property
+    def day_start(self) -> int:
+        return self._start.sequence
 
-    def on_logon(self, logon: FixMessage, day: int) -> None:
-        if not self._messages:
-            return
+    def snapshot(self) -> Iterator[Tagged]:
+        yield self._start
+
+    def on_logon(self, logon: FixMessage, day: int) -> bool:
+        """Returns whether the trading day is new."""
         sequence, expected = logon.read(tags.MSG_SEQ_NUM, parse_count), self._store.next_in
-        if sequence < expected and not logon.flag(tags.RESET_SEQ_NUM_FLAG):
+        first = self._first_unseen = max(min(sequence, expected), 1)
+        self.is_behind = sequence < expected and not logon.flag(tags.RESET_SEQ_NUM_FLAG)
+        if self.is_behind:
             text = f"the venue is at number {sequence}, and we were at {expected}; reconciling"
             self._io.warn("fix_centre_behind", text)
-        self._first_unseen = max(min(sequence, expected), 1)
-        if day != self._start.day or self._first_unseen < self._start.sequence:
-            self._start = FixDayStart(day, self._first_unseen)
+            if expected - sequence > self._messages:  # no mere lag: its numbers began again
+                first = 1
+        is_new_day = day != self._start.day
+        if is_new_day or first < self._start.sequence:
+            self._start = FixDayStart(day, first)
             self._io.record(self._start)
-        again_from = min(expected - self._messages, self._first_unseen)
-        self._store.next_in = max(again_from, self._start.sequence)
+        if self._messages:
+            self._store.next_in = max(min(expected - self._messages, first), self._start.sequence)
+        return is_new_day
 
-    def is_stale(self, message: FixMessage) -> bool:
-        """Only a report on an order bears repeating."""
-        return (
-            self._first_unseen > 0
-            and message.type != MsgType.EXECUTION_REPORT
-            and message.read(tags.MSG_SEQ_NUM, parse_count) < self._first_unseen
-        )
+    def repeat_before(self, sequence: int) -> None:
+        self._first_unseen = sequence
+
+    def is_repeat(self, message: FixMessage) -> bool:
+        return message.read(tags.MSG_SEQ_NUM, parse_count) < self._first_unseen

@@ -6,7 +6,7 @@ from datetime import time
 from enum import Enum, auto
 from typing import Final, Protocol
 
-from actors.venues.fix.codec import Field, FixMessage
+from actors.venues.fix.codec import Field, FixMessage, RejectError
 from actors.venues.fix.dictionary import Dictionary
 from actors.venues.fix.times import EVENING
 from actors.venues.fix.tls import Tls
@@ -59,3 +59,19 @@ class Application(Protocol):
 
     def on_offline(self, reason: str, refused: bool) -> None:
         """`refused` means that the peer will not have our Logon, so it must not be tried again."""
+
+
+class Watcher(Protocol):
+    """What an initiator that keeps books must also hear of."""
+
+    def on_logon_refused(self, refusal: FixMessage, text: str) -> bool:
+        """True if the refusal is not final."""
+
+    def objection_to_resend(self, first: int) -> str:
+        """Why the peer should not be asking for our messages from `first`, which ends the logon."""
+
+    def on_skip(self) -> None:
+        """The peer has moved its number on, past messages that will never come."""
+
+    def on_unread(self, message: FixMessage, error: RejectError) -> None:
+        """A message has taken its number and was rejected for its header."""

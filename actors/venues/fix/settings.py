@@ -44,6 +44,8 @@ class FixSettings(VenueSettings, frozen=True, kw_only=True):
     terminal_info: Annotated[str, msgspec.Meta(pattern=r"^[ -~]{1,256}\Z")] | None = None
     confirm_statement: bool = True
     limit_query_seconds: Seconds = 1.0
+    # Which price is on the left of the comparisons of TouchCondition 5 to H.
+    touch_condition_left: Literal["market_price", "stop_price"] | None = None
 
 
 def read_rules(config: Config, name: str, settings: FixSettings) -> SessionRules:

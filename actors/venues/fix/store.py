@@ -16,6 +16,7 @@ class FixPosition(Tagged, frozen=True):
     next_out: int
     dropped_through: int = 0  # messages up to this number no longer fit in the store
     in_use: bool = False  # logged on, and neither stopped in good order nor refused since
+    executions: int = 0  # reports taken in this trading day, other than status replies
 
 
 class FixKept(Tagged, frozen=True):
@@ -48,6 +49,7 @@ class Store:
         self.next_out = 1
         self.dropped_through = 0
         self.in_use = False
+        self.executions = 0
         self._record = record
         self._capacity = capacity
         self._kept: deque[FixKept] = deque()
@@ -96,6 +98,7 @@ class Store:
         elif isinstance(fact, FixPosition):
             self.day, self.next_in, self.next_out = fact.day, fact.next_in, fact.next_out
             self.dropped_through, self.in_use = fact.dropped_through, fact.in_use
+            self.executions = fact.executions
             while self._kept and self._kept[-1].sequence >= self.next_out:
                 self._kept.pop()
         else:
@@ -113,5 +116,11 @@ class Store:
 
     def _position(self) -> FixPosition:
         return FixPosition(
-            self.session, self.day, self.next_in, self.next_out, self.dropped_through, self.in_use
+            self.session,
+            self.day,
+            self.next_in,
+            self.next_out,
+            self.dropped_through,
+            self.in_use,
+            self.executions,
         )

@@ -1,22 +1,19 @@
 """A broker that speaks FIX 4.2."""
 
 import re
-from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from typing import Final
 
-from msgspec.structs import replace
-
 from actors.venues.fix import orders, tags
-from actors.venues.fix.codec import (
-    Field,
-    FixMessage,
-    RejectError,
-    parse_count,
-    plain_text,
-)
+from actors.venues.fix.codec import Field, FixMessage, RejectError, plain_text
+from actors.venues.fix.executions import CANCEL_PREFIX, Executions, is_amendment
 from actors.venues.fix.overlap import FixDayStart, Overlap
 from actors.venues.fix.reconcile import EVERY_ORDER, Reconciler
+from actors.venues.fix.recovery.adjustment import SequenceAdjusted, describe, read_adjustment
+from actors.venues.fix.recovery.history import History
+from actors.venues.fix.recovery.numbering import FixNumbering, Numbering
+from actors.venues.fix.recovery.statuses import Statuses
+from actors.venues.fix.refusals import Refusals
 from actors.venues.fix.session import Session, State
 from actors.venues.fix.settings import FixSettings, read_credentials, read_rules
 from actors.venues.fix.store import FACTS, Store
@@ -24,25 +21,25 @@ from actors.venues.fix.tags import MsgType
 from actors.venues.fix.times import format_timestamp, trading_day
 from actors.venues.masking import without_secrets
 from actors.venues.venue import SESSION, Venue
-from runtime.core.actor import MILLISECOND_NS, Io
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.base import Tagged
-from runtime.model.messages import Report
+from runtime.model.control import Request
+from runtime.model.errors import InputError
 from runtime.model.orders import Feature, Order, OrderState
 from runtime.model.units import NO_DAY, Day
 
-_MAX_REMEMBERED_REQUESTS: Final = 50_000
 _AUTOMATED: Final = "1"  # HandlInst
-_UNKNOWN_ID: Final = "1"  # BusinessRejectReason
-# OrdRejReason values that can only be about the order, never about a request for its status.
-_ORDER_FAULTS: Final = ("1", "3", "4", "8")
+_REJECTED: Final = "8"  # OrdStatus and ExecType
+_STATUS_WAIT: Final = 0.9  # of the desk's time for an answer
 _DAY: Final = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
 
 
 class FixVenue(Venue):
     settings_type = FixSettings
     dialect = orders.FIX42
-    facts = (*Venue.facts, *FACTS, FixDayStart)
+    facts = (*Venue.facts, *FACTS, FixDayStart, FixNumbering, SequenceAdjusted)
+    synced_facts = frozenset({SequenceAdjusted})
     features = frozenset({Feature.MARKET, Feature.STOP, Feature.IOC, Feature.FOK})
 
     def __init__(self, config: Config, io: Io) -> None:
@@ -59,14 +56,22 @@ class FixVenue(Venue):
         self._day = NO_DAY
         self._stopping = False
         self._cancels_sent = 0
-        # The type and order of recent requests, because a Reject names only a sequence number.
-        self._requests: OrderedDict[int, tuple[str, str]] = OrderedDict()
-        self._asked: dict[str, Order] = {}
+        self._is_dialled = False  # the supervisor dials no more after a refusal
+        self._address = self._last_logon_address = ""
         traded = (
             s for each in config.strategies.values() if each.venue == io.name for s in each.symbols
         )
         symbol = next(traded, EVERY_ORDER)
         self._list = Reconciler(io, self.desk, symbol, is_offered=settings.list_orders)
+        desk, session = self.desk, self._session
+        session.watcher = self
+        wait_ns = int(settings.reply_timeout_seconds * _STATUS_WAIT * SECOND_NS)
+        self._numbering = Numbering(io, desk, session, has_backup=has_backup)
+        self._history = History(session, self._overlap, self._doubt_replay)
+        self._executions = Executions(io, desk, self._symbols)
+        self._statuses = Statuses(io, desk, session, self._list, self, wait_ns)
+        self._statuses.on_reconciled = self._on_reconciled
+        self._refusals = Refusals(io, desk, self._statuses, self._executions, self._reason)
 
     @classmethod
     def check(cls, config: Config, name: str) -> None:
@@ -76,15 +81,54 @@ class FixVenue(Venue):
     def recover(self, fact: Tagged) -> None:
         self._session.store.recover(fact)
         self._overlap.recover(fact)
+        self._numbering.recover(fact)
 
     def snapshot(self) -> Iterable[Tagged]:
-        return (*self._session.store.snapshot(), *self._overlap.snapshot())
+        for part in (self._session.store, self._overlap, self._numbering):
+            yield from part.snapshot()
 
     def take_over(self, skip: int) -> None:
         self._session.take_over(skip)
 
     def recover_history(self) -> None:
-        self._doubt_replay("risk lost some of the reports that it had been given")
+        self._history.ask()
+
+    def on_stream_break(self, peer: str) -> None:
+        self._history.forget()
+        super().on_stream_break(peer)
+
+    def on_request(self, request: Request) -> None:
+        if request.action != "adjust_sequence":
+            super().on_request(request)
+            return
+        try:
+            adjustment, is_confirmed = read_adjustment(request.arguments, self._session)
+        except InputError as error:
+            self.io.reply(request, error=str(error))
+            return
+        result = {
+            "summary": describe(self.io.name, adjustment, self._session),
+            "next_in": adjustment.next_in,
+            "next_out": adjustment.next_out,
+            "done": is_confirmed,
+            "needs_restart": not self._is_dialled,
+        }
+        if is_confirmed:
+            self._adjust(adjustment)
+        self.io.reply(request, result)
+
+    def _adjust(self, adjustment: SequenceAdjusted) -> None:
+        store, numbers = self._session.store, (adjustment.next_in, adjustment.next_out)
+        self.disconnect()
+        if not store.day and max(numbers) > 1:
+            self.desk.earlier_use("the operator has set its sequence numbers")
+        self._numbering.begin_afresh(has_hole=adjustment.next_in != store.next_in)
+        self._session.set_numbers(*numbers)
+        self.io.record(adjustment)
+        text = f"next in {numbers[0]}, next out {numbers[1]}: {adjustment.reason}"
+        self.io.info("adjusted", text, kind="sequence", reason=adjustment.reason)
+        if self._is_dialled:
+            self._lose("the operator has set the sequence numbers")
 
     def stop(self) -> None:
         self._session.store.release()
@@ -102,12 +146,33 @@ class FixVenue(Venue):
             super().on_dial(session, address)
 
     def connect(self, address: str) -> None:
-        self._requests.clear()
-        self._asked.clear()
-        self._session.connect(address)
+        self._is_dialled, self._address = True, address
+        if obstacle := self._numbering.obstacle:
+            self.io.put_off_session(SESSION, put_off=True)
+            self.io.set_ready(False, obstacle)
+            self._await_numbers()
+        else:
+            self._session.connect(address)
+
+    def _await_numbers(self) -> None:
+        if self._numbering.obstacle:
+            self.io.set_timer("numbers", SECOND_NS, self._await_numbers)
+        else:
+            self._lose("the daily reset of the sequence numbers is due")
 
     def disconnect(self) -> None:
         self._session.disconnect()
+        self._forget_connection()
+
+    def _forget_connection(self) -> None:
+        self.io.cancel_timer("numbers")
+        self._refusals.clear()
+        self._statuses.clear()
+        self._history.interrupted()
+
+    def _lose(self, reason: str, *, refused: bool = False) -> None:
+        self._is_dialled = not refused
+        self.desk.lost(self._without_password(reason), refused=refused)
 
     def send_order(self, order: Order) -> None:
         self._request(
@@ -121,34 +186,36 @@ class FixVenue(Venue):
 
     def send_cancel(self, order: Order) -> None:
         self._cancels_sent += 1
-        # The underscore keeps it apart from every order id, and the time from earlier runs.
-        cancel_id = f"C_{self.io.wall_ns // MILLISECOND_NS:x}{self._cancels_sent & 0xFFFFF:05x}"
+        # The time keeps it apart from those of earlier runs.
+        serial = f"{self.io.wall_ns // MILLISECOND_NS:x}{self._cancels_sent & 0xFFFFF:05x}"
         self._request(
             MsgType.ORDER_CANCEL_REQUEST,
             order,
-            (tags.CL_ORD_ID, cancel_id),
-            (tags.ORIG_CL_ORD_ID, order.id),
+            (tags.CL_ORD_ID, CANCEL_PREFIX + serial),
+            (tags.ORIG_CL_ORD_ID, order.latest_id),
             *self._identify(order),
             (tags.ORDER_QTY, order.terms.quantity),
             (tags.TRANSACT_TIME, format_timestamp(self.io.wall_ns)),
         )
 
     def query_orders(self, orders: Sequence[Order]) -> None:
-        asked = [order for order in orders if not self._list.ends_with(order.id)]
-        if self._list.is_due:
-            asked += self._list.requests()
-        self._asked = {order.id: order for order in asked if order.id != EVERY_ORDER}
-        for order in asked:
-            try:
-                self._ask_status(order)
-            except ValueError:
-                self._not_found(order.id)  # what FIX cannot name was never sent
-        if not asked:
-            self.desk.query_done()
+        for order in orders:
+            self._executions.note(order)
+        if not self._history.is_coming:  # or its end starts the reconciliation again
+            self._statuses.ask(orders)
 
-    def _ask_status(self, order: Order) -> None:
-        fields = (tags.CL_ORD_ID, order.id), *self._identify(order)
+    def ask_status(self, order: Order) -> None:
+        fields = (tags.CL_ORD_ID, order.latest_id), *self._identify(order)
         self._request(MsgType.ORDER_STATUS_REQUEST, order, *fields)
+
+    def is_accounted_for(self, order: Order) -> bool:
+        may_be_live_again = order.amended and order.state is OrderState.UNKNOWN
+        is_in_doubt = self._numbering.has_hole or may_be_live_again
+        return self._executions.is_acknowledged(order) and not is_in_doubt
+
+    def _on_reconciled(self) -> None:
+        self._numbering.reconciled()
+        self._history.forget()
 
     def _identify(self, order: Order) -> list[Field]:
         fields = self._symbols.fields(order.terms.symbol)
@@ -162,10 +229,9 @@ class FixVenue(Venue):
         return [*fields, *self._account]
 
     def _request(self, msg_type: str, order: Order, *fields: Field) -> None:
+        """The first field is its ClOrdID."""
         sequence = self._session.send(msg_type, self._addressed(msg_type, order, fields))
-        self._requests[sequence] = msg_type, order.id
-        if len(self._requests) > _MAX_REMEMBERED_REQUESTS:
-            self._requests.popitem(last=False)
+        self._refusals.note(sequence, msg_type, order.latest_id, str(fields[0][1]))
 
     # What the session reports.
 
@@ -176,138 +242,111 @@ class FixVenue(Venue):
         """Lenient, since rejecting a report for its form would lose the fill in it."""
 
     def on_logon(self, logon: FixMessage) -> None:
+        had_hole = self._numbering.has_hole
+        is_reset = self._numbering.on_logon(logon)
         _, _, in_data = logon.get(tags.RAW_DATA).partition(orders.TRADE_DATE_PREFIX)
         day = logon.get(tags.TRADE_DATE) or in_data
         self._day = Day(int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns))
         self.desk.begin_day(self._day)
-        self._overlap.on_logon(logon, self._day)
-        if logon.flag(tags.RESET_SEQ_NUM_FLAG):
+        if self._overlap.on_logon(logon, self._day):
+            self._session.store.executions = 0
+            self._executions.begin_day()
+        if is_reset:
             self._doubt_replay("the venue began its session afresh and replayed nothing")
         elif self._has_backup:
+            if self._address != self._last_logon_address or self._overlap.is_behind:
+                self._numbering.note_hole()
             # At any centre: the last leader may have moved to another after our journal ends.
             self._doubt_replay("this centre may lack the last reports that another gave")
+        elif had_hole:
+            self._doubt_replay("some of the broker's messages were skipped")
+        self._last_logon_address = self._address
+
+    def on_logon_refused(self, refusal: FixMessage, text: str) -> bool:
+        return self._numbering.on_refusal(refusal, text)
+
+    def objection_to_resend(self, first: int) -> str:
+        return self._numbering.objection_to_resend(first)
+
+    def on_skip(self) -> None:
+        self._numbering.note_hole()
+        self._doubt_replay("the broker skipped some of its messages")
 
     def _doubt_replay(self, reason: str) -> None:
         self._list.doubt_replay(reason)
 
     def on_caught_up(self) -> None:
+        was_held_up = self._history.is_coming
+        self._history.caught_up()
+        self._numbering.caught_up()
         self.desk.logged_in(self._day)
-        if self._asked:  # a gap fill may have stood in for the questions or their answers
-            self.query_orders(list(self._asked.values()))
+        if not self._statuses.ask_again() and was_held_up:
+            self.desk.query_done()
 
     def on_offline(self, reason: str, refused: bool) -> None:
+        self._forget_connection()
         if self._stopping:
             self.io.finish()
         else:
-            self.desk.lost(self._without_password(reason), refused=refused)
+            obstacle = self._numbering.obstacle
+            self._lose(f"{reason}; {obstacle}" if obstacle else reason, refused=refused)
 
     def on_fix(self, message: FixMessage) -> None:
-        if not self._overlap.is_stale(message):
-            self._dispatch(message)
+        if message.type == MsgType.EXECUTION_REPORT:
+            self._history.count(message)
+        elif self._overlap.is_repeat(message):
+            return  # only a report on an order bears repeating
+        self._dispatch(message)
 
     def _dispatch(self, message: FixMessage) -> None:
         if message.type == MsgType.EXECUTION_REPORT:
             try:
                 self._on_execution(message)
             except RejectError as error:
-                self._list.fail(f"a report cannot be read: {error}")
-                self.desk.agree_again()  # it may have held a fill, which the order's status shows
+                self.on_unread(message, error)
                 raise
         elif message.type == MsgType.ORDER_CANCEL_REJECT:
-            order_id = message.read(tags.ORIG_CL_ORD_ID, plain_text)
-            self.desk.cancel_rejected(order_id, self._reason(message))
+            self._refusals.on_cancel_reject(message)
         elif message.type in (MsgType.REJECT, MsgType.BUSINESS_MESSAGE_REJECT):
-            self._on_reject(message)
+            if not self._refusals.on_reject(message):
+                self._list.fail(self._reason(message))  # it may have been the request for that
         else:
             self.io.info("fix_message_ignored", msg_type=plain_text(message.type))
 
     def _on_execution(self, message: FixMessage) -> None:
-        order_id = plain_text(
-            message.get(tags.ORIG_CL_ORD_ID)
-            or message.get(tags.CL_ORD_ID)
-            or message.require(tags.ORDER_ID)
-        )
+        order_id, previous_id = self._executions.identify(message)
         if order_id == EVERY_ORDER:
-            self._list.fail(self._reason(message))
+            if not message.flag(tags.POSS_DUP_FLAG):
+                self._list.fail(self._reason(message))
             return
-        if message.get(tags.EXEC_TRANS_TYPE) not in ("", orders.NEW, orders.STATUS):
-            self.io.warn(
-                "fix_trade_amended",
-                f"the broker cancelled or corrected a fill of order {order_id}; "
-                "our position still counts the original",
-            )
-            return
-        if "8" in (message.get(tags.ORD_STATUS), message.get(tags.EXEC_TYPE)) and (
-            self._refuses_request(message, order_id)
+        is_rejection = _REJECTED in (message.get(tags.ORD_STATUS), message.get(tags.EXEC_TYPE))
+        if (
+            is_rejection
+            and not is_amendment(message)
+            and self._refusals.on_rejected_report(message, order_id)
         ):
             return
-        order = self.desk.order(order_id)
-        terms = order.terms if order else orders.read_reported_terms(message, self._symbols)
-        if terms is None:
-            self._list.fail(f"order {order_id} came without its terms")
-        report = orders.read_report(message, order_id, terms)
-        fill = orders.read_fill(message, report, self._symbols)
-        self.desk.report(replace(report, fill=fill) if fill else report)
-        self._answered(order_id)
+        if report := self._executions.take(message, order_id, previous_id):
+            if report.terms is None:
+                self._list.fail(f"order {order_id} came without its terms")
+            self._statuses.reported(order_id, previous_id)
 
-    def _refuses_request(self, message: FixMessage, order_id: str) -> bool:
-        """Handles a "rejected" that is about one of our requests, while the order may be live."""
-        code = message.get(tags.ORD_REJ_REASON)
-        if code == orders.UNKNOWN_ORDER and order_id in self._asked:
-            self._not_found(order_id)
-        elif message.get(tags.ORIG_CL_ORD_ID) not in ("", message.get(tags.CL_ORD_ID)):
-            self.desk.cancel_rejected(order_id, self._reason(message))
-        elif code == orders.UNKNOWN_ORDER:
-            self.io.info("fix_stale_answer", order_id=order_id)
-        elif code == orders.DUPLICATE_ORDER:
-            self.io.warn("fix_duplicate_order", f"the broker already has an order {order_id}")
-        elif (
-            (orders.is_status(message) or order_id in self._asked)
-            and code not in _ORDER_FAULTS
-            and not orders.read_venue_order_id(message)
-        ):
-            self._status_refused(order_id, message)
-        else:
-            return False
-        return True
-
-    def _on_reject(self, message: FixMessage) -> None:
+    def on_unread(self, message: FixMessage, error: RejectError) -> None:
+        """The status of an open order makes up for a report on it. Nothing does for any other."""
+        if message.type != MsgType.EXECUTION_REPORT:
+            return
+        self._list.fail(reason := f"a report cannot be read: {error}")
         try:
-            msg_type, order_id = self._requests.pop(parse_count(message.get(tags.REF_SEQ_NUM)))
-        except (KeyError, ValueError):
-            # If it was an order, that stays open until its status has been asked for.
-            self.io.warn("fix_reject", f"the broker rejected a message: {self._reason(message)}")
-            self._list.fail(self._reason(message))  # it may have been the request for that
-            return
-        if msg_type == MsgType.NEW_ORDER_SINGLE:
-            self.desk.report(Report(order_id, OrderState.REJECTED, reason=self._reason(message)))
-            self._answered(order_id)
-        elif msg_type == MsgType.ORDER_CANCEL_REQUEST:
-            self.desk.cancel_rejected(order_id, self._reason(message))
-        elif order_id == EVERY_ORDER:
-            self._list.fail(self._reason(message))
-        elif message.get(tags.BUSINESS_REJECT_REASON) == _UNKNOWN_ID and order_id in self._asked:
-            self._not_found(order_id)
-        else:
-            self._status_refused(order_id, message)
-
-    def _status_refused(self, order_id: str, message: FixMessage) -> None:
-        """The query stays unanswered, so the desk logs on again and does not trade meanwhile."""
-        text = f"the broker would not give the status of order {order_id}: {self._reason(message)}"
-        self.io.warn("fix_status_refused", text)
-
-    def _not_found(self, order_id: str) -> None:
-        if not self._list.ends_with(order_id):
-            self.desk.not_found(order_id)
-        elif self._session.state is State.ACTIVE:
-            self._list.is_due = False
-        else:
-            return  # a gap may have swallowed some of the list, so it is asked for again
-        self._answered(order_id)
-
-    def _answered(self, order_id: str) -> None:
-        if self._asked.pop(order_id, None) and not self._asked:
-            self.desk.query_done()
+            order_id, _ = self._executions.identify(message)
+        except RejectError:
+            order_id = ""
+        if is_amendment(message) or self.desk.order(order_id) is None:
+            self._executions.dispute(message, order_id, error)
+        if self._statuses.is_asked(order_id):
+            self._statuses.unclear(order_id, reason)
+        elif not orders.is_status(message):
+            self._numbering.note_hole()
+            self.desk.agree_again()
 
     def _reason(self, message: FixMessage) -> str:
         return plain_text(self._without_password(message.get(tags.TEXT))) or "no reason given"

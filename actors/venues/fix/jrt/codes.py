@@ -1,6 +1,7 @@
 """What the values of JR/T 0087's fields mean."""
 
 import re
+from dataclasses import replace
 from typing import Final
 
 from actors.venues.fix.orders import Dialect
@@ -29,6 +30,12 @@ JRT: Final = Dialect(
     },
     triggers=dict(zip(Trigger, "23456789ABCDEFH", strict=True)),
     exchanges=EXCHANGES,
+)
+
+# The triggers whose meaning depends on which price is on the left of the comparison.
+COMPARISONS: Final = frozenset(Trigger) - {Trigger.STOP_LOSS, Trigger.TAKE_PROFIT, Trigger.PARKED}
+JRT_STOP_PRICE_LEFT: Final = replace(
+    JRT, triggers=dict(zip(Trigger, "2347856BC9AFHDE", strict=True))
 )
 
 SNAPSHOT: Final = "0"  # SubscriptionRequestType

@@ -27,6 +27,15 @@ _ABOUT_PASSWORD: Final = re.compile("password|passwd|密码|口令", re.IGNORECA
 _MAX_NOTICE_LENGTH: Final = 4096
 # A broker may meet a wrong password with silence, and still count it towards a lockout.
 _MAX_UNANSWERED_LOGINS: Final = 3
+_ASK_DIRECTION: Final = (
+    "ask the broker which price is on the left in TouchCondition 5 to H, and set"
+    ' touch_condition_left to "market_price" or "stop_price"; until then, orders with a trigger'
+    " such as last>= are denied"
+)
+
+
+def _lacks_direction(settings: FixSettings) -> bool:
+    return bool(settings.endpoints) and settings.touch_condition_left is None
 
 
 def read_customer_password(config: Config, name: str) -> str:
@@ -55,8 +64,10 @@ class JrtVenue(FixVenue):
     query_kinds = {name: kind for name, (_, kind) in queries.QUERIES.items()}
 
     def __init__(self, config: Config, io: Io) -> None:
-        super().__init__(config, io)
         self._settings = settings = config.settings(io.name, FixSettings)
+        if settings.endpoints and settings.touch_condition_left == "stop_price":
+            self.dialect = codes.JRT_STOP_PRICE_LEFT
+        super().__init__(config, io)
         self._customer_password = read_customer_password(config, io.name)
         self._secrets.add(self._customer_password)
         futures = [s for s, i in config.instruments.items() if i.kind is InstrumentKind.FUTURE]
@@ -79,6 +90,11 @@ class JrtVenue(FixVenue):
         super().check(config, name)
         read_customer_password(config, name)
 
+    @classmethod
+    def warnings(cls, config: Config, name: str) -> list[str]:
+        is_unsure = _lacks_direction(config.settings(name, FixSettings))
+        return [f"venues.{name}: {_ASK_DIRECTION}"] if is_unsure else []
+
     def start(self) -> None:
         super().start()
         self._quotes.mark_stale()
@@ -94,6 +110,14 @@ class JrtVenue(FixVenue):
     def disconnect(self) -> None:
         self._forget_login()
         super().disconnect()
+
+    def send_order(self, order: Order) -> None:
+        if order.terms.trigger in codes.COMPARISONS and _lacks_direction(self._settings):
+            raise ValueError(_ASK_DIRECTION)
+        super().send_order(order)
+
+    def recover_history(self) -> None:
+        """Every reconciliation lists the day's orders."""
 
     def query_orders(self, orders: Sequence[Order]) -> None:
         if self.desk.reconciling:
@@ -182,7 +206,7 @@ class JrtVenue(FixVenue):
 
     def _drop(self, reason: str, *, refused: bool = False) -> None:
         self.disconnect()
-        self.desk.lost(self._without_password(reason), refused=refused)
+        self._lose(reason, refused=refused)
 
     def _forget_login(self) -> None:
         self._logging_in = self._logged_in = self._reconciling = False
@@ -265,21 +289,19 @@ class JrtVenue(FixVenue):
         for part in parts:
             if not (part.get(tags.CL_ORD_ID) or part.get(tags.ORD_STATUS)):
                 continue  # one way to say that there are none
-            order_id = part.read(tags.CL_ORD_ID, plain_text)
-            known = self.desk.order(order_id)
-            terms = known.terms if known else orders.read_reported_terms(part, self._symbols)
-            if terms is None:
+            order_id, previous_id = self._executions.identify(part)
+            known = self.desk.order(order_id) or self.desk.order(previous_id)
+            report = self._executions.take_state(part, order_id, previous_id)
+            if (terms := report.terms) is None:
                 self.desk.replay_lost(f"the broker listed order {order_id} without its terms")
-            report = orders.read_report(part, order_id, terms)
-            unlisted.discard(order_id)
-            self.desk.report(report)
+            unlisted.discard(known.id if known else order_id)
             if terms and report.state in OPEN_STATES and not (known and known.venue_order_id):
                 # The list lacks OrderID, which a cancel needs.
-                self._ask_status(Order(order_id, "", self.io.name, terms, 0))
+                self.ask_status(Order(order_id, "", self.io.name, terms, 0))
         for order_id in sorted(unlisted):
             if order := self.desk.order(order_id):
                 if order.venue_order_id:  # of an earlier day, whose last fills we may lack
-                    self._ask_status(order)
+                    self.ask_status(order)
                 self.desk.not_found(order_id)
 
     def _list_contracts(self) -> Step[InstrumentList]:

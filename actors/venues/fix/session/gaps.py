@@ -59,17 +59,24 @@ class Gaps:
             return  # the host is about to drop a peer that asks and does not read
         self._io.info("fix_resend", f"{self._store.session} asked for messages from {first}")
         self._line.outbox.resend(connection, first, last)
-        self.catch_up()
-        if self._line.state is State.CATCHING_UP:
-            self.send_barrier()
+        self.start_over()
 
-    def on_sequence_reset(self, message: FixMessage) -> None:
+    def on_sequence_reset(self, message: FixMessage) -> bool:
+        """Returns whether messages are skipped that no gap fill vouches for."""
         following = message.read(tags.NEW_SEQ_NO, parse_count)
         if following < self._store.next_in:
             raise RejectError(RejectReason.VALUE_INCORRECT)
-        if not message.flag(tags.GAP_FILL_FLAG):
+        skips = following > self._store.next_in and not message.flag(tags.GAP_FILL_FLAG)
+        if skips:
             self._io.warn("fix_sequence_reset", f"the peer skipped to number {following}")
         self._store.next_in = following
+        return skips
+
+    def start_over(self) -> None:
+        """Has an initiator catch up once more."""
+        self.catch_up()
+        if self._line.state is State.CATCHING_UP:
+            self.send_barrier()
 
     def catch_up(self) -> None:
         if self._line.initiator and self._line.state is State.ACTIVE:

@@ -13,13 +13,6 @@ TICK_NS: Final = SECOND_NS // 10
 _BUSY: Final = re.compile(
     r"already\W+(logged|connected|active|in use)|duplicate\W+(log|session|connection)", re.I
 )
-_TOO_LOW: Final = re.compile(r"too low\D{0,40}?expect\D{0,20}(\d{1,10})(?!\d)", re.I | re.ASCII)
-
-
-def number_expected(text: str) -> int:
-    """From a Logout that finds our number too low; otherwise 0."""
-    match = _TOO_LOW.search(text)
-    return int(match[1]) if match else 0
 
 
 class Pulse:

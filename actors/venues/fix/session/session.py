@@ -17,7 +17,7 @@ from actors.venues.fix.codec import (
     plain_text,
 )
 from actors.venues.fix.connection import Connection
-from actors.venues.fix.rules import LOGGED_ON, Application, SessionRules, State
+from actors.venues.fix.rules import LOGGED_ON, Application, SessionRules, State, Watcher
 from actors.venues.fix.session.gaps import Gaps
 from actors.venues.fix.session.inbox import Inbox
 from actors.venues.fix.session.line import TIMEOUTS_NS, Line
@@ -25,7 +25,6 @@ from actors.venues.fix.session.liveness import (
     MAX_UNANSWERED_LOGONS,
     LogonAttempts,
     Pulse,
-    number_expected,
 )
 from actors.venues.fix.session.outbox import Outbox
 from actors.venues.fix.session.screen import ClockSkewError, Screen, check_repeat
@@ -44,6 +43,8 @@ _URGENT: Final = (MsgType.LOGON, MsgType.RESEND_REQUEST)
 class Session:
     def __init__(self, io: Io, store: Store, rules: SessionRules, application: Application) -> None:
         self.store = store
+        self.watcher: Watcher | None = None
+        self.asked_for_reset = False  # in our last Logon
         self._io = io
         self._rules = rules
         self._application = application
@@ -54,12 +55,21 @@ class Session:
         self._attempts = LogonAttempts()
         self._is_first_call = True
         self._logout_reason = ""
-        if io.epoch > 1:  # the last leader's connection may linger, also past our own restart
+        # The connection of a run that the journal lacks may linger, also past our own restart.
+        if io.epoch > 1:
             self._attempts.session_ended(io.now_ns, rules.heartbeat_seconds * SECOND_NS)
 
     @property
     def state(self) -> State:
         return self._line.state
+
+    @property
+    def resets_on_logon(self) -> bool:
+        return self._rules.reset_on_logon
+
+    @property
+    def is_reset_due(self) -> bool:
+        return self._rules.reset_on_logon or self._day_is_over()
 
     # What the application does.
 
@@ -67,6 +77,18 @@ class Session:
         """The peer asks for the numbers skipped, and gets a gap fill."""
         self.store.next_out += skip
         self.store.save()
+        self._attempts.session_ended(self._io.now_ns, self._rules.heartbeat_seconds * SECOND_NS)
+
+    def set_numbers(self, next_in: int, next_out: int) -> None:
+        """For the next logon. They stand until the next daily reset."""
+        self.store.next_in, self.store.next_out = next_in, next_out
+        self.store.day = max(self.store.day, self._today())
+        self.store.save()
+
+    def ask_again(self, first: int) -> None:
+        """Takes the peer's messages once more from that number. Ends in `on_caught_up`."""
+        self.store.next_in, self._gaps.inbox = min(first, self.store.next_in), Inbox()
+        self._gaps.start_over()  # the echo then shows a gap
 
     def connect(self, address: str) -> None:
         if self._is_first_call and self.store.in_use:  # the last run died, and its session with it
@@ -114,10 +136,10 @@ class Session:
     # What the connection reports.
 
     def on_connected(self) -> None:
-        reset = self._rules.reset_on_logon or self._day_is_over()
-        if reset:
+        self.asked_for_reset = self.is_reset_due
+        if self.asked_for_reset:
             self.store.reset()
-        self._send_logon(self._rules.heartbeat_seconds, reset)
+        self._send_logon(self._rules.heartbeat_seconds, self.asked_for_reset)
         self._attempts.pending = True
 
     def on_message(self, message: FixMessage) -> None:
@@ -140,12 +162,12 @@ class Session:
                 self._sort(sequence, message)
             except RejectError as error:
                 # Left as a gap, a fill comes again once the clocks agree.
-                if not (self._line.initiator and isinstance(error, ClockSkewError)):
-                    self._gaps.consume(sequence)
+                is_kept_open = self._line.initiator and isinstance(error, ClockSkewError)
+                if not is_kept_open and self._gaps.consume(sequence) and self.watcher:
+                    self.watcher.on_unread(message, error)
                 self._reject(sequence, message, error)
                 if self._line.initiator and self._line.state is State.ACTIVE:
-                    self._gaps.catch_up()  # it may have held a fill
-                    self._gaps.send_barrier()
+                    self._gaps.start_over()  # it may have held a fill
         if self._gaps.inbox.highest:
             self._gaps.mend(self._act)
 
@@ -157,7 +179,8 @@ class Session:
         if refused:
             reason = (
                 f"the broker hung up on {MAX_UNANSWERED_LOGONS} logons in a row ({reason}); "
-                "check the password, the CompIDs and the session's hours"
+                "check the password, the CompIDs, the session's hours and its sequence numbers"
+                " (`bulkhead adjust sequence` sets them)"
             )
         self._end(reason, refused=refused)
 
@@ -175,33 +198,26 @@ class Session:
     def _on_first(self, sequence: int, message: FixMessage) -> None:
         if message.type in (MsgType.LOGOUT, MsgType.REJECT):
             text = plain_text(message.get(tags.TEXT)) or "no reason given"
-            self._end(f"the logon was refused: {text}", refused=not self._may_try_again(text))
+            may_pass = self._attempts.is_busy(text, self._io.now_ns) or (
+                self.watcher is not None and self.watcher.on_logon_refused(message, text)
+            )
+            self._end(f"the logon was refused: {text}", refused=not may_pass)
             return
         if message.type != MsgType.LOGON or message.begin_string != BEGIN_STRING:
             self._end(f"the first message is not a {BEGIN_STRING} Logon")
             return
         try:
             self._screen.check(message, initiator=self._line.initiator)
-            heartbeat_seconds = message.read(tags.HEART_BT_INT, parse_count)
         except RejectError as error:
             self._end(f"bad Logon: {error}")
             return
         try:
+            heartbeat_seconds = message.read(tags.HEART_BT_INT, _parse_interval)
             self._application.on_logon(message)
         except RejectError as error:
             self._abort(str(error))
             return
         self._log_on(sequence, message, heartbeat_seconds)
-
-    def _may_try_again(self, refusal: str) -> bool:
-        """With one site, a number too low means a lost journal, which is for the operator."""
-        if not self._io.epoch:
-            return False
-        if (expected := number_expected(refusal)) >= self.store.next_out:
-            self._io.warn("fix_numbers_moved", f"{self.store.session} expects number {expected}")
-            self.take_over(expected - self.store.next_out)
-            return True
-        return self._attempts.is_busy(refusal, self._io.now_ns)
 
     def _log_on(self, sequence: int, logon: FixMessage, heartbeat_seconds: int) -> None:
         self._attempts.answered()
@@ -274,6 +290,10 @@ class Session:
             self._act(sequence, message)  # its own number means nothing
             return
         if message.type == MsgType.RESEND_REQUEST:
+            first = message.read(tags.BEGIN_SEQ_NO, parse_count)
+            if self.watcher and (objection := self.watcher.objection_to_resend(first)):
+                self._abort(objection)
+                return
             self._gaps.on_resend_request(message)
         if self._gaps.consume(sequence):
             self._act(sequence, message)
@@ -296,7 +316,9 @@ class Session:
                 echo = plain_text(message.require(tags.TEST_REQ_ID))
                 self._line.send_admin(MsgType.HEARTBEAT, (tags.TEST_REQ_ID, echo))
             elif message.type == MsgType.SEQUENCE_RESET:
-                self._gaps.on_sequence_reset(message)
+                if self._gaps.on_sequence_reset(message) and self.watcher:
+                    self.watcher.on_skip()
+                    self._gaps.start_over()
             elif message.type not in _URGENT:
                 self._application.on_fix(message)
         except RejectError as error:
@@ -350,3 +372,9 @@ class Session:
         if refused:
             self.store.release()
         self._application.on_offline(reason, refused)
+
+
+def _parse_interval(text: str) -> int:
+    if text.startswith("-"):
+        raise RejectError(None, tags.HEART_BT_INT, "HeartBtInt must not be negative")
+    return parse_count(text)

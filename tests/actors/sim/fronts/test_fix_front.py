@@ -154,7 +154,7 @@ def test_both_sides_start_from_one_after_the_daily_reset(pair):
     for rig in (pair.sim, pair.client):
         rig.wall_offset_ns += 86_400 * 10**9
     pair.log_on()
-    assert [fact.next_out for fact in pair.client.actor.snapshot()] == [3]
+    assert next(iter(pair.client.actor.snapshot())).next_out == 3
 
 
 def test_a_wrong_password_is_refused(monkeypatch):

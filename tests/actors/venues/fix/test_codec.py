@@ -69,7 +69,7 @@ def test_a_nested_group_is_read_from_its_entry():
     assert [[a.get(79) for a in order.groups(78, (79,))] for order in orders] == [["a", "b"], []]
 
 
-@pytest.mark.parametrize("group", ["78=2|79=a", "78=1|79=a|79=b", "78=1|80=1|79=a", "78=x|79=a"])
+@pytest.mark.parametrize("group", ["78=2|79=a", "78=1|79=a|79=b", "78=x|79=a"])
 def test_a_group_that_differs_from_its_count_is_rejected(group):
     with pytest.raises(RejectError, match=r"\(78\)"):
         message_of(wire(f"35=D|{group}")).groups(78, (79, 80))

@@ -13,6 +13,7 @@ from runtime.model.messages import (
     Reconcile,
     Report,
     TradingDay,
+    Untraceable,
     VenueUp,
 )
 from runtime.model.orders import Fill, Offset, OrderState, Side, Terms
@@ -128,11 +129,24 @@ def test_an_order_that_the_broker_never_got_is_denied(asked, answer):
     "answer",
     [
         "35=3|45=3|373=1",
-        "35=j|45=3|372=H|380=4",
+        "35=j|45=3|372=H|380=3",
+        "35=j|379=a|372=H|380=3",
+        "35=j|372=H|380=3",
+        "35=8|37=X|11=a|20=3|150=8|39=8|103=0|14=0|58=Unknown order",
+        "35=8|37=X|11=a|20=3|150=0|39=?|14=0",
         "35=8|37=NONE|11=a|20=3|150=8|39=8|103=0|14=0|58=throttled",
         "35=8|37=NONE|11=a|20=0|150=8|39=8|14=0",
-        "35=8|37=X|11=a|20=0|150=8|39=8|103=6|14=0",
     ],
+)
+def test_an_order_whose_status_is_refused_is_of_unknown_fate(asked, answer):
+    asked.say(answer)
+    asked.client.advance(6)
+    assert [each.order_id for each in asked.client.told(Untraceable)] == ["a"]
+    assert (asked.client.states(), asked.client.ready) == ([], True)
+
+
+@pytest.mark.parametrize(
+    "answer", ["35=j|45=3|372=H|380=4", "35=8|37=X|11=a|20=0|150=8|39=8|103=6|14=0"]
 )
 def test_a_refused_request_never_ends_an_order_that_may_be_live(asked, answer):
     asked.say(answer)
