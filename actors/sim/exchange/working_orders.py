@@ -159,7 +159,8 @@ class WorkingOrders:
     def _execute(self, execution: Execution) -> None:
         self.record(execution)
         order = execution.order
-        if matcher := self.matchers.get(order.terms.symbol):
+        may_be_resting = execution.event is not Event.ACCEPTED
+        if may_be_resting and (matcher := self.matchers.get(order.terms.symbol)):
             matcher.reduce(order.key, order.terms.side, 0 if order.suspended else order.leaves)
         if listener := self.listeners.get(order.account):
             listener(execution)

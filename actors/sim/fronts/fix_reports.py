@@ -1,12 +1,13 @@
 """The body of a FIX 4.2 ExecutionReport, for each thing that can happen to an order."""
 
+from functools import lru_cache
 from typing import Final
 
 from actors.sim.exchange.facts import Amendment, Event, Execution, SimOrder
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import Field
 from actors.venues.fix.times import format_timestamp, from_market_time
-from runtime.model.orders import OrderState
+from runtime.model.orders import OrderState, Terms
 from runtime.model.prices import format_scaled
 
 # ExecType. All except D are also values of OrdStatus.
@@ -62,7 +63,7 @@ def describe(order: SimOrder, symbols: orders.Symbols, exec_type: str = "") -> l
         (tags.ORDER_ID, order.number),
         (tags.EXEC_TYPE, exec_type or status),
         (tags.ORD_STATUS, status),
-        *orders.terms_fields(order.terms, symbols, strict=False),
+        *_terms_fields(order.terms, symbols),
         (tags.LEAVES_QTY, order.leaves),
         (tags.CUM_QTY, order.filled),
         (tags.AVG_PX, format_scaled(order.average_price)),
@@ -75,6 +76,11 @@ def describe(order: SimOrder, symbols: orders.Symbols, exec_type: str = "") -> l
 def status_code(order: SimOrder) -> str:
     is_partial = order.state is OrderState.WORKING and order.filled
     return _PARTIAL_FILL if is_partial else _STATUS_CODES[order.state]
+
+
+@lru_cache(maxsize=256)  # each report of an order repeats them
+def _terms_fields(terms: Terms, symbols: orders.Symbols) -> list[Field]:
+    return orders.terms_fields(terms, symbols, strict=False)
 
 
 def _amended(execution: Execution, old: Amendment, symbols: orders.Symbols) -> list[Field]:

@@ -88,3 +88,23 @@ def test_each_day_agrees_with_the_journal(config, day, alone, tmp_path, capsys):
         main(["settle", "reconcile", str(folder), "-c", config.file, "--json"])
     report = json.loads(capsys.readouterr().out)
     assert (report["breaks"], report["fills"], ended.value.code) == ([], 4, 0)
+
+
+def test_the_files_and_the_journal_agree_after_a_bust_and_a_correction(tmp_path, capsys):
+    (tmp_path / "instruments.csv").write_text(INSTRUMENTS)
+    (tmp_path / "bulkhead.toml").write_text(CONFIG)
+    config = load_config(tmp_path / "bulkhead.toml")
+    system = VirtualSystem(config, disk=FolderDisk(tmp_path / config.state))
+    assert system.run_until(lambda: system.ready)
+    for side, offset, lots in [("buy", "open", 4), ("sell", "close", 3), ("buy", "open", 2)]:
+        ask(system, "outside_order", symbol=SUGAR, side=side, offset=offset, quantity=lots)
+    ask(system, "amend", kind="bust", order="OUT1")
+    ask(system, "amend", kind="correct", order="OUT2", quantity=1, price=5020)
+    ask(system, "close")
+    day = load_day(folder := files(config, 20240102))
+    sale, purchase = day.rows(Trade)
+    assert (sale.quantity, sale.price, purchase.quantity) == (1, 5020 * 10_000, 2)
+    assert [row.quantity for row in day.rows(HeldPosition)] == [6]
+    with pytest.raises(SystemExit) as ended:
+        main(["settle", "reconcile", str(folder), "-c", config.file, "--json"])
+    assert (json.loads(capsys.readouterr().out)["breaks"], ended.value.code) == ([], 0)
