@@ -203,6 +203,7 @@ class RiskActor(Actor):
         if isinstance(message, m.Report):
             self._latency.answered(message)
             self.ledger.report(venue, message)
+            self._unknown_orders.reported(venue, message)
         elif isinstance(message, Fill):
             self._latency.answered(message)
             self.ledger.fill(venue, message)
@@ -222,7 +223,7 @@ class RiskActor(Actor):
         elif isinstance(message, m.ReplayLost):
             self._lost_records.replay_lost(venue, message.reason)
         elif isinstance(message, m.EarlierUse):
-            self._lost_records.earlier_use(venue, message.sign)
+            self._lost_records.earlier_use(venue, message)
         elif isinstance(message, m.FillAmended):
             self._breaks.amend_fill(venue, message)
         elif isinstance(message, m.NotFound):

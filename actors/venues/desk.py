@@ -177,9 +177,12 @@ class Desk:
         """The venue may not repeat all that was missed of the day, nor list its orders."""
         self._io.send(RISK, ReplayLost(str(reason)))
 
-    def earlier_use(self, sign: object) -> None:
-        """The venue shows that this login has been used before, which a new journal must doubt."""
-        self._io.send(RISK, EarlierUse(str(sign)))
+    def earlier_use(self, sign: object, *, beyond_journal: bool = False) -> None:
+        """The venue shows that this login has been used before, which a new journal must doubt.
+
+        So must any journal, if that use goes `beyond_journal`, as after restoring an old copy.
+        """
+        self._io.send(RISK, EarlierUse(str(sign), beyond_journal))
 
     def cancel_rejected(self, order_id: str, reason: object) -> None:
         """The venue refused to cancel that order, which stays as it was."""
@@ -346,7 +349,7 @@ class Desk:
         self._io.send(RISK, answer)
         self._note_progress(order.id)
         self._booked.pop(order.id, None)
-        if order.cancelling and isinstance(answer, Untraceable):
+        if order.cancelling and isinstance(answer, Untraceable) and self._stage is Stage.READY:
             self.cancel_rejected(order.id, answer.reason)
         is_cancel_held = order.id in self._held_cancels
         self._expect_nothing(order.id)

@@ -115,8 +115,8 @@ class Node(Reporting):
             self.took_over_from = epochs.epoch_of(last_run)
         # While the supervisor lives, so does the machine, with all that was written on it.
         ended_unseen = last_launch not in (0, STOPPED, launch)
-        is_rebuilt = last_launch == LOST
-        self.may_have_lost_records = is_rebuilt or (ended_unseen and config.durability != "disk")
+        is_all_synced = config.durability == "disk" and not self._journal.torn_bytes
+        self.may_have_lost_records = last_launch == LOST or (ended_unseen and not is_all_synced)
         if last_launch and not ended_unseen and self.took_over_from is None:
             self.intact_since_run = last_run
         self._orders.begin_run()

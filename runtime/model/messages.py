@@ -143,6 +143,7 @@ class EarlierUse(Tagged, frozen=True):
     """Venue to risk: the venue shows that this login has been used before."""
 
     sign: str
+    beyond_journal: bool = False
 
 
 class VenueDown(Tagged, frozen=True):

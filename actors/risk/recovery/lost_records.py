@@ -17,6 +17,7 @@ from runtime.core.actor import Io
 from runtime.core.config import Config
 from runtime.core.epochs import epoch_of
 from runtime.model.base import Tagged
+from runtime.model.messages import EarlierUse
 from runtime.model.orders import Order, OrderState
 
 _RUNS_KEPT: Final = 1_000
@@ -152,9 +153,10 @@ class LostRecords:
             what = f"order {order.id}, which we had as {order.state}"
             self._halts.halt(order.venue, HaltCause.LATE_ORDER, what)
 
-    def earlier_use(self, venue: str, sign: str) -> None:
-        if venue in self._doubts and self._doubts[venue].is_latent:
-            self._io.warn("account_used_before", f"{venue} is new to this state folder, yet {sign}")
+    def earlier_use(self, venue: str, use: EarlierUse) -> None:
+        is_new = venue in self._doubts and self._doubts[venue].is_latent
+        if is_new or (use.beyond_journal and venue not in self._doubts):
+            self._io.warn("account_used_before", f"{venue} shows more than its journal: {use.sign}")
             self.doubt(venue)
 
     def day_changes(self, venue: str, before: int, after: int) -> None:

@@ -17,7 +17,7 @@ from actors.risk.orders.gate import Gate
 from actors.risk.orders.halts import Halts
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
-from runtime.model.messages import NotFound, Untraceable
+from runtime.model.messages import NotFound, Report, Untraceable
 from runtime.model.orders import Order, OrderState
 
 
@@ -65,6 +65,13 @@ class UnknownOrders:
     def untraceable(self, venue: str, message: Untraceable) -> None:
         if order := self._unknown(venue, message.order_id, message.reason):
             self._doubt(order, message.reason)
+
+    def reported(self, venue: str, report: Report) -> None:
+        """The venue has found it, so a later doubt halts again. A replay shows nothing new."""
+        order = self._ledger.accounts[venue].live.get(report.order_id)
+        is_found = order and order.untraceable and order.state is not OrderState.UNKNOWN
+        if order and is_found and self._gate.lines[venue].offered_token:
+            self._ledger.put(replace(order, untraceable=False))
 
     def reconciled(self, venue: str, *, positions_agree: bool) -> None:
         live, pending = self._ledger.accounts[venue].live, self._pending.pop(venue, {})

@@ -89,3 +89,21 @@ def test_an_order_that_the_venue_will_not_speak_of_halts_and_can_be_cancelled(de
     assert "the broker gives no status" in desk.halts()["fate_unknown"]
     desk.request("cancel_all")
     assert desk.cancelled() == [order_id]
+
+
+@pytest.mark.parametrize(("is_replay", "halts"), [(False, {"fate_unknown"}), (True, set())])
+def test_an_order_halts_a_second_time_only_if_the_venue_had_found_it(desk, is_replay, halts):
+    order_id = rest(desk)
+    desk.reconcile(m.NotFound(order_id, is_final=False))
+    desk.request("resume")
+    if is_replay:
+        desk.message("broker", m.VenueDown("cut"))
+    desk.report(order_id, "working")
+    desk.reconcile(m.NotFound(order_id, is_final=False))
+    assert set(desk.halts()) == halts
+
+
+@pytest.mark.parametrize("beyond_journal", [False, True])
+def test_use_beyond_the_journal_makes_a_lost_replay_halt(desk, beyond_journal):
+    desk.message("broker", m.EarlierUse("it expects 90", beyond_journal), m.ReplayLost())
+    assert ("records_lost" in desk.halts()) == beyond_journal
