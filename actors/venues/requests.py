@@ -18,6 +18,8 @@ RequestT = TypeVar("RequestT")
 ReplyT = TypeVar("ReplyT")
 
 MAX_TRIES: Final = 8
+# A list of the day that is refused at so many logins in a row is one that the venue lacks.
+MAX_REFUSALS: Final = 3
 _FIRST_RETRY_NS: Final = 100 * MILLISECOND_NS
 _LONGEST_RETRY_NS: Final = 800 * MILLISECOND_NS
 _INCONCLUSIVE: Final = re.compile(

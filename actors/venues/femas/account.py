@@ -33,13 +33,21 @@ def holdings(rows: Sequence[Fields]) -> tuple[Holding, ...]:
         Holding(
             convert.symbol_of(row),
             convert.meaning(convert.SIDES, row, "Direction"),
-            total - (yesterday := min(count(row, "YdPosition"), total)),
+            total - (yesterday := min(_yesterdays(row), total)),
             yesterday,
             convert.meaning(convert.HEDGES, row, "HedgeFlag"),
         )
         for row in rows
         if (total := count(row, "Position"))
     )
+
+
+def _yesterdays(row: Fields) -> int:
+    """Editions name it differently. Without it, yesterday's lots would pass for today's."""
+    for name in ("YdPositionRemain", "YdPosition"):
+        if name in row:
+            return count(row, name)
+    raise ValueError("a position has neither YdPositionRemain nor YdPosition")
 
 
 def daily_limits(rows: Sequence[Fields]) -> DailyLimits:

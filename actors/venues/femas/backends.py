@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Final
 
-from actors.venues.femas.binding.bridge import FemasBridge
+from actors.venues.femas.binding.bridge import SUBSCRIBE_TOPIC, FemasBridge
 from actors.venues.femas.connection import Connection, OnLost, OnPacket
 from actors.venues.femas.packets import Call, Callback, FromLibrary
 from actors.venues.femas.settings import Companions, FemasSettings
@@ -60,7 +60,8 @@ class LibraryBackend(Backend):
         return FemasBridge(self._binding, self._flow, self._settings.resume, query)
 
     def _market_bridge(self, address: str) -> Bridge:
-        return FemasBridge(self._binding, self._flow / "market", "quick", api="market")
+        flow, topics = self._flow / "market", self._settings.topics
+        return FemasBridge(self._binding, flow, "quick", api="market", topics=topics)
 
 
 class SimulatorBackend(Backend):
@@ -69,11 +70,12 @@ class SimulatorBackend(Backend):
 
     def trade_connection(self, on_packet: OnPacket, on_lost: OnLost) -> Connection:
         subscribe = Call("SubscribePrivateTopic", {"Type": self._settings.resume})
-        return _SimulatorConnection(self._io, on_packet, on_lost, subscribe, self._silence_ns)
+        return _SimulatorConnection(self._io, on_packet, on_lost, [subscribe], self._silence_ns)
 
     def market_connection(self, on_packet: OnPacket, on_lost: OnLost) -> Connection:
-        register = Call(MARKET_FRONT)
-        return _SimulatorConnection(self._io, on_packet, on_lost, register, self._silence_ns)
+        topics = (Call(SUBSCRIBE_TOPIC, {"TopicID": topic}) for topic in self._settings.topics)
+        set_up = [*topics, Call(MARKET_FRONT)]
+        return _SimulatorConnection(self._io, on_packet, on_lost, set_up, self._silence_ns)
 
     @property
     def _silence_ns(self) -> int:
@@ -99,7 +101,7 @@ class _LibraryConnection(Connection):
 
 class _SimulatorConnection(Connection):
     def __init__(
-        self, io: Io, on_packet: OnPacket, on_lost: OnLost, set_up: Call, silence_ns: int
+        self, io: Io, on_packet: OnPacket, on_lost: OnLost, set_up: list[Call], silence_ns: int
     ) -> None:
         super().__init__(io, on_packet, on_lost)
         self._set_up = set_up
@@ -122,7 +124,8 @@ class _SimulatorConnection(Connection):
     def _take(self, packet: FromLibrary) -> None:
         name = packet.name if isinstance(packet, Callback) else ""
         if name == "OnFrontConnected":
-            self.send(self._set_up.name, self._set_up.fields, {})
+            for call in self._set_up:
+                self.send(call.name, call.fields, {})
         if name != PULSE:
             super()._take(packet)
 

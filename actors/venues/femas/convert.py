@@ -1,7 +1,7 @@
 """Orders in Femas's fields, both ways. The simulator's front reads the same tables."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Final, NamedTuple, TypeVar
 
 from actors.venues.femas.packets import Fields
@@ -66,6 +66,8 @@ CONDITIONS: Final = {
     ("1", "3"): TimeInForce.FOK,
 }
 DELETE: Final = "0"
+# Counters spell this exchange either way, and so do symbols.
+ZHENGZHOU: Final = ("CZCE", "ZCE")
 
 _RELEASED_AS: Final = {OrderType.STOP: OrderType.MARKET, OrderType.STOP_LIMIT: OrderType.LIMIT}
 _TAG: Final = re.compile(r"bh:([A-Za-z0-9.-]+)(?: ([A-Za-z0-9.-]+))?")
@@ -141,6 +143,15 @@ def amount(fields: Fields, name: str, *, required: bool = False, scale: int = SC
 def contract(symbol: str) -> Fields:
     code, exchange = split_symbol(symbol)
     return {"ExchangeID": exchange, "InstrumentID": code}
+
+
+def respelt(fields: Fields, zhengzhou: str) -> Fields:
+    return fields | {"ExchangeID": zhengzhou} if text(fields, "ExchangeID") in ZHENGZHOU else fields
+
+
+def zhengzhou_in(symbols: Iterable[str]) -> str:
+    """How these symbols spell it."""
+    return "ZCE" if any(symbol.endswith(".ZCE") for symbol in symbols) else "CZCE"
 
 
 def symbol_of(fields: Fields) -> str:
@@ -243,7 +254,7 @@ def _spread_fields(terms: Terms) -> Fields:
     if len(terms.legs) != 2 or terms.legs[1].side is terms.side or exchange != other:
         raise ValueError("a Femas combination buys one contract and sells another of its exchange")
     calendar = first.rstrip("0123456789") == second.rstrip("0123456789")
-    names = ("SPD", "IPS") if exchange == "CZCE" else ("SP", "SPC")
+    names = ("SPD", "IPS") if exchange in ZHENGZHOU else ("SP", "SPC")
     return {
         "InstrumentID": f"{names[0] if calendar else names[1]} {first}&{second}",
         "ArbiType": "1" if calendar else "2",

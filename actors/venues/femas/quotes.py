@@ -1,5 +1,6 @@
 """Quotes from the market-data front, which has a connection and a login of its own."""
 
+import re
 from collections.abc import Sequence
 from typing import Final
 
@@ -64,6 +65,15 @@ class Quotes:
         if phase and code in self.books:
             self._phases[code] = phase
             self._publish(code, replace(self.books[code], phase=phase))
+
+    def on_product_status(self, fields: Fields) -> None:
+        """It holds for all of a product's contracts, whose codes begin with the product's."""
+        product = text(fields, "ProductID").lower()
+        for code, book in list(self.books.items()):
+            is_there = text(fields, "ExchangeID") in ("", split_symbol(book.symbol)[1])
+            if is_there and re.split(r"\d", code.lower())[0] == product:
+                status = text(fields, "ProductStatus")
+                self.on_status({"InstrumentID": code, "InstrumentStatus": status})
 
     def _connect(self) -> None:
         self._connection.open(self._address)

@@ -1,5 +1,6 @@
 """The queries that bring the ledger into line with the counter, and keep its limits current."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from typing import Final, TypeVar
@@ -10,7 +11,7 @@ from actors.venues.femas.connection import Connection
 from actors.venues.femas.orders import Orders
 from actors.venues.femas.packets import Fields
 from actors.venues.femas.replies import ApiRequest, Step
-from actors.venues.requests import is_inconclusive
+from actors.venues.requests import MAX_REFUSALS, RefusalError, is_inconclusive
 from runtime.core.actor import Io
 from runtime.model.accounts import AccountNews, InstrumentList, Statement, VolumeLimit
 from runtime.model.instruments import Instrument, InstrumentKind
@@ -62,12 +63,15 @@ class Reconciler:
         self._orders = orders
         self._followed = followed
         self._contracts: tuple[int, InstrumentList] | None = None  # with its trading day
+        self._refusals: Counter[str] = Counter()
 
     def find_orders(self, held: Sequence[Order]) -> Step[list[str]]:
         """Passes on the day's orders and trades. Returns the ids of those held but not listed."""
-        listed = set()
+        listed, is_whole = set(), True
         for route, fields in self._lists(held):
-            for row in (yield ApiRequest(route.listed, fields)):
+            rows = yield from self._list(route.listed, fields)
+            is_whole &= rows is not None
+            for row in rows or ():
                 listed.add(self._orders.on_order(row, route))
         if self._connection.has("ReqQryOrderFailed") and any(
             order.id not in listed for order in held
@@ -76,9 +80,14 @@ class Reconciler:
                 reason = convert.text(row, "ErrorMsg") or "the counter lists it as failed"
                 if not is_inconclusive(reason):
                     listed.update(self._orders.on_failed(row, reason))
-        for row in (yield ApiRequest("ReqQryTrade", {})):
+        for row in (yield from self._list("ReqQryTrade", {})) or ():
             self._orders.on_trade(row, listed=True)
-        return [order.id for order in held if order.id not in listed and self._desk.order(order.id)]
+        unlisted = [each.id for each in held if each.id not in listed and self._desk.order(each.id)]
+        if is_whole:
+            return unlisted
+        for order_id in unlisted:
+            self._desk.cannot_tell(order_id, "the counter will not list the orders")
+        return []
 
     def find_in_history(self, order_ids: Sequence[str], day: int) -> Step[None]:
         """An order may have traded unseen before its day ended. The ledger books what it lacks."""
@@ -130,6 +139,20 @@ class Reconciler:
         except ValueError as error:
             self._io.warn("femas_query_failed", f"{request}: {error}")
             return None
+
+    def _list(self, request: str, fields: Fields) -> Step[list[Fields] | None]:
+        """A refusal ends the session, until it is so usual that cancels must do without."""
+        try:
+            rows = yield ApiRequest(request, fields)
+        except RefusalError as error:
+            self._refusals[request] += 1
+            if self._refusals[request] < MAX_REFUSALS:
+                raise
+            self._io.warn("femas_query_failed", f"{request}: {error}")
+            self._desk.replay_lost(f"the counter refuses {request}: {error}")
+            return None
+        del self._refusals[request]
+        return rows
 
     def _inform(self, news: AccountNews | None) -> None:
         if news:

@@ -30,6 +30,9 @@ class FemasSettings(VenueSettings, frozen=True, kw_only=True):
     auth_code: str = ""
     fronts: dict[str, Companions] = {}  # by the trade front's address
     resume: Literal["restart", "resume", "quick"] = "restart"
+    topics: list[Annotated[int, msgspec.Meta(ge=0, lt=2**31)]] = msgspec.field(
+        default_factory=lambda: [100]
+    )  # of market data
     confirm_statement: bool = True
     query_interval_seconds: Annotated[float, msgspec.Meta(ge=0, le=60)] | None = None
     simulated_edition: Literal["manual", "3.02"] = "manual"

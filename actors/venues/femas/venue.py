@@ -65,6 +65,8 @@ class FemasVenue(Venue):
         self._reconciler = Reconciler(io, self.desk, self._connection, self._orders, followed)
         self._quotes = Quotes(io, [each.symbol for each in followed], self._login, self._backend)
         self._fronts = Companions()
+        # As our symbols spell that exchange, and as the counter was last heard to.
+        self._our_zhengzhou = self._its_zhengzhou = convert.zhengzhou_in(config.instruments)
         self._awaited: set[str] = set()  # logins: to the trade front, and to the query front
         self._has_day = self._is_querying = False
         self._openings = deque((code, side) for code in self._quotes.books for side in Side)
@@ -154,6 +156,7 @@ class FemasVenue(Venue):
     # What the library says.
 
     def _on_packet(self, packet: Callback | Returned) -> None:
+        packet = self._respelt(packet)
         try:
             if isinstance(packet, Callback) and packet.error_id:
                 packet = replace(packet, error_text=self._without_secrets(packet.error_text))
@@ -171,6 +174,14 @@ class FemasVenue(Venue):
             self.io.warn("femas_unreadable", reason := f"{packet.name} cannot be read: {error}")
             self._drop(reason)
 
+    def _respelt(self, packet: Callback | Returned) -> Callback | Returned:
+        if isinstance(packet, Returned) or not packet.fields:
+            return packet
+        exchange = convert.text(packet.fields, "ExchangeID")
+        if exchange in convert.ZHENGZHOU and not packet.error_id:  # an error echoes our own
+            self._its_zhengzhou = exchange
+        return replace(packet, fields=convert.respelt(packet.fields, self._our_zhengzhou))
+
     def _on_news(self, packet: Callback) -> None:
         name, fields = packet.name, packet.fields or {}
         if name == "OnFrontConnected":
@@ -184,6 +195,8 @@ class FemasVenue(Venue):
             self._drop("the counter logged the user out")
         elif name == "OnRtnInstrumentStatus":
             self._quotes.on_status(fields)
+        elif name == "OnRtnProductStatus":
+            self._quotes.on_product_status(fields)
         elif name == "OnRtnFlowMessageCancel":
             span = f"{fields.get('StartSequenceNo')} to {fields.get('EndSequenceNo')}"
             self.io.warn("flow_withdrawn", f"the counter has withdrawn reports {span}")
@@ -302,6 +315,7 @@ class FemasVenue(Venue):
             self._replies.run(self._reconciler.limit_opening(book.symbol, side, book.last))
 
     def _send(self, name: str, fields: Fields) -> int:
+        fields = convert.respelt(fields, self._its_zhengzhou)
         return self._connection.send(name, fields, self._login.identity)
 
     def _drop(self, reason: str, *, refused: bool = False) -> None:

@@ -43,7 +43,8 @@ class LibraryBackend(Backend):
         self._converter = converter
 
     def connect(self, address: str, handler: LinkHandler) -> Link:
-        return self._io.connect(address, handler, ComBridge(self._converter.settings.prog_id))
+        bridge = ComBridge(self._converter.settings.prog_id, self._converter.market.prefix)
+        return self._io.connect(address, handler, bridge)
 
     def trading_day(self, last_day: int) -> int:
         return max(self._converter.trading_day(self._io.wall_ns), last_day)

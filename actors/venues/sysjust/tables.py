@@ -1,7 +1,7 @@
 """The object's methods and records, as data for both ends."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Final, NamedTuple
 
 from actors.venues.sysjust.grammar import read_fields, write_record
@@ -44,6 +44,13 @@ METHODS: Final = {
     "FutOpt_QueryEquity": "account$ currency$",
     "MIX_QueryData": "account$ api$ parameters$",
 }
+# Another broker's build. Its cancel, which has 15 arguments, tells it from the manual's.
+OTHER_BUILD: Final = {
+    "Stock_CancelOrder": "account$ date board credit oid$ number$ code$ side quantity current "
+    "filled pre_order price$ price_type condition",
+    "Stock_ModifyOrder": "account$ date board credit oid$ number$ code$ side quantity current "
+    "filled pre_order change price$ price_type condition",
+}
 # Their answer comes at once, and is no record set.
 PLAIN_METHODS: Final = frozenset(
     {"Init2", "GetAccountList", "SetEchoType", "SetLotSizeData", "FutOpt_QueryEquity"}
@@ -82,6 +89,13 @@ def arguments(method: str, values: Values) -> list[str | int]:
         else:
             raise ValueError(f"{name} is too large for {method}")
     return listed
+
+
+def for_other_build(method: str, given: Sequence[str | int]) -> list[str | int]:
+    """The manual's arguments as that build wants them. We never change a price."""
+    values = dict(zip(METHODS[method].split(), given, strict=True))
+    values |= {"price$": "0", "price_type": 0}
+    return [values[name] for name in OTHER_BUILD[method].split()]
 
 
 class Layout:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Final
 
 from msgspec.structs import replace
 
@@ -11,11 +12,13 @@ from actors.venues.sysjust.convert import likeness, outside_id, placed_ns
 from actors.venues.sysjust.grammar import INTERNAL_ERROR, TIMED_OUT, Reply
 from actors.venues.sysjust.order_ids import SysJustClaim, SysJustLink, UnlinkedOrder
 from actors.venues.sysjust.session import Session
-from actors.venues.sysjust.tables import Values
+from actors.venues.sysjust.tables import FUTURES, Values
 from runtime.core.actor import SECOND_NS, Io
-from runtime.core.config import RISK, Config
-from runtime.model.messages import Disputed, Report
+from runtime.core.config import Config
+from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState, Terms
+
+_STRAGGLERS_NS: Final = 30 * SECOND_NS
 
 
 class SysJustVenue(Session):
@@ -144,7 +147,9 @@ class SysJustVenue(Session):
         if order.id in self._ids.claims:  # today, that id may be another order's
             raise ValueError("the order is unknown until it is settled")
         if row := self._reports.rows.get(oid):
-            return {**row, "account": self._settings.account}
+            # The list has 2 and 3 for two legs of futures and of options. A change has 0 and 1.
+            board = int(row["board"]) % 2 if self._market is FUTURES else row["board"]
+            return {**row, "account": self._settings.account, "board": board}
         if oid not in self._placed:
             raise ValueError("the broker does not list this order")
         return self._placed[oid][1]
@@ -249,7 +254,7 @@ class SysJustVenue(Session):
         for oid in sorted(adopted, key=lambda oid: -int(rows[oid]["filled"])):
             self._adopt(oid, unlinked[oid].terms)
         if self._stragglers_until_ns == 0:
-            self._stragglers_until_ns = self.io.now_ns + self._absence_ns
+            self._stragglers_until_ns = self.io.now_ns + max(self._absence_ns, _STRAGGLERS_NS)
         for claim in list(ids.claims.values()):
             if not claim.is_sent and claim.order_id not in self._queued:
                 self._end(claim.order_id, OrderState.EXPIRED, "it was never sent")
@@ -288,7 +293,7 @@ class SysJustVenue(Session):
         self._ids.write(SysJustLink(order_id, oid))
         if not late and self.io.now_ns < (self._stragglers_until_ns or 0):
             doubt = "it was listed just after the takeover, so the other site may have sent it"
-            self.io.send(RISK, Disputed(order_id, doubt))
+            self.desk.dispute(order_id, doubt)
 
     def _recall(self, order: Order) -> None:
         """The ledger may know more of an order than this journal, or hold one of a past day."""

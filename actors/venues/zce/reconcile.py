@@ -7,7 +7,7 @@ from typing import Final
 from msgspec.structs import replace
 
 from actors.venues.desk import Desk
-from actors.venues.requests import RefusalError
+from actors.venues.requests import MAX_REFUSALS, RefusalError
 from actors.venues.zce import account, queries
 from actors.venues.zce.convert import Items
 from actors.venues.zce.replies import Step
@@ -29,6 +29,7 @@ class Reconciler:
         self._reports = reports
         self._passed_on: set[tuple[str, str, Side]] | None = None  # while reconciling
         self._unreported: set[str] = set()  # orders that only a list has shown so far
+        self._refusals: Counter[str] = Counter()
 
     def ask(self, what: str) -> Step[list[Items]]:
         spec = queries.QUERIES[what]
@@ -66,7 +67,8 @@ class Reconciler:
 
     def _orders(self, held: Sequence[Order], *, everything: bool) -> Step[None]:
         reports = self._reports
-        states = self._read((yield from self.ask("orders")), reports.order)
+        listed = yield from self._list("orders")
+        states = self._read(listed or [], reports.order)
         requests = []
         for what, read, needed in (
             ("quotes", reports.quote, any(order.other_side for order in held)),
@@ -90,7 +92,24 @@ class Reconciler:
                 self.pass_on(fill)
         self._unreported.clear()
         for order_id in sorted(wanted - {report.order_id for report in states}):
-            self._desk.not_found(order_id)
+            if listed is None:
+                self._desk.cannot_tell(order_id, "the exchange will not list the orders")
+            else:
+                self._desk.not_found(order_id)
+
+    def _list(self, what: str) -> Step[list[Items] | None]:
+        """A refusal ends the session, until it is so usual that cancels must do without."""
+        try:
+            rows = yield from self.ask(what)
+        except RefusalError as error:
+            self._refusals[what] += 1
+            if self._refusals[what] < MAX_REFUSALS:
+                raise
+            self._io.warn("zce_query_refused", f"{what}: {error}")
+            self._desk.replay_lost(f"the exchange would not list the {what}: {error}")
+            return None
+        del self._refusals[what]
+        return rows
 
     def _read(self, rows: list[Items], read: Callable[[Items], list[Report]]) -> list[Report]:
         found = []
@@ -104,9 +123,10 @@ class Reconciler:
     def _fills(self) -> Step[tuple[list[Fill], list[Report]]]:
         """With reports of the orders that are newer than the last list of them."""
         reports, newer = self._reports, []
-        rows = yield from self.ask("fills")
+        rows = (yield from self._list("fills")) or []
         if not all(map(reports.knows, rows)):
-            unnamed = [row for row in (yield from self.ask("orders")) if not reports.knows(row)]
+            listed = (yield from self._list("orders")) or []
+            unnamed = [row for row in listed if not reports.knows(row)]
             newer = self._read(unnamed, reports.order)
         return [reports.fill(row) for row in rows], newer
 

@@ -22,12 +22,12 @@ from actors.venues.zce.reports import Reports
 from actors.venues.zce.session import Resume, Session
 from actors.venues.zce.settings import Seat, ZceSettings
 from runtime.core.actor import SECOND_NS, Io
-from runtime.core.config import RISK, Config
+from runtime.core.config import Config
 from runtime.model.accounts import InstrumentList
 from runtime.model.base import Tagged
 from runtime.model.instruments import split_symbol
 from runtime.model.market import DAY_DIGITS
-from runtime.model.messages import Disputed, Report
+from runtime.model.messages import Report
 from runtime.model.orders import Feature, Order, OrderState
 from runtime.model.units import NO_DAY, Day
 
@@ -281,7 +281,7 @@ class ZceVenue(Venue):
     def _on_stranger(self, order_id: str) -> None:
         if self._has_listed:
             late = "it is our trader's, but came after the day's orders were listed"
-            self.io.send(RISK, Disputed(order_id, late))
+            self.desk.dispute(order_id, late)
 
     def _on_action(self, items: Items) -> None:
         order_id = self._cancels.pop(text(items, Fid.ACTION_LOCAL_ID), None)

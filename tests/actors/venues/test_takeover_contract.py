@@ -233,7 +233,7 @@ def test_sysjust_takes_no_live_order_for_one_that_the_ledger_knows_was_refused(t
     name = list_segments(old.disk, "broker")[-1].name
     place, copies = rig.front._place, []
 
-    def refuse_once(values, label):
+    def refuse_once(call, values, label):
         rig.front._place = place
         copies.append(old.disk.files[name][:])
         return write_reply(0, error=9002, message="not now")

@@ -13,7 +13,8 @@ Answer = Callable[[Fields], list[Fields]]
 
 
 class Answers:
-    def __init__(self, exchange: Exchange, venue: str) -> None:
+    def __init__(self, exchange: Exchange, venue: str, edition: str) -> None:
+        self._yesterdays = "YdPositionRemain" if edition == "manual" else "YdPosition"
         self.compliance: Fields = dict.fromkeys(account.LIMITS.values(), 0)
         self.by_request: dict[str, Answer] = {
             "ReqQryUserInvestor": lambda _: [{"InvestorID": "investor"}],
@@ -57,7 +58,7 @@ class Answers:
                 "Direction": convert.code_of(convert.SIDES, holding.side, "side"),
                 "HedgeFlag": convert.code_of(convert.HEDGES, holding.hedge, "hedge"),
                 "Position": holding.quantity,
-                "YdPosition": holding.yesterday,
+                self._yesterdays: holding.yesterday,
             }
             for holding in self._clearing.holdings(self._venue)
         ]

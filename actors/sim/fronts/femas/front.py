@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Final
 
+from msgspec.structs import replace
+
 from actors.sim.exchange.exchange import Exchange
 from actors.sim.exchange.facts import Execution
 from actors.sim.fronts.femas import orders
@@ -10,6 +12,7 @@ from actors.sim.fronts.femas.answers import Answer, Answers
 from actors.sim.fronts.femas.editions import EDITIONS
 from actors.sim.fronts.front import Front, FrontFact
 from actors.venues.femas import backends, convert, quotes
+from actors.venues.femas.binding.bridge import SUBSCRIBE_TOPIC
 from actors.venues.femas.convert import text
 from actors.venues.femas.packets import (
     NOT_SENT,
@@ -31,6 +34,12 @@ from runtime.model.market import Book
 
 _PULSE_NS: Final = 250 * MILLISECOND_NS
 _TOO_FAST: Final = -3
+_TOPIC: Final = 100
+# The requests that it may lack. The day's list is the only way to ask about a live order.
+_LACKED: Final = {
+    "status": ("ReqQryOrderFailed", "ReqQueryHisOrder", "ReqQueryHisTrade"),
+    "list": ("ReqQryOrder",),
+}
 _INSERTS: Final = {f"Req{route.insert}": route for route in convert.ROUTES}
 _ACTIONS: Final = {f"Req{route.action}" for route in convert.ROUTES}
 _FILTERS: Final = (
@@ -52,7 +61,7 @@ _NO_MONEY: Final = (
 class _Client:
     def __init__(self, front: "FemasFront", link: Link, edition: Hello) -> None:
         self.link = link
-        self.is_market = self.certified = self.logged_in = False
+        self.is_market = self.has_topic = self.certified = self.logged_in = False
         self.resume = "restart"
         self.subscribed: set[str] = set()
         self.next_query_ns = 0
@@ -61,6 +70,8 @@ class _Client:
         self._unpacker = Unpacker(Call)
 
     def tell(self, packet: FromLibrary) -> None:
+        if isinstance(packet, Callback) and packet.fields:
+            packet = replace(packet, fields=convert.respelt(packet.fields, self._front.zhengzhou))
         self.link.write(pack(packet))
 
     def on_connected(self) -> None:
@@ -89,8 +100,10 @@ class FemasFront(Front):
         settings = config.settings(venue, FemasSettings)
         # A little less than the client's own pace, which the network may compress.
         self.query_interval_ns = int(settings.query_interval * SECOND_NS) // 2
-        self.answers = Answers(exchange, venue)
+        self.answers = Answers(exchange, venue, settings.simulated_edition)
         self._edition = Hello(settings.simulated_edition, EDITIONS[settings.simulated_edition])
+        self._our_zhengzhou = convert.zhengzhou_in(config.instruments)
+        self.zhengzhou = "ZCE" if settings.simulated_edition == "manual" else self._our_zhengzhou
         # Never journalled, so a restart brings back the config's.
         self._password, self._auth_code = read_secrets(config, venue)
         self._counter = orders.Counter(io, exchange, venue, self._edition.requests)
@@ -145,7 +158,7 @@ class FemasFront(Front):
             self._phases[book.symbol] = status
             self._push(_status(book.symbol, status))
         for client in self._clients:
-            if contract["InstrumentID"] in client.subscribed:
+            if client.has_topic and contract["InstrumentID"] in client.subscribed:
                 client.tell(Callback("OnRtnDepthMarketData", self.answers.quote(book)))
 
     def on_notice(self, text: str) -> None:
@@ -157,6 +170,8 @@ class FemasFront(Front):
             return
         if call.name == backends.MARKET_FRONT:
             client.is_market = True
+        elif call.name == SUBSCRIBE_TOPIC:
+            client.has_topic |= call.fields.get("TopicID") == _TOPIC
         elif call.name == "SubscribePrivateTopic":
             client.resume = text(call.fields, "Type")
         elif call.name == quotes.SUBSCRIBE and client.logged_in:
@@ -180,6 +195,9 @@ class FemasFront(Front):
         name = "OnRsp" + call.name.removeprefix("Req")
         echo = {field: value for field, value in call.fields.items() if not is_secret(field)}
         try:
+            if text(call.fields, "ExchangeID") in set(convert.ZHENGZHOU) - {self.zhengzhou}:
+                raise ValueError("交易所不存在 (no such exchange)")
+            call = replace(call, fields=convert.respelt(call.fields, self._our_zhengzhou))
             rows = self._carry_out(client, call, echo)
         except (ValueError, OverflowError) as error:
             client.tell(Callback(name, echo, orders.REFUSED, str(error), call.request_id))
@@ -208,7 +226,12 @@ class FemasFront(Front):
         elif call.name == "ReqUserLogout":
             client.logged_in = False
         elif call.name in _INSERTS:
-            return [self._counter.insert(_INSERTS[call.name], call.fields, accept)]
+            answer = self._counter.insert(_INSERTS[call.name], call.fields, accept)
+            if self.next_times_out():
+                raise ValueError("请求超时 (the request has timed out)")
+            return [answer]
+        elif any(call.name in _LACKED[each] for each in self.manners.lacks):
+            raise ValueError("不支持的功能 (the counter has no such request)")
         elif call.name in _ACTIONS:
             accept()
             self._counter.cancel(call.fields)

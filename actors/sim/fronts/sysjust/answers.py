@@ -1,6 +1,7 @@
 """The exchange's orders, trades and positions as SysJust's records."""
 
 from collections.abc import Iterator
+from typing import Final
 
 from msgspec.structs import replace
 
@@ -12,6 +13,8 @@ from actors.venues.sysjust.tables import STOCKS, Values
 from runtime.model.instruments import split_symbol
 from runtime.model.orders import OrderState, Side
 from runtime.model.prices import format_scaled
+
+_TWO_LEGS: Final = 2  # is added to the board, in the list of orders
 
 
 class Records:
@@ -50,7 +53,9 @@ class Records:
             "error_code": int(is_rejected),
             "message": order.reason,
         }
-        written = int(values["board"]), self._market.order.write(values)
+        board = int(values["board"])
+        values["board"] = board + _TWO_LEGS * bool(order.terms.legs)
+        written = board, self._market.order.write(values)
         self._orders[order.id] = order, written
         return written
 

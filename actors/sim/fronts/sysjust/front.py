@@ -1,7 +1,7 @@
 """The simulated exchange as SysJust's object, taking the packets that its bridge takes."""
 
 from collections.abc import Iterable
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from msgspec.structs import replace
 
@@ -12,8 +12,14 @@ from actors.sim.fronts.front import Front, FrontFact
 from actors.sim.fronts.sysjust.answers import Records
 from actors.venues.sysjust import backends, tables
 from actors.venues.sysjust.convert import Converter, outside_id
-from actors.venues.sysjust.grammar import NETWORK_ERROR, write_record, write_reply
-from actors.venues.sysjust.tables import Values
+from actors.venues.sysjust.grammar import (
+    INTERNAL_ERROR,
+    NETWORK_ERROR,
+    TIMED_OUT,
+    write_record,
+    write_reply,
+)
+from actors.venues.sysjust.tables import FUTURES, Values
 from runtime.core.actor import MILLISECOND_NS, Io
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler
@@ -54,6 +60,23 @@ class _Client:
             self.link.close()
 
 
+class _Call(NamedTuple):
+    client: _Client
+    number: int
+    method: str
+    cookie: int
+
+    @property
+    def is_by_cookie(self) -> bool:
+        return self.client.asynchronous and self.method not in tables.PLAIN_METHODS
+
+    def answer(self, value: object) -> None:
+        if self.is_by_cookie:
+            self.client.link.write(pack(["event", 102 if "Query" in self.method else 101, value]))
+        else:
+            self.client.link.write(pack(["return", self.number, value]))
+
+
 class SysJustFront(Front):
     facts = (SysJustEntry,)
 
@@ -63,8 +86,9 @@ class SysJustFront(Front):
         self._records = Records(self._converter, exchange, venue)
         self._password = config.secret(venue, "password", self._converter.settings.password)
         self._entries: dict[str, SysJustEntry] = {}
-        self._client: _Client | None = None
-        self._held: list[bytes] | None = None  # pushes wait for the reply to their call
+        self._clients: list[_Client] = []  # that have logged in
+        self._delayed: dict[str, _Call] = {}  # by the order that waits in the gateway
+        self._held: list[tuple[object, ...]] | None = None  # pushes wait for their call's reply
         self._cookie = self._day = 0
 
     def accept(self, link: Link) -> LinkHandler:
@@ -87,6 +111,11 @@ class SysJustFront(Front):
     def lose_tail(self, reports: int) -> None:
         """Nothing is ever replayed, so there is no tail to lose."""
 
+    def forget_yesterday(self) -> None:
+        self._entries.clear()
+        for client in self._clients:
+            client.link.close()
+
     def on_book(self, book: Book) -> None:
         self._tell_day()
         self._push(backends.QUOTE, 0, book)
@@ -94,6 +123,8 @@ class SysJustFront(Front):
     def on_execution(self, execution: Execution) -> None:
         if execution.event not in (Event.REPEATED, Event.SUSPENDED, Event.ACTIVATED):
             self._entry(execution.order)
+            if call := self._delayed.pop(execution.order.id, None):
+                call.answer(self._placed(call, execution.order))
             if record := self._records.push(execution):
                 self._push("event", tables.REPORT, record)
 
@@ -103,25 +134,27 @@ class SysJustFront(Front):
         names = tables.METHODS.get(method, "").replace("$", "").split()
         values = dict(zip(names, given, strict=True))
         self._tell_day()
-        held: list[bytes] = []
+        self._cookie += 1
+        call = _Call(client, number, method, self._cookie)
+        if call.is_by_cookie:
+            client.link.write(pack(["return", number, write_reply(call.cookie)]))
+        held: list[tuple[object, ...]] = []
         self._held = held
         try:
-            answer = self._answer(client, method, values, label)
+            answer = self._answer(call, values, label)
         finally:
             self._held = None
-        if client.asynchronous and method not in tables.PLAIN_METHODS:
-            held.insert(0, pack(["event", 102 if "Query" in method else 101, answer]))
-            answer = write_reply(self._cookie)
         if answer is not None:
-            client.link.write(pack(["return", number, answer]))
-        client.link.write(b"".join(held))
+            call.answer(answer)
+        for packet in held:
+            self._push(*packet)
 
-    def _answer(self, client: _Client, method: str, values: Values, label: str) -> Any:
+    def _answer(self, call: _Call, values: Values, label: str) -> Any:
+        client, method = call.client, call.method
         settings, market, records = self._converter.settings, self._converter.market, self._records
-        self._cookie += 1
         if method == "Init2":
             return self._log_in(client, values)
-        if client is not self._client:
+        if client not in self._clients:
             return write_reply(self._cookie, error=9001, message="not logged in")
         if values.get("account", settings.account) != settings.account:
             return write_reply(self._cookie, error=9002, message="no such account")
@@ -135,7 +168,11 @@ class SysJustFront(Front):
             case "QueryEquity":
                 return "<html><body>The simulator states no equity.</body></html>"
             case "NewOrder":
-                return self._place(values, label)
+                return self._place(call, values, label)
+            case "CancelOrder" | "ModifyOrder" if market is FUTURES and int(values["board"]) > 1:
+                return write_reply(self._cookie, error=9002, message="nTT is 0 or 1")
+            case "QueryOrder" if "list" in self.manners.lacks:
+                pass  # and the API has no request for one order's status
             case "CancelOrder" | "ModifyOrder":
                 problem = self._change(values)
                 return write_reply(self._cookie, error=int(bool(problem)), message=problem or "")
@@ -152,14 +189,17 @@ class SysJustFront(Front):
             return [0, 1, "密碼錯誤 (wrong password)"]
         if not self.exchange.trading_day or not self.logins.log_in(client.link):
             return [0, NETWORK_ERROR, "not open yet, or the account is logged in"]
-        self._client = client
+        self._clients = [
+            *(c for c in self._clients if c is not client and not c.link.closed),
+            client,
+        ]
         self._push(backends.DAY, self.exchange.trading_day, None)
         for symbol in self.config.instruments:
             if not security_id(symbol) and (book := self.exchange.book(symbol)):
                 self.on_book(book)
         return [1, 0, ""]
 
-    def _place(self, values: Values, label: str) -> str | None:
+    def _place(self, call: _Call, values: Values, label: str) -> str | None:
         """The label names the order in the exchange's record, for the checker. It never returns."""
         order_id = label or f"{self.io.run}.{self._cookie}"
         try:
@@ -167,14 +207,21 @@ class SysJustFront(Front):
         except (ValueError, KeyError):
             return write_reply(self._cookie, error=9002, message="a bad argument")
         order = self.exchange.order(self.venue, order_id)
+        if self.next_times_out():
+            error = (TIMED_OUT, INTERNAL_ERROR)[self.manners.times_out % 2]
+            return write_reply(self._cookie, error=error, message="逾時 (timed out)")
         if order is None:
+            self._delayed[order_id] = call
             return None
         is_heard = order_id in self._entries or order.state is OrderState.PENDING
         self._entry(order)
         if not is_heard:  # a planted fault: the reply is lost
             return None
+        return self._placed(call, order)
+
+    def _placed(self, call: _Call, order: SimOrder) -> str:
         placed = self._converter.market.placed.write(self._records.identity(order))
-        return write_reply(self._cookie, [placed])
+        return write_reply(call.cookie, [placed])
 
     def _change(self, values: Values) -> str | None:
         orders = self.exchange.orders(self.venue)
@@ -211,11 +258,13 @@ class SysJustFront(Front):
     def _tell_day(self) -> None:
         if self._day != self.exchange.trading_day:
             self._day = self.exchange.trading_day
+            self._delayed.clear()
             self._records = Records(self._converter, self.exchange, self.venue)
             self._push(backends.DAY, self._day, None)
 
     def _push(self, *packet: object) -> None:
         if self._held is not None:
-            self._held.append(pack(packet))
-        elif self._client:
-            self._client.link.write(pack(packet))
+            self._held.append(packet)
+            return
+        for client in self._clients:
+            client.link.write(pack(packet))

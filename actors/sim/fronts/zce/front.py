@@ -11,6 +11,7 @@ from actors.sim.fronts.zce.day import Day, ZceBegun, ZceCut
 from actors.venues.zce import convert, orders
 from actors.venues.zce.connection import BROADCAST, DIALOG, PRIVATE, Connection, accept_connection
 from actors.venues.zce.convert import Items, count, text
+from actors.venues.zce.errors import INTERNAL_ERROR
 from actors.venues.zce.fields import Fid
 from actors.venues.zce.orders import Action, Kind
 from actors.venues.zce.packages import PIDS, Package, Pid
@@ -31,6 +32,10 @@ _CONFIRMATIONS: Final[dict[object, Pid]] = {
     Kind.SPREAD_CONFIRMATION: Pid.ORDER_SPD_APPLY,
 }
 _EQUAL: Final = (Fid.INSTRUMENT_ID, Fid.SECOND_LEG, Fid.CMB_TYPE, Fid.ORDER_SYS_ID)
+_LACKED: Final = {
+    "status": (Pid.REQ_QRY_ORDER_BY_SYS_ID, Pid.REQ_QRY_ORDER_BY_LOCAL_ID),
+    "list": (Pid.REQ_QRY_ORDER,),
+}
 _ABOVE: Final = {
     Pid.REQ_QRY_ORDER_BY_SYS_ID: Fid.ORDER_SYS_ID,
     Pid.REQ_QRY_ORDER_BY_LOCAL_ID: Fid.ORDER_LOCAL_ID,
@@ -77,7 +82,7 @@ class ZceFront(Front):
         self._seat = seat = Seat(config, venue)  # a changed password is never journalled
         self._day = Day(io, venue)
         self._answers = answers = Answers(exchange, venue, seat.user)
-        self._clients: dict[int, _Client] = {}  # logged in, by flow
+        self._clients: dict[_Client, int] = {}  # that have logged in, with their flows
         self._unanswered: dict[str, _Client] = {}  # by local id
         self._shown_closed = False
         self._instructions: dict[Pid, Callable[[_Client, Package], None]] = {
@@ -139,7 +144,7 @@ class ZceFront(Front):
             self._shown_closed = self.exchange.closed
             [status] = self._answers.market_status()
             self._push(BROADCAST, Package(Pid.MARKET_STATUS_CHANGE_NOTIFY, status))
-        if is_listed(book.symbol) and (client := self._clients.get(BROADCAST)):
+        for client in self._on_flow(BROADCAST) if is_listed(book.symbol) else ():
             items = self._answers.market_data(book, full=self.exchange.closed)
             client.flow.send(Package(Pid.MARKET_MATCH_DATA, items))
 
@@ -169,15 +174,18 @@ class ZceFront(Front):
         """Sessions end with the day."""
         if self._day.begun.day != self.exchange.trading_day:
             self._day.write(ZceBegun(self.venue, self.exchange.trading_day))
-            for client in self._clients.values():
+            for client in self._clients:
                 client.flow.close()
             self._clients.clear()
             self._unanswered.clear()
 
     def _push(self, flow: int, package: Package) -> None:
         numbered = self._day.push(flow, Package(package.pid, _held_by(package.pid, package.items)))
-        if client := self._clients.get(flow):
+        for client in self._on_flow(flow):
             client.flow.send(numbered)
+
+    def _on_flow(self, flow: int) -> list[_Client]:
+        return [c for c, its in self._clients.items() if its == flow and not c.flow.link.closed]
 
     def _take(self, client: _Client, request: Package) -> None:
         self._follow_day()
@@ -187,10 +195,12 @@ class ZceFront(Front):
             elif request.pid is Pid.REQ_USER_LOGOUT:
                 client.reply(request, [request.items])
                 client.flow.close()
-            elif client is not self._clients.get(DIALOG):
+            elif self._clients.get(client) != DIALOG:
                 client.refuse(request, _NOT_LOGGED_IN, "the dialog flow is not logged in")
             elif request.pid is Pid.MARKET_BULLETIN:
                 client.order_ids = tuple(text(request.items, Fid.CONTENT).split())
+            elif any(request.pid in _LACKED[each] for each in self.manners.lacks):
+                raise ValueError("the seat may not make this request")
             elif request.pid in self._queries:
                 rows = self._queries[request.pid]()
                 client.reply(request, (row for row in rows if _is_wanted(row, request)))
@@ -212,11 +222,12 @@ class ZceFront(Front):
         elif not self.logins.log_in(client.flow.link, "" if flow == DIALOG else str(flow)):
             client.refuse(request, ALREADY_LOGGED_IN, "the trader is logged in")
         else:
-            if flow == DIALOG:  # the trader's other flows go with the one that is displaced
-                for other in self._clients.values():
+            if flow == DIALOG and len(self.logins.holders()) == 1:
+                for other in self._clients:  # the other flows go with the one that is displaced
                     if other is not client:
                         other.flow.close()
-            self._clients[flow] = client
+            self._clients = {c: its for c, its in self._clients.items() if not c.flow.link.closed}
+            self._clients[client] = flow
             [reply] = self._answers.market_status()
             reply |= {Fid.DATA_FLOW_FLAG: flow, Fid.EXCHANGE_DATE_TIME: self._answers.now}
             client.reply(request, [reply | {Fid.MAX_ORDER_LOCAL_ID: self._highest_local_id()}])
@@ -250,7 +261,10 @@ class ZceFront(Front):
             named if len(named) == len(sides) else (f"{local_id}.1", f"{local_id}.2")[: len(sides)]
         )
         self._day.take(request, ids)
-        self._unanswered[local_id] = client
+        if self.next_times_out():
+            client.refuse(request, INTERNAL_ERROR, "Internal Error")
+        else:
+            self._unanswered[local_id] = client
         if len(sides) == 2:
             self.exchange.submit_quote(self.venue, ids[0], sides[0], ids[1], sides[1])
         else:

@@ -1,5 +1,6 @@
 """The vendor's library behind a link."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Final, Literal
 
@@ -11,6 +12,7 @@ from actors.venues.femas.packets import NOT_SENT, Call, Hello, Returned
 from runtime.core.bridge import Bridge, BridgeError
 from runtime.model.errors import InputError
 
+SUBSCRIBE_TOPIC: Final = "SubscribeMarketDataTopic"
 _RESUME_TYPES: Final = {"restart": 0, "resume": 1, "quick": 2}
 _FLOWS: Final = (
     "SubscribePrivateTopic",
@@ -30,7 +32,9 @@ class FemasBridge(Bridge):
         resume: Literal["restart", "resume", "quick"] = "restart",
         query_address: str | None = None,
         api: ApiName = "trader",
+        topics: Sequence[int] = (),
     ) -> None:
+        self._topics = topics
         self._binding_folder = Path(binding_folder)
         self._flow_folder = Path(flow_folder, api)
         self._resume_type = _RESUME_TYPES[resume]
@@ -47,6 +51,8 @@ class FemasBridge(Bridge):
             library.attach(instance, self.emit, self.fail)
             for flow in filter(library.has, _FLOWS):
                 library.set_up(flow, self._resume_type)
+            for topic in self._topics if library.has(SUBSCRIBE_TOPIC) else ():
+                library.set_up(SUBSCRIBE_TOPIC, topic, self._resume_type)
             library.set_up("RegisterFront", _url(address))
             if self._query_address:
                 library.set_up("RegisterQryFront", _url(self._query_address))

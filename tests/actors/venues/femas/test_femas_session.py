@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 from msgspec.structs import replace
 
-from actors.venues.femas import convert
+from actors.venues.femas import account, convert
 from actors.venues.femas.packets import Callback
 from actors.venues.femas.queries import kinds
 from actors.venues.femas.settings import Companions
@@ -14,6 +14,7 @@ from actors.venues.requests import MAX_TRIES
 from runtime.core.actor import SECOND_NS
 from runtime.core.journal.reading import read_facts
 from runtime.model.errors import InputError
+from runtime.model.market import Phase
 from runtime.model.orders import Leg, Offset, OrderType, Side, Terms, TimeInForce, Trigger
 from runtime.model.prices import SCALE
 from tests.actors.venues import test_contract
@@ -360,3 +361,43 @@ def test_a_fill_missed_before_the_day_ended_comes_from_the_history(rig):
     rig.reaches(order_id, "expired", 1)
     rig.system.run_for(1)
     rig.ends_well()
+
+
+@pytest.mark.parametrize("name", ["YdPositionRemain", "YdPosition"])
+def test_yesterdays_lots_are_read_under_either_name_and_never_guessed(name):
+    [held] = account.holdings([OUTSIDE | {"Position": 5, name: 3}])
+    assert (held.quantity, held.yesterday) == (5, 3)
+    with pytest.raises(ValueError, match="neither"):
+        account.holdings([OUTSIDE | {"Position": 5}])
+
+
+@pytest.mark.parametrize("highest", ["99", "500", "999999999999", "00000000000000777"])
+def test_local_ids_are_above_the_counters_as_text(rig, highest):
+    rig.front._counter.max_local_id = highest
+    rig.ask("sim", "link", fault="cut")
+    rig.recovers()
+    rig.rest()
+    rig.ends_well()
+
+
+def test_a_counter_that_spells_zce_is_answered_so_and_read_as_our_symbols_are(rig):
+    calls = rig.spy()
+    rig.reaches(rig.take(), "filled", 1)
+    assert {call.fields["ExchangeID"] for call in calls if "ExchangeID" in call.fields} == {"ZCE"}
+    assert rig.account.position("puppet", FUTURE).quantity == 1
+
+
+def test_a_products_status_sets_the_phase_of_its_contracts_alone(rig):
+    books = rig.system.node("broker").actor._quotes.books
+    for product, phase in (("S", Phase.CONTINUOUS), ("SR", Phase.BREAK)):
+        status = {"ExchangeID": "ZCE", "ProductID": product, "ProductStatus": "1"}
+        rig.push(Callback("OnRtnProductStatus", status))
+        assert books["SR501"].phase is phase
+
+
+@pytest.mark.parametrize(("keys", "stale"), [("", False), ("topics = [110]", True)])
+def test_quotes_come_only_on_the_topic_that_carries_them(tmp_path, keys, stale):
+    rig = FemasRig(tmp_path, keys)
+    rig.system.run_for(1)
+    book = rig.system.node("broker").actor._quotes.books["SR501"]
+    assert (not book.bid) == stale

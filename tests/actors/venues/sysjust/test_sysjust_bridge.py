@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from actors.venues.sysjust.bridge import ComBridge
+from actors.venues.sysjust.tables import arguments
 from runtime.core.bridge import BridgeError
 from runtime.supervisor.client import launch
 from tests.support.hosts import agent, free_block, machine_table
@@ -60,6 +61,36 @@ def test_a_missing_library_or_object_is_named(monkeypatch):
     bridge = ComBridge("Other.TradeApp")
     bridge.emit = print
     with pytest.raises(BridgeError, match=r"cannot create Other\.TradeApp.*32-bit"):
+        bridge.open("")
+    bridge.close()
+
+
+def opened_with_cancel(monkeypatch, cancel):
+    for name in ("pythoncom", "win32com.client"):
+        monkeypatch.setitem(sys.modules, name, sysjust_com)
+    monkeypatch.setattr(sysjust_com.TradeApp, "Stock_CancelOrder", cancel, raising=False)
+    bridge = ComBridge(sysjust_com.PROG_ID)
+    bridge.emit = lambda packet: None
+    return bridge
+
+
+def test_a_build_whose_cancel_has_15_arguments_is_given_them(monkeypatch):
+    calls = []
+
+    def cancel(app, account, date, tt, ot, oid, no, code, bs, qty, now, done, pre, price, pt, cond):
+        calls.append((oid, now, price, pt, cond))
+
+    bridge = opened_with_cancel(monkeypatch, cancel)
+    bridge.open("")
+    values = {"oid": "7", "current": 3, "condition": 2}
+    bridge.call([1, "Stock_CancelOrder", arguments("Stock_CancelOrder", values), ""])
+    bridge.close()
+    assert calls == [("7", 3, "0", 0, 2)]
+
+
+def test_a_build_that_could_not_cancel_never_logs_in(monkeypatch):
+    bridge = opened_with_cancel(monkeypatch, lambda app, account, oid: "")
+    with pytest.raises(BridgeError, match=r"Stock_CancelOrder .* takes 2 arguments .* 13"):
         bridge.open("")
     bridge.close()
 

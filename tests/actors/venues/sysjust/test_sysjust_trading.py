@@ -187,3 +187,56 @@ def test_a_cancel_unheard_before_the_day_changed_is_not_called_an_expiry(rig):
     rig.recovers()
     rig.ask("risk", "resume")
     rig.ends_well()
+
+
+def test_a_reduced_order_counts_at_its_new_size(stocks):
+    query(stocks, "reduce", order=(order_id := stocks.rest()), quantity="1000")
+    stocks.until(lambda: stocks.order(order_id).exposure == 2000)
+    stocks.hit(order_id, 2)
+    stocks.reaches(order_id, "filled", 2)
+    stocks.system.run_for(12)
+    assert not stocks.halt
+    assert not stocks.events("session_down")
+
+
+def test_fills_listed_in_shares_beside_orders_in_lots_are_booked_once(tmp_path, monkeypatch):
+    monkeypatch.setitem(contract.INSTRUMENTS, "2330.TW", "stock,0.01,1,1")
+    rig = Rig(tmp_path, Kind(TABLE + "fill_list_unit = 'shares'", "2330.TW", 1000))
+    rig.hit(order_id := rig.rest())
+    assert [row["quantity"] for row in query(rig, "fills")] == ["1000"]
+    rig.system.run_for(12)
+    assert (rig.order(order_id).filled, rig.system.ready) == (1000, True)
+
+
+@pytest.mark.parametrize("lots", [3, 1000])
+def test_fills_in_another_unit_than_the_configs_are_refused_by_name(stocks, monkeypatch, lots):
+    front = stocks.system.node("sim").actor._fronts["broker"]
+    monkeypatch.setattr(front._converter, "fill_unit", lambda values: 1)
+    monkeypatch.setattr(stocks.exchange, "_problem", lambda order: "")
+    stocks.hit(order_id := stocks.rest(lots))
+    stocks.system.run_for(12)
+    assert stocks.order(order_id).filled == 1000
+    assert "check fill_list_unit" in str(stocks.system.log)
+
+
+def test_a_two_leg_order_is_cancelled_as_a_futures_order(tmp_path, monkeypatch):
+    far = "TXFB7.TAIFEX"
+    monkeypatch.setitem(contract.INSTRUMENTS, FUTURE, f"future,1,1,10\n{far},future,1,1,10")
+    rig = Rig(tmp_path, Kind(TABLE, FUTURE, 1, "open"))
+    price = rig.book.bid - rig.exchange.book(far).ask - 40 * SCALE
+    legs = Leg(FUTURE, Side.BUY), Leg(far, Side.SELL)
+    terms = Terms(FUTURE, Side.BUY, 1, price, offset=Offset.OPEN, legs=legs)
+    rig.system.deliver("sim", 0, lambda: rig.exchange.submit_outside("broker", terms))
+    rig.until(lambda: rig.account.live)
+    assert [row["board"] for row in query(rig, "orders")] == ["2"]
+    rig.ask("risk", "cancel_all")
+    rig.reaches(next(iter(rig.exchange.orders("broker"))).id, "cancelled")
+
+
+def test_a_login_that_times_out_is_tried_again(rig, monkeypatch):
+    front = rig.system.node("sim").actor._fronts["broker"]
+    with monkeypatch.context() as patch:
+        patch.setattr(front, "_log_in", lambda client, values: [0, 1, "連線逾時"])
+        rig.ask("sim", "link", fault="cut")
+        rig.until(lambda: "連線逾時" in str(rig.system.log))
+    rig.recovers()

@@ -7,8 +7,9 @@ import pytest
 
 from actors.venues.zce import convert, orders, queries
 from actors.venues.zce.fields import Fid
-from actors.venues.zce.order_ids import SyncedLocalId, reference, referred_to
+from actors.venues.zce.order_ids import OrderIds, SyncedLocalId, reference, referred_to
 from actors.venues.zce.quotes import Quotes
+from actors.venues.zce.reports import Reports
 from actors.venues.zce.settings import Seat
 from runtime.core.journal.reading import read_facts
 from runtime.core.loader import check_config, load_config
@@ -267,3 +268,26 @@ def test_a_secret_that_holds_another_is_masked_whole(tmp_path):
     (tmp_path / "code").write_text("right-42")
     config = write_config(tmp_path, "password = 'file:password'\nauth_code = 'file:code'")
     assert Seat(config, "broker").without_secrets("not right-42") == "not ***"
+
+
+@pytest.mark.parametrize(
+    ("status", "phase"),
+    [(5, Phase.BREAK), (11, Phase.BREAK), (7, Phase.CLOSED), (10, Phase.CLOSED)],
+)
+def test_market_states_are_read_as_the_exchanges_demo_reads_them(status, phase):
+    books = []
+    quotes = Quotes(SimpleNamespace(publish=books.append), [NEAR])
+    quotes.on_data({Fid.INSTRUMENT_ID: "SR501", Fid.HIGH_LIMIT: 7000.0})
+    quotes.on_market_status({Fid.MARKET_STATUS_ID: status})
+    assert books[-1].phase is phase
+
+
+def test_another_traders_quote_that_is_first_seen_by_its_trade_is_still_a_quote():
+    io = SimpleNamespace(record=lambda fact: None, epoch=0)
+    reports = Reports(OrderIds(io), "ours", pytest.fail)
+    theirs = {Fid.ORDER_SYS_ID: "77", Fid.USER_ID: "theirs", Fid.INSTRUMENT_ID: "SR501"}
+    theirs |= {Fid.VOLUME: 1, Fid.DIRECTION: 1, Fid.OFFSET_FLAG: 0, Fid.HEDGE_FLAG: 1}
+    fill = reports.fill(theirs | {Fid.TRADE_ID: "1", Fid.PRICE: 6000.0})
+    sides = {Fid.BUY_OFFSET_FLAG: 0, Fid.SELL_OFFSET_FLAG: 0, Fid.ORDER_STATUS2: 2}
+    bid, ask = reports.quote(theirs | sides)
+    assert bid.order_id != ask.order_id == fill.order_id
