@@ -91,6 +91,13 @@ def read_instruments(path: Path, warnings: list[str] | None = None) -> dict[str,
     listing = Listing(path, _LAYOUT, [] if warnings is None else warnings)
     for row in listing:
         symbol, kind = _symbol(row), row.parse("kind", _kind)
+        if symbol != row.text("symbol") and _SYMBOL.fullmatch(row.text("symbol")):
+            listing.warn(
+                row,
+                "the symbol is read with its exchange last and in capitals; spell it so in a"
+                " strategy's code, and use `bulkhead adjust position` for lots that the ledger"
+                " holds under the other spelling",
+            )
         lot, multiplier = _sizes(row, kind, listing)
         open_fee, close_fee = _fees(row, kind, listing)
         instrument = Instrument(

@@ -2,11 +2,12 @@
 
 from typing import Final, NamedTuple
 
-from runtime.core.actor import SECOND_NS
+from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 
 # A leader ignores a renewal that is answered with less than this left. So a standby that saw a
-# lease so near its end knows that no renewal which it missed has counted.
-TOO_LATE_NS: Final = SECOND_NS // 4
+# lease so near its end knows that no renewal which it missed has counted. A site is already
+# stepping down by then, so the leader loses nothing.
+TOO_LATE_NS: Final = 400 * MILLISECOND_NS
 
 
 class TimeLeft(NamedTuple):

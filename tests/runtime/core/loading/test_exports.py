@@ -123,6 +123,7 @@ def test_a_symbol_is_the_same_however_the_config_spells_it(load):
     assert config.strategies["s"].followed == [STOCK, FUTURE]
     assert config.risk["accounts"]["broker"]["barred_symbols"] == [STOCK]
     assert list(config.risk["symbols"]) == [STOCK]
+    assert "line 3: the symbol is read with its exchange last" in config.warnings[0]
 
 
 def test_a_bare_code_of_two_exchanges_is_refused(load):
