@@ -1,5 +1,6 @@
 """`bulkhead soak`."""
 
+import os
 import shutil
 import signal
 import tempfile
@@ -93,7 +94,8 @@ def soak(
         with closing(run_all(replace(first, seed=seed + n) for n in range(seeds))) as runs:
             summary = summarise(runs)
     else:
-        outcome, kept = _run(first, _ignore if as_json else print_line)
+        folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
+        outcome, kept = _run(first, folder, _ignore if as_json else print_line)
         summary = summarise([(outcome, kept)])
         if page := page or (None if is_virtual else _REPORT):
             summary["report"] = str(_write_report(outcome, page))
@@ -138,7 +140,7 @@ def run_all(soaks: Iterable[Soak]) -> Generator[Run, None, None]:
     """Virtual soaks. They work in one folder, which goes even if they are cut short."""
     with (
         tempfile.TemporaryDirectory(prefix=_PREFIX) as shared,
-        closing(on_every_core(partial(_run, within=shared), soaks)) as runs,
+        closing(on_every_core(partial(_run_in_worker, Path(shared)), soaks)) as runs,
     ):
         for outcome, kept in runs:
             yield outcome, kept and kept.rename(Path(shared).with_name(kept.name))
@@ -148,8 +150,16 @@ def _ignore(line: str) -> None:
     pass
 
 
-def _run(soak: Soak, show: Callable[[str], None] = _ignore, within: str | None = None) -> Run:
-    folder, failed = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=within)), False
+def _run_in_worker(shared: Path, soak: Soak) -> Run:
+    """Always at one path, as each new project folder makes the search for plugins begin again."""
+    folder = shared / str(os.getpid())
+    folder.mkdir()
+    outcome, kept = _run(soak, folder)
+    return outcome, kept and kept.rename(tempfile.mkdtemp(prefix=_PREFIX, dir=shared))
+
+
+def _run(soak: Soak, folder: Path, show: Callable[[str], None] = _ignore) -> Run:
+    failed = False
     try:
         outcome = virtual.run(soak, folder) if soak.virtual else real.run(soak, folder, show)
         if failed := bool(outcome.violations):
@@ -181,7 +191,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ", ".join(f"{key} {summary[key]:,}" for key in ("seeds", "faults", "orders", "fills"))
     )
     if count := len(summary["settlements"]):
-        print_line(f"orders settled as the operator {count:,}; --json lists every one")
+        print_line(f"actions as the operator {count:,}; --json lists every one")
     for violation in summary["violations"][:_SHOWN]:
         print_line(f"VIOLATION: {violation}")
     if len(summary["violations"]) > _SHOWN:

@@ -6,6 +6,7 @@ from pathlib import Path
 import msgspec
 
 from actors.verification.soak.plan import Fault
+from runtime.core.actor import SECOND_NS
 from runtime.core.config import TransportKind
 
 
@@ -36,6 +37,10 @@ class InjectedFault(msgspec.Struct, kw_only=True):
     site: str = ""
     recovery_seconds: float | None = None  # from the strike to the first order after its end
 
+    @property
+    def end_ns(self) -> int:
+        return self.wall_ns + int(self.fault.seconds * SECOND_NS)
+
 
 class Sample(msgspec.Struct, frozen=True, kw_only=True):
     """One process at one moment."""
@@ -60,4 +65,4 @@ class Outcome(msgspec.Struct, kw_only=True):
     # For each order: when it reached the exchange, and how many seconds after its strategy sent it.
     latencies: list[tuple[float, float]] = []
     samples: list[Sample] = []
-    settlements: list[str] = []  # what the soak, as the operator, told the venue
+    settlements: list[str] = []  # what the soak, as the operator, asked for

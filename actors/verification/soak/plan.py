@@ -1,14 +1,19 @@
 """Which faults strike, and when. The seed decides it all, for either host."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import StrEnum
 from random import Random
 from typing import Final
 
 import msgspec
+from msgspec.structs import replace
 
 from actors.verification.two_sites.sites import FEED, LEASE_SECONDS, VENUE
 from runtime.model.control import SUPERVISOR
+
+STANDBY: Final = "standby"
+DENIAL_PAUSE_SECONDS: Final = 0.4
+GATEWAY_FILL_SECONDS: Final = 0.15  # how long orders queue in a slow gateway before the cut
 
 _GATEWAY_FAULTS: Final = ("drop", "lose_tail", "reorder", "duplicate", "corrupt", "disconnect")
 
@@ -30,19 +35,33 @@ class Kind(StrEnum):
     LOSE_SITE_LINK = "lose_site_link"  # the standby cannot follow
     LOSE_ETCD = "lose_etcd"  # the site cannot reach etcd
     SWITCHOVER = "switchover"
+    POWER_CUT = "power_cut"  # the site, or the target STANDBY, dies and loses what was unsynced
+    BUST = "bust"
+    CORRECT = "correct"
+    RESTATE = "restate"
+    REPLACE = "replace"
+    FORGET_DAY = "forget_day"  # the broker is away for `seconds`, and is back on a new, empty day
+    SLOW_GATEWAY = "slow_gateway"  # orders wait `amount` milliseconds there, and the link is cut
+    STUCK_GATEWAY = "stuck_gateway"  # the same, for longer than the pause between two denials
+    LACK_REQUEST = "lack_request"  # the link is cut, and the broker refuses the target's requests
+    TIME_OUT = "time_out"  # `amount` orders are taken, but answered with a timeout
+    TWO_LOGINS = "two_logins"  # the leader is frozen past its lease, and stays logged in
 
 
+AMENDMENTS: Final = (Kind.BUST, Kind.CORRECT, Kind.RESTATE, Kind.REPLACE)
+_SAME_SUBJECT: Final = {Kind.STUCK_GATEWAY: Kind.SLOW_GATEWAY, Kind.TWO_LOGINS: Kind.FREEZE_SITE}
 _TWO_SITES: Final = (
     Kind.LOSE_SITE,
     Kind.FREEZE_SITE,
     Kind.LOSE_SITE_LINK,
     Kind.LOSE_ETCD,
     Kind.SWITCHOVER,
+    Kind.TWO_LOGINS,
 )
 
 
 class Fault(msgspec.Struct, frozen=True):
-    """With two sites, it strikes the one that leads at that moment."""
+    """With two sites, it strikes the one that leads at that moment, unless it names the standby."""
 
     at: float  # seconds after trading began
     kind: Kind
@@ -50,36 +69,46 @@ class Fault(msgspec.Struct, frozen=True):
     seconds: float = 0.0  # how long it lasts
     amount: int = 0
 
+    @property
+    def subject(self) -> tuple[Kind, str]:
+        """Two faults with one subject do not overlap, as the end of one would end both."""
+        kind = _SAME_SUBJECT.get(self.kind, self.kind)
+        return kind, "" if kind is Kind.LACK_REQUEST else self.target
+
     def __str__(self) -> str:
         return f"{self.kind} {self.target}".rstrip() + f" at {self.at:.2f} s"
 
 
 def plan(
-    seed: int, seconds: float, sites: int, actors: Sequence[str], every: float = 3.0
+    seed: int,
+    seconds: float,
+    sites: int,
+    actors: Sequence[str],
+    every: float = 3.0,
+    without: Collection[Kind] = (),
 ) -> list[Fault]:
     """Faults come `every` seconds on average. Some strike during the recovery from the last."""
     random = Random(f"soak/{seed}")
     faults: list[Fault] = []
     at = random.uniform(0.1, 0.5) * min(every, seconds)
-    for kind in _deal(random, sites):
-        # A takeover across the change of day halts by design, as no venue replays yesterday.
-        is_alone = kind is Kind.DAY_ROLLOVER and sites > 1
-        if is_alone:
-            at = max([at, *(each.at + each.seconds + 2 * LEASE_SECONDS for each in faults)])
+    for kind in _deal(random, sites, without):
         if at >= seconds:
             break
-        faults.append(_detail(random, round(at, 3), kind, actors, seconds))
+        fault = _detail(random, round(at, 3), kind, actors, seconds)
+        if kind is Kind.POWER_CUT and sites > 1 and random.random() < 1 / 3:
+            fault = replace(fault, target=STANDBY)
+        faults.append(fault)
         at += every * (random.uniform(0, 0.2) if random.random() < 0.25 else random.uniform(0.6, 2))
-        at += is_alone * LEASE_SECONDS / 2
     return faults
 
 
-def _deal(random: Random, sites: int) -> Iterator[Kind]:
+def _deal(random: Random, sites: int, without: Collection[Kind]) -> Iterator[Kind]:
     """From a shuffled pack, so that a long run meets every kind."""
-    pack: list[Kind] = [Kind.KILL] * 3
+    pack: list[Kind] = [Kind.KILL] * 3 + [Kind.POWER_CUT] * 2
     pack += [kind for kind in Kind if kind not in _TWO_SITES]
     if sites > 1:
-        pack += [*_TWO_SITES, Kind.LOSE_SITE, Kind.FREEZE_SITE]
+        pack += [*_TWO_SITES, Kind.LOSE_SITE, Kind.FREEZE_SITE, Kind.POWER_CUT]
+    pack = [kind for kind in pack if kind not in without]
     while True:
         yield from random.sample(pack, len(pack))
 
@@ -117,5 +146,19 @@ def _detail(random: Random, at: float, kind: Kind, actors: Sequence[str], length
             return Fault(at, kind, centre, near_lease, random.choice([0, 1, 5]))
         case Kind.LOSE_SITE | Kind.FREEZE_SITE | Kind.LOSE_SITE_LINK | Kind.LOSE_ETCD:
             return Fault(at, kind, seconds=near_lease)
-        case Kind.DAY_ROLLOVER | Kind.SWITCHOVER:
+        case Kind.POWER_CUT:
+            return Fault(at, kind, seconds=random.choice([brief, brief, near_lease]))
+        case Kind.FORGET_DAY:
+            return Fault(at, kind, seconds=round(random.uniform(0.5, 1.5), 3))
+        case Kind.SLOW_GATEWAY | Kind.STUCK_GATEWAY:
+            pauses = random.uniform(0.4, 0.9) if kind is Kind.SLOW_GATEWAY else random.uniform(2, 5)
+            delay = round(pauses * DENIAL_PAUSE_SECONDS, 3)
+            return Fault(at, kind, "", round(GATEWAY_FILL_SECONDS + delay, 3), int(1000 * delay))
+        case Kind.LACK_REQUEST:
+            return Fault(at, kind, random.choice(["status", "list", "status+list"]), near_lease)
+        case Kind.TIME_OUT:
+            return Fault(at, kind, seconds=0.5, amount=random.randint(1, 2))
+        case Kind.TWO_LOGINS:
+            return Fault(at, kind, seconds=round(random.uniform(1.3, 2) * LEASE_SECONDS, 3))
+        case _:
             return Fault(at, kind)

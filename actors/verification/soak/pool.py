@@ -1,5 +1,6 @@
 """Work spread over every core, by processes that end when it does."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -14,6 +15,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _AHEAD: Final = 8 * (os.cpu_count() or 1)
+_OBJECTS_BETWEEN_COLLECTIONS: Final = 50_000
 
 
 def on_every_core(work: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
@@ -37,5 +39,6 @@ def on_every_core(work: Callable[[T], R], items: Iterable[T]) -> Generator[R, No
 
 def _begin_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if bind := dying_with_parent():
         bind()

@@ -7,7 +7,7 @@ from html import escape
 from typing import Final
 
 from actors.verification.soak.outcome import InjectedFault, Outcome
-from actors.verification.soak.plan import Kind
+from actors.verification.soak.plan import AMENDMENTS, Kind
 from actors.verification.soak.real.usage import JUDGED_FROM_SECONDS, usage
 from runtime.cli import page
 from runtime.cli.charts import Span, TimeAxis, chart, lanes
@@ -15,7 +15,7 @@ from runtime.cli.page import Html
 from runtime.core.actor import SECOND_NS
 
 _BUCKETS: Final = 300
-_SHOWN_VIOLATIONS: Final = 100
+_SHOWN_ROWS: Final = 100
 _CHART_HEIGHT: Final = 150
 _MARGIN: Final = 110  # room for the lanes' names, so that every chart has the same time axis
 _LANES: Final = {
@@ -25,13 +25,20 @@ _LANES: Final = {
     Kind.FEED_GAP: "market data",
     Kind.LOSE_CENTRE: "venue centre",
     Kind.DAY_ROLLOVER: "trading day",
+    Kind.FORGET_DAY: "trading day",
     Kind.LOSE_SITE_LINK: "link of sites",
+    **dict.fromkeys(AMENDMENTS, "amendments"),
+    **dict.fromkeys(
+        (Kind.SLOW_GATEWAY, Kind.STUCK_GATEWAY, Kind.LACK_REQUEST, Kind.TIME_OUT), "broker"
+    ),
 }
 _SITE_LANES: Final = {
     Kind.FULL_DISK: "disk",
     Kind.CLOCK_JUMP: "clock",
     Kind.LOSE_SITE: "whole site",
     Kind.FREEZE_SITE: "whole site",
+    Kind.POWER_CUT: "whole site",
+    Kind.TWO_LOGINS: "whole site",
     Kind.SWITCHOVER: "whole site",
     Kind.LOSE_ETCD: "link to etcd",
 }
@@ -60,10 +67,14 @@ class _Report:
         outcome = self._outcome
         yield self._figures()
         if violations := outcome.violations:
-            rows = list(enumerate(violations[:_SHOWN_VIOLATIONS], 1))
+            rows = list(enumerate(violations[:_SHOWN_ROWS], 1))
             title = f"Violations ({len(rows):,} of {len(violations):,})"
             yield page.section(title, page.table(("", "What the checker found"), rows))
         yield page.section("Faults and recoveries", self._timeline())
+        if actions := outcome.settlements:
+            rows = list(enumerate(actions[:_SHOWN_ROWS], 1))
+            title = f"The operator's actions ({len(rows):,} of {len(actions):,})"
+            yield page.section(title, page.table(("", "The halt, and the request"), rows))
         yield from self._orders()
         yield page.section("Seconds from a fault to the first order after it", self._recoveries())
         if outcome.samples:

@@ -30,7 +30,7 @@ endpoints = {{ primary = ["{live}"] }}
 resend_endpoints = {{ primary = ["{resend}"] }}
 
 [venues.{name}]
-endpoints = {{ primary = ["{front}"], backup = ["{backup}"] }}
+endpoints = {{ primary = ["{front}"]{backup_endpoint} }}
 {venue}
 
 {tables}
@@ -52,14 +52,14 @@ heartbeat_timeout_seconds = 60
 
 [sim]
 gateways = ["{feed}"]
-centres = 2
+centres = {centres}
 {sim}
 
 [sim.listen]
 {feed} = "{live}"
 "{feed}.resend" = "{resend}"
 {name} = "{front}"
-"{name}.backup" = "{backup}"
+{backup_listener}
 
 [sim.guests.{name}]
 {venue}
@@ -81,6 +81,7 @@ def write_two_sites(
     sim: str = "",
     supervisor: str = "",
     lease_seconds: int = LEASE_SECONDS,
+    centres: int = 2,
 ) -> TwoSites:
     """`tables` holds risk and the strategies; `venue`, `sim` and `supervisor` are tables' lines.
 
@@ -99,7 +100,12 @@ def write_two_sites(
         secret.write_text(keys.secret, "ascii")
         sites += _SITE.format(site=site, address=address, public_key=keys.public)
     shared = {"feed": FEED, "name": VENUE, "venue": venue}
-    shared |= {"live": live, "resend": resend, "front": front, "backup": backup}
+    shared |= {"live": live, "resend": resend, "front": front}
+    shared |= {
+        "centres": str(centres),
+        "backup_endpoint": f', backup = ["{backup}"]' if centres > 1 else "",
+        "backup_listener": f'"{VENUE}.backup" = "{backup}"' if centres > 1 else "",
+    }
     paths = TwoSites(folder / "bulkhead.toml", folder / "world.toml")
     paths.world.write_text(_WORLD.format(sim=sim, supervisor=supervisor, **shared), "utf-8")
     failover = _FAILOVER.format(

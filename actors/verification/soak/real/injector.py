@@ -1,22 +1,28 @@
 """Does each kind of fault to real processes, and tells whether it took effect."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
+from random import Random
 from typing import Any, Final, NamedTuple
 
 import psutil
 
-from actors.verification.soak.plan import Fault, Kind
+from actors.verification.soak.broker_faults import requests_for
+from actors.verification.soak.plan import STANDBY, Fault, Kind
+from actors.verification.soak.power_cut import lose_tails, synced_bytes
+from actors.verification.soak.project import Case
 from actors.verification.soak.real.relay import Relay
 from actors.verification.soak.real.site import Site, wait_for_state
 from actors.verification.two_sites.sites import VENUE
 from runtime.core.actor import SECOND_NS
-from runtime.core.config import RISK, SIM
-from runtime.core.journal.reading import trading_days
+from runtime.core.config import SIM
+from runtime.core.disk import Disk, FolderDisk
 from runtime.core.journal.segments import frame_record, list_segments
 from runtime.model.control import SessionState
+from runtime.supervisor.client import ControlError
 
 _RECORD: Final = frame_record(bytes(range(100)))
 
@@ -25,14 +31,18 @@ class FaultAction(NamedTuple):
     end: Callable[[], object] = lambda: None
     worked: Callable[[], bool] = lambda: True  # asked a little after the end
     target: str = ""  # if not the planned one
+    site: str = ""  # if not the leader
+    later: Sequence[tuple[float, Callable[[], object]]] = ()  # steps, so many seconds on
 
 
 @dataclass(frozen=True)
 class RealInjector:
+    case: Case
     world: Site
     sites: list[Site]
     to_etcd: Mapping[str, Relay]  # by site
     between_sites: list[Relay]
+    uncut: list[Disk] = field(default_factory=list)  # the journals before each power cut
 
     @property
     def leader(self) -> Site | None:
@@ -41,10 +51,6 @@ class RealInjector:
             (s.epoch, site) for site in self.sites if (s := site.status) and s.role == "leader"
         ]
         return max(claims, key=lambda claim: claim[0])[1] if claims else None
-
-    def journals_day(self) -> int:
-        """The last trading day that every site has on its disk."""
-        return min(max(trading_days(site.disk, RISK), default=0) for site in self.sites)
 
     def ask_sim(self, action: str, **arguments: Any) -> Any:
         return self.world.client.request(SIM, action, **arguments)
@@ -87,6 +93,34 @@ class RealInjector:
             case Kind.DAY_ROLLOVER:
                 self.ask_sim("next_day")
                 return FaultAction()
+            case Kind.POWER_CUT:
+                others = (other for other in self.sites if other is not site)
+                return self._cut_power(fault, next(others) if fault.target == STANDBY else site)
+            case _:
+                return self._misbehave(fault, site)
+
+    def _cut_power(self, fault: Fault, site: Site) -> FaultAction | None:
+        if not site.status:
+            return None
+        site.lose()
+        folder = Path(site.config.state).with_name("uncut") / str(len(self.uncut))
+        self.uncut.append(uncut := FolderDisk(folder))
+        random = Random(f"power/{self.case.soak.seed}/{fault.at}")
+        synced = partial(synced_bytes, site.config, site.disk)
+        lose_tails(site.config, site.disk, uncut, random, synced)
+        return FaultAction(partial(setattr, site, "wanted", True), site=site.name)
+
+    def _misbehave(self, fault: Fault, site: Site) -> FaultAction | None:
+        first, *rest = requests_for(fault, self.case.setup.centres)
+        try:
+            self.ask_sim(first.action, **first.arguments)
+        except ControlError:  # nothing suits an amendment
+            return None
+        later = [
+            (each.after, partial(self.ask_sim, each.action, **each.arguments)) for each in rest
+        ]
+        frozen = _pause(site, "") if fault.kind is Kind.TWO_LOGINS else None
+        return (frozen or FaultAction())._replace(later=later)
 
     def _spoil_link(self, fault: Fault) -> FaultAction | None:
         spoil = partial(self.ask_sim, "link", fault=fault.kind.value)
@@ -101,7 +135,7 @@ class RealInjector:
         if not (used := [each.centre for each in sessions if each.state is SessionState.UP]):
             return None
         change = partial(self.ask_sim, "centre", name=used[0])
-        change(lose_tail=lost_reports)
+        change(lose_tail=lost_reports if self.case.setup.centres > 1 else 0)
         return FaultAction(partial(change, up=True), target=used[0])
 
     def _feed_faults(self, name: str) -> int:

@@ -14,15 +14,16 @@ from msgspec.structs import replace
 
 from actors.verification.checker.evidence import Evidence, gather
 from actors.verification.checker.promises import TRANSIT_NS
-from actors.verification.soak.operator import VISIT_SECONDS, Operator, Row
+from actors.verification.soak.operator.due_halts import is_due
+from actors.verification.soak.operator.operator import VISIT_SECONDS, Operator, needs_operator
 from actors.verification.soak.outcome import InjectedFault, Outcome, Sample, Soak
-from actors.verification.soak.plan import Fault, Kind
-from actors.verification.soak.project import VENUES, Project, write_project
+from actors.verification.soak.plan import AMENDMENTS, Fault, Kind
+from actors.verification.soak.project import Case, Project, choose_case, write_project
 from actors.verification.soak.real.injector import FaultAction, RealInjector
 from actors.verification.soak.real.relay import Relay
 from actors.verification.soak.real.site import Site
 from actors.verification.soak.real.usage import JUDGED_FROM_SECONDS, leaks
-from actors.verification.soak.verdict import RESUME_SECONDS, conclude, jumps
+from actors.verification.soak.verdict import RESUME_SECONDS, STOPPING, conclude, jumps
 from actors.verification.two_sites.etcd import local_etcd
 from actors.verification.two_sites.sites import VENUE
 from runtime.core.actor import SECOND_NS
@@ -36,12 +37,12 @@ _START_SECONDS: Final = 60
 _RETRY_SECONDS: Final = 0.25
 _RETRIES: Final = 12
 _EFFECT_SECONDS: Final = 2.0
-_STALE_SECONDS: Final = 1.0  # a status may not show a fault before this
 _MAX_SAMPLES: Final = 900
 _CALM_FROM: Final = 2 / 3  # of a run whose memory is judged
 _SPARING: Final = frozenset(
     {Kind.CUT, Kind.STALL, Kind.SLOW, Kind.FEED_GAP, Kind.CLOCK_JUMP}
-    | {Kind.LOSE_CENTRE, Kind.DAY_ROLLOVER, Kind.LOSE_SITE_LINK}
+    | {Kind.LOSE_CENTRE, Kind.DAY_ROLLOVER, Kind.LOSE_SITE_LINK, Kind.FORGET_DAY, *AMENDMENTS}
+    | {Kind.SLOW_GATEWAY, Kind.STUCK_GATEWAY, Kind.LACK_REQUEST, Kind.TIME_OUT}
 )
 
 
@@ -51,10 +52,11 @@ def run(soak: Soak, folder: Path, show: Callable[[str], None] = lambda _: None) 
         raise InputError("a soak of real processes needs Linux; add --virtual")
     with contextlib.ExitStack() as stack:
         etcd_urls = stack.enter_context(local_etcd(folder)).urls if soak.sites > 1 else []
-        project = write_project(folder, soak, etcd_urls)
-        running = _Run(soak, _set_stage(project, stack), show)
+        case = choose_case(soak)
+        project = write_project(folder, case, etcd_urls)
+        running = _Run(case, _set_stage(project, case, stack), show)
         running.start()
-        running.play(_spare_the_end(project.faults, soak.seconds))
+        running.play(_spare_the_end(case.faults, soak.seconds))
         last = running.come_to_rest()
     return running.judge(last)
 
@@ -65,7 +67,7 @@ def _spare_the_end(faults: list[Fault], seconds: float) -> list[Fault]:
     return [fault for fault in faults if fault.at < calm_from or fault.kind in _SPARING]
 
 
-def _set_stage(project: Project, stack: contextlib.ExitStack) -> RealInjector:
+def _set_stage(project: Project, case: Case, stack: contextlib.ExitStack) -> RealInjector:
     """Each of two sites gets a config that reaches etcd and the other site through relays."""
 
     def relay(address: str) -> Relay:
@@ -76,7 +78,7 @@ def _set_stage(project: Project, stack: contextlib.ExitStack) -> RealInjector:
 
     config, world = load_config(project.config, project.sites[0]), site(project.world)
     if config.failover is None:
-        return RealInjector(world, [site(project.config)], {}, [])
+        return RealInjector(case, world, [site(project.config)], {}, [])
     etcd = config.failover.etcd[0].removeprefix("http://")
     to_etcd = {name: relay(etcd) for name in config.sites}
     to_site = {name: relay(table.address) for name, table in config.sites.items()}
@@ -89,23 +91,24 @@ def _set_stage(project: Project, stack: contextlib.ExitStack) -> RealInjector:
         path = project.config.with_name(f"site-{name}.toml")
         path.write_text(text, "utf-8")
         sites.append(site(path, name))
-    return RealInjector(world, sites, to_etcd, list(to_site.values()))
+    return RealInjector(case, world, sites, to_etcd, list(to_site.values()))
 
 
 class _Run:
-    def __init__(self, soak: Soak, injector: RealInjector, show: Callable[[str], None]) -> None:
-        self._soak = soak
+    def __init__(self, case: Case, injector: RealInjector, show: Callable[[str], None]) -> None:
+        self._case, self._soak = case, case.soak
         self._injector = injector
         self._show = show
         self._agenda = sched.scheduler(self._elapsed)
         self._started, self._started_wall_ns = time.monotonic(), time.time_ns()
         self._lasting: set[tuple[Kind, str]] = set()
-        self._ended_at = 0.0  # of the last fault
-        self._rolling_from = 0  # the trading day before the last rollover
+        self._struck: list[InjectedFault] = []  # whether or not they took effect
         self._injected: list[InjectedFault] = []
         self._samples: list[Sample] = []
         self._troubles: list[str] = []
-        self._operator = Operator(injector.world.disk, self._query)
+        self._operator = Operator(
+            injector.world.disk, [site.disk for site in injector.sites], self._ask, self._is_due
+        )
         self._visit_at = 0.0
 
     def start(self) -> None:
@@ -145,13 +148,13 @@ class _Run:
             last.config,
             last.disk,
             world=injector.world.disk,
-            others=[site.disk for site in injector.sites if site is not last],
+            others=[*(site.disk for site in injector.sites if site is not last), *injector.uncut],
             jumps=jumps(injected),
         )
         outcome = conclude(
-            self._soak, last.config, evidence, self._started_wall_ns, injected, self._samples
+            self._case, last.config, evidence, self._started_wall_ns, injected, self._samples
         )
-        outcome.settlements = self._operator.settlements
+        outcome.settlements = self._operator.actions
         outcome.violations += self._troubles + list(self._crashes(evidence))
         outcome.violations += leaks(self._samples, self._soak.seconds)
         return outcome
@@ -170,39 +173,31 @@ class _Run:
         """One that finds no target, or the like of itself still lasting, waits a little."""
         site, action = self._injector.leader, None
         at, wall_ns = self._elapsed(), time.time_ns()
-        if site and self._may_strike(fault):
+        if site and fault.subject not in self._lasting:
             action = self._injector.strike(fault, site)
         if site and action:
-            fault = replace(fault, target=action.target or fault.target)
-            self._show(f"{at:7.1f} s  {site.name} {fault.kind} {fault.target}".rstrip())
-            self._lasting.add((fault.kind, fault.target))
-            strike = InjectedFault(fault=fault, at=at, wall_ns=wall_ns, site=site.name)
-            self._agenda.enter(fault.seconds, 0, self._end, (strike, action))
+            self._lasting.add(subject := fault.subject)
+            fault, name = (
+                replace(fault, target=action.target or fault.target),
+                action.site or site.name,
+            )
+            self._show(f"{at:7.1f} s  {name} {fault.kind} {fault.target}".rstrip())
+            strike = InjectedFault(fault=fault, at=at, wall_ns=wall_ns, site=name)
+            self._struck.append(strike)
+            for after, step in action.later:
+                self._agenda.enter(after, 0, step)
+            self._agenda.enter(fault.seconds, 1, self._end, (strike, action, subject))
         elif retries and at < self._soak.seconds:
             self._agenda.enter(_RETRY_SECONDS, 0, self._strike, (fault, retries - 1))
 
-    def _may_strike(self, fault: Fault) -> bool:
-        """A takeover across the change of day halts by design, as no venue replays yesterday."""
-        injector = self._injector
-        if len(injector.sites) > 1:
-            if self._rolling_from and not injector.journals_day() > self._rolling_from:
-                return False
-            if fault.kind is Kind.DAY_ROLLOVER:
-                is_settled = not self._lasting and self._elapsed() > self._ended_at + _STALE_SECONDS
-                if not (is_settled and self._is_ready()):
-                    return False
-                self._rolling_from = injector.journals_day()
-        return (fault.kind, fault.target) not in self._lasting
-
-    def _end(self, strike: InjectedFault, action: FaultAction) -> None:
+    def _end(self, strike: InjectedFault, action: FaultAction, subject: tuple[Kind, str]) -> None:
         def count() -> None:
             if action.worked():
                 self._injected.append(strike)
 
         action.end()
-        self._lasting.discard((strike.fault.kind, strike.fault.target))
-        self._ended_at = self._elapsed()
-        lasted = round(self._ended_at - strike.at, 3)
+        self._lasting.discard(subject)
+        lasted = round(self._elapsed() - strike.at, 3)
         strike.fault = replace(strike.fault, at=round(strike.at, 3), seconds=lasted)
         self._agenda.enter(_EFFECT_SECONDS, 0, count)
 
@@ -232,7 +227,8 @@ class _Run:
     def _is_at_rest(self) -> bool:
         with contextlib.suppress(ControlError):
             if (leader := self._injector.leader) and self._is_ready():
-                return not leader.client.request(RISK, "overview")["orders"]
+                overview = leader.client.request(RISK, "overview")
+                return not (overview["orders"] or overview["halts"])
         return False
 
     def _describe(self) -> str:
@@ -253,15 +249,23 @@ class _Run:
         for site in (self._injector.world, *self._injector.sites):
             site.keep_running()
         # A request to a stopped process would hold up the plan.
-        is_due = time.monotonic() >= self._visit_at and not self._lasting
-        if is_due and VENUES[self._soak.venue].needs_operator:
-            self._operator.visit()
+        is_stopped = any(kind in STOPPING for kind, _ in self._lasting)
+        if is_stopped or time.monotonic() < self._visit_at or not (leader := self._injector.leader):
+            return
+        if (status := leader.status) is None:
+            return
+        reasons = [session.reason for session in status.actor(VENUE).sessions.values()]
+        if needs_operator(said := "; ".join([status.actor(RISK).detail, *reasons])):
+            self._operator.visit(leader.disk, said, is_ready=status.ready)
             self._visit_at = time.monotonic() + VISIT_SECONDS
 
-    def _query(self, arguments: dict[str, Any], take: Callable[[list[Row]], None]) -> None:
-        with contextlib.suppress(ControlError):
-            if (leader := self._injector.leader) and self._is_ready():
-                take(leader.client.request(VENUE, "query", **arguments))
+    def _ask(self, actor: str, action: str, /, **arguments: Any) -> Any:
+        if (site := self._injector.world if actor == SIM else self._injector.leader) is None:
+            raise ControlError("no site leads")
+        return site.client.request(actor, action, **arguments)
+
+    def _is_due(self, cause: str) -> bool:
+        return is_due(cause, time.time_ns(), self._case, self._struck)
 
     def _elapsed(self) -> float:
         return time.monotonic() - self._started

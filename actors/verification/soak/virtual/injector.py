@@ -5,9 +5,11 @@ from functools import partial
 from random import Random
 from typing import Any, Final, cast
 
+from actors.verification.soak.broker_faults import SimRequest, requests_for
 from actors.verification.soak.outcome import InjectedFault
-from actors.verification.soak.plan import Fault, Kind
-from actors.verification.soak.project import Project
+from actors.verification.soak.plan import STANDBY, Fault, Kind
+from actors.verification.soak.power_cut import lose_tails
+from actors.verification.soak.project import Case, Project
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.config import RISK, SIM
 from runtime.core.disk import MemoryDisk
@@ -15,8 +17,8 @@ from runtime.core.journal.segments import frame_record, list_segments
 from runtime.core.loader import load_config
 from runtime.core.timeline import Timeline
 from runtime.core.virtual.host import Crash, Step, VirtualHost
-from runtime.model.control import SUPERVISOR, Request
-from runtime.supervisor.failover.virtual_sites import VirtualSites
+from runtime.model.control import SUPERVISOR, Reply, Request
+from runtime.supervisor.failover.virtual_sites import VirtualSite, VirtualSites
 from runtime.supervisor.virtual import VirtualSystem
 
 _LATENCIES_NS: Final = (50_000, 500_000, 2 * MILLISECOND_NS)
@@ -24,11 +26,31 @@ _MAX_STEPS_TO_KILL: Final = 6
 _KILL_WITHIN_NS: Final = 300 * MILLISECOND_NS
 
 
+class _OnlySite(VirtualSystem):
+    """It can be switched off, as either of two sites can."""
+
+    _is_on = True
+
+    def power_off(self) -> None:
+        self._is_on = False
+        self.kill(SUPERVISOR)
+
+    def power_on(self) -> None:
+        self._is_on = True
+        for name in self._classes:
+            self._restart(name)
+
+    def _should_run(self, name: str) -> bool:
+        return self._is_on and super()._should_run(name)
+
+
 class VirtualInjector:
-    def __init__(self, project: Project, seed: int) -> None:
+    def __init__(self, project: Project, case: Case) -> None:
+        seed, self._centres = case.soak.seed, case.setup.centres
+        self.uncut: list[MemoryDisk] = []  # the journals before each power cut
         self.injected: list[InjectedFault] = []
         self.pair: VirtualSites | None = None
-        self.sites: dict[str, VirtualSystem]
+        self.sites: dict[str, _OnlySite | VirtualSite]
         self._random = Random(f"injector/{seed}")
         if len(project.sites) > 1:
             configs = {site: load_config(project.config, site) for site in project.sites}
@@ -37,7 +59,7 @@ class VirtualInjector:
         else:
             timeline, config = Timeline(), load_config(project.config)
             self.world = VirtualSystem(load_config(project.world), seed, timeline=timeline)
-            self.sites = {"": VirtualSystem(config, seed, timeline=timeline, beside=self.world)}
+            self.sites = {"": _OnlySite(config, seed, timeline=timeline, beside=self.world)}
         latency_ns = self._random.choice(_LATENCIES_NS)
         for host in (self.world, *self.sites.values()):
             host.latency_ns = host.tcp.latency_ns = latency_ns
@@ -77,23 +99,52 @@ class VirtualInjector:
     def strike(self, fault: Fault) -> None:
         """Unless no site leads, or the same fault is still going on."""
         name = self.leader
-        key = (fault.kind, fault.target)
-        if name is None or self.wall_ns <= self._busy_until_ns.get(key, 0):
+        if name is None or self.wall_ns <= self._busy_until_ns.get(fault.subject, 0):
             return
         if fault.kind is Kind.KILL:
             self._kill_soon(name, fault)
+        elif fault.kind is Kind.POWER_CUT:
+            self._cut_power(name, fault)
+        elif requests := requests_for(fault, self._centres):
+            self._misbehave(name, fault, requests)
         elif self._strike_site(name, fault) or self._strike_pair(name, fault) or self._ask(fault):
             self._note(name, fault)
-            self._busy_until_ns[key] = self.wall_ns + _length_ns(fault)
 
     def _note(self, site: str, fault: Fault) -> None:
         at = (self.wall_ns - self._started_wall_ns) / SECOND_NS
         self.injected.append(InjectedFault(fault=fault, at=at, wall_ns=self.wall_ns, site=site))
         self.calm_wall_ns = max(self.calm_wall_ns, self.wall_ns + _length_ns(fault))
+        self._busy_until_ns[fault.subject] = self.wall_ns + _length_ns(fault)
 
     def _hold(self, fault: Fault, switch: Callable[[bool], None]) -> None:
         switch(True)
         self.world.after(_length_ns(fault), partial(switch, False))
+
+    def _cut_power(self, leader: str, fault: Fault) -> None:
+        others = (name for name in self.sites if name != leader)
+        name = next(others) if fault.target == STANDBY else leader
+        site, disk = self.sites[name], self.disk_of(self.sites[name])
+        if site.is_running(SUPERVISOR):
+            self._hold(fault, lambda is_cut: site.power_off() if is_cut else site.power_on())
+            self.uncut.append(uncut := MemoryDisk())
+            synced = disk.synced_bytes
+            lose_tails(site.config, disk, uncut, self._random, lambda file: synced[file.name])
+            self._note(name, fault)
+
+    def _misbehave(self, name: str, fault: Fault, requests: list[SimRequest]) -> None:
+        world, (first, *rest) = self.world, requests
+
+        def go_on(reply: Reply) -> None:
+            if reply.error:
+                return
+            self._note(name, fault)
+            for after, action, arguments in rest:
+                world.after(int(after * SECOND_NS), partial(self.ask, action, **arguments))
+            if self.pair and fault.kind is Kind.TWO_LOGINS:
+                self.pair.freeze(name, _length_ns(fault))
+
+        ask = partial(world.conductor.request, SIM, first.action, first.arguments, go_on)
+        world.deliver(SUPERVISOR, 0, ask)
 
     def _kill_soon(self, name: str, fault: Fault) -> None:
         """A few steps after the next order passes risk, when there is most to lose."""
@@ -177,8 +228,9 @@ class VirtualInjector:
                 self._hold(fault, lambda on: self.ask("link", fault="slow", seconds=on * delay))
             case Kind.FEED_GAP:
                 self.ask("faults", inject=[fault.target])
-            case Kind.LOSE_CENTRE:
-                self.ask("centre", name=fault.target, lose_tail=fault.amount)
+            case Kind.LOSE_CENTRE if self._centres > 1 or fault.target == "primary":
+                lost = fault.amount if self._centres > 1 else 0
+                self.ask("centre", name=fault.target, lose_tail=lost)
                 restore = partial(self.ask, "centre", name=fault.target, up=True)
                 self.world.after(_length_ns(fault), restore)
             case Kind.DAY_ROLLOVER:

@@ -1,42 +1,52 @@
 """A soak on the virtual host. The same seed gives the same outcome."""
 
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, cast
 
+import msgspec
 import orjson
 
+from actors.risk.actor import RiskActor
 from actors.verification.checker.evidence import LogEntry, gather
 from actors.verification.soak import verdict
-from actors.verification.soak.operator import VISIT_SECONDS, Operator, Row
+from actors.verification.soak.operator.due_halts import is_due
+from actors.verification.soak.operator.operator import VISIT_SECONDS, Operator, needs_operator
 from actors.verification.soak.outcome import Outcome, Soak
 from actors.verification.soak.plan import Fault
-from actors.verification.soak.project import VENUES, write_project
+from actors.verification.soak.project import Case, choose_case, write_project
 from actors.verification.soak.virtual.injector import VirtualInjector
 from actors.verification.two_sites.sites import VENUE
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
+from runtime.core.config import RISK, SIM
 from runtime.core.disk import FolderDisk
 from runtime.core.virtual.host import VirtualHost
 from runtime.model.control import SUPERVISOR, Reply
+from runtime.supervisor.client import ControlError
 
 # No hop takes longer than a few of the host's latencies, so anything later was sent late.
 TRANSIT_NS: Final = 10 * MILLISECOND_NS
 
 _STEP_SECONDS: Final = 0.05
+_ANSWER_SECONDS: Final = 1.0
+_CALM_STEPS: Final = 4
 _NO_ETCD: Final = ("http://127.0.0.1:2379",)  # never dialled
 
 
 def run(soak: Soak, folder: Path, faults: Sequence[Fault] | None = None) -> Outcome:
-    """`faults` replaces the seed's own. After a violation, the folder gets journals and logs."""
-    project = write_project(folder, soak, _NO_ETCD if soak.sites > 1 else ())
-    injector = VirtualInjector(project, soak.seed)
-    watch, crashes = _Watch(injector), []
-    if VENUES[soak.venue].needs_operator:
-        watch.attend()
+    """`faults` replaces the seed's own, and then the broker and the limits are the plainest."""
+    return run_case(choose_case(soak) if faults is None else Case(soak, list(faults)), folder)
+
+
+def run_case(case: Case, folder: Path) -> Outcome:
+    """After a violation, the folder gets journals and logs."""
+    project = write_project(folder, case, _NO_ETCD if case.soak.sites > 1 else ())
+    injector = VirtualInjector(project, case)
+    watch, crashes = _Watch(injector, case), []
     try:
-        watch.trade(soak.seconds, project.faults if faults is None else faults)
+        watch.trade(case.soak.seconds, case.faults)
     except Exception as error:  # of an actor, which this host does not catch
         place = traceback.extract_tb(error.__traceback__)[-1]
         crashes.append(f"crash: {error!r} at {Path(place.filename).name}:{place.lineno}")
@@ -48,44 +58,48 @@ def run(soak: Soak, folder: Path, faults: Sequence[Fault] | None = None) -> Outc
         leader.disk,
         watch.log,
         world=injector.world.disk,
-        others=[site.disk for site in injector.sites.values() if site is not leader],
+        others=[
+            *(site.disk for site in injector.sites.values() if site is not leader),
+            *injector.uncut,
+        ],
         jumps=verdict.jumps(injector.injected),
         lease_ends=watch.lease_ends,
     )
     outcome = verdict.conclude(
-        soak,
+        case,
         leader.config,
         evidence,
         watch.started_wall_ns,
         injector.injected,
         transit_ns=TRANSIT_NS,
     )
-    outcome.settlements = watch.operator.settlements
+    outcome.settlements = watch.operator.actions
     outcome.violations = crashes or outcome.violations  # a crash leaves the run in mid-flight
     if outcome.violations:
         for host in (injector.world, *injector.sites.values()):
             _save(host)
         (folder / "log.jsonl").write_bytes(b"\n".join(orjson.dumps(e, str) for e in evidence.log))
         (folder / "faults.txt").write_text("\n".join(map(repr, injector.injected)), "utf-8")
+        (folder / "case.json").write_bytes(msgspec.json.encode(case, enc_hook=str) + b"\n")
     return outcome
 
 
 class _Watch:
     """Runs the clock in steps, and keeps what the hosts would forget."""
 
-    def __init__(self, injector: VirtualInjector) -> None:
+    def __init__(self, injector: VirtualInjector, case: Case) -> None:
         self.log: list[LogEntry] = []
         self.lease_ends: dict[int, int] = {}
         self.last_leader = next(iter(injector.sites))
         self.started_wall_ns = injector.wall_ns
-        self.operator = Operator(injector.world.disk, self._query)
-        self._is_attended = False
+        self.operator = Operator(
+            injector.world.disk,
+            [site.disk for site in injector.sites.values()],
+            self._ask,
+            lambda cause: is_due(cause, injector.wall_ns, case, injector.injected),
+        )
         self._injector = injector
-
-    def attend(self) -> None:
-        self._is_attended = True
-        self.operator.visit()
-        self._injector.world.after(int(VISIT_SECONDS * SECOND_NS), self.attend)
+        self._visit_ns = 0
 
     def trade(self, seconds: float, faults: Sequence[Fault]) -> None:
         injector = self._injector
@@ -93,9 +107,8 @@ class _Watch:
         self.started_wall_ns = injector.begin()
         for fault in faults:
             injector.world.after(int(fault.at * SECOND_NS), partial(injector.strike, fault))
-        for _ in range(round(seconds / _STEP_SECONDS) + 1):
-            self._step()
-        while injector.wall_ns <= injector.calm_wall_ns + TRANSIT_NS:
+        end_ns = injector.wall_ns + int(seconds * SECOND_NS)
+        while injector.wall_ns <= max(end_ns, injector.calm_wall_ns) + TRANSIT_NS:
             self._step()
         self._await_order()
         injector.ask("close")
@@ -113,20 +126,39 @@ class _Watch:
                 left_ns = etcd.expiries_ns[etcd.seat.grant] - injector.world.now_ns
                 self.lease_ends[etcd.seat.epoch] = injector.wall_ns + left_ns
 
-    def _query(self, arguments: dict[str, Any], take: Callable[[list[Row]], None]) -> None:
-        def answered(reply: Reply) -> None:
-            if not reply.error:
-                take(reply.result)
+    def _ask(self, actor: str, action: str, /, **arguments: Any) -> Any:
+        """Time passes, and faults strike, while the operator waits for the answer."""
+        injector, replies = self._injector, list[Reply]()
+        host = injector.world if actor == SIM else injector.sites[self.last_leader]
+        host.deliver(
+            SUPERVISOR, 0, lambda: host.conductor.request(actor, action, arguments, replies.append)
+        )
+        for _ in range(int(_ANSWER_SECONDS / _STEP_SECONDS)):
+            host.run_until(lambda: replies, _STEP_SECONDS)
+            self.look()
+            if replies:
+                break
+        if error := replies[0].error if replies else "no answer":
+            raise ControlError(error)
+        return replies[0].result
 
-        if (name := self._injector.leader) is not None:
-            site = self._injector.sites[name]
-            site.deliver(
-                SUPERVISOR, 0, lambda: site.conductor.request(VENUE, "query", arguments, answered)
-            )
+    @property
+    def _status(self) -> str:
+        site = self._injector.sites[self.last_leader]
+        if not site.is_running(SUPERVISOR):
+            return ""
+        risk, venue = (site.conductor.members[name].health for name in (RISK, VENUE))
+        reasons = [session.reason for session in venue.sessions.values()] if venue else []
+        return "; ".join([risk.detail if risk else "", *reasons])
 
     def _step(self) -> None:
-        self._injector.world.run_for(_STEP_SECONDS)
+        injector = self._injector
+        injector.world.run_for(_STEP_SECONDS)
         self.look()
+        if injector.wall_ns >= self._visit_ns and needs_operator(status := self._status):
+            disk = injector.sites[self.last_leader].disk
+            self.operator.visit(disk, status, is_ready=injector.is_healthy)
+            self._visit_ns = injector.wall_ns + int(VISIT_SECONDS * SECOND_NS)
 
     def _await_order(self) -> None:
         """Until the exchange accepts another, with all in good health, or it is clear it won't."""
@@ -146,13 +178,20 @@ class _Watch:
         leader = injector.sites[self.last_leader]
         for name in leader.config.strategies:
             leader.stop(name)
-        self.operator.is_waiting = self._is_attended  # until its next visit says otherwise
+        calm_steps = 0
         for _ in range(int(verdict.RESUME_SECONDS / _STEP_SECONDS)):
             self._step()
-            if not self.operator.is_waiting:
+            is_busy = needs_operator(self._status) or _has_open_orders(leader)
+            calm_steps = 0 if is_busy else calm_steps + 1
+            if calm_steps == _CALM_STEPS:
                 break
-        for _ in range(4):
-            self._step()
+
+
+def _has_open_orders(site: VirtualHost) -> bool:
+    if not site.is_running(RISK):
+        return True
+    ledger = cast(RiskActor, site.node(RISK).actor).ledger
+    return any(ledger.live_orders())
 
 
 def _save(host: VirtualHost) -> None:

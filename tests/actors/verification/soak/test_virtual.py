@@ -71,7 +71,8 @@ def test_a_long_plan_holds_every_kind_of_fault_and_one_site_none_that_needs_two(
 def test_a_seed_gives_the_same_outcome_in_another_process(tmp_path):
     soak = Soak(seconds=3, seed=1, sites=2, virtual=True)
     script = (
-        "import sys, msgspec, pathlib; from actors.verification.soak import virtual, outcome\n"
+        "import sys, msgspec, pathlib; from actors.verification.soak import outcome\n"
+        "from actors.verification.soak.virtual import run as virtual\n"
         "soak = outcome.Soak(seconds=3, seed=1, sites=2, virtual=True)\n"
         "sys.stdout.buffer.write(msgspec.json.encode(virtual.run(soak, pathlib.Path(sys.argv[1]))))"
     )
@@ -86,17 +87,6 @@ def test_the_strategies_press_on_the_limits_and_on_each_other(tmp_path):
     outcome = virtual.run(Soak(seconds=5, virtual=True), tmp_path, [])
     assert {"max_order_volume", "max_position", "self_trade"} <= set(outcome.denials)
     assert outcome.fills > 5
-
-
-def test_a_takeover_across_the_change_of_day_halts_and_fails_the_soak(tmp_path):
-    faults = [Fault(0.2, Kind.LOSE_SITE_LINK, seconds=1), Fault(0.5, Kind.DAY_ROLLOVER)]
-    faults.append(Fault(0.6, Kind.LOSE_SITE, seconds=3))
-    outcome = virtual.run(Soak(seconds=1, sites=2, virtual=True), tmp_path, faults)
-    violations = "\n".join(outcome.violations)
-    assert "no recovery: the exchange accepted no order" in violations
-    assert "may be missing after the takeover" in violations
-    assert list(tmp_path.glob("state-b/journal/risk/*.journal"))
-    assert outcome.soak.command in str(command.summarise([(outcome, tmp_path)])["failures"])
 
 
 def test_the_command_reports_as_json_and_cleans_up(tmp_path):

@@ -1,0 +1,71 @@
+"""Which faults can explain each halt. Any other halt is a violation, and nobody mends it."""
+
+from collections.abc import Iterable
+from typing import Final
+
+from actors.risk.ledger.halt_causes import HaltCause
+from actors.verification.soak.outcome import InjectedFault
+from actors.verification.soak.plan import AMENDMENTS, Kind
+from actors.verification.soak.project import VENUES, Case
+from runtime.core.actor import SECOND_NS
+from runtime.model.control import SUPERVISOR
+
+# A fault explains nothing that happens longer than this after its end.
+_MEMORY_NS: Final = 20 * SECOND_NS
+
+# No halt of risk's, but the FIX session stays down until the operator acts.
+NUMBERS_RESET: Final = "fix_numbers_reset"
+
+_NO_REPLAY: Final = "the broker's replay cannot be relied on"
+_NO_CLIENT_IDS: Final = "the protocol has no client order id"
+_SUPERVISOR_DOWN: Final = "the supervisor was killed or stopped"
+
+_NEW_DAY: Final = {Kind.DAY_ROLLOVER, Kind.FORGET_DAY}
+# Reports may go unheard for a while.
+_OUTAGE: Final = set(Kind) - {Kind.DAY_ROLLOVER, Kind.FEED_GAP, Kind.LOSE_SITE_LINK, *AMENDMENTS}
+# The journal that trading goes on with may lack its end, for all that risk can tell.
+_UNCLEAN_STOP: Final = {
+    *(Kind.POWER_CUT, Kind.LOSE_SITE, Kind.FREEZE_SITE, Kind.TWO_LOGINS),
+    *(Kind.LOSE_ETCD, Kind.FULL_DISK, _SUPERVISOR_DOWN),
+}
+# The broker cannot repeat all that it has said.
+_NO_HISTORY: Final = {*_NEW_DAY, Kind.LOSE_CENTRE, Kind.LACK_REQUEST, _NO_REPLAY}
+_FILL_AMENDED: Final = {Kind.BUST, Kind.CORRECT}
+_LOST_FOR_GOOD: Final = (_UNCLEAN_STOP, _NO_HISTORY)
+
+# Each cause has its explanations. One holds if something of each of its sets has happened.
+_EXPLANATIONS: Final[dict[str, list[tuple[Iterable[str], ...]]]] = {
+    HaltCause.FATE_UNKNOWN: [
+        (_OUTAGE, _NEW_DAY),
+        ({Kind.LACK_REQUEST},),
+        (_OUTAGE, {_NO_CLIENT_IDS}),
+    ],
+    HaltCause.RECORDS_LOST: [_LOST_FOR_GOOD],
+    HaltCause.TAKEOVER: [_LOST_FOR_GOOD],
+    HaltCause.LATE_ORDER: [({Kind.STUCK_GATEWAY},), _LOST_FOR_GOOD],
+    NUMBERS_RESET: [({Kind.FORGET_DAY},)],
+    HaltCause.OWNER_UNKNOWN: [(_UNCLEAN_STOP,)],
+    HaltCause.POSITIONS_DIFFER: [(_OUTAGE, _NEW_DAY)],
+    HaltCause.FILLS_DIFFER: [(_FILL_AMENDED, _OUTAGE, _NO_HISTORY)],
+    HaltCause.ORDERS_DIFFER: [(_FILL_AMENDED, _OUTAGE, _NO_HISTORY)],
+}
+
+
+def is_due(cause: str, wall_ns: int, case: Case, struck: Iterable[InjectedFault]) -> bool:
+    """Whether the faults before that time can explain a halt of this cause."""
+    happened: set[str] = set()
+    for strike in struck:
+        fault = strike.fault
+        if strike.wall_ns <= wall_ns <= strike.end_ns + _MEMORY_NS:
+            happened.add(fault.kind)
+            if fault.target == SUPERVISOR:
+                happened.add(_SUPERVISOR_DOWN)
+    setup, venue = case.setup, case.soak.venue
+    # The last leader may have moved to the other centre, and only a list can make up for that.
+    may_have_moved = venue == "fix" and setup.centres > 1 and not setup.list_orders
+    if setup.reset_on_logon or may_have_moved:
+        happened.add(_NO_REPLAY)
+    if not VENUES[venue].has_client_ids:
+        happened.add(_NO_CLIENT_IDS)
+    explanations = _EXPLANATIONS.get(cause, [])
+    return any(not any(map(happened.isdisjoint, parts)) for parts in explanations)
