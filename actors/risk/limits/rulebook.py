@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from itertools import chain
-from typing import Any, Final
+from typing import Final
 
 from actors.risk.ledger.ledger import Ledger
 from actors.risk.limits.config import Limit, Limits
 from actors.risk.limits.counters.counters import Counters
+from actors.risk.limits.guards import BrokenRule, checked_gauge, is_storable, names_orders
 from actors.risk.limits.proposal import Proposal, check_terms
 from actors.risk.limits.read_only import start_rule
 from actors.risk.limits.reduce_only import ReduceOnly
@@ -40,6 +41,7 @@ class Rulebook:
         self._context = Context(io, ledger.accounts, self._counters, {})
         self._venue_limits: dict[str, DailyLimits] = {}
         self._build(config, Limits(config))
+        self._is_starting = True
 
     @staticmethod
     def validate(config: Config) -> None:
@@ -47,7 +49,7 @@ class Rulebook:
 
     def reload(self, config: Config) -> None:
         """Raises InputError, and then nothing has changed."""
-        self._build(config, Limits(config))
+        self._build(config, Limits(config), must_start=True)
 
     def recover(self, fact: Tagged) -> None:
         self._counters.apply(fact)
@@ -89,10 +91,16 @@ class Rulebook:
         again = self._counters.was_cancelled(order)
         for rule in self._covering(order):
             try:
-                if denial := rule.check_cancel(order, again):
-                    return denial
-            except Exception as error:  # a broken rule must not keep an order in the market
-                self._context.io.warn("rule_failed", f"{rule.name}: {error!r}")
+                verdict: object = rule.check_cancel(order, again)
+            except (Exception, SystemExit) as error:
+                # A broken rule must not keep an order in the market.
+                self._failed(rule, f"its check_cancel raised {error!r}")
+                continue
+            if verdict is None or verdict is False:
+                continue
+            if isinstance(verdict, Denial) and is_storable(verdict):
+                return verdict
+            self._failed(rule, f"its check_cancel returned {verdict!r:.200}, not a Denial or None")
         return None
 
     def sent(self, order: Order) -> None:
@@ -114,6 +122,11 @@ class Rulebook:
             self._build(self._config, self._limits)
 
     def review(self) -> None:
+        """Raises InputError if a rule cannot start in a system that has never had a trading day."""
+        if self._is_starting:
+            self._is_starting = False
+            if not any(account.trading_day for account in self._context.accounts.values()):
+                self._need_sound(self._config, self._rules)
         self._catch_up()
         for venue in self._config.venues:
             self._follow_venue(venue)
@@ -142,9 +155,11 @@ class Rulebook:
 
     def _gauge(self, rule: Rule) -> Gauge | None:
         try:
-            return rule.gauge()
-        except Exception as error:  # a broken rule must not take the other gauges with it
-            self._context.io.warn("rule_failed", f"{rule.name}: its gauge raised {error!r}")
+            return checked_gauge(rule)
+        except (Exception, SystemExit) as error:  # it must not take the other gauges with it
+            if rule not in self._without_gauge:  # the console asks again and again
+                self._without_gauge.add(rule)
+                self._failed(rule, f"its gauge raised {error!r}")
             return None
 
     def _judge(self, proposal: Proposal, operator: bool) -> Denial | WaitForCancels | None:
@@ -160,9 +175,10 @@ class Rulebook:
                 return self._failed(rule, f"it raised {error!r}")
             if verdict is None:
                 continue
-            if isinstance(verdict, WaitForCancels):
-                waiting += verdict.ids  # nothing is cancelled for an order that another rule denies
-            elif isinstance(verdict, Denial) and _is_storable(verdict):
+            if isinstance(verdict, WaitForCancels) and names_orders(verdict):
+                # Nothing is cancelled for an order that another rule denies.
+                waiting += verdict.ids
+            elif isinstance(verdict, Denial) and is_storable(verdict):
                 return verdict
             else:
                 return self._failed(rule, f"it returned {verdict!r:.200}, not a Denial or None")
@@ -191,17 +207,23 @@ class Rulebook:
                 self._by_order[key] = rules
         return rules
 
-    def _build(self, config: Config, limits: Limits) -> None:
+    def _build(self, config: Config, limits: Limits, must_start: bool = False) -> None:
         named = {(limit.name, limit.scope.name) for limit in limits.all}
         defaults = [one for one in limits.defaults if (one.name, one.scope.name) not in named]
         # Those of the top table come first, as written; narrower ones must follow the defaults.
         wide = [one for one in limits.all if not (one.scope.strategy or one.scope.symbol)]
         narrow = [one for one in limits.all if one.scope.strategy or one.scope.symbol]
-        self._rules = [self._make(config, limit) for limit in (*wide, *defaults, *narrow)]
+        rules = [self._make(limit) for limit in (*wide, *defaults, *narrow)]
+        if must_start:
+            self._need_sound(config, rules)
+        self._rules = rules
+        self._without_gauge: set[Rule] = set()
         self._config, self._limits = config, limits
         for rule in self._rules:
             if isinstance(rule, MaxMessageFee):
                 rule.tariffs = limits.tariffs(rule.scope)
+            elif isinstance(rule, BrokenRule):
+                self._failed(rule, f"{rule.cause}, so it denies every order that it covers")
         self._loss_limits = [rule for rule in self._rules if isinstance(rule, LossLimit)]
         self._by_order: dict[object, list[Rule]] = {}
         self._venue_rules: dict[str, list[Rule]] = {}
@@ -211,11 +233,19 @@ class Rulebook:
         self._counters.counts_repeats = any(one.name == "max_repeated_orders" for one in limits.all)
         self._is_caught_up = False
 
-    def _make(self, config: Config, limit: Limit) -> Rule:
+    def _make(self, limit: Limit) -> Rule:
         try:
             return start_rule(limit.rule, limit.name, limit.value, limit.scope, self._context)
-        except Exception as error:
-            raise config.error(RISK, f"the rule {limit.name} cannot start: {error!r}") from None
+        except (Exception, SystemExit) as error:
+            broken = BrokenRule(limit.name, limit.value, limit.scope, self._context)
+            broken.cause = f"it cannot start: {error!r}"
+            vars(broken).update(spares_operator=limit.rule.spares_operator)
+            return broken
+
+    def _need_sound(self, config: Config, rules: list[Rule]) -> None:
+        for rule in rules:
+            if isinstance(rule, BrokenRule):
+                raise config.error(RISK, f"the rule {rule.name} {rule.cause.removeprefix('it ')}")
 
     def _catch_up(self) -> None:
         if not self._is_caught_up:
@@ -238,12 +268,3 @@ class Rulebook:
             if (value := getattr(limits, field, 0))
         ]
         self._by_order.clear()
-
-
-def _is_storable(denial: Any) -> bool:
-    """A user's rule may put anything in one, and the journal must be able to read it back."""
-    texts, numbers = (denial.rule, denial.message), (denial.limit, denial.value)
-    return all(type(text) is str for text in texts) and all(
-        number is None or type(number) is float or (type(number) is int and abs(number) < 2**63)
-        for number in numbers
-    )
