@@ -106,6 +106,9 @@ class Bench(Generic[S]):
         self._journal: list[Tagged] = []
         self._orders: dict[str, Order] = {}
         self._positions: dict[str, Position] = {}
+        self._fills: list[Fill] = []  # as they stand now
+        self._day_starts: list[int] = []  # how many fills preceded each new trading day
+        self._amendments = 0
         self._books: dict[str, Book] = {}
         self._account = m.AccountState(_VENUE, True)
         self._inbox: list[m.Message] = []
@@ -195,13 +198,44 @@ class Bench(Generic[S]):
             filled=before.filled + quantity,
             filled_value=before.filled_value + quantity * scaled,
         )
+        fill_id = f"{before.id}/{after.filled}" + (
+            f".{self._amendments}" if self._amendments else ""
+        )
         where = (before.id, terms.symbol, terms.side, quantity, scaled, self._market_time)
-        fill = Fill(f"{before.id}/{after.filled}", *where, after.filled, terms.offset, terms.hedge)
+        fill = Fill(fill_id, *where, after.filled, terms.offset, terms.hedge)
         held = self._positions.get(fill.symbol) or Position(_VENUE, fill.symbol)
         held = _after_fill(held, fill, self._config.instruments[fill.symbol])
         self._positions[fill.symbol] = held
+        self._fills.append(fill)
         with self.turn():
             self._inbox.append(m.FillUpdate(fill, after, held))
+
+    def amend_fill(self, order: views.Order | str, quantity: int = 0, price: Number = 0) -> None:
+        """Corrects the order's last fill to this quantity and price. A quantity of 0 busts it.
+
+        A filled order that falls short ends as cancelled. Raises ValueError if it has no fill or
+        no room for the quantity, and KeyError for an unknown id.
+        """
+        before = self._orders[order if isinstance(order, str) else order.id]
+        own = [each for each in self._fills if each.order_id == before.id and each.quantity]
+        if not own or not 0 <= quantity <= before.terms.quantity - before.filled + own[-1].quantity:
+            raise ValueError(f"order {before.id} has no fill that could be one of {quantity}")
+        old = own[-1]
+        new = replace(old, quantity=int(quantity), price=to_scaled(price) or old.price)
+        self._fills[self._fills.index(old)] = new
+        filled = before.filled + new.quantity - old.quantity
+        value = before.filled_value + new.quantity * new.price - old.quantity * old.price
+        state: OrderState = before.state
+        if filled == before.terms.quantity:
+            state = OrderState.FILLED
+        elif state is OrderState.FILLED:
+            state = OrderState.CANCELLED
+        after = replace(before, state=state, filled=filled, filled_value=value)
+        self._orders[after.id] = after
+        held = self._positions[old.symbol] = self._position_afresh(old.symbol)
+        self._amendments += 1
+        with self.turn():
+            self._inbox.append(m.AmendmentUpdate(str(self._amendments), old, new, after, held))
 
     def cancel(self, order: views.Order | str) -> None:
         """The venue ends the order, as for an IOC or a held cancel. ValueError if it has ended."""
@@ -228,6 +262,7 @@ class Bench(Generic[S]):
     def trading_day(self, day: date) -> None:
         """Begins that trading day. Today's lots become yesterday's if it is a new one."""
         if self.strategy.trading_day not in (None, day):
+            self._day_starts.append(len(self._fills))
             self._positions = {
                 symbol: carried_over(held) for symbol, held in self._positions.items()
             }
@@ -269,6 +304,15 @@ class Bench(Generic[S]):
     @property
     def _market_time(self) -> MarketTime:
         return MarketTime(int(f"{self.now:%Y%m%d%H%M%S%f}") // 1000)
+
+    def _position_afresh(self, symbol: str) -> Position:
+        held = Position(_VENUE, symbol)
+        for count, fill in enumerate(self._fills, 1):
+            if fill.symbol == symbol:
+                held = _after_fill(held, fill, self._config.instruments[symbol])
+            if count in self._day_starts:
+                held = carried_over(held)
+        return held
 
     def _show(self, data: MarketData) -> None:
         if data.symbol not in self._config.subscribers():

@@ -195,3 +195,19 @@ def test_todays_lots_and_profit_become_yesterdays():
     bench.book(SUGAR, 4979, 4980, last=4980)
     held = bench.strategy.holding(SUGAR)
     assert (held.short, held.short_today, held.realised, held.open_profit) == (2, 0, 0, 40)
+
+
+def test_the_bench_corrects_and_busts_a_fill():
+    class Amended(Strategy):
+        def on_fill_amended(self, old, new):
+            self.log(f"{old.quantity} to {new and new.quantity}")
+
+    bench = Bench(Amended, ["000001.SZ"])
+    order = bench.strategy.buy("000001.SZ", 300, 10)
+    bench.fill(order)
+    bench.amend_fill(order, 200, 9.9)
+    assert (bench.strategy.position("000001.SZ"), bench.orders[0].filled) == (200, 200)
+    bench.amend_fill(order)
+    assert (bench.strategy.position("000001.SZ"), bench.logs) == (0, ["300 to 200", "200 to None"])
+    with pytest.raises(ValueError, match="has no fill"):
+        bench.amend_fill(order)
