@@ -16,6 +16,7 @@ from actors.risk.ledger.rows import order_row, position_row
 from actors.risk.operator.requests import OperatorRequest
 from actors.risk.orders.halts import Halt, new_halt
 from actors.risk.recovery.lost_records import Ran
+from runtime.cli.confirm import ConfirmFlag, confirm
 from runtime.cli.output import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -40,7 +41,7 @@ _LOCK_TIMEOUT_SECONDS: Final = 1.0  # for processes that were killed a moment ag
 
 
 def recover(
-    confirm: Annotated[bool, typer.Option("--confirm", help="Repair, without asking.")] = False,
+    is_confirmed: ConfirmFlag = False,
     reason: Annotated[
         str, typer.Option(help="Why, for the journal. By default, what was found.")
     ] = "",
@@ -52,13 +53,15 @@ def recover(
     state = Path(settings.state)
     disk = FolderDisk(state)
     is_running = any(lock.is_held_elsewhere() for lock in _locks(settings))
-    if is_running and confirm:
+    if is_running and is_confirmed:
         raise _still_running(state)
     recovery = Recovery(settings, disk, time.time_ns(), is_running=is_running)
     report = recovery.report()
     if not as_json:
         _print_findings(report, state)
-    if recovery.folder.repairs and not is_running and (confirm or _agrees(as_json)):
+    can_ask = not as_json and sys.stdin is not None and sys.stdin.isatty()
+    if recovery.folder.repairs and not is_running and (is_confirmed or can_ask):
+        confirm(f"This {recovery.plan()}.", is_confirmed)
         with contextlib.ExitStack() as held:
             for lock in _locks(settings):
                 if not lock.acquire(_LOCK_TIMEOUT_SECONDS):
@@ -99,6 +102,11 @@ class Recovery:
         facts += [new_halt(name, HaltCause.RECORDS_LOST, (detail,)) for name in self._to_halt()]
         self.folder.repair(facts)
         self._is_applied = True
+
+    def plan(self) -> str:
+        halting = f", and halts {', '.join(self._to_halt())} for review" if self._to_halt() else ""
+        place = self._disk.describe(self._place)
+        return f"keeps any damaged file in {place}, rebuilds the rest{halting}"
 
     def report(self) -> dict[str, Any]:
         folder, disk = self.folder, self.folder.repaired()
@@ -175,11 +183,7 @@ class Recovery:
             return ["Nothing needs repair, and nothing was changed."]
         if not self._is_applied:
             first = "`bulkhead stop`, then " if self._is_running else ""
-            halting = f", and halts {', '.join(self._to_halt())}" if self._to_halt() else ""
-            return [
-                f"Nothing was changed. {first}`bulkhead recover --confirm` keeps any damaged file"
-                f" in {self._disk.describe(self._place)}, rebuilds the rest{halting}."
-            ]
+            return [f"Nothing was changed. {first}`bulkhead recover --confirm` {self.plan()}."]
         steps = [f"Repaired. Any damaged file is kept in {self._disk.describe(self._place)}."]
         if self._config.host:
             return [*steps, "`bulkhead halt` at the supervisor, then start `bulkhead agent` here."]
@@ -224,10 +228,6 @@ def _still_running(state: Path) -> InputError:
     return InputError(f"{state}: the system is running, so it cannot be repaired; `bulkhead stop`")
 
 
-def _agrees(as_json: bool) -> bool:
-    return not as_json and sys.stdin.isatty() and typer.confirm("Repair it?")
-
-
 def _print_findings(report: dict[str, Any], state: Path) -> None:
     if report["state"] == "empty":
         print_line(f"{state} is missing or holds no journal. Nothing is known of earlier trading.")
@@ -239,9 +239,9 @@ def _print_findings(report: dict[str, Any], state: Path) -> None:
     _print_rows("Positions", report["positions"], "venue symbol quantity long short")
     columns = "id venue strategy symbol side quantity price filled state"
     _print_rows("Open orders", report["open_orders"], columns)
-    for title, lines in (("Halts", report["halts"]), ("Not known", report["unknown"])):
+    for title, lines in (("Halts", report["halts"]), ("Unknown", report["unknown"])):
         print_line("")
-        print_line(f"{title}:" if lines else f"{title}: nothing.")
+        print_line(f"{title}:" if lines else f"{title}: none.")
         for line in lines:
             print_line(f"  {line}")
     print_line("")
