@@ -10,14 +10,16 @@ from msgspec.structs import replace
 from actors.strategy import state, views
 from actors.strategy.clock import to_date
 from actors.strategy.loading import build_strategy, load_strategy
+from actors.strategy.skips import Skip, name_event
 from actors.strategy.state import SavedState
 from actors.strategy.strategy import Strategy
 from actors.strategy.trader import Trader
 from runtime.core.actor import MILLISECOND_NS, Actor, Io
 from runtime.core.config import RISK, Config
+from runtime.core.process.failed_events import SKIP_EVENT, blame
 from runtime.model import messages as m
 from runtime.model.base import Tagged
-from runtime.model.control import Directive
+from runtime.model.control import Directive, Request
 from runtime.model.market import MarketData
 from runtime.model.orders import Fill, Order, Position
 
@@ -39,7 +41,7 @@ def carried_over(position: Position) -> Position:
 
 
 class StrategyActor(Actor):
-    facts = (Order, Position, SavedState, m.Synced, m.TradingDay, Heard)
+    facts = (Order, Position, SavedState, m.Synced, m.TradingDay, Heard, Skip)
 
     def __init__(
         self, config: Config, io: Io, strategy_class: type[Strategy] | None = None
@@ -54,6 +56,8 @@ class StrategyActor(Actor):
         self._before_hello: set[str] = set()
         self._venue = self.strategy.venue
         self._heard: OrderedDict[str, Heard] = OrderedDict()
+        self._skips: dict[str, Skip] = {}
+        self._message: m.Message | None = None  # the one in hand, if a restart would bring it again
         self._has_synced = False
         self._throttle_pending = False
 
@@ -75,6 +79,11 @@ class StrategyActor(Actor):
             self._heard[fact.key] = fact
             if len(self._heard) > _FILLS_KEPT:
                 self._heard.popitem(last=False)
+        elif isinstance(fact, Skip):
+            if fact.is_done:
+                self._skips.pop(fact.event, None)
+            else:
+                self._skips[fact.event] = fact
         elif isinstance(fact, m.Synced):
             trader.orders = {order.id: order for order in fact.orders}
             trader.positions = {position.symbol: position for position in fact.positions}
@@ -82,6 +91,7 @@ class StrategyActor(Actor):
     def snapshot(self) -> Iterator[Tagged]:
         yield self._saved
         yield from self._heard.values()
+        yield from self._skips.values()
         yield from self._trader.orders.values()
         yield from self._trader.positions.values()
         yield m.TradingDay(self._trader.settings.venue, self._trader.trading_day)
@@ -99,7 +109,20 @@ class StrategyActor(Actor):
     def on_stream_break(self, peer: str) -> None:
         self._say_hello()
 
+    def on_request(self, request: Request) -> None:
+        if request.action == SKIP_EVENT and isinstance(request.arguments.get("event"), str):
+            self._write(Skip(request.arguments["event"]))
+        else:
+            super().on_request(request)
+
     def on_message(self, peer: str, message: m.Message) -> None:
+        self._message = None if type(message) is m.Synced else message
+        try:
+            self._take(message)
+        finally:
+            self._message = None
+
+    def _take(self, message: m.Message) -> None:
         self._trader.must_save = True  # a message is never handed over again
         if isinstance(message, m.OrderUpdate):
             self._write(message.order)
@@ -108,14 +131,14 @@ class StrategyActor(Actor):
             self._write(message.order)
             self._write(message.position)
             if self._is_news(message.fill, message.fill.id):
-                self.strategy.on_fill(views.Fill.of(message.fill))
+                self._call("on_fill", views.Fill.of(message.fill))
             self._on_order(message.order)
         elif isinstance(message, m.AmendmentUpdate):
             self._write(message.order)
             self._write(message.position)
             if self._is_news(message.old, f"amendment {message.id}"):
                 new = views.Fill.of(message.new) if message.new.quantity else None
-                self.strategy.on_fill_amended(views.Fill.of(message.old), new)
+                self._call("on_fill_amended", views.Fill.of(message.old), new)
             self._on_order(message.order)
         elif isinstance(message, m.PositionUpdate):
             self._write(message.position)
@@ -156,6 +179,21 @@ class StrategyActor(Actor):
             if changed := state.changes(self._trader.state, self._saved):
                 self._write(changed)
 
+    def _call(self, callback: str, *arguments: object) -> None:
+        message = self._message
+        if self._skips and message is not None:
+            event = name_event(callback, message)
+            if event in self._skips:
+                self._write(Skip(event, is_done=True))
+                self.io.warn("event_skipped", f"skipped {event}, as the operator asked")
+                return
+        try:
+            getattr(self.strategy, callback)(*arguments)
+        except BaseException as error:
+            if message is not None:
+                blame(error, name_event(callback, message))
+            raise
+
     def _callback(self, name: str) -> Callable[..., None] | None:
         """None where the class leaves it alone."""
         method: Callable[..., None] = getattr(self.strategy, name)
@@ -176,7 +214,7 @@ class StrategyActor(Actor):
                     self._write(carried_over(position))
             self._write(message)
             if day := to_date(message.day):
-                self.strategy.on_trading_day(day)
+                self._call("on_trading_day", day)
 
     def _say_hello(self) -> None:
         self._hello = m.Hello(self.io.run, self._hello.serial + 1)
@@ -202,17 +240,17 @@ class StrategyActor(Actor):
         was_ready, trader.ready = trader.ready, bool(trader.token) and trader.account.ready
         before, self._venue = self._venue, self.strategy.venue
         if self._venue != before:
-            self.strategy.on_venue(self._venue)
+            self._call("on_venue", self._venue)
         if trader.ready and not was_ready:
-            self.strategy.on_ready()
+            self._call("on_ready")
         elif was_ready and not trader.ready:
-            self.strategy.on_not_ready(self._venue.reason)
+            self._call("on_not_ready", self._venue.reason)
 
     def _on_order(self, order: Order) -> None:
         view = views.Order(order)
         if order.denial is not None:
-            self.strategy.on_denial(view, order.denial)
-        self.strategy.on_order(view)
+            self._call("on_denial", view, order.denial)
+        self._call("on_order", view)
 
     def _report_throttled(self) -> None:
         self._throttle_pending = False

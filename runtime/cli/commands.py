@@ -175,10 +175,13 @@ def switchover(config: ConfigOption = DEFAULT_CONFIG) -> None:
 def restart(
     name: Annotated[str, typer.Argument(help="An actor, as `bulkhead status` names it.")],
     config: ConfigOption = DEFAULT_CONFIG,
+    skip_event: Annotated[
+        bool, typer.Option("--skip-event", help="Leave out the call that has stopped a strategy.")
+    ] = False,
 ) -> None:
     """Stop one actor in order and start it again, also one that has failed."""
     client = Client.at(config)
-    old_run = client.request(SUPERVISOR, "restart", name=name)
+    old_run = client.request(SUPERVISOR, "restart", name=name, skip_event=skip_event)
 
     def is_settled(report: Status) -> bool:
         actor = report.actor(name)

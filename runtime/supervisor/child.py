@@ -26,6 +26,9 @@ class Child:
     asked_to_stop: bool = False
     kill_reason: str = ""
     exit_reason: str = ""
+    failed_event: str = ""  # what its last run died of, if that will come again
+    event_tries: int = 0
+    skipped_event: str = ""  # for its next run
     failed: bool = False
     retired: bool = False  # the system's stop has reached it
 

@@ -5,18 +5,19 @@ operators' requests. Starting and killing processes is left to whoever hosts it.
 """
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from random import Random
 from typing import Any, Final
 
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
-from runtime.core.config import Config
+from runtime.core.config import RISK, Config
 from runtime.core.loading.plugins import actor_class
 from runtime.core.settings import suggest
 from runtime.model.base import Tagged
 from runtime.model.control import SUPERVISOR, Alert, Directive, Health, Reply, Request
 from runtime.model.errors import InputError
 from runtime.supervisor.dialler import Dialler
+from runtime.supervisor.kept_halts import HaltKeeper, KeptHalts
 from runtime.supervisor.status import AlertStatus
 
 _REPEAT_NS: Final = SECOND_NS
@@ -24,6 +25,7 @@ _REVIEW_NS: Final = 25 * MILLISECOND_NS
 _ALERTS_KEPT: Final = 200
 _ALERT_CHARACTERS: Final = 1_000  # the log has the whole text
 _MAX_REQUESTS: Final = 100
+_HALT: Final = "halt"
 
 
 class OperatorAction(Tagged, frozen=True):
@@ -61,7 +63,8 @@ def _extend_lease(member: Member, health: Health, left_ns: int | None) -> None:
 
 
 class Conductor(Actor):
-    facts = (OperatorAction,)
+    facts = (OperatorAction, KeptHalts)
+    synced_facts = frozenset({KeptHalts})
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
@@ -83,6 +86,8 @@ class Conductor(Actor):
         self.lease_left_ns: Callable[[], int | None] | None = None
         self._request_count = 0
         self._requests: dict[int, Callable[[Reply], None]] = {}
+        self.kept_halts = HaltKeeper(config, io, self._send_halt)
+        self._sent_halts: dict[int, Callable[[Reply], None]] = {}
 
     @property
     def ready(self) -> bool:
@@ -142,7 +147,9 @@ class Conductor(Actor):
         """`on_reply` is called exactly once, with an error if the actor does not answer."""
         self._request_count += 1
         number = self._request_count
-        if name not in self.members:
+        if (name, action) == (RISK, _HALT):
+            self.kept_halts.halt(arguments, on_reply)
+        elif name not in self.members:
             on_reply(Reply(number, error=f"there is no actor {name!r}"))
         elif self.members[name].health is None:
             on_reply(Reply(number, error=f"{name} is not running"))
@@ -155,6 +162,13 @@ class Conductor(Actor):
             self.io.set_timer(("request", number), timeout_ns, lambda: self._answer(late))
 
     # As an actor.
+
+    def recover(self, fact: Tagged) -> None:
+        if isinstance(fact, KeptHalts):
+            self.kept_halts.recover(fact)
+
+    def snapshot(self) -> Iterator[Tagged]:
+        return self.kept_halts.snapshot()
 
     def on_control(self, peer: str, control: Health | Alert | Reply) -> None:
         member = self.members.get(peer)
@@ -174,9 +188,13 @@ class Conductor(Actor):
         down = frozenset(
             name for name, member in self.members.items() if member.has_died and not member.health
         )
+        self.kept_halts.end_turn(risk_is_up=self.members[RISK].health is not None)
         for name, member in self.members.items():
             if member.health is None:
                 continue
+            is_new = member.directive is None or member.directive.run != member.run
+            if name == RISK and is_new and self.kept_halts.scopes:
+                continue  # until its first directive, risk lets no order pass
             self._dial(name, member.health)
             dials = {key: dialler.dial for key, dialler in member.diallers.items() if dialler.dial}
             if self.lease_left_ns and name in self.config.venues:
@@ -187,6 +205,14 @@ class Conductor(Actor):
                 self.io.tell(name, directive)
         if not self.ready:
             self.io.set_timer("review", _REVIEW_NS, lambda: None)
+
+    def _send_halt(self, arguments: dict[str, Any], on_reply: Callable[[Reply], None]) -> None:
+        """It has no timeout, since it is sent again until one is answered."""
+        self._request_count += 1
+        self._sent_halts[self._request_count] = on_reply
+        if len(self._sent_halts) > _MAX_REQUESTS:
+            del self._sent_halts[next(iter(self._sent_halts))]
+        self.io.tell(RISK, Request(self._request_count, _HALT, arguments))
 
     def _keep_alert(self, name: str, alert: Alert) -> None:
         self.alerts.append(
@@ -225,5 +251,5 @@ class Conductor(Actor):
 
     def _answer(self, reply: Reply) -> None:
         self.io.cancel_timer(("request", reply.id))
-        if on_reply := self._requests.pop(reply.id, None):
+        if on_reply := self._requests.pop(reply.id, None) or self._sent_halts.pop(reply.id, None):
             on_reply(reply)

@@ -197,7 +197,8 @@ class _Supervisor:
         elif command.action == "console":
             respond(Answer(self._console_link))
         elif command.action == "restart":
-            respond(self._restart(str(command.arguments.get("name"))))
+            name, skip_event = command.arguments.get("name"), command.arguments.get("skip_event")
+            respond(self._restart(str(name), skip_event=bool(skip_event)))
         elif command.action == "move":
             respond(self._move(command.arguments))
         elif command.action == "reload":
@@ -224,7 +225,7 @@ class _Supervisor:
         else:
             self._site.switch_over(lambda successor, error: respond(Answer(successor, error)))
 
-    def _restart(self, name: str) -> Answer:
+    def _restart(self, name: str, *, skip_event: bool) -> Answer:
         """Answers with the run that is being replaced."""
         children = self._tree.children
         if name not in children:
@@ -234,9 +235,12 @@ class _Supervisor:
             return Answer(error="the system is stopping")
         if refusal := self._refusal(name):
             return Answer(error=refusal)
-        old_run = children[name].run
-        self._conductor.note_action("restart", name)
-        self._tree.restart(children[name])
+        child = children[name]
+        if skip_event and not (child.failed and child.failed_event):
+            return Answer(error=f"{name} is not stopped by an event, so there is none to skip")
+        old_run = child.run
+        self._conductor.note_action("skip_event" if skip_event else "restart", name)
+        self._tree.restart(child, skip_event=skip_event)
         return Answer(old_run)
 
     def _move(self, arguments: dict[str, Any]) -> Answer:

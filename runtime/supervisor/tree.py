@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Final
 
+from msgspec.structs import replace
+
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
 from runtime.core.config import TRADING_ROLES, Config, Role
 from runtime.core.process.launch import Cause, Exit, Launch
@@ -18,6 +20,7 @@ from runtime.supervisor.status import ActorState
 
 CHECK_INTERVAL_NS: Final = 100 * MILLISECOND_NS
 _MEMORY_INTERVAL_NS: Final = 500 * MILLISECOND_NS
+_MAX_TRIES_OF_EVENT: Final = 3
 _STOP_GRACE_SECONDS: Final = 1  # an actor that gives up at the timeout can still say why
 # Risk cancels the open orders as it stops, so it outlives the strategies and needs the venues.
 _STOP_STAGES: Final = ({Role.STRATEGY}, {Role.RISK}, {Role.VENUE, Role.FEED}, {Role.SIM})
@@ -94,6 +97,9 @@ class ProcessTree:
 
     @property
     def failure(self) -> str:
+        """Why the other site should lead. It would know nothing of a halt that is kept here."""
+        if self._conductor.kept_halts.scopes:
+            return ""
         failed = (one for one in self._traders if one.failed and one.role is not Role.STRATEGY)
         return next((f"{child.name} stays down: {child.exit_reason}" for child in failed), "")
 
@@ -133,10 +139,12 @@ class ProcessTree:
         self._spares.discard()
         self._prepare_spares()
 
-    def restart(self, child: Child) -> None:
+    def restart(self, child: Child, *, skip_event: bool = False) -> None:
         """The operator's restart: orderly, at once, and never counted towards a crash loop."""
         child.policy.forgive()
         child.member.restart_asked = True
+        child.skipped_event = child.failed_event if skip_event else ""
+        child.event_tries = 0
         if child.process:
             self._ask_to_stop(child)
         else:
@@ -173,9 +181,13 @@ class ProcessTree:
             if child.name in self._spares:
                 child.process = self._spares.begin(child.name, run, on_exit)
             else:
-                child.process = self._start_process(self._launch(child.name, run), on_exit)
+                launch = self._launch(child.name, run)
+                if child.skipped_event:
+                    launch = replace(launch, skip_event=child.skipped_event)
+                child.process = self._start_process(launch, on_exit)
         except OSError as error:
             raise InputError(f"cannot start {child.name}: {error.strerror}") from None
+        child.skipped_event = ""
         child.run, child.started_ns, child.silent_ns = run, self._io.now_ns, 0
         self._conductor.actor_started(child.name, run)
         self._io.info("actor_started", name=child.name, pid=child.process.pid, actor_run=run)
@@ -199,6 +211,8 @@ class ProcessTree:
         child.asked_to_stop, child.kill_reason, child.memory_bytes = False, "", 0
         self._io.cancel_timer(("stop", name))
         self._conductor.actor_down(name)
+        child.event_tries = child.event_tries + 1 if ending.event == child.failed_event else 1
+        child.failed_event = ending.event
         if expected:
             # Until it has started, a process has nothing to finish and SIGTERM simply ends it.
             clean = ending.cause is Cause.STOPPED or not had_started
@@ -210,6 +224,8 @@ class ProcessTree:
             self.stop(f"{name} cannot start")
         elif ending.cause is Cause.INPUT:
             self._give_up(child, reason)
+        elif ending.event and child.event_tries >= _MAX_TRIES_OF_EVENT:
+            self._give_up(child, f"{reason}, {child.event_tries} times")
         else:
             self._restart_later(child, reason)
         # This turn tells the others that it has gone. One that ended without knowing would first
@@ -247,8 +263,14 @@ class ProcessTree:
 
     def _give_up(self, child: Child, reason: str) -> None:
         name = child.name
-        child.failed, child.exit_reason = True, reason
         text = f"{name} is down: {reason}; it stays down until `bulkhead restart {name}`"
+        if child.failed_event:
+            reason += (
+                f", in {child.failed_event}. Mend the code and `bulkhead restart {name}`,"
+                f" or leave out that one call with `bulkhead restart {name} --skip-event`"
+            )
+            text = f"{name} is stopped: {reason}"
+        child.failed, child.exit_reason = True, reason
         self._io.warn("actor_failed", text, name=name, reason=reason)
 
     def _advance_stop(self) -> None:

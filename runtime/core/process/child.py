@@ -16,11 +16,14 @@ from typing import Final, NoReturn
 import msgspec
 
 from runtime.core.loading.plugins import load_class
+from runtime.core.process.failed_events import SKIP_EVENT, blamed_event
 from runtime.core.process.host import ProcessHost
 from runtime.core.process.launch import LAUNCH_SIZE, SPARE_RUN, Cause, Exit, Launch
 from runtime.core.process.leash import LeashWatch
 from runtime.core.process.locks import ProcessLock
 from runtime.core.process.logs import JsonLog
+from runtime.core.streams.frames import Note
+from runtime.model.control import SUPERVISOR, Request
 from runtime.model.errors import BulkheadError, InputError, StorageError
 
 _LOCK_TIMEOUT_SECONDS: Final = 5.0
@@ -63,6 +66,10 @@ def _serve(launch: Launch, log: JsonLog, watch: LeashWatch | None) -> None:
     actor_class = load_class(launch.class_path, config.folder)
     host = ProcessHost(launch.name, config, launch.inboxes)
     host.start(actor_class, launch.run, log, launch.launcher)
+    if launch.skip_event:  # before any message, and as input, so that the run replays
+        request = Request(0, SKIP_EVENT, {"event": launch.skip_event})
+        host.node.receive([Note(SUPERVISOR, 0, request)])
+        host.node.end_turn()
     host.loop.on_signal(STOP_SIGNAL, host.node.stop)
     if watch:
         watch.call_on_stop(lambda: host.loop.post(host.node.stop))
@@ -137,7 +144,7 @@ def _log_failure(error: BaseException, launch: Launch, log: JsonLog) -> Exit:
     text = text.encode(errors="backslashreplace").decode()[:_MAX_EXIT_CHARACTERS]
     header = {"wall_ns": time.time_ns(), "level": "error", "actor": launch.name}
     log({**header, "event": "process_failed", "text": text, **fields})
-    return Exit(cause, text)
+    return Exit(cause, text, blamed_event(error))
 
 
 def _users_part(error: BaseException, launch: Launch) -> TracebackType | None:

@@ -35,6 +35,7 @@ class Launch(msgspec.Struct, frozen=True, kw_only=True):
     supervisor_pid: int  # or the agent's
     leash: Leash | None = None  # under an agent
     launcher: int = msgspec.field(default_factory=lambda: _THIS_PROCESS)
+    skip_event: str = ""  # as an earlier run's Exit named it
 
 
 class Cause(StrEnum):
@@ -49,3 +50,4 @@ class Exit(msgspec.Struct, frozen=True):
 
     cause: Cause
     text: str
+    event: str = ""  # what it died of, if that will be handed to the next run too

@@ -14,7 +14,8 @@ from runtime.core.process.routes import Routes
 from runtime.core.process.transport.direct import Direct
 from runtime.core.process.transport.interface import LINGER_MS, Transport
 from runtime.core.process.transport.libzmq import LocalZmq, RemoteZmq
-from runtime.core.streams.frames import Batch, Frame, Position
+from runtime.core.streams.frames import Batch, Frame, Note, Position
+from runtime.model.control import Request
 from runtime.model.errors import InputError
 
 # A turn that took a whole burst of order traffic would leave the next process idle meanwhile.
@@ -83,12 +84,14 @@ class Mailbox:
             for message in transport.receive():
                 self._take(message)
         frames, self._frames = self._frames, []
-        if whole_bursts or not 1 < len(frames) <= MAX_HELD_FRAMES:
+        if len(frames) <= 1:
             return frames
+        if whole_bursts or len(frames) > MAX_HELD_FRAMES:
+            return _with_halts_first(frames)
         room, count = MESSAGES_A_TURN, 0
         for frame in frames:
             if type(frame) is not Batch and type(frame) is not Position:
-                return frames
+                return _with_halts_first(frames)
             if room > 0:
                 count += 1
                 room -= len(frame.messages) if type(frame) is Batch else 0
@@ -117,3 +120,19 @@ class Mailbox:
 
     def _count(self, loss: str) -> None:
         self.losses[loss] += 1
+
+
+def _with_halts_first(frames: list[Frame]) -> list[Frame]:
+    """A halt overtakes the orders that wait with it. Requests keep their own order."""
+    for frame in frames:
+        if _action(frame) == "halt":
+            return [one for one in frames if _action(one)] + [
+                one for one in frames if not _action(one)
+            ]
+    return frames
+
+
+def _action(frame: Frame) -> str:
+    if type(frame) is Note and type(frame.control) is Request:
+        return frame.control.action
+    return ""
