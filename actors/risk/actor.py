@@ -11,6 +11,7 @@ from actors.risk.limits.counters.counters import Counters
 from actors.risk.limits.rulebook import Rulebook
 from actors.risk.operator.adjust.adjuster import ACTIONS, Adjuster
 from actors.risk.operator.latency import Latency
+from actors.risk.operator.orphans import orphan_warnings
 from actors.risk.operator.overview import Overview
 from actors.risk.operator.requests import Operator, OperatorRequest
 from actors.risk.orders.cancels import Cancels, OperatorCancel
@@ -20,12 +21,15 @@ from actors.risk.orders.halts import Halt, Halts
 from actors.risk.orders.held import HeldOrders, Wait
 from actors.risk.orders.intake import Intake
 from actors.risk.recovery.breaks import Breaks, Excused
+from actors.risk.recovery.coverage import Coverage
 from actors.risk.recovery.lost_records import LostRecords, Ran
+from actors.risk.recovery.stopped_symbols import StoppedSymbols
+from actors.risk.recovery.stopping import Stopping
 from actors.risk.recovery.unknown_orders import Carried, UnknownOrders
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS, Actor, Io
 from runtime.core.config import Config
 from runtime.model import messages as m
-from runtime.model.accounts import AccountNews, Statement
+from runtime.model.accounts import AccountNews, InstrumentList, Statement
 from runtime.model.base import Tagged
 from runtime.model.control import Directive, Request
 from runtime.model.market import Book, MarketData
@@ -66,7 +70,11 @@ class RiskActor(Actor):
         self._adjuster = Adjuster(
             config, io, ledger, gate, self._unknown_orders, self._check_positions
         )
+        self._coverage = Coverage(io, ledger)
+        self._stopped_symbols = StoppedSymbols(config, io, ledger, gate)
+        self._stopping = Stopping(io, ledger, gate, cancels, lost_records)
         ledger.on_change, ledger.on_fill = self._on_change, self._overview.note_fill
+        ledger.on_unowned_change = self._coverage.due.add
         ledger.on_doubt, ledger.on_come_back = halts.halt, lost_records.came_back
         ledger.identify = lost_records.identify
         self._token = str(io.run)
@@ -78,6 +86,10 @@ class RiskActor(Actor):
     @classmethod
     def check(cls, config: Config, name: str) -> None:
         Rulebook.validate(config)
+
+    @classmethod
+    def warnings(cls, config: Config, name: str) -> list[str]:
+        return orphan_warnings(config)
 
     def recover(self, fact: Tagged) -> None:
         if type(fact) in _COUNTER_FACTS:
@@ -114,6 +126,9 @@ class RiskActor(Actor):
     def start(self) -> None:
         self._lost_records.start()
         self._held.start()
+        for venue in self.config.venues:
+            self._stopped_symbols.review(venue)
+            self._coverage.due.add(venue)
         for peer in (*self.config.venues, *self.config.strategies):
             self.io.send(peer, m.Hello(self.io.run))
         # Nothing is left to look after the orders of a strategy that has left the config.
@@ -126,18 +141,11 @@ class RiskActor(Actor):
     def stop(self) -> None:
         self._gate.stopping = True
         self._announce()
-        for order in self._own_open_orders():
-            self._cancels.cancel(order, operator=True)
 
     def end_turn(self) -> None:
         self._held.end_turn()
         if self._gate.stopping:
-            orders = self._own_open_orders()
-            if not any(o.cancelling and self._gate.lines[o.venue].token for o in orders):
-                if orders:
-                    self.io.warn("orders_left_open", f"{len(orders)} orders could not be cancelled")
-                self._lost_records.stopped()
-                self.io.finish()
+            self._stopping.advance()
         self._rulebook.end_turn()
         if self._halts.have_changed:
             self._announce()
@@ -240,6 +248,8 @@ class RiskActor(Actor):
             self._on_statement(venue, message)
         elif isinstance(message, AccountNews):
             self.ledger.inform(venue, message)
+            if isinstance(message, InstrumentList):
+                self._stopped_symbols.review(venue)
 
     def _on_reconciled(self, venue: str, answer: m.Reconciled) -> None:
         if answer.run not in (0, self.io.run) or self._lost_records.is_earlier_leaders(
@@ -355,6 +365,7 @@ class RiskActor(Actor):
         self._cancels.retry()
         self._held.review()
         self._flattener.review()
+        self._coverage.review()
         self._intake.throttle.review()
         self._announce()
 
@@ -381,7 +392,8 @@ class RiskActor(Actor):
 
     def _notices(self) -> list[str]:
         reducing = [name for name, state in self._announced.items() if state.reduce_only]
-        return self._halts.describe() + [f"{name} may only reduce" for name in reducing]
+        stopped = [denial.message for denial in self._gate.stopped_symbols.values()]
+        return self._halts.describe() + [f"{name} may only reduce" for name in reducing] + stopped
 
     def _check_positions(self, venue: str, accept: bool) -> None:
         if accept:
@@ -405,7 +417,3 @@ class RiskActor(Actor):
     def _active_orders(self) -> list[Order]:
         held = [o for account in self.ledger.accounts.values() for o in account.held.values()]
         return held + [order for order in self.ledger.live_orders() if order.is_open]
-
-    def _own_open_orders(self) -> list[Order]:
-        orders = [order for order in self.ledger.live_orders() if order.venue in self.config.venues]
-        return [o for o in orders if o.is_open and (o.strategy or o.adopted or is_operators(o))]

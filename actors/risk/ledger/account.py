@@ -13,7 +13,14 @@ from msgspec.structs import replace
 from actors.risk.ledger.balances import Balances
 from actors.risk.ledger.digests import DigestSet
 from actors.risk.ledger.exposure import Commitment, Exposure, has_limit, needs_funds
-from actors.risk.ledger.facts import AmendmentSeen, Booked, Fact, Listed, Remembered
+from actors.risk.ledger.facts import (
+    ADJUSTMENT_PREFIX,
+    AmendmentSeen,
+    Booked,
+    Fact,
+    Listed,
+    Remembered,
+)
 from actors.risk.ledger.lots import names_the_day
 from actors.risk.ledger.portfolio import NO_MARK
 from runtime.model.accounts import DailyLimits, VolumeLimit
@@ -59,6 +66,8 @@ class Account(Balances):
         self._trades = DigestSet()
         self._yesterdays_trades: DigestSet | None = None
         self._aliases: dict[str, str] = {}  # for orders that the venue has given another id
+        self._by_hand: dict[str, Fill] = {}  # the day's, by adjustment, until the venue reports one
+        self.ended_earlier: frozenset[str] = frozenset()  # the orders kept from earlier days
 
     def order(self, order_id: str) -> Order | None:
         return self.live.get(order_id) or self._ended.get(order_id) or self.held.get(order_id)
@@ -66,6 +75,30 @@ class Account(Balances):
     def order_id(self, name: str) -> str:
         """The ledger's id for the order that the venue calls so."""
         return self._aliases.get(name, name) if self._aliases else name
+
+    def under_our_id(self, fill: Fill) -> Fill:
+        order_id = self.order_id(fill.order_id)
+        return fill if order_id == fill.order_id else replace(fill, order_id=order_id)
+
+    def is_plain_fill(self, order: Order, fill: Fill) -> bool:
+        """It is new, nothing has stood in for it, and the order's terms are not in doubt."""
+        is_simple = order.is_open and not (order.inferred or order.terms.legs or order.is_foreign)
+        if not (is_simple and fill.order_id == order.id and fill.quantity > 0):
+            return False
+        return not (self.has_booked(fill) or self.had_booked_yesterday(fill))
+
+    def booked_by_hand(self, fill: Fill) -> Fill | None:
+        """The fill that the operator booked without an order, and that this one seems to be."""
+        if not self._by_hand:
+            return None
+        alike = [
+            e for e in self._by_hand.values() if (e.symbol, e.side) == (fill.symbol, fill.side)
+        ]
+        found = [each for each in alike if each.id == fill.id]
+        order = self.order(fill.order_id)
+        if not (found or self.has_booked(fill)) and (order is None or order.is_foreign):
+            found = [e for e in alike if (e.quantity, e.price) == (fill.quantity, fill.price)]
+        return found[0] if found else None
 
     def has_forgotten(self, order_id: str) -> bool:
         return order_id in self._forgotten
@@ -175,8 +208,11 @@ class Account(Balances):
         if isinstance(fact, Booked):
             self._fills.add(_fill_key(fact.fill))
             self._trades.add(_trade_key(fact.fill))
+            if fact.fill.order_id.startswith(ADJUSTMENT_PREFIX) and not fact.is_late:
+                self._by_hand[fact.fill.order_id] = fact.fill
         elif isinstance(fact, AmendmentSeen):
             self._trades.add(_amendment_key(fact))
+            self._by_hand.pop(fact.order_id, None)
         elif isinstance(fact, TradingDay) and self.trading_day:
             # Fill ids, and the ids of orders placed outside, start again with each day.
             self._fills, self._forgotten = DigestSet(), DigestSet()
@@ -184,9 +220,13 @@ class Account(Balances):
             self._yesterdays_trades, self._trades = self._trades, DigestSet()
             self._aliases = {name: id for name, id in self._aliases.items() if self.order(id)}
             self._volumes.clear()
+            self._by_hand.clear()
+            self.ended_earlier = frozenset(self._ended)
         elif isinstance(fact, Remembered):
             self._fills, self._forgotten = DigestSet(fact.fills), DigestSet(fact.orders)
             self._trades = DigestSet(fact.trades)
+            self._by_hand = {fill.order_id: fill for fill in fact.by_hand}
+            self.ended_earlier = frozenset(fact.ended_earlier)
             if fact.yesterdays_trades:
                 self._yesterdays_trades = DigestSet(fact.yesterdays_trades)
         super().apply(fact)
@@ -201,7 +241,9 @@ class Account(Balances):
             self._trades.save(),
             self._yesterdays_trades.save() if self._yesterdays_trades else [],
         )
-        yield Remembered(self.venue, self._fills.save(), self._forgotten.save(), *trades)
+        ids = self._fills.save(), self._forgotten.save()
+        by_hand, earlier = list(self._by_hand.values()), sorted(self.ended_earlier)
+        yield Remembered(self.venue, *ids, *trades, by_hand, earlier)
         yield from self._ended.values()
         yield from self.live.values()
         yield from self.held.values()

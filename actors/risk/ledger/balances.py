@@ -22,7 +22,7 @@ from actors.risk.ledger.portfolio import NO_MARK, Portfolio, open_profit
 from actors.risk.ledger.recent_fills import RecentFills
 from runtime.model.instruments import Instrument, InstrumentKind
 from runtime.model.messages import TradingDay
-from runtime.model.orders import Fill, Hedge, Offset, Position, Side
+from runtime.model.orders import Fill, Hedge, Offset, Order, Position, Side
 from runtime.model.units import NO_DAY
 
 
@@ -126,6 +126,13 @@ class Balances:
             + instrument.fee(side, Offset.CLOSE_TODAY, price, new)
             + instrument.fee(side, Offset.OPEN, price, fill.quantity - old - new)
         )
+
+    def minimum_fee_change(self, before: Order, after: Order) -> int:
+        instrument = self.instrument(before.terms.symbol)
+        if instrument is None:
+            return 0
+        shortfall = instrument.fee_shortfall(after.filled_value, after.filled)
+        return shortfall - instrument.fee_shortfall(before.filled_value, before.filled)
 
     def set_mark(self, symbol: str, mark: Mark) -> None:
         before = self.marks.get(symbol, NO_MARK)

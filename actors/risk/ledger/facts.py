@@ -134,6 +134,8 @@ class Remembered(Tagged, frozen=True):
     # Each fill with its order and price, since fill ids start again with each day.
     trades: list[bytes] = []
     yesterdays_trades: list[bytes] = []
+    by_hand: list[Fill] = []  # booked by the operator without an order, and not reported since
+    ended_earlier: list[str] = []  # the orders that ended before this day
 
 
 Fact = (

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from actors.risk.ledger import lifecycle, statements
 from actors.risk.ledger.account import Account
-from actors.risk.ledger.facts import Amended, AmendmentSeen, Booked, Fact, Listed, Voided
+from actors.risk.ledger.facts import Amended, AmendmentSeen, Booked, Fact, Voided
 from actors.risk.ledger.halt_causes import HaltCause
 from actors.risk.ledger.marking import Marking, is_of_day
 from actors.risk.ledger.portfolio import NO_MARK
@@ -39,6 +39,7 @@ class Ledger:
         self.on_change: Callable[[Order | None, Order], None] = lambda before, after: None
         self.on_fill: Callable[[Booked | Amended], None] = lambda booked: None
         self.on_doubt: Callable[[str, HaltCause, str], None] = lambda venue, cause, text: None
+        self.on_unowned_change: Callable[[str], None] = lambda venue: None
         self.on_come_back: Callable[[Order], None] = lambda order: None
         # Given an order that only the venue knows, it says whether that is ours, and whose.
         self.identify: Callable[[Order], Order] = lambda order: order
@@ -119,7 +120,8 @@ class Ledger:
         """Returns how a statement differs from our positions. Instruments may be a feed's."""
         if isinstance(news, InstrumentList):
             for account in self.accounts.values():
-                self._list(account, venue, news)
+                if listed := statements.listing(account, venue, news, venue in self.accounts):
+                    self._write(account, listed)
         elif isinstance(news, Statement):
             return self._take_statement(self.accounts[venue], news)
         elif isinstance(news, VolumeLimit):
@@ -140,13 +142,14 @@ class Ledger:
             self._write(account, fact)
         self._marking.keep_available(account, available)
         self._marking.note_funded(account)
+        self.on_unowned_change(venue)
         self._io.info("statement_adopted", venue=venue)
         return True
 
     def report(self, venue: str, report: Report) -> None:
         account, fill = self.accounts[venue], report.fill
         known = account.live.get(report.order_id)
-        if fill and known and _is_plain_fill(account, known, report, fill):
+        if fill and known and not report.restated and account.is_plain_fill(known, fill):
             # Both as one change.
             self._book(account, self._reported(known, report, Cause.REPORT), fill, Cause.REPORT)
         elif fill is None or not self._is_outdated(account, fill):
@@ -156,7 +159,9 @@ class Ledger:
 
     def fill(self, venue: str, fill: Fill) -> None:
         account = self.accounts[venue]
-        fill = _under_our_id(account, fill)
+        fill = account.under_our_id(fill)
+        if self._was_booked_by_hand(account, fill):
+            return
         if account.has_booked(fill) or self._is_yesterdays(account, fill):
             self._io.count("fill_repeated")
             return
@@ -189,7 +194,7 @@ class Ledger:
         fill = replace(old.fill, quantity=amendment.quantity, price=amendment.price)
         fill = fill if fill.quantity else replace(fill, price=old.fill.price)
         changed = lifecycle.after_amendment(order, old.fill, fill, report)
-        fee = old.fee + _minimum_fee_change(account, order, changed)
+        fee = old.fee + account.minimum_fee_change(order, changed)
         fee += 0 if old.exercise else account.fee(fill, old) - account.fee(old.fill, old)
         ids = (*old.amendment_ids, amendment.id)
         fact = Amended(venue, old, replace(old, fill=fill, fee=fee, amendment_ids=ids))
@@ -197,6 +202,7 @@ class Ledger:
         self.on_fill(fact)
         self._change(account, changed, Cause.AMENDMENT)
         self._statements.pop(venue, None)
+        self.on_unowned_change(venue)
         what = f"corrected to {fill.quantity} at {format_scaled(fill.price)}"
         what = what if fill.quantity else "busted"
         self._io.warn("fill_amended", f"fill {fill.id} of order {order.id} was {what}")
@@ -222,6 +228,7 @@ class Ledger:
         self._marking.save(self.accounts[fact.venue])
         self._write(self.accounts[fact.venue], fact)
         self._statements.pop(fact.venue, None)
+        self.on_unowned_change(fact.venue)
         if isinstance(fact, Voided):
             busted = replace(fact.booked, fill=replace(fact.booked.fill, quantity=0))
             self.on_fill(Amended(fact.venue, fact.booked, busted))
@@ -243,10 +250,27 @@ class Ledger:
             for fill in lifecycle.missing_fills(order, average, prices):
                 text = f"{venue} shows {fill.quantity} more filled on order {order.id}"
                 self._io.warn("fill_inferred", text)
-                self.book_missed(account.live[order.id], fill, is_late=False)
+                if not self._was_booked_by_hand(account, fill, is_inferred=True):
+                    self.book_missed(account.live[order.id], fill, is_late=False)
 
     def short_of_fills(self, venue: str) -> list[Order]:
         return [order for order in self.accounts[venue].live.values() if order.awaits_fills]
+
+    def _was_booked_by_hand(self, account: Account, fill: Fill, is_inferred: bool = False) -> bool:
+        """If so, it counts for its order now, and not for the position a second time."""
+        venue, ours = account.venue, account.booked_by_hand(fill)
+        if ours is None:
+            return False
+        self._write(account, AmendmentSeen(venue, ours.order_id, ours.id, "reported"))
+        order = account.order(fill.order_id)
+        order = order or self._adopt(venue, fill.order_id, lifecycle.terms_of(fill))
+        order = lifecycle.with_inferred(order, fill) if is_inferred else order
+        self._book(account, lifecycle.after_fill(order, fill), replace(fill, quantity=0))
+        if (ours.id, ours.quantity, ours.price) != (fill.id, fill.quantity, fill.price):
+            what = f"fill {fill.id} of order {order.id}, {fill.quantity} at"
+            text = f"{what} {format_scaled(fill.price)}, is taken for the one of {ours.order_id}"
+            self.on_doubt(venue, HaltCause.FILLS_DIFFER, text)
+        return True
 
     def _is_yesterdays(self, account: Account, fill: Fill) -> bool:
         """Our ids never repeat. An outside order's may, with its fill's, so the time tells."""
@@ -262,7 +286,7 @@ class Ledger:
 
     def _is_outdated(self, account: Account, fill: Fill) -> bool:
         """Whether the report that bears this fill comes from before the state that we hold."""
-        fill = _under_our_id(account, fill)
+        fill = account.under_our_id(fill)
         order = account.order(fill.order_id)
         is_amended = order is not None and order.amended and account.has_booked(fill)
         if is_amended or self._is_yesterdays(account, fill):
@@ -333,7 +357,7 @@ class Ledger:
             fill = replace(fill, offset=Offset.CLOSE_YESTERDAY)
         before, order = order, lifecycle.after_fill(order, fill)
         fee = 0 if terms.is_exercise else account.fee(fill)
-        fee += _minimum_fee_change(account, before, order)
+        fee += account.minimum_fee_change(before, order)
         if order.filled >= order.reported_filled:
             self._average_prices.pop(order.id, None)
         venue, strategy = account.venue, order.strategy
@@ -348,8 +372,10 @@ class Ledger:
             if order.strategy in self._strategies:
                 position = account.position(order.strategy, fill.symbol)
                 self._io.send(order.strategy, FillUpdate(fill, order, position))
-            elif order.adopted and not order.strategy:
-                self.on_doubt(account.venue, HaltCause.OWNER_UNKNOWN, f"order {order.id}")
+            elif not order.strategy:
+                self.on_unowned_change(venue)
+                if order.adopted:
+                    self.on_doubt(venue, HaltCause.OWNER_UNKNOWN, f"order {order.id}")
 
     def _check_overfill(self, order: Order) -> None:
         if order.filled > order.terms.quantity:
@@ -373,16 +399,6 @@ class Ledger:
             self._marking.note_funded(account)
         return found
 
-    def _list(self, account: Account, source: str, news: InstrumentList) -> None:
-        if source == account.venue:
-            new = [each for each in news.instruments if account.listed.get(each.symbol) != each]
-        elif source not in self.accounts:
-            new = [each for each in news.instruments if each.symbol not in account.listed]
-        else:
-            return  # margin and fees differ from broker to broker
-        if new:
-            self._write(account, Listed(account.venue, tuple(new)))
-
     def _adopt(self, venue: str, order_id: str, terms: Terms) -> Order:
         order = self.identify(Order(order_id, "", venue, terms, self._io.wall_ns))
         whose = "is ours, though not in the journal" if order.adopted else "is not from this ledger"
@@ -405,24 +421,3 @@ class Ledger:
     def _write(self, account: Account, fact: Fact) -> None:
         self._io.record(fact)
         account.apply(fact)
-
-
-def _is_plain_fill(account: Account, order: Order, report: Report, fill: Fill) -> bool:
-    """It is new, no status report has stood in for it, and the order's terms are not in doubt."""
-    is_simple = order.is_open and not (order.inferred or order.terms.legs or order.is_foreign)
-    if not (is_simple and fill.order_id == order.id and fill.quantity > 0) or report.restated:
-        return False
-    return not (account.has_booked(fill) or account.had_booked_yesterday(fill))
-
-
-def _under_our_id(account: Account, fill: Fill) -> Fill:
-    order_id = account.order_id(fill.order_id)
-    return fill if order_id == fill.order_id else replace(fill, order_id=order_id)
-
-
-def _minimum_fee_change(account: Account, before: Order, after: Order) -> int:
-    instrument = account.instrument(before.terms.symbol)
-    if instrument is None:
-        return 0
-    shortfall = instrument.fee_shortfall(after.filled_value, after.filled)
-    return shortfall - instrument.fee_shortfall(before.filled_value, before.filled)

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from actors.risk.ledger.account import Account
-from actors.risk.ledger.facts import Fact, Funded, Holds, SavedPocket, Stated
+from actors.risk.ledger.facts import Fact, Funded, Holds, Listed, SavedPocket, Stated
 from actors.risk.ledger.lots import SideLots, names_the_day
 from actors.risk.ledger.portfolio import NO_MARK
-from runtime.model.accounts import Holding
+from runtime.model.accounts import Holding, InstrumentList
 from runtime.model.instruments import InstrumentKind
 from runtime.model.orders import Hedge, OrderState, Side
 from runtime.model.units import Price
@@ -45,6 +45,15 @@ def adoption(account: Account, holdings: Sequence[Holding]) -> list[Fact]:
         saved = tuple(_saved(_unexplained(account, symbol, stated)))
         facts.append(Holds(account.venue, "", symbol, saved, rest.realised, rest.fees))
     return facts
+
+
+def listing(account: Account, source: str, news: InstrumentList, is_venue: bool) -> Listed | None:
+    """What is new to the account. Margin and fees differ from broker to broker."""
+    if source == account.venue:
+        new = [each for each in news.instruments if account.listed.get(each.symbol) != each]
+    else:
+        new = [] if is_venue else [e for e in news.instruments if e.symbol not in account.listed]
+    return Listed(account.venue, tuple(new)) if new else None
 
 
 def funding(account: Account, available: int) -> Funded:

@@ -42,7 +42,16 @@ def resume(
 ) -> None:
     """Lift halts and reduce-only."""
     result = _ask(config, "resume", venue=venue, strategy=strategy, accept=accept_positions)
-    _show_halts(result, as_json)
+    if not (as_json or result["was_halted"]):
+        scope = strategy or venue
+        print_line(f"{scope} had no halt of its own." if scope else "Nothing was halted.")
+    if as_json or result["was_halted"] or result["halts"]:
+        _show_halts(result, as_json)
+    if result["unknown_orders"] and not as_json:
+        print_line(
+            "These orders of unknown fate still count against the limits, until the venue or"
+            f" `bulkhead adjust order` ends them: {', '.join(result['unknown_orders'])}."
+        )
 
 
 def cancel_all(

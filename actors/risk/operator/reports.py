@@ -7,9 +7,11 @@ from typing import Annotated
 import typer
 
 from actors.risk.ledger.account import Account
+from actors.risk.ledger.facts import Adjusted
 from actors.risk.ledger.history import History, read_history
 from actors.risk.ledger.rows import Row, fill_row, market_time_text, order_row, position_row
-from actors.risk.operator.trace import trace_order
+from actors.risk.operator.adjust.listing import list_adjustments
+from actors.risk.operator.trace import Step, adjustment_step, trace_order
 from runtime.cli.output import (
     DEFAULT_CONFIG,
     ConfigOption,
@@ -73,25 +75,36 @@ def fills(
 
 
 def trace(
-    order_id: Annotated[str, typer.Argument(help="An id, as `bulkhead orders` lists it.")],
+    order_id: Annotated[
+        str, typer.Argument(metavar="[ID]", help="An order's id, or an adjustment's.")
+    ] = "",
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonFlag = False,
+    adjustments: Annotated[
+        bool, typer.Option("--adjustments", help="List every adjustment, with its reason.")
+    ] = False,
 ) -> None:
-    """Show an order's life, from the tick that caused it to the last report, with times."""
-    disk = FolderDisk(Path(load_config(config).state))
-    found = trace_order(disk, order_id) if order_id else None
-    if found is None:
-        raise InputError(f"{disk.root}: there is no order {order_id!r}; see `bulkhead orders`")
-    first_ns = found.steps[0].wall_ns
-    steps = [
-        {"time": local_time(step.wall_ns), "elapsed_us": (step.wall_ns - first_ns) // 1000}
-        | step._asdict()
-        for step in found.steps
-    ]
-    if as_json:
-        print_json({"order": order_row(found.order), "steps": steps})
-    else:
-        _show(steps, ("time", "elapsed_us", "actor", "event", "text"), as_json)
+    """Show an order's life, from the tick that caused it to the last report, or adjustments."""
+    settings = load_config(config)
+    disk = FolderDisk(Path(settings.state))
+    if adjustments and order_id:
+        raise InputError("--adjustments lists them all, so it takes no id")
+    if adjustments:
+        rows = [_adjustment_row(*each) for each in list_adjustments(disk, settings.venues)]
+        _show(rows, ("time", "id", "venue", "kind", "reason", "summary"), as_json)
+        return
+    if order_id and (found := trace_order(disk, order_id)):
+        _show_steps(found.steps, {"order": order_row(found.order)}, as_json)
+        return
+    for wall_ns, fact in list_adjustments(disk, settings.venues) if order_id else ():
+        if fact.id == order_id:
+            subject = {"order": None, "adjustment": _adjustment_row(wall_ns, fact)}
+            _show_steps([adjustment_step(wall_ns, fact)], subject, as_json)
+            return
+    raise InputError(
+        f"{disk.root}: there is no order {order_id!r}; see `bulkhead orders`,"
+        " or `bulkhead trace --adjustments`"
+    )
 
 
 def positions(
@@ -133,6 +146,23 @@ def _history(config: Path, day: int | None) -> History:
         known = ", ".join(map(str, days)) or "none"
         raise InputError(f"{disk.root}: no journal for {day}; the days here are: {known}")
     return read_history(disk, day or max(days, default=None), settings.instruments)
+
+
+def _adjustment_row(wall_ns: int, fact: Adjusted) -> Row:
+    row = {key: getattr(fact, key) for key in ("id", "venue", "kind", "order_id", "reason")}
+    return {"time": local_time(wall_ns), **row, "summary": " ".join(fact.summary)}
+
+
+def _show_steps(steps: list[Step], subject: Row, as_json: bool) -> None:
+    rows = [
+        {"time": local_time(step.wall_ns), "elapsed_us": (step.wall_ns - steps[0].wall_ns) // 1000}
+        | step._asdict()
+        for step in steps
+    ]
+    if as_json:
+        print_json(subject | {"steps": rows})
+    else:
+        _show(rows, ("time", "elapsed_us", "actor", "event", "text"), as_json)
 
 
 def _position_row(position: Position, strategy: str | None) -> Row:

@@ -20,6 +20,7 @@ from runtime.core.settings import suggest
 from runtime.model.base import Tagged
 from runtime.model.control import Request
 from runtime.model.errors import InputError
+from runtime.model.orders import OrderState
 from runtime.model.prices import to_scaled
 from runtime.model.units import NO_PRICE, Price
 
@@ -120,6 +121,7 @@ class Operator:
         for venue in differing if asked.accept else ():
             if obstacle := self._gate.obstacle(venue):
                 raise InputError(f"{venue} cannot be asked for its positions now: {obstacle}")
+        was_halted = bool(halts) or self._is_any_reduce_only(asked)
         for name in halts:
             self._halts.lift(name)
         for venue in differing:
@@ -129,7 +131,21 @@ class Operator:
         lines = self._halts.describe()
         if not asked.accept:
             lines += [f"{venue} halts again if its positions still differ" for venue in differing]
-        self._io.reply(request, {"halts": lines})
+        unknown = [
+            order.id
+            for venue in self._venues(asked)
+            for order in self._ledger.accounts[venue].live.values()
+            if order.state is OrderState.UNKNOWN and asked.strategy in ("", order.strategy)
+        ]
+        answer = {"halts": lines, "was_halted": was_halted, "unknown_orders": unknown}
+        self._io.reply(request, answer)
+
+    def _is_any_reduce_only(self, asked: _Arguments) -> bool:
+        return not asked.strategy and any(
+            self._rulebook.reduce_only(venue, strategy)
+            for venue in self._venues(asked)
+            for strategy in ("", *self._config.strategies)
+        )
 
     def _cancel_all(self, request: Request, asked: _Arguments) -> None:
         accounts = [self._ledger.accounts[venue] for venue in self._venues(asked)]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from actors.risk.ledger.facts import ADJUSTMENT_PREFIX, Adjusted
 from actors.risk.ledger.rows import market_time_text
 from actors.risk.limits.rule import show
 from runtime.core.config import RISK
@@ -12,7 +13,7 @@ from runtime.core.journal.inputs import Heard, Saw, Turn
 from runtime.core.journal.reading import find_turns
 from runtime.model import messages as m
 from runtime.model.market import Book, MarketData
-from runtime.model.orders import Fill, Order, OrderState
+from runtime.model.orders import Fill, Order, OrderState, Terms
 from runtime.model.prices import SCALE
 
 
@@ -31,7 +32,12 @@ class Trace(NamedTuple):
 def trace_order(disk: Disk, order_id: str) -> Trace | None:
     """None if risk has never journalled the order."""
     order: Order | None = None
-    at_risk: list[Step] = []
+    at_risk = [
+        adjustment_step(wall_ns, fact)
+        for wall_ns, adjustments, _ in find_turns(disk, RISK, Adjusted, order_id)
+        for fact in adjustments
+        if order_id in (fact.order_id, fact.id)
+    ]
     for wall_ns, facts, sent in find_turns(disk, RISK, Order, order_id):
         for fact in facts:
             if fact.id == order_id:
@@ -48,11 +54,17 @@ def trace_order(disk: Disk, order_id: str) -> Trace | None:
     return Trace(order, sorted(steps + at_risk, key=lambda step: step.wall_ns))
 
 
+def adjustment_step(wall_ns: int, fact: Adjusted) -> Step:
+    text = f"{fact.id}: {' '.join(fact.summary)} Reason: {fact.reason}"
+    return Step(wall_ns, "operator", f"adjust_{fact.kind}", text)
+
+
 def _state(order: Order) -> tuple[str, str]:
     notes = (
         "passed every check" if order.state is OrderState.PENDING and not order.is_foreign else "",
         f"{order.filled} of {order.terms.quantity} filled" if order.filled else "",
         f"rule {order.denial.rule}" if order.denial else "",
+        "written off" if order.assumed and not (order.condition or order.replaces) else "",
         order.reason,
     )
     return order.state.value, "; ".join(filter(None, notes))
@@ -79,6 +91,23 @@ def _tell(peer: str, message: m.Message, order_id: str) -> tuple[str, str] | Non
             return "cancel_sent", f"to {peer}"
         case m.Reconcile() if any(order.id == order_id for order in message.orders):
             return "queried", f"{peer} is asked what became of it"
+        case m.Report(restated=True, terms=Terms() as terms) if order_id in (
+            message.order_id,
+            message.previous_id,
+        ):
+            alias = f", under the id {message.order_id}" if message.previous_id else ""
+            now = f"{terms.quantity} at {_price(terms.price)}{alias}"
+            return "restated", f"it is now {now}; {message.state}; {message.filled} filled"
+        case m.FillAmended() if message.order_id == order_id:
+            if not message.quantity:
+                return "busted", f"fill {message.fill_id}"
+            now = f"{message.quantity} at {_price(message.price)}"
+            return "corrected", f"fill {message.fill_id} is now {now}"
+        case m.NotFound() if message.order_id == order_id:
+            again = ", for the second time" if message.is_final else ""
+            return "not_found", f"the venue denies having it{again}"
+        case m.Untraceable() if message.order_id == order_id:
+            return "untraceable", message.reason
         case m.Report() if message.order_id == order_id:
             known_as = message.venue_order_id and f"the venue's id is {message.venue_order_id}"
             notes = (message.state, f"{message.filled} filled", known_as, message.reason)
@@ -94,7 +123,7 @@ def _tell(peer: str, message: m.Message, order_id: str) -> tuple[str, str] | Non
 
 
 def _placing(disk: Disk, order: Order) -> Iterator[Step]:
-    if order.is_foreign:
+    if order.is_foreign or order.id.startswith(ADJUSTMENT_PREFIX):
         return
     yield from _causes(disk, order)
     terms = order.terms

@@ -27,6 +27,7 @@ from runtime.model.units import NO_PRICE, Price
 _ID_PREFIX: Final = "op."
 _MAX_ORDERS: Final = 200  # for one side of one symbol
 _SIZE_RULES: Final = ("max_order_volume", "max_order_value")
+_T_PLUS_ONE: Final = "under T+1, shares are sold no sooner than the day after they were bought"
 
 
 class Close(Tagged, frozen=True):
@@ -141,7 +142,7 @@ class Flattener:
             if strategy.venue == close.venue
         }
         kept = _held(account, instrument, side)
-        for hedge, left in _closable(account, instrument, side).items():
+        for hedge, left in _closable(account, instrument, side):
             kept -= left
             most = left
             while left:
@@ -159,6 +160,8 @@ class Flattener:
                     left -= quantity
                 elif not isinstance(verdict, Denial):
                     return f"it could trade with order {verdict.ids[0]}; cancel that first"
+                elif verdict.rule == "sellable":
+                    return f"{left:,} cannot be closed today: {_T_PLUS_ONE}"
                 elif not (most := _size_allowed(verdict, quantity, instrument.lot)):
                     self._io.info("order_denied", verdict.message, rule=verdict.rule)
                     return verdict.message
@@ -188,15 +191,17 @@ def _held(account: Account, instrument: Instrument, side: Side, strategy: str = 
     return exposure.long if side is Side.SELL else exposure.short
 
 
-def _closable(account: Account, instrument: Instrument, side: Side) -> dict[Hedge, int]:
+def _closable(account: Account, instrument: Instrument, side: Side) -> list[tuple[Hedge, int]]:
+    """Quantities that no one order may mix."""
     symbol = instrument.symbol
     if instrument.kind is not InstrumentKind.STOCK:
-        return {
-            hedge: max(account.closable(symbol, side, Offset.CLOSE, hedge), 0) for hedge in Hedge
-        }
+        return [
+            (each, max(account.closable(symbol, side, Offset.CLOSE, each), 0)) for each in Hedge
+        ]
     held = _held(account, instrument, side)
-    sellable = max(account.sellable(symbol), 0) if side is Side.SELL else held
-    return {Hedge.SPECULATION: min(held, sellable)}
+    older = min(held, max(account.sellable(symbol), 0)) if side is Side.SELL else held
+    # The rules decide on today's shares, as for a strategy. A broker may refuse just those.
+    return [(Hedge.SPECULATION, older), (Hedge.SPECULATION, held - older)]
 
 
 def _next_share(shares: dict[str, int], left: int, most: int, lot: int) -> tuple[str, int]:

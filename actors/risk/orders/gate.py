@@ -27,6 +27,7 @@ class Gate:
         self.books: dict[str, Book] = {}
         self.just_traded: set[str] = set()  # the newest book shows more volume than the last
         self.closing: set[tuple[str, str]] = set()  # venues and symbols that the operator has taken
+        self.stopped_symbols: dict[tuple[str, str], Denial] = {}  # by venue and symbol
         self.stopping = False
         self._sources: dict[str, str] = {}
         self._ready_actors: frozenset[str] = frozenset()

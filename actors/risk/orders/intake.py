@@ -32,11 +32,13 @@ class Intake:
         self._halts = halts
 
     def barrier(self, order: Order) -> Denial | None:
-        """What the operator has put in the way."""
+        """What only the operator can take out of the way."""
         if reason := self._halts.reason(order.venue, order.strategy):
             return Denial("halted", reason)
-        if self._gate.closing:
+        if self._gate.closing or self._gate.stopped_symbols:
             for symbol in symbols_of(order):
+                if denial := self._gate.stopped_symbols.get((order.venue, symbol)):
+                    return denial
                 if (order.venue, symbol) in self._gate.closing:
                     return Denial("closing", f"the operator is closing the position in {symbol}")
         return None

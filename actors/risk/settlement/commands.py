@@ -1,13 +1,21 @@
 """`settle read` and `settle reconcile`."""
 
+import contextlib
+import io
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
 from dataclasses import astuple
+from itertools import islice
 from pathlib import Path
-from typing import Annotated
+from typing import IO, Annotated, Final
 
+import orjson
 import typer
 
 from actors.risk.ledger.history import read_history
-from actors.risk.settlement.files import cells, columns, read_file
+from actors.risk.settlement.files import cells, columns, stream_file
 from actors.risk.settlement.folder import choose, load_day, load_day_before
 from actors.risk.settlement.reconcile import Reconciliation
 from actors.risk.settlement.records import FILES, Record, Trade
@@ -23,6 +31,8 @@ from runtime.core.disk import FolderDisk
 from runtime.core.loader import load_config
 from runtime.model.errors import InputError
 
+_TABLE_ROWS: Final = 10_000  # a longer file is shown as several tables
+
 
 def read(
     file: Annotated[Path, typer.Argument(help="A settlement file.")],
@@ -34,13 +44,12 @@ def read(
 ) -> None:
     """Show a broker's settlement file (JR/T 0087)."""
     kind = FILES[choose("--type", "type", list(FILES), file_type.lower())] if file_type else None
-    records = read_file(file, kind)
-    if as_json:
-        print_json([_to_json(record) for record in records])
-    elif records:
-        print_table(records[0].__struct_fields__, map(cells, records))
-    else:
-        print_line("no records")
+    # Held on disk until the last row has been read, so that a bad file prints nothing.
+    with tempfile.TemporaryFile() as held:
+        (_write_json if as_json else _write_tables)(stream_file(file, kind), held)
+        held.seek(0)
+        sys.stdout.flush()
+        shutil.copyfileobj(held, sys.stdout.buffer)
 
 
 def reconcile(
@@ -91,6 +100,23 @@ def reconcile(
         )
     if breaks:
         raise typer.Exit(1)
+
+
+def _write_json(records: Iterator[Record], out: IO[bytes]) -> None:
+    before = b"["
+    for record in records:
+        out.write(before + orjson.dumps([_to_json(record)], None, orjson.OPT_INDENT_2)[1:-2])
+        before = b","
+    out.write(b"[]\n" if before == b"[" else b"\n]\n")
+
+
+def _write_tables(records: Iterator[Record], out: IO[bytes]) -> None:
+    while page := list(islice(records, _TABLE_ROWS)):
+        with contextlib.redirect_stdout(io.StringIO()) as text:
+            print_table(page[0].__struct_fields__, map(cells, page))
+        out.write(text.getvalue().encode(sys.stdout.encoding, "backslashreplace"))
+    if not out.tell():
+        out.write(b"no records\n")
 
 
 def _to_json(record: Record) -> dict[str, object]:

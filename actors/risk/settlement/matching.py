@@ -6,6 +6,7 @@ from typing import Final, NamedTuple
 
 from msgspec.structs import replace
 
+from actors.risk.ledger.facts import ADJUSTMENT_PREFIX, STAND_IN_PREFIXES
 from actors.risk.settlement.findings import SERIAL_WIDTH, Findings, Kind, contract_key, serial_key
 from actors.risk.settlement.records import Trade
 from runtime.model.orders import Fill, Hedge, Offset, Order, Side
@@ -47,11 +48,11 @@ def match_trades(
     fills: list[Fill], orders: Mapping[str, Order], trades: list[Trade], findings: Findings
 ) -> list[Pair]:
     """Our fills in order, each with its trade. Inferred ones give way to the trades they cover."""
-    guessed = {fill.order_id for fill in fills if fill.id.startswith("inferred:")}
+    guessed = {_leg(fill) for fill in fills if fill.id.startswith(STAND_IN_PREFIXES)}
     ours = {
         index: _marks(fill.symbol, fill.id, _order_number(orders.get(fill.order_id)), fill)
         for index, fill in enumerate(fills)
-        if fill.order_id not in guessed
+        if _leg(fill) not in guessed
     }
     theirs = {i: _marks(t.contract, t.serial, t.order_number, t) for i, t in enumerate(trades)}
     partners: dict[int, Trade] = {}
@@ -66,9 +67,9 @@ def match_trades(
 
     pairs: list[Pair] = []
     for index, fill in enumerate(fills):
-        if fill.order_id not in guessed:
+        if _leg(fill) not in guessed:
             pairs.append(Pair(fill, partners.get(index)))
-        elif fill is (group := [f for f in fills if f.order_id == fill.order_id])[0]:
+        elif fill is (group := [f for f in fills if _leg(f) == _leg(fill)])[0]:
             covered = _take_order(group, _order_number(orders.get(fill.order_id)), theirs)
             pairs += _pair_inferred(group, [trades[i] for i in covered], findings)
     for pair in pairs:
@@ -85,6 +86,10 @@ def name_of(trade: Trade) -> str:
 def file_hedge(hedge: Hedge) -> Hedge:
     """The files have no flag for a market maker."""
     return Hedge.SPECULATION if hedge is Hedge.MARKET_MAKER else hedge
+
+
+def _leg(fill: Fill) -> tuple[str, str]:
+    return fill.order_id, fill.symbol
 
 
 def _marks(symbol: str, serial: str, order: str, trade: Fill | Trade) -> _Marks:
@@ -122,6 +127,8 @@ def _pair_inferred(fills: list[Fill], trades: list[Trade], findings: Findings) -
     if not trades:
         return [Pair(fill, None) for fill in fills]
     subject, why = f"order {fills[0].order_id} {fills[0].symbol}", "inferred from a status report"
+    if any(fill.id.startswith(ADJUSTMENT_PREFIX) for fill in fills):
+        why = "booked by the operator"
     (quantity, price), (their_quantity, their_price) = _total(fills), _total(trades)
     findings.compare(Kind.QUANTITY, subject, quantity, their_quantity, why)
     if abs(price - their_price) > 1:  # an average is rounded

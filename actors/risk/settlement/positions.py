@@ -1,10 +1,12 @@
 """Our positions as the broker keeps them: by contract, side and hedge flag."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+from actors.risk.ledger.history import Lots
 from actors.risk.settlement.findings import contract_key, serial_key
 from actors.risk.settlement.folder import BrokerDay
+from actors.risk.settlement.matching import file_hedge
 from actors.risk.settlement.records import ClosedLots, Delivery, HeldLots, HeldPosition, Trade
 from runtime.model.orders import Fill, Hedge, Offset, Side
 
@@ -47,6 +49,15 @@ class PositionsByDay:
         self.old[against] = max(self.old[against] - (closed - todays), 0)
         return fill.quantity - closed, closed - todays, todays
 
+    def set_outright(self, by_symbol: Mapping[str, Lots]) -> None:
+        """Takes the positions with which a day closed, where the operator had set them."""
+        for symbol, lots in by_symbol.items():
+            contract = contract_key(symbol)
+            for key in [key for key in (*self.old, *self.new) if key[0] == contract]:
+                self.old[key] = self.new[key] = 0
+            for (side, hedge), quantity in lots.items():
+                self.old[contract, side, file_hedge(hedge)] += quantity
+
     def deliver(self, delivery: Delivery) -> int:
         """Returns the lots that we held to deliver."""
         left = delivery.quantity
@@ -59,11 +70,13 @@ class PositionsByDay:
         return delivery.quantity - left
 
 
-def held_after(days: Iterable[list[Fill]]) -> PositionsByDay:
+def held_after(days: Iterable[tuple[list[Fill], Mapping[str, Lots]]]) -> PositionsByDay:
+    """Takes each day's fills, and the positions that were set on it."""
     holdings = PositionsByDay(Counter())
-    for fills in days:
+    for fills, set_positions in days:
         for fill in fills:
             holdings.apply(fill)
+        holdings.set_outright(set_positions)
         holdings.old, holdings.new = holdings.total, Counter()
     return holdings
 

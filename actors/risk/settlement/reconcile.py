@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from actors.risk.ledger.history import History
+from actors.risk.ledger.history import History, Lots
 from actors.risk.settlement import positions
 from actors.risk.settlement.findings import Findings, Kind, contract_key, serial_key
 from actors.risk.settlement.folder import BrokerDay
@@ -45,6 +45,8 @@ class Reconciliation:
         exercised = {day: self._own(history.exercises.get((venue, day), [])) for day in days}
         earlier = sorted(day for day in days if day < broker.day)
         self._earlier = [self._own(days[day]) + exercised[day] for day in earlier]
+        self._set_earlier = [self._set_on(history, venue, day) for day in earlier]
+        self._set = self._set_on(history, venue, broker.day)
         self._exercised = exercised[broker.day]
         self.fills = self._own(days[broker.day])
         if stocks := len(days[broker.day]) - len(self.fills):
@@ -61,7 +63,7 @@ class Reconciliation:
         pairs = [Pair(fill, None) for fill in self.fills]
         if Trade in broker.files:
             pairs = match_trades(self.fills, self._orders, broker.rows(Trade), self._findings)
-        start = self._starting_positions()
+        start = self._as_adjusted(self._starting_positions())
         holdings = PositionsByDay(start)
         fees = self._check_fees(pairs, holdings)
         for fill in self._exercised:
@@ -75,6 +77,32 @@ class Reconciliation:
         pnl = self._pnl(pairs, _net(start), _net(holdings.total), delivered)
         self._check_funds(pnl, fees)
         return self._findings
+
+    def _set_on(self, history: History, venue: str, day: int) -> dict[str, Lots]:
+        closing = history.set_positions.get((venue, day), {})
+        return {symbol: lots for symbol, lots in closing.items() if symbol not in self._stocks}
+
+    def _as_adjusted(self, start: Counter[Key]) -> Counter[Key]:
+        """A position that was set on the day began as whatever its fills then led there from."""
+        delivered = {contract_key(row.contract) for row in self._broker.rows(Delivery)}
+        closing = {s: lots for s, lots in self._set.items() if contract_key(s) not in delivered}
+        holdings = PositionsByDay(start)
+        holdings.set_outright(closing)
+        for fill in (*self.fills, *self._exercised):
+            if fill.symbol not in closing:
+                continue
+            contract = contract_key(fill.symbol)
+            opened, closed = ((contract, s, fill.hedge) for s in (fill.side, fill.side.opposite))
+            if fill.offset in (Offset.OPEN, Offset.NONE):
+                undone = min(holdings.old[opened], fill.quantity)
+                is_net = fill.offset is Offset.NONE
+                holdings.old[opened] -= undone if is_net else fill.quantity
+                holdings.old[closed] += fill.quantity - undone if is_net else 0
+            else:
+                holdings.old[closed] += fill.quantity
+        for symbol in closing:
+            self._findings.notes.append(f"{symbol}: the position is as the operator set it")
+        return +holdings.old
 
     def _own(self, fills: list[Fill]) -> list[Fill]:
         return [self._complete(fill) for fill in fills if fill.symbol not in self._stocks]
@@ -98,7 +126,7 @@ class Reconciliation:
 
     def _starting_positions(self) -> Counter[Key]:
         """The journal's, with those that the broker shows were opened before it or outside it."""
-        journal = positions.held_after(self._earlier)
+        journal = positions.held_after(zip(self._earlier, self._set_earlier, strict=True))
         ours = journal.total
         if self._before and HeldPosition in self._before.files:
             surplus = positions.stated_positions(self._before) - ours

@@ -95,11 +95,18 @@ class Adjuster:
         venue, name = asked.venue, f"{ADJUSTMENT_PREFIX}{self._io.run:x}-{self._count}"
         summary = tuple(plan.summary)
         fact = Adjusted(venue, name, kind, asked.reason, summary, plan.order_id, plan.set_symbol)
+        live_before = len(self._ledger.accounts[venue].live)
         self._ledger.correct(fact)
         plan.carry_out(name)
         self._io.info("adjusted", " ".join(summary), id=name, venue=venue, reason=asked.reason)
         # An operator can be wrong too, so a venue that states positions and funds is asked again.
+        # Only a reconciliation tells the venue's actor that an order is no longer open.
         line = self._gate.lines.get(venue)
-        if plan.changes_account and line and line.positions_stated:
+        has_ended_order = len(self._ledger.accounts[venue].live) < live_before
+        if (
+            line
+            and line.offered_token
+            and (has_ended_order or (line.positions_stated and plan.changes_account))
+        ):
             self._check_positions(venue, False)
         return name

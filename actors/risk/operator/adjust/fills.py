@@ -58,7 +58,8 @@ def plan_fill(books: Books, asked: FillAsked) -> Plan:
     today = books.account.trading_day
     if asked.day is not None and asked.day > today:
         raise InputError(f"--day: the account's trading day is only {today}")
-    is_late = books.is_carried(order) if asked.day is None else asked.day < today
+    is_old = books.is_carried(order) or order.id in books.account.ended_earlier
+    is_late = is_old if asked.day is None else asked.day < today
     if asked.id and not is_late and books.account.has_booked(fill):
         raise InputError(f"fill {asked.id} has been booked today; leave out --id to book another")
     summary = describe_booking(books, order, fill, is_late)

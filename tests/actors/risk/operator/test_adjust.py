@@ -4,12 +4,14 @@ import msgspec
 import pytest
 
 from actors.risk.ledger import recent_fills
+from actors.risk.ledger.history import read_history
 from actors.risk.operator.adjust.journalled import find_fill
+from actors.risk.operator.trace import trace_order
 from runtime.model import messages as m
 from runtime.model.accounts import Statement
-from runtime.model.orders import Fill, Leg, Offset, OrderState, Side, Terms
+from runtime.model.orders import Fill, Hedge, Leg, Offset, OrderState, Side, Terms
 from runtime.model.prices import to_scaled
-from tests.support.risk.actor import FUTURE, STOCK, RiskDesk
+from tests.support.risk.actor import FUTURE, STOCK, RiskDesk, terms
 
 
 @pytest.fixture
@@ -250,7 +252,7 @@ def test_sides_days_and_hedge_flags_are_set_apart(desk):
     adjust(desk, "position", symbol=FUTURE, short=4, hedge="hedge")
     position = desk.account.position(None, FUTURE)
     assert (position.long, position.long_today, position.long_price) == (5, 2, to_scaled(9))
-    assert desk.account.closable(FUTURE, Side.BUY, Offset.CLOSE_YESTERDAY, "hedge") == 4
+    assert desk.account.closable(FUTURE, Side.BUY, Offset.CLOSE_YESTERDAY, Hedge.HEDGE) == 4
     assert_it_lasts(desk)
 
 
@@ -309,3 +311,47 @@ def test_one_that_is_wrong_or_incomplete_changes_nothing_and_says_why(desk, kind
     asked = {key: orders.get(value, value) for key, value in asked.items()}
     assert why in ask(desk, kind, **asked, confirmed=True).error
     assert books(desk) == before
+
+
+def test_the_venues_actor_is_told_of_an_order_that_has_been_ended(desk):
+    adjust(desk, "order", order=purged(desk), state="expired")
+    assert desk.take("broker", m.Hello)
+
+
+def test_a_fill_on_an_order_that_ended_yesterday_is_yesterdays(desk):
+    desk.report(order_id := desk.place(), "cancelled")
+    next_day(desk)
+    desk.crash_after_snapshot()
+    adjust(desk, "fill", order=order_id, quantity=100, price=10)
+    assert desk.account.sellable(STOCK) == 100
+
+
+@pytest.mark.parametrize(("given", "halts"), [({"id": "T1"}, set()), ({}, {"fills_differ"})])
+def test_a_fill_booked_without_an_order_counts_once_when_the_venue_reports_it(desk, given, halts):
+    adjust(desk, "fill", symbol=STOCK, side="buy", quantity=100, price=10, **given)
+    desk.crash_after_snapshot()
+    fill = Fill("T1", "outside", STOCK, Side.BUY, 100, to_scaled(10))
+    report = m.Report("outside", OrderState.FILLED, 100, terms=terms(), fill=fill)
+    desk.message("broker", report)
+    desk.reconcile(report)
+    assert (held(desk)[None], set(desk.halts())) == ((100, 0), halts)
+    desk.message("broker", Fill("T2", "another", STOCK, Side.BUY, 100, to_scaled(10)))
+    assert held(desk)[None] == (200, 0)
+
+
+def test_a_voided_fill_leaves_the_list_of_its_own_day(desk):
+    kept, voided = trade(desk, "buy", 100), trade(desk, "buy", 200)
+    next_day(desk)
+    adjust(desk, "fill", **void(desk, voided))
+    assert read_history(desk.disk, desk.day - 1).fills == [kept]
+    assert read_history(desk.disk).positions[0].long == 100
+
+
+def test_an_orders_trace_tells_how_it_was_settled_and_why(desk):
+    order_id = purged(desk)
+    desk.advance(0.1)
+    name = adjust(desk, "order", order=order_id, state="expired")
+    asked, ended = trace_order(desk.disk, order_id).steps[-2:]
+    assert (asked.event, ended.event) == ("adjust_order", "expired")
+    assert asked.text.startswith(name) and asked.text.endswith("Reason: by phone")
+    assert "written off" in ended.text

@@ -88,12 +88,21 @@ def test_the_operator_closes_in_a_halt_and_the_strategies_lose_their_positions()
 
 
 def test_a_close_says_what_cannot_be_sold_today():
-    desk = RiskDesk()
+    desk = RiskDesk(sellable=True)
     desk.fill(desk.place("buy", 200))
     result = desk.request("close", venue="broker", symbol=STOCK).result
     assert sum(order["quantity"] for order in result["orders"]) == 300
     assert {order["price"] for order in result["orders"]} == {9.99}
-    assert result["problems"] == [f"{STOCK}: 200 cannot be closed today"]
+    [problem] = result["problems"]
+    assert problem.startswith(f"{STOCK}: 200 cannot be closed today: under T+1")
+
+
+def test_a_close_sells_todays_shares_where_a_strategy_may():
+    desk = RiskDesk(opening=())
+    desk.fill(desk.place("buy", 700))
+    desk.request("halt")
+    result = desk.request("close", venue="broker").result
+    assert ([order["quantity"] for order in result["orders"]], result["problems"]) == ([700], [])
 
 
 def test_a_close_gives_up_on_an_order_that_will_not_cancel():

@@ -188,3 +188,26 @@ def test_one_of_several_accounts_must_be_chosen(office):
     office.path("trddata").write_text(text + text.replace("@88@", "@99@"))
     assert "choose with --account from: 88, 99" in office.run()[1].err
     assert office.breaks("--account", "88") == []
+
+
+def adjusted(office, kind, *messages, **asked):
+    config = load_config(office.config)
+    rig = Rig(RiskActor, "risk", config, FolderDisk(office.folder / config.state))
+    rig.message("broker", *messages)
+    reply = rig.request(f"adjust_{kind}", venue="broker", reason="why", confirmed=True, **asked)
+    assert not reply.error
+
+
+def test_an_order_that_is_settled_next_morning_counts_on_its_own_day(office):
+    terms = Terms(SUGAR, Side.SELL, 3, 5030_0000, offset=Offset.CLOSE)
+    office.journal((OPEN, Report("c", OrderState.UNKNOWN, terms=terms)))
+    assert office.breaks()
+    adjusted(office, "order", TradingDay("broker", DAY + 1), order="c", state="filled", price=5030)
+    assert office.breaks() == []
+
+
+def test_a_position_that_the_operator_set_is_taken_as_set(office):
+    phantom = replace(YESTERDAY, id="8", order_id="z", quantity=5)
+    assert office.journal(yesterday=(YESTERDAY, phantom)).breaks()
+    adjusted(office, "position", symbol=SUGAR, long=3)
+    assert office.breaks() == []
