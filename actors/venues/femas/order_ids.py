@@ -9,7 +9,6 @@ from runtime.model.base import Tagged
 _WIDTH: Final = 12
 _MOST_DIGITS: Final = 18
 _HEADROOM: Final = 10**9  # numbers left before one more digit would sort below them all
-_SKIP: Final = 1_000_000
 
 
 class FemasNumbered(Tagged, frozen=True):
@@ -64,10 +63,7 @@ class OrderIds:
         yield from self.by_order.values()
 
     def begin(self, day: int, venue_maximum: str) -> None:
-        last = _not_below(self._last, venue_maximum)
-        if last and not self.day:  # a journal that is gone may have more on their way
-            last += _SKIP
-        self._record(FemasCounter(day, last))
+        self._record(FemasCounter(day, _not_below(self._last, venue_maximum)))
 
     def skip(self, amount: int) -> None:
         self._record(FemasCounter(self.day, self._last + amount))
