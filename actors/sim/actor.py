@@ -1,6 +1,7 @@
 """The simulator: one market, a gateway that serves it, and an exchange that trades against it."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any, Final, Literal
 
 import msgspec
@@ -23,6 +24,7 @@ from actors.sim.fronts.zce.front import ZceFront
 from actors.sim.market.faults import LIVE_FAULTS, RESEND_FAULTS, Faults
 from actors.sim.market.gateway import Gateway
 from actors.sim.market.outlet import ANY_PORT
+from actors.sim.market.sight import View
 from actors.sim.market.sources import RecordedMarket, Source
 from actors.sim.market.synthetic import MAX_DAY_SECONDS, SyntheticMarket
 from actors.venues.fix.settings import FixSettings
@@ -304,7 +306,8 @@ class SimActor(Actor):
 
     def _on_quoted(self, book: Book) -> None:
         for front in self._fronts.values():
-            front.on_book(book)
+            unsent = View.SILENT if front.logins.has_half_open else View.LOST
+            front.views.push_quote(book.symbol, partial(front.on_book, book), unsent)
 
     def _close(self) -> None:
         self._gateway.stop()

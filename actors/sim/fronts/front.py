@@ -10,6 +10,7 @@ from actors.sim.exchange.exchange import Exchange, outside_id
 from actors.sim.exchange.facts import Event, Execution
 from actors.sim.fronts.logins import Logins
 from actors.sim.fronts.manners import Manners
+from actors.sim.market.sight import Views
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.core.links import Link, LinkHandler
@@ -45,6 +46,7 @@ class Front(ABC):
         self.io = io
         self.exchange = exchange
         self.logins = Logins(io, venue, exchange, self.accept)
+        self.views = Views(io.record, venue)  # `note_quote` is due for each quote that is sent
         exchange.attach(venue, self.on_execution, self.outside_id)
         exchange.on_new_day.append(self._on_new_day)
         self._manners = Manners()

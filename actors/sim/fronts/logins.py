@@ -29,6 +29,11 @@ class Logins:
     def links(self) -> list[FaultyLink]:
         return [faulty for faulty in self._links if not faulty.inner.closed]
 
+    @property
+    def has_half_open(self) -> bool:
+        """A connection has ended, and its client has not been told."""
+        return any(faulty.inner.closed and not faulty.is_over for faulty in self._links)
+
     def holders(self, flow: str = "") -> list[Link]:
         """The links that are logged in, oldest first. Each may bring orders, and hears reports."""
         return [link for link in self._logins.get(flow, ()) if not link.closed]

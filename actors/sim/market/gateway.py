@@ -5,6 +5,7 @@ from itertools import chain, islice
 from typing import ClassVar, Final
 
 from actors.feed.szse.stamps import market_time
+from actors.sim.market import sight
 from actors.sim.market.faults import Dice, Faults
 from actors.sim.market.history import History, Landmark
 from actors.sim.market.io import GatewayIo
@@ -43,7 +44,7 @@ class Gateway:
     `on_end` is called once the source is used up, also after a restart.
     """
 
-    facts: ClassVar[tuple[type[Tagged], ...]] = (Bookmarked, Played, Landmark)
+    facts: ClassVar[tuple[type[Tagged], ...]] = (Bookmarked, Played, Landmark, *sight.FACTS)
 
     def __init__(
         self,
@@ -101,7 +102,7 @@ class Gateway:
     ) -> Outlet:
         """One more pair of ports for the same market. An empty password lets anyone in."""
         dice = Dice(self._io, faults or Faults(), f"{seed}/{name}")
-        self.outlets[name] = Outlet(self._io, self._history, dice, password)
+        self.outlets[name] = Outlet(name, self._io, self._history, dice, password)
         return self.outlets[name]
 
     def start(self) -> None:
@@ -238,5 +239,5 @@ class Gateway:
         if self.trading_day and self.trading_day != time // DAY_DIGITS:
             self._history.clear()
             for outlet in self.outlets.values():
-                outlet.abandon_resends("the trading day has changed")
+                outlet.begin_day()
         self.market_time = time

@@ -1,12 +1,14 @@
 """The gateway's answers on the resend port."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final
 
 from actors.feed.szse.layouts import RESEND_ANNOUNCEMENT, RESEND_TICKS, MsgType, ResendStatus
 from actors.feed.szse.wire import Fields, decode, encode
 from actors.sim.market.faults import Dice
 from actors.sim.market.history import History
+from actors.sim.market.sight import ResendAnswered, resent
+from runtime.model.base import Tagged
 
 _NEWS_CHANNEL: Final = 2
 
@@ -18,7 +20,9 @@ def is_valid(request: Fields) -> bool:
     return bool(request["ResendType"] == RESEND_ANNOUNCEMENT and request["NewsID"].isascii())
 
 
-def answer(history: History, dice: Dice, request: Fields) -> Iterator[bytes]:
+def answer(
+    history: History, dice: Dice, request: Fields, record: Callable[[Tagged], None]
+) -> Iterator[bytes]:
     """What was asked for, a stretch at a time, and then the status."""
     if dice.strikes("resend_denied"):
         status = ResendStatus.NO_PERMISSION
@@ -37,13 +41,17 @@ def answer(history: History, dice: Dice, request: Fields) -> Iterator[bytes]:
         if end > first and dice.strikes("resend_partial"):
             end = (first + end - 1) // 2
         found = 0
-        for ticks in history.ticks(channel, first, end) if first <= end else ():
-            found += len(ticks)
+        for asked in history.ticks(channel, first, end) if first <= end else ():
+            found, ticks = found + len(asked), asked
             if dice.may_strike("resend_drop"):
-                ticks = [tick for tick in ticks if not dice.strikes("resend_drop")]
+                ticks = [tick for tick in asked if not dice.strikes("resend_drop")]
+            if asked:
+                record(resent(channel, asked, ticks))
             yield b"".join(ticks)
         status = ResendStatus.COMPLETE if found > last - first else ResendStatus.PARTIAL
         status = status if found else ResendStatus.UNAVAILABLE
+    if request["ResendType"] == RESEND_TICKS:
+        record(ResendAnswered(request["ChannelNo"], status is ResendStatus.NO_PERMISSION))
     echoed = ("ResendType", "ChannelNo", "ApplBegSeqNum", "ApplEndSeqNum")
     news_id = request["NewsID"] if request["ResendType"] == RESEND_ANNOUNCEMENT else ""
     yield encode(

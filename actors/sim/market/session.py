@@ -38,6 +38,7 @@ class GatewaySession:
     ) -> None:
         self.link = link
         self.logged_on = False
+        self.on_change: Callable[[], None] = lambda: None  # it has closed, stalled or gone on
         self._io = io
         self._dice = dice
         self._password = password
@@ -67,6 +68,7 @@ class GatewaySession:
         self._stalled = None
         for timer in ("beat", "resend", "stall"):
             self._io.cancel_timer((self, timer))
+        self.on_change()
 
     def write(self, data: bytes) -> None:
         if self._stalled is None:
@@ -81,6 +83,7 @@ class GatewaySession:
         if self._stalled is None:
             self._stalled = bytearray()
             self._io.set_timer((self, "stall"), duration_ns, self._end_stall)
+            self.on_change()
 
     def cut(self) -> None:
         """Closes without a logout."""
@@ -93,12 +96,17 @@ class GatewaySession:
         self.cut()
 
     @property
+    def stalled(self) -> bool:
+        return self._stalled is not None
+
+    @property
     def resending(self) -> bool:
         return bool(self._resends)
 
     def _end_stall(self) -> None:
         held, self._stalled = self._stalled, None
         self.write(bytes(held or b""))
+        self.on_change()
 
     def _on_message(self, msg_type: int, fields: Fields) -> None:
         if not self.logged_on:
@@ -148,7 +156,7 @@ class GatewaySession:
             self._reject(MsgType.RESEND, "too many requests are waiting")
         else:
             self._io.count("gateway_resends")
-            self._resends.append(resends.answer(history, self._dice, request))
+            self._resends.append(resends.answer(history, self._dice, request, self._io.record))
             if len(self._resends) == 1:
                 self._resend_some()
 

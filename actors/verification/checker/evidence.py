@@ -12,12 +12,14 @@ from msgspec.structs import replace
 from actors.risk.ledger.history import read_history
 from actors.sim.exchange.clearing.day import Lot
 from actors.sim.exchange.facts import Execution, Opened, Received, SimOrder, Totals
+from actors.sim.market import sight
 from actors.verification.checker.deeds import Deeds, turns
 from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, SIM, Config
 from runtime.core.disk import Disk
 from runtime.core.epochs import epoch_of
 from runtime.core.journal.reading import read_facts
+from runtime.model.base import Tagged
 from runtime.model.messages import Reconciled, Submit
 from runtime.model.orders import Fill, Order, Position
 
@@ -71,6 +73,7 @@ class Evidence:
     stranded: frozenset[str] = frozenset()  # passed in a tail that the last leader never had
     runs: frozenset[tuple[str, int]] = frozenset()  # each journalled start of an actor
     day_changes: list[int] = field(default_factory=list)  # at the exchange
+    sight: list[tuple[int, Tagged]] = field(default_factory=list)  # what was shown of the market
     deeds: Deeds = field(default_factory=Deeds)
 
     @cached_property
@@ -117,8 +120,12 @@ def gather(
     exchange: list[tuple[int, Received | Execution]] = []
     starting_lots: dict[str, tuple[Lot, ...]] = {}
     days: dict[int, int] = {}  # when each began
-    for at, fact in read_facts(world or disk, SIM, (Received, Execution, Opened, Totals)):
-        if isinstance(fact, Opened):
+    shown: list[tuple[int, Tagged]] = []
+    wanted = (Received, Execution, Opened, Totals, *sight.FACTS)
+    for at, fact in read_facts(world or disk, SIM, wanted):
+        if isinstance(fact, sight.FACTS):
+            shown.append((true_ns(at), fact))
+        elif isinstance(fact, Opened):
             starting_lots.setdefault(fact.account, fact.lots)
         elif isinstance(fact, Totals):
             if fact.trading_day:
@@ -167,6 +174,7 @@ def gather(
         stranded=frozenset(stranded),
         runs=frozenset(runs),
         day_changes=list(days.values())[1:],
+        sight=shown,
         deeds=deeds,
     )
 

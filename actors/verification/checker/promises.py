@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Final
 
 from actors.sim.exchange.facts import Event, Execution, Origin
-from actors.verification.checker import books, halts, timing
+from actors.verification.checker import books, halts, staleness, timing
 from actors.verification.checker.books import positions, trades
 from actors.verification.checker.evidence import Delay, Evidence, LogEntry, Trace, gather
 from actors.verification.checker.knowledge import Knowledge, Step, Transit
@@ -50,7 +50,9 @@ def judge(
         "4, no limit passed": _over_limit(config, evidence, knowledge),
         "5, no self-trade": _self_trades(config, knowledge),
         "6, no trading blind": chain(
-            timing.blind(config, evidence, transit), halts.traded_in_doubt(evidence, knowledge)
+            timing.blind(config, evidence, transit),
+            staleness.on_stale_books(config, evidence, knowledge, transit),
+            halts.traded_in_doubt(evidence, knowledge),
         ),
         "7, one leader": timing.two_leaders(evidence, transit),
         "8, nothing silent": timing.silent(evidence, traces),

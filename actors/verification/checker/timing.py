@@ -1,15 +1,12 @@
 """The checker's promises that turn on when things happened: 6, 7 and 8."""
 
 import re
-from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Final
 
-from actors.feed.szse.native.market import security_id
 from actors.risk.orders.throttle import LOGGED_PER_SECOND
 from actors.sim.exchange.facts import Event, Execution, Origin
-from actors.sim.exchange.rules import legs_of
 from actors.venues.settings import VenueSettings
 from actors.verification.checker.evidence import Evidence, LogEntry, Trace
 from actors.verification.checker.knowledge import Transit
@@ -17,7 +14,6 @@ from runtime.core.actor import SECOND_NS
 from runtime.core.config import RISK, Config
 from runtime.core.epochs import epoch_of
 from runtime.model.control import SUPERVISOR
-from runtime.model.orders import Order
 
 # How long after a fault its event may be logged.
 _TRACE_NS: Final = 30 * SECOND_NS
@@ -35,44 +31,6 @@ def blind(config: Config, evidence: Evidence, transit: Transit) -> Iterator[str]
         age_ns = at - order.created_wall_ns
         if transit.exceeded(age_ns - int(max_age * SECOND_NS), at):
             yield f"order {order.id} reached the exchange {age_ns / SECOND_NS:.1f} s old"
-    yield from _during_gaps(evidence, transit)
-
-
-def _during_gaps(evidence: Evidence, transit: Transit) -> Iterator[str]:
-    """A gap at the standby's feed blinds nobody."""
-    leaders = {e["epoch"]: e.get("origin") for e in evidence.log if e["event"] == "site_leading"}
-    passed = sorted(evidence.passed, key=lambda each: each[0])
-    times = [at for at, *_ in passed]
-    for gap, closed_ns in _gaps(evidence.log):
-        opened_ns, origin = gap["wall_ns"], gap.get("origin")
-        during = passed[bisect_right(times, opened_ns) : bisect_left(times, closed_ns)]
-        for at, token, order in during:
-            is_its_site = leaders.get(_epoch(token), origin) == origin
-            if is_its_site and transit.exceeded(at - opened_ns, at) and _touches(gap, order):
-                yield f"order {order.id} passed risk while the feed had an open gap"
-
-
-def _touches(gap: LogEntry, order: Order) -> bool:
-    """A gap that does not list its channel's symbols counts against all of Shenzhen's."""
-    symbols = [leg.symbol for leg in legs_of(order.terms)]
-    if "symbols" in gap:
-        return any(symbol in gap["symbols"] for symbol in symbols)
-    return any(map(security_id, symbols))
-
-
-def _gaps(log: list[LogEntry]) -> Iterator[tuple[LogEntry, float]]:
-    """The entry that opened each gap on a feed's channel, and when it closed."""
-    by_actor: dict[object, dict[int | None, LogEntry]] = defaultdict(dict)
-    for entry in log:
-        opened, channel = by_actor[entry.get("origin"), entry.get("actor")], entry.get("channel")
-        if entry["event"] == "gap_opened":
-            opened.setdefault(channel, entry)
-        elif entry["event"] == "gap_closed" and channel in opened:
-            yield opened.pop(channel), entry["wall_ns"]
-        elif entry["event"] == "started":  # the new run reports its own gaps
-            while opened:
-                yield opened.popitem()[1], entry["wall_ns"]
-    yield from ((gap, float("inf")) for opened in by_actor.values() for gap in opened.values())
 
 
 def _epoch(token: str) -> int:

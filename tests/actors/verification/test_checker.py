@@ -142,25 +142,8 @@ def test_an_order_before_reconciliation_is_found(judge, clean):
     assert "had been reconciled" in judge(reconciled={})
 
 
-def test_an_order_during_a_gap_is_found_and_one_after_it_is_not(judge, clean):
-    start_ns = clean.submits[0][0]
-    opened = {"wall_ns": start_ns - 5 * SECOND_NS, "actor": "szse", "event": "gap_opened"}
-    closed = {**opened, "event": "gap_closed"}
-    assert "open gap" in judge(log=[opened])
-    assert "open gap" in judge(log=[opened, {**closed, "wall_ns": start_ns + 1}])
-    assert judge(log=[*clean.log, opened, {**closed, "wall_ns": start_ns}]) == ""
-
-
 def test_an_order_sent_late_is_found(judge, clean):
     assert "s old" in judge(exchange=[(at + 3 * SECOND_NS, fact) for at, fact in clean.exchange])
-
-
-def test_a_gap_counts_only_against_the_symbols_of_its_channel(judge, clean):
-    at = clean.submits[0][0] - 5 * SECOND_NS
-    opened = {"wall_ns": at, "actor": "szse", "event": "gap_opened", "channel": 1}
-    assert judge(log=[*clean.log, {**opened, "symbols": ["000002.SZ"]}]) == ""
-    assert "open gap" in judge(log=[{**opened, "symbols": ["000001.SZ"]}])
-    assert "open gap" in judge(log=[opened, {**opened, "event": "gap_closed", "channel": 2}])
 
 
 def test_an_outside_order_is_no_violation_once_the_ledger_has_adopted_it(judge, clean):

@@ -160,6 +160,7 @@ class FemasFront(Front):
         for client in self._clients:
             if client.has_topic and contract["InstrumentID"] in client.subscribed:
                 client.tell(Callback("OnRtnDepthMarketData", self.answers.quote(book)))
+                self.views.note_quote(book.symbol)
 
     def on_notice(self, text: str) -> None:
         self._push(Callback("OnRtnMsgNotify", {"Content": text}))

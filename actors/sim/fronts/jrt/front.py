@@ -106,6 +106,7 @@ class JrtFront(FixFront):
             self._sessions.current = session
             push = {"MDReqID": self._push_id(), "SubscriptionRequestType": codes.SUBSCRIBE}
             self._write(messages.QUOTE, {**push, **self._answers.quote(book)})
+            self.views.note_quote(book.symbol)
 
     def on_notice(self, text: str) -> None:
         notice = {"InformationID": self._push_id(), "InformationType": 0, "Text": plain_text(text)}
@@ -232,6 +233,8 @@ class JrtFront(FixFront):
         if kind not in (codes.SUBSCRIBE, codes.SNAPSHOT):
             raise RefusalError(1, "no such kind of subscription")
         quotes = [self._answers.quote(book) for s in symbols if (book := self.exchange.book(s))]
+        for symbol in filter(self.exchange.book, symbols):
+            self.views.note_quote(symbol)
         if kind == codes.SUBSCRIBE:
             self._customer.subscribed.update(symbols)
         elif not quotes:

@@ -119,6 +119,8 @@ class SysJustFront(Front):
     def on_book(self, book: Book) -> None:
         self._tell_day()
         self._push(backends.QUOTE, 0, book)
+        if self.logins.holders():
+            self.views.note_quote(book.symbol)
 
     def on_execution(self, execution: Execution) -> None:
         if execution.event not in (Event.REPEATED, Event.SUSPENDED, Event.ACTIVATED):

@@ -1,7 +1,7 @@
 """What the simulated ZCE says of an order, a trade, an account or a market."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from itertools import combinations
 from typing import Final
@@ -111,8 +111,10 @@ class Answers:
                     Fid.UNIT: each.multiplier,
                 }
 
-    def markets(self) -> Iterator[Items]:
-        return (self.market_data(book) for book in self._books())
+    def markets(self, on_quote: Callable[[str], None]) -> Iterator[Items]:
+        for book in self._books():
+            on_quote(book.symbol)
+            yield self.market_data(book)
 
     def market_data(self, book: Book, *, full: bool = True) -> Items:
         items: Items = {

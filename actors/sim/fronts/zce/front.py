@@ -113,7 +113,7 @@ class ZceFront(Front):
             Pid.REQ_QRY_INSTRUMENT: answers.instruments,
             Pid.REQ_QRY_INSTRUMENT_STATUS: answers.instruments,
             Pid.REQ_QRY_CMB_INSTRUMENT: answers.combinations,
-            Pid.REQ_QRY_MARKET_MATCH_DATA: answers.markets,
+            Pid.REQ_QRY_MARKET_MATCH_DATA: lambda: answers.markets(self.views.note_quote),
             Pid.REQ_QRY_DEPOSIT: answers.funds,
             Pid.REQ_QRY_POSITION: answers.positions,
             Pid.REQ_QRY_P_POSITION: answers.positions,
@@ -147,6 +147,7 @@ class ZceFront(Front):
         for client in self._on_flow(BROADCAST) if is_listed(book.symbol) else ():
             items = self._answers.market_data(book, full=self.exchange.closed)
             client.flow.send(Package(Pid.MARKET_MATCH_DATA, items))
+            self.views.note_quote(book.symbol)
 
     def on_execution(self, execution: Execution) -> None:
         self._follow_day()
