@@ -240,3 +240,17 @@ def test_a_login_that_times_out_is_tried_again(rig, monkeypatch):
         rig.ask("sim", "link", fault="cut")
         rig.until(lambda: "連線逾時" in str(rig.system.log))
     rig.recovers()
+
+
+def test_an_operators_adjustment_settles_it_and_frees_orders_on_its_terms(rig):
+    rig.ask("sim", "link", fault="stall")
+    order_id = rig.buy(1, price := rig.book.bids[-1][0] - 20 * rig.tick)
+    rig.ask("sim", "next_day")
+    rig.ask("sim", "link", fault="cut")
+    rig.until(lambda: "adjust order" in rig.halt)
+    settled = {"order": order_id, "state": "expired", "filled": 0}
+    rig.ask("risk", "adjust_order", venue="broker", reason="asked", confirmed=True, **settled)
+    rig.system.run_for(2)
+    assert not query(rig, "unknown")
+    rig.ask("risk", "resume")
+    rig.reaches(rig.buy(1, price), "working")
