@@ -73,6 +73,8 @@ class Journal:
     def start_segment(self, snapshot: Record[Tagged], trading_day: int) -> None:
         segment = Segment(self._segment.actor, self._segment.number + 1, trading_day)
         data = HEADER + frame_record(self._encoder.encode(snapshot))
+        if self._file is not None:  # or a power cut could leave a hole in the history
+            self._file.sync()
         self._disk.create(segment.name, data)
         self.close()
         self._segment, self._file = segment, self._disk.append(segment.name)

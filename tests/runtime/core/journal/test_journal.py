@@ -204,3 +204,10 @@ def test_the_version_1_sample_opens():
         ),
         Record(2, [Added(6)], {"risk": (3, 10)}, {"risk": [CancelOrder("b")]}, new_day=20260106),
     ]
+
+
+def test_a_file_is_synced_before_the_next_begins():
+    rig = Rig()
+    rig.add(1)
+    rig.add(10, day=20260105)
+    assert rig.disk.synced_bytes[FIRST] == len(rig.disk.files[FIRST])
