@@ -13,6 +13,7 @@ import typer
 
 from runtime.cli.listing import SectionedGroup
 from runtime.cli.output import print_error, print_line
+from runtime.cli.repeats import SingleValueCommand
 from runtime.compiled import why_interpreted
 from runtime.model.errors import BulkheadError
 
@@ -77,7 +78,7 @@ def _add(
         groups[full] = command  # so that other packages can add to it
         app.add_typer(command, name=name)
     else:
-        app.command(name)(command)
+        app.command(name, cls=SingleValueCommand)(command)
 
 
 def _show_version(is_asked: bool) -> None:
