@@ -8,9 +8,8 @@ from runtime.model.messages import TradingDay
 from runtime.model.orders import Fill, Hedge, Order, Side
 from runtime.model.units import NO_PRICE, Price
 
-# These begin the id of an adjustment, and of a fill whose real id is not known.
+# It begins the id of an adjustment, and of the order and the fills that one makes up.
 ADJUSTMENT_PREFIX: Final = "adj."
-STAND_IN_PREFIXES: Final = ("inferred:", ADJUSTMENT_PREFIX)
 
 
 class Booked(Tagged, frozen=True):

@@ -6,13 +6,16 @@ from typing import Final, NamedTuple
 
 from msgspec.structs import replace
 
-from actors.risk.ledger.facts import ADJUSTMENT_PREFIX, STAND_IN_PREFIXES
 from actors.risk.settlement.findings import SERIAL_WIDTH, Findings, Kind, contract_key, serial_key
 from actors.risk.settlement.records import Trade
 from runtime.model.orders import Fill, Hedge, Offset, Order, Side
 from runtime.model.prices import format_scaled
 
 _ORDER_NUMBER_WIDTH: Final = 12
+# How the ledger begins the id of a fill that the venue never reported. The simulated exchange uses
+# this module, so it may not import the ledger.
+_INFERRED: Final = "inferred:"
+_ADJUSTED: Final = "adj."
 
 
 class Pair(NamedTuple):
@@ -48,7 +51,7 @@ def match_trades(
     fills: list[Fill], orders: Mapping[str, Order], trades: list[Trade], findings: Findings
 ) -> list[Pair]:
     """Our fills in order, each with its trade. Inferred ones give way to the trades they cover."""
-    guessed = {_leg(fill) for fill in fills if fill.id.startswith(STAND_IN_PREFIXES)}
+    guessed = {_leg(fill) for fill in fills if fill.id.startswith((_INFERRED, _ADJUSTED))}
     ours = {
         index: _marks(fill.symbol, fill.id, _order_number(orders.get(fill.order_id)), fill)
         for index, fill in enumerate(fills)
@@ -127,7 +130,7 @@ def _pair_inferred(fills: list[Fill], trades: list[Trade], findings: Findings) -
     if not trades:
         return [Pair(fill, None) for fill in fills]
     subject, why = f"order {fills[0].order_id} {fills[0].symbol}", "inferred from a status report"
-    if any(fill.id.startswith(ADJUSTMENT_PREFIX) for fill in fills):
+    if any(fill.id.startswith(_ADJUSTED) for fill in fills):
         why = "booked by the operator"
     (quantity, price), (their_quantity, their_price) = _total(fills), _total(trades)
     findings.compare(Kind.QUANTITY, subject, quantity, their_quantity, why)
