@@ -204,7 +204,9 @@ def test_an_old_fill_is_voided_as_if_it_had_never_been(
     desk.book(symbol)
     assert_it_lasts(desk)
     assert "void already" in ask(desk, "fill", **asked).error
-    assert void(desk, fills[voided])["journalled"] == []
+    next_day(desk)
+    next_day(desk)
+    assert "void already" in ask(desk, "fill", **void(desk, fills[voided])).error
 
 
 @pytest.mark.parametrize(

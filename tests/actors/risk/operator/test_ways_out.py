@@ -11,9 +11,12 @@ from typer.main import get_command
 from actors.quickstart.init import init
 from actors.risk.actor import RiskActor
 from actors.risk.ledger.halt_causes import WORDING, HaltCause
+from actors.risk.operator.trace import trace_order
 from runtime.cli.main import _build_app
+from runtime.core.actor import Actor
 from runtime.core.disk import FolderDisk
 from runtime.core.loader import load_config
+from runtime.core.node import Node
 from runtime.model import messages as m
 from runtime.model.accounts import InstrumentList
 from runtime.model.orders import Fill, Offset, OrderState, Side
@@ -134,11 +137,40 @@ def test_a_renamed_strategys_position_is_warned_of_and_handed_on(tmp_path):
         assert (unconfirmed.returncode, unconfirmed.stdout) == (2, "")
         assert "long 700" in unconfirmed.stderr and "--confirm" in unconfirmed.stderr
         name = json.loads(bulkhead(tmp_path, *move, "--confirm").stdout)["id"]
+        client.request("broker", "adjust_sequence", next_out=9000, reason="agreed", confirmed=True)
         client.stop()
     assert "改名" in bulkhead(tmp_path, "trace", name).stdout
     listed = json.loads(bulkhead(tmp_path, "trace", "--adjustments", "--json").stdout)
-    assert [each["reason"] for each in listed] == ["before", "改名"]
+    assert [each["reason"] for each in listed] == ["before", "改名", "agreed"]
     assert RiskActor.warnings(load_config(path), "risk") == []
 
     max(Path(config.state).glob("journal/risk/*.journal")).write_bytes(b"damaged")
     assert "were not checked" in RiskActor.warnings(load_config(path), "risk")[0]
+
+
+class Relay(Actor):
+    """A venue that tells risk whatever it is told."""
+
+    def on_message(self, peer, message):
+        Node.send(self.io, "risk", message)  # past the rig, which would not journal it
+
+
+def test_a_trace_tells_what_the_venue_took_back_or_denied():
+    desk = RiskDesk()
+    order_id = desk.place()
+    Rig(Relay, "broker", desk.config, desk.disk).message(
+        "risk",
+        m.FillAmended("C", "F1", order_id, 50, 9_9000),
+        m.FillAmended("B", "F1", order_id),
+        m.Report(order_id, OrderState.WORKING, terms=terms(quantity=600), restated=True),
+        m.NotFound(order_id, is_final=True),
+        m.Untraceable(order_id, "no status"),
+    )
+    steps = [step for step in trace_order(desk.disk, order_id).steps if step.actor == "broker"]
+    assert [(step.event, step.text) for step in steps] == [
+        ("corrected", "fill F1 is now 50 at 9.9"),
+        ("busted", "fill F1"),
+        ("restated", "it is now 600 at 10; working; 0 filled"),
+        ("not_found", "the venue denies having it, for the second time"),
+        ("untraceable", "no status"),
+    ]
