@@ -21,6 +21,7 @@ from tests.support.proxy import TO_CLIENT, TO_SERVER, Proxy
 from tests.support.running import wait_for
 from tests.support.trading import busy_config
 from tests.support.venues.quickfix import WRONG_PASSWORD, Broker, Initiator, parse, require_quickfix
+from tests.support.venues.quickfix_desk import distant_reset
 
 PASSWORD = "s3cret-word"
 ENDINGS = {"2": OrderState.FILLED, "4": OrderState.CANCELLED, "8": OrderState.REJECTED}
@@ -29,12 +30,6 @@ ENDINGS = {"2": OrderState.FILLED, "4": OrderState.CANCELLED, "8": OrderState.RE
 @pytest.fixture(autouse=True)
 def _quickfix():
     require_quickfix()
-
-
-def distant_reset():
-    """A `reset_time` that no test runs into."""
-    later = datetime.now(timezone(timedelta(hours=8))) + timedelta(hours=12)
-    return f"reset_time = '{later:%H:%M:%S}'"
 
 
 class Setup:

@@ -34,6 +34,10 @@ class Overlap:
             self._start = fact
 
     @property
+    def day(self) -> int:
+        return self._start.day
+
+    @property
     def day_start(self) -> int:
         return self._start.sequence
 

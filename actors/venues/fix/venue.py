@@ -242,11 +242,11 @@ class FixVenue(Venue):
         """Lenient, since rejecting a report for its form would lose the fill in it."""
 
     def on_logon(self, logon: FixMessage) -> None:
-        had_hole = self._numbering.has_hole
-        is_reset = self._numbering.on_logon(logon)
         _, _, in_data = logon.get(tags.RAW_DATA).partition(orders.TRADE_DATE_PREFIX)
         day = logon.get(tags.TRADE_DATE) or in_data
         self._day = Day(int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns))
+        had_hole = self._numbering.has_hole
+        is_reset = self._numbering.on_logon(logon, is_later_day=self._day > self._overlap.day > 0)
         self.desk.begin_day(self._day)
         if self._overlap.on_logon(logon, self._day):
             self._session.store.executions = 0

@@ -99,7 +99,12 @@ class _Process:
                 process.kill()
 
     def send(self, msg_type, fields):
-        print(json.dumps([msg_type, fields]), file=self._process.stdin, flush=True)
+        self.do("send", msg_type, fields)
+
+    def do(self, method, *arguments, **named):
+        """Calls a method of the peer, and returns its result."""
+        print(json.dumps([method, arguments, named]), file=self._process.stdin, flush=True)
+        return json.loads(self._process.stdout.readline())
 
     def received(self, *msg_types):
         return self._logged(self._peer, msg_types)
@@ -112,9 +117,12 @@ class _Process:
         messages = parse(_read(self.folder, "FIX*.messages.current.log"))
         return [m for m in messages if m[49] == sender and (not msg_types or m[35] in msg_types)]
 
+    def events(self):
+        return _read(self.folder, "FIX*.event.current.log")
+
     def complaints(self):
         """Rejects by either side, and messages that QuickFIX dropped without one."""
-        events = _read(self.folder, "FIX*.event.current.log").splitlines()
+        events = self.events().splitlines()
         dropped = [line for line in events if re.search("Invalid|Rejected|too low|Expected", line)]
         return self.sent("3", "j") + self.received("3", "j") + dropped
 

@@ -52,18 +52,23 @@ class Peer(quickfix.Application):
 class Broker(Peer):
     """Gives orders the `fates` in turn. It accepts a repeated order, so that the record shows it.
 
-    Its only memory is QuickFIX's store of the reports that it has sent.
+    After a restart its only memory is QuickFIX's store of the reports that it has sent. A test
+    calls its public methods, and sets its `manners`, through standard input.
     """
 
     def __init__(self, folder, password, fates):
         super().__init__()
         self._password, self._fates = password, fates
+        self._manners = {"day": 20260105}  # so that no day ends during a test
+        self._trades = {}  # by ExecID: the order and its signed quantity
+        self._gateway = []
         reports = [sent for sent in stored(folder) if sent[35] == "8" and sent[20] == "0"]
         self._executions = len(reports)
         self._orders = {
             sent.get(41, sent[11]): {tag: sent[tag] for tag in (37, 55, 54, 38, 44, 39, 14, 6)}
             for sent in reports
         }
+        self._accepted = len(self._orders)
 
     def fromAdmin(self, message, session):  # noqa: N802
         [fields] = parse(message.toString())
@@ -72,15 +77,79 @@ class Broker(Peer):
 
     def toAdmin(self, message, session):  # noqa: N802
         if message.getHeader().getField(35) == "A":
-            day = "TradeDate=20260105"  # so that no day ends during a test
+            day = f"TradeDate={self._manners['day']}"
             message.setField(95, str(len(day)))
             message.setField(96, day)
 
     def receive(self, request):
         {"D": self._new_order, "F": self._cancel, "H": self._give_status}[request[35]](request)
 
+    def manners(self, **changes):
+        """`status`: refuse, ignore or vague. `orders`: queue, time_out or refuse. And `day`."""
+        self._manners |= changes
+
+    def position(self):
+        return sum(quantity for _, quantity in self._trades.values())
+
+    def resting(self):
+        return [order_id for order_id, order in self._orders.items() if order[39] in _OPEN]
+
+    def place(self, order_id, quantity):
+        """A purchase from the broker's own terminal."""
+        self._accept({11: order_id, 55: "000001", 54: "1", 38: quantity, 44: "10"})
+
+    def fill(self, order_id, quantity):
+        self._fill(order_id, quantity)
+        return f"E{self._executions}"
+
+    def amend(self, exec_id, quantity, style="20", omit=()):
+        """Busts a trade, or corrects its quantity. `style` is the tag that says so."""
+        order, before = self._trades[exec_id]
+        self._trades[exec_id] = order, quantity if before > 0 else -quantity
+        order[14] += quantity - abs(before)
+        order[39] = _status(order)
+        self._executions += 1
+        order_id = next(key for key, each in self._orders.items() if each is order)
+        kinds = {20: 2 if quantity else 1} if style == "20" else {150: "G" if quantity else "H"}
+        fields = {11: order_id, 17: f"E{self._executions}", 19: exec_id, 20: 0, **kinds}
+        self._send_report(order, {**fields, 32: quantity or abs(before), 31: order[44]}, omit)
+
+    def restate(self, order_id, quantity):
+        order = self._orders[order_id]
+        order[38] = quantity
+        self._report(order_id, _status(order), {150: "D"})
+
+    def replace(self, order_id, new_id):
+        order = self._orders[order_id]
+        self._report(order_id, order[39], {11: new_id, 41: order_id, 150: "E", 39: "E"})
+        self._orders[new_id] = self._orders.pop(order_id)
+        self._report(new_id, order[39], {41: order_id, 150: "5", 39: "5"})
+
+    def purge(self, order_id):
+        del self._orders[order_id]
+
+    def open_gateway(self):
+        while self._gateway:
+            self._accept(self._gateway.pop(0))
+
+    def reset_numbers(self):
+        """As at the end of its session's hours. What it had stored is gone."""
+        session = quickfix.Session.lookupSession(self.session)
+        session.setNextSenderMsgSeqNum(1)
+        session.setNextTargetMsgSeqNum(1)
+
     def _new_order(self, request):
-        number, order_id, quantity = len(self._orders), request[11], int(request[38])
+        manner = self._manners.get("orders")
+        if manner in ("time_out", "refuse"):
+            self.send("j", {372: "D", 379: request[11], 380: 4 if manner == "time_out" else 2})
+        if manner in ("queue", "time_out"):
+            self._gateway.append(request)
+        elif manner != "refuse":
+            self._accept(request)
+
+    def _accept(self, request):
+        number, order_id, quantity = self._accepted, request[11], int(request[38])
+        self._accepted += 1
         fate = self._fates[number % len(self._fates)]
         terms = {tag: request[tag] for tag in (55, 54, 38, 44)}
         self._orders[order_id] = {37: f"Q{number}", **terms, 14: 0, 6: 0}
@@ -96,8 +165,8 @@ class Broker(Peer):
     def _fill(self, order_id, quantity):
         order = self._orders[order_id]
         order |= {14: int(order[14]) + quantity, 6: order[44]}
-        status = "2" if order[14] == int(order[38]) else "1"
-        self._report(order_id, status, {32: quantity, 31: order[44]})
+        self._report(order_id, _status(order), {32: quantity, 31: order[44]})
+        self._trades[f"E{self._executions}"] = order, quantity if order[54] == "1" else -quantity
 
     def _cancel(self, request):
         ids = {11: request[11], 41: request[41]}
@@ -110,8 +179,14 @@ class Broker(Peer):
 
     def _give_status(self, request):
         unknown = {37: "NONE", 55: request[55], 54: request[54], 39: "8", 103: 5, 14: 0, 6: 0}
-        order = self._orders.get(request[11], unknown)
-        self._send_report(order, {11: request[11], 17: 0, 20: 3})
+        manner = self._manners.get("status")
+        if manner == "vague":
+            unknown |= {103: 0, 58: "Unknown order"}
+        if manner == "refuse":
+            self.send("j", {45: request[34], 372: "H", 380: 3})
+        elif manner != "ignore":
+            order = self._orders.get(request[11], unknown)
+            self._send_report(order, {11: request[11], 17: 0, 20: 3})
 
     def _report(self, order_id, status, extra=None):
         self._executions += 1
@@ -119,9 +194,14 @@ class Broker(Peer):
         order[39] = status
         self._send_report(order, {11: order_id, 17: f"E{self._executions}", 20: 0, **(extra or {})})
 
-    def _send_report(self, order, fields):
+    def _send_report(self, order, fields, omit=()):
         leaves = int(order[38]) - int(order[14]) if order[39] in _OPEN else 0
-        self.send("8", {**order, 150: order[39], 151: leaves, **fields})
+        report = {**order, 150: order[39], 151: leaves, **fields}
+        self.send("8", {tag: value for tag, value in report.items() if tag not in omit})
+
+
+def _status(order):
+    return "2" if order[14] >= int(order[38]) else "1" if order[14] else "0"
 
 
 class Client(Peer):
@@ -138,7 +218,7 @@ class Client(Peer):
 
 
 def main(folder, options):
-    """Sends each line of standard input. At its end, dies between two messages with no Logout."""
+    """Obeys each line of standard input. At its end, dies between two messages with no Logout."""
     if options and not has_only_loopback():
         sys.exit("QuickFIX's acceptor binds every interface: use tests.support.namespace")
     peer = Broker(folder, **options) if options else Client(folder)
@@ -151,7 +231,8 @@ def main(folder, options):
     print("started", flush=True)
     with contextlib.suppress(KeyboardInterrupt):
         for line in sys.stdin:
-            peer.send(*json.loads(line))
+            method, arguments, named = json.loads(line)
+            print(json.dumps(getattr(peer, method)(*arguments, **named)), flush=True)
     with peer.busy:
         os._exit(0)
 

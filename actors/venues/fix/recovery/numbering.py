@@ -70,13 +70,18 @@ class Numbering:
         self._refusal = ""
         self._write(FixNumbering(has_hole=has_hole or self.has_hole))
 
-    def on_logon(self, logon: FixMessage) -> bool:
-        """Returns whether the numbers start again. Raises RejectError if they went back."""
+    def on_logon(self, logon: FixMessage, *, is_later_day: bool) -> bool:
+        """Returns whether the numbers start again. Raises RejectError if they went back.
+
+        A later trading day explains that, and then all of the new numbers are asked for.
+        """
         sequence, store = logon.read(tags.MSG_SEQ_NUM, parse_count), self._store
-        if self._session.asked_for_reset or logon.flag(tags.RESET_SEQ_NUM_FLAG):
+        is_announced = self._session.asked_for_reset or logon.flag(tags.RESET_SEQ_NUM_FLAG)
+        if is_announced or (is_later_day and sequence < store.next_in and not self._has_backup):
             if store.next_in > 1:
-                text = f"{self._io.name} has reset its numbers unasked; check reset_time"
+                text = f"{self._io.name} has started its numbers again unasked; check reset_time"
                 self._io.warn("fix_numbers_reset", text)
+                store.next_in = 1
             self.begin_afresh(has_hole=True)
             return True
         if sequence < store.next_in and not self._has_backup:

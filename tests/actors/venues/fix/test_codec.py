@@ -180,3 +180,8 @@ def test_fields_of_any_length_are_written_whole(size):
 def test_a_checksum_never_reads_past_the_data():
     with pytest.raises(IndexError):
         scan.checksum(b"abc", 4)
+
+
+def test_a_group_entry_that_opens_with_the_wrong_field_is_rejected_by_that_field():
+    with pytest.raises(RejectError, match=r"\(80\)"):
+        message_of(wire("35=D|78=1|80=1|79=a")).groups(78, (79, 80))

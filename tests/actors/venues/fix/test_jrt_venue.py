@@ -342,3 +342,23 @@ def test_no_value_in_a_reply_crashes_the_venue(seed):
     broker.advance(20)
     assert broker.ready or broker.wire.closed
     msgspec.msgpack.encode([broker.told(), broker.published])
+
+
+@pytest.mark.parametrize(("left", "code"), [("market_price", "6"), ("stop_price", "8"), (None, "")])
+def test_a_live_comparison_needs_its_direction(left, code):
+    settings = {"endpoints": {"primary": ["127.0.0.1:1"]}, "touch_condition_left": left}
+    broker = Broker(**settings).log_in().recover()
+    stop = replace(OPEN, type=OrderType.STOP_LIMIT, stop_price=10_000)
+    broker.submit("a", replace(stop, trigger=Trigger.LAST_AT_LEAST))
+    broker.submit("b", stop)
+    assert "".join(sent[8010] for sent in broker.waiting("D")) == f"{code}2"
+    assert broker.states() == ([] if left else [OrderState.DENIED])
+    assert bool(AnyFixVenue.warnings(broker.config, "broker")) == (not left)
+
+
+def test_a_listed_order_with_another_quantity_is_restated():
+    broker = Broker().log_in()
+    row = f"{ONLY}|11=a|39=0|{SR}|54=1|38=1|14=0"
+    broker.recover(replace(broker.order("a", OPEN), venue_order_id="X"), orders=row)
+    [report] = broker.told(Report)
+    assert (report.restated, report.terms.quantity) == (True, 1)

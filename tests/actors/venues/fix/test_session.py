@@ -166,3 +166,11 @@ def test_whatever_comes_answers_are_well_formed_and_a_new_logon_works(role, seed
         numbers = [int(a[34]) for a in answers(link) if 43 not in a and a[35] != "A"]
         assert all(b in (a + 1, 2) for a, b in pairwise(numbers))
         link.drop()
+
+
+def test_a_negative_heartbeat_interval_gets_a_logout_that_says_why():
+    rig = acceptor()
+    link = rig.call("fix")
+    link.send(message(rig, "A", 1, "98=0|108=-7"))
+    [logout] = answers(link)
+    assert (logout[35], "HeartBtInt" in logout[58], link.closed) == ("5", True, True)
