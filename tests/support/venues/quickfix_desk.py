@@ -36,6 +36,7 @@ class Desk(contextlib.ExitStack):
         config.write_text(f"""
             [supervisor]
             max_reconnect_delay_seconds = 0.2
+            start_timeout_seconds = 90
             [feeds.szse]
             kind = 'szse'
             [venues.broker]
