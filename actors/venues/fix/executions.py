@@ -9,9 +9,7 @@ from msgspec.structs import replace
 from actors.venues.desk import Desk
 from actors.venues.fix import orders, tags
 from actors.venues.fix.codec import FixMessage, RejectError, plain_text
-from runtime.core.actor import Io
-from runtime.core.config import RISK
-from runtime.model.messages import Disputed, FillAmended, Report
+from runtime.model.messages import FillAmended, Report
 from runtime.model.orders import OPEN_STATES, Order, OrderState, Terms
 from runtime.model.units import NO_PRICE
 
@@ -41,8 +39,7 @@ def is_amendment(message: FixMessage) -> bool:
 class Executions:
     """It remembers recent orders, since the desk holds only ours that are open."""
 
-    def __init__(self, io: Io, desk: Desk, symbols: orders.Symbols) -> None:
-        self._io = io
+    def __init__(self, desk: Desk, symbols: orders.Symbols) -> None:
         self._desk = desk
         self._symbols = symbols
         self._terms: OrderedDict[str, Terms] = OrderedDict()
@@ -112,7 +109,7 @@ class Executions:
         """Halts the account over a report that no status request can make up for."""
         number = plain_text(message.get(tags.MSG_SEQ_NUM))
         subject = f"{order_id or 'unnamed'}, in the broker's message {number}"
-        self._io.send(RISK, Disputed(subject, f"the report cannot be read: {error}"))
+        self._desk.dispute(subject, f"the report cannot be read: {error}")
 
     def _is_known(self, order_id: str) -> bool:
         return order_id in self._terms or self._desk.order(order_id) is not None

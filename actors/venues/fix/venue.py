@@ -68,7 +68,7 @@ class FixVenue(Venue):
         wait_ns = int(settings.reply_timeout_seconds * _STATUS_WAIT * SECOND_NS)
         self._numbering = Numbering(io, desk, session, has_backup=has_backup)
         self._history = History(session, self._overlap, self._doubt_replay)
-        self._executions = Executions(io, desk, self._symbols)
+        self._executions = Executions(desk, self._symbols)
         self._statuses = Statuses(io, desk, session, self._list, self, wait_ns)
         self._statuses.on_reconciled = self._on_reconciled
         self._refusals = Refusals(io, desk, self._statuses, self._executions, self._reason)
@@ -120,8 +120,8 @@ class FixVenue(Venue):
     def _adjust(self, adjustment: SequenceAdjusted) -> None:
         store, numbers = self._session.store, (adjustment.next_in, adjustment.next_out)
         self.disconnect()
-        if not store.day and max(numbers) > 1:
-            self.desk.earlier_use("the operator has set its sequence numbers")
+        if adjustment.next_in > store.next_in or adjustment.next_out > store.next_out:
+            self.desk.earlier_use("its sequence numbers had to be raised", beyond_journal=True)
         self._numbering.begin_afresh(has_hole=adjustment.next_in != store.next_in)
         self._session.set_numbers(*numbers)
         self.io.record(adjustment)

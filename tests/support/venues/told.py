@@ -17,8 +17,12 @@ class Told(Strategy):
 
     def on_timer(self, name):
         file, book = Path(self.file), self.book(SYMBOL)
-        if self.ready and book and book.bid and book.ask and file.exists():
+        if self.ready and book and file.exists():
             quantity = int(file.read_text())
             file.unlink()
-            place, price = (self.buy, book.bid) if quantity > 0 else (self.sell, book.ask)
+            place, price = (self.buy, 9.9) if quantity > 0 else (self.sell, 10.1)
             place(SYMBOL, abs(quantity), price)
+
+    def on_denial(self, order, denial):
+        if denial.rule == "stale_book":  # just after a start
+            Path(self.file).write_text(str(order.quantity * order.side.sign))

@@ -131,7 +131,8 @@ class Numbering:
             self._write(replace(self._state, is_agreed=False))
             self._session.set_numbers(self._store.next_in, expected)
         else:
-            self._desk.earlier_use(f"the broker has had {expected - 1} messages from this login")
+            sign = f"the broker has had {expected - 1} messages from this login"
+            self._desk.earlier_use(sign, beyond_journal=True)
             self._store.next_out = expected
             self._store.save()
 
