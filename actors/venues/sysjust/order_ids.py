@@ -75,10 +75,11 @@ class OrderIds:
         self._io.record(fact)
         self.recover(fact)
 
-    def owner_of_late(self, terms: Terms) -> str:
-        """The order that was given up on these terms, or ""."""
-        like = likeness(terms)
-        return next((k for k, c in self.given_up.items() if likeness(c.terms) == like), "")
+    def owner_of_late(self, listed: UnlinkedOrder) -> str:
+        """Of the orders that were given up on its terms, the one sent nearest its time, or ""."""
+        like = likeness(listed.terms)
+        alike = [claim for claim in self.given_up.values() if likeness(claim.terms) == like]
+        return min(alike, key=lambda c: abs(c.wall_ns - listed.wall_ns)).order_id if alike else ""
 
     def has_twin(self, terms: Terms) -> bool:
         like = likeness(terms)

@@ -16,7 +16,7 @@ from actors.venues.sysjust.tables import FUTURES, Values
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.messages import Report
-from runtime.model.orders import Feature, Order, OrderState, Terms
+from runtime.model.orders import Feature, Order, OrderState
 
 _STRAGGLERS_NS: Final = 30 * SECOND_NS
 
@@ -252,7 +252,7 @@ class SysJustVenue(Session):
             if oid not in taken and likeness(each.terms) not in awaited
         ]
         for oid in sorted(adopted, key=lambda oid: -int(rows[oid]["filled"])):
-            self._adopt(oid, unlinked[oid].terms)
+            self._adopt(oid, unlinked[oid])
         if self._stragglers_until_ns == 0:
             self._stragglers_until_ns = self.io.now_ns + max(self._absence_ns, _STRAGGLERS_NS)
         for claim in list(ids.claims.values()):
@@ -287,8 +287,8 @@ class SysJustVenue(Session):
         else:
             ids.write(replace(claim, is_given_up=True))
 
-    def _adopt(self, oid: str, terms: Terms) -> None:
-        late = self._ids.owner_of_late(terms)
+    def _adopt(self, oid: str, listed: UnlinkedOrder) -> None:
+        late = self._ids.owner_of_late(listed)
         order_id = late or outside_id(self._reports.rows[oid]["date"], oid)
         self._ids.write(SysJustLink(order_id, oid))
         if not late and self.io.now_ns < (self._stragglers_until_ns or 0):
