@@ -28,6 +28,7 @@ class Wanted(msgspec.Struct, frozen=True):
     name: str
     run: int
     wish: Wish
+    skip_event: str = ""
 
 
 class Call(msgspec.Struct, frozen=True, kw_only=True):

@@ -38,7 +38,7 @@ class Hosts:
 class _RemoteProcess:
     def __init__(self, link: "_AgentLink", launch: Launch, on_exit: Callable[[Exit], None]) -> None:
         self._link = link
-        self.wanted = Wanted(launch.name, launch.run, Wish.RUN)
+        self.wanted = Wanted(launch.name, launch.run, Wish.RUN, launch.skip_event)
         self.on_exit = on_exit
         self.asked = False  # the agent may have started it
         self.pid: int | None = None
