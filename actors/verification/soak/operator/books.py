@@ -6,7 +6,7 @@ from typing import Final, NamedTuple
 
 from actors.risk.ledger.facts import Amended, Booked, Voided
 from actors.risk.recovery.lost_records import Ran
-from actors.sim.exchange.facts import Event, Execution, Received, SimOrder, Totals
+from actors.sim.exchange.facts import Event, Execution, Queued, Received, SimOrder, Totals
 from runtime.core.config import RISK, SIM
 from runtime.core.disk import Disk
 from runtime.core.journal.reading import read_facts, trading_days
@@ -33,13 +33,19 @@ class Statement:
     def __init__(self, world: Disk, from_day: int) -> None:
         self.orders: dict[int, SimOrder] = {}  # by the exchange's number, as is the next
         self._trades: defaultdict[int, dict[int, Trade]] = defaultdict(dict)
+        self.queued: set[str] = set()  # in the broker's gateway
         self._day = 0
-        for _, fact in read_facts(world, SIM, (Received, Execution, Totals), from_day):
+        for _, fact in read_facts(world, SIM, (Queued, Received, Execution, Totals), from_day):
             if isinstance(fact, Totals):
                 self._day = fact.trading_day
+                self.queued.clear()
+                continue
+            if isinstance(fact, Queued):
+                self.queued.update(order.id for order in fact.orders)
                 continue
             order = fact.order
             if isinstance(fact, Received):
+                self.queued.discard(order.id)
                 if not fact.repeated:
                     self.orders[order.number] = order
             elif order.number in self.orders:

@@ -1,5 +1,6 @@
 """Which faults can explain each halt. Any other halt is a violation, and nobody mends it."""
 
+import math
 from collections.abc import Iterable
 from typing import Final
 
@@ -10,8 +11,8 @@ from actors.verification.soak.project import VENUES, Case
 from runtime.core.actor import SECOND_NS
 from runtime.model.control import SUPERVISOR
 
-# A fault explains nothing that happens longer than this after its end.
-_MEMORY_NS: Final = 20 * SECOND_NS
+# A fault explains nothing that happens longer than this after trading has resumed from it.
+_MEMORY_SECONDS: Final = 10
 
 # No halt of risk's, but the FIX session stays down until the operator acts.
 NUMBERS_RESET: Final = "fix_numbers_reset"
@@ -32,6 +33,8 @@ _UNCLEAN_STOP: Final = {
 _NO_HISTORY: Final = {*_NEW_DAY, Kind.LOSE_CENTRE, Kind.LACK_REQUEST, _NO_REPLAY}
 _FILL_AMENDED: Final = {Kind.BUST, Kind.CORRECT}
 _LOST_FOR_GOOD: Final = (_UNCLEAN_STOP, _NO_HISTORY)
+# An order that the journal lacks may go live after the venue has listed its orders.
+_LOST_AND_LATE: Final = (_UNCLEAN_STOP, {Kind.SLOW_GATEWAY, Kind.STUCK_GATEWAY})
 
 # Each cause has its explanations. One holds if something of each of its sets has happened.
 _EXPLANATIONS: Final[dict[str, list[tuple[Iterable[str], ...]]]] = {
@@ -42,21 +45,25 @@ _EXPLANATIONS: Final[dict[str, list[tuple[Iterable[str], ...]]]] = {
     ],
     HaltCause.RECORDS_LOST: [_LOST_FOR_GOOD],
     HaltCause.TAKEOVER: [_LOST_FOR_GOOD],
-    HaltCause.LATE_ORDER: [({Kind.STUCK_GATEWAY},), _LOST_FOR_GOOD],
+    HaltCause.LATE_ORDER: [({Kind.STUCK_GATEWAY},), _LOST_FOR_GOOD, _LOST_AND_LATE],
     NUMBERS_RESET: [({Kind.FORGET_DAY},)],
     HaltCause.OWNER_UNKNOWN: [(_UNCLEAN_STOP,)],
     HaltCause.POSITIONS_DIFFER: [(_OUTAGE, _NEW_DAY)],
     HaltCause.FILLS_DIFFER: [(_FILL_AMENDED, _OUTAGE, _NO_HISTORY)],
-    HaltCause.ORDERS_DIFFER: [(_FILL_AMENDED, _OUTAGE, _NO_HISTORY)],
+    HaltCause.ORDERS_DIFFER: [(_FILL_AMENDED, _OUTAGE, _NO_HISTORY), _LOST_AND_LATE],
 }
 
 
 def is_due(cause: str, wall_ns: int, case: Case, struck: Iterable[InjectedFault]) -> bool:
-    """Whether the faults before that time can explain a halt of this cause."""
+    """Whether the faults before that time can explain a halt of this cause.
+
+    Recoveries are known only after the run, so the verdict is stricter than the operator.
+    """
     happened: set[str] = set()
     for strike in struck:
         fault = strike.fault
-        if strike.wall_ns <= wall_ns <= strike.end_ns + _MEMORY_NS:
+        recovery = math.inf if strike.recovery_seconds is None else strike.recovery_seconds
+        if 0 <= (wall_ns - strike.wall_ns) / SECOND_NS <= recovery + _MEMORY_SECONDS:
             happened.add(fault.kind)
             if fault.target == SUPERVISOR:
                 happened.add(_SUPERVISOR_DOWN)

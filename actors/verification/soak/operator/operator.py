@@ -55,6 +55,8 @@ class Operator:
             return
         reason = " and ".join(sorted(causes))
         review = Review(self._world, self._sites, leader, overview)
+        if review.must_wait:
+            return
         steps = review.settlements() if HaltCause.FATE_UNKNOWN in causes else []
         if not steps and is_ready:  # until then, reports may be on their way
             steps = review.corrections(causes)

@@ -46,6 +46,11 @@ class Review:
             row["id"]: row for row in overview["orders"] if row["state"] == OrderState.UNKNOWN
         }
 
+    @property
+    def must_wait(self) -> bool:
+        """The broker cannot answer for an order that is still in its gateway."""
+        return bool(self._theirs.queued)
+
     def settlements(self) -> list[Step]:
         """Of the orders that the venue could not account for."""
         return [self._settle(row) for row in self._unknown.values() if row["untraceable"]]

@@ -90,7 +90,7 @@ def test_a_halt_that_no_fault_explains_is_left_alone_and_fails_the_soak(run, mon
 
 @pytest.mark.parametrize(("seconds", "expected"), [(-1, False), (5, True), (60, False)])
 def test_a_fault_explains_only_what_follows_it_soon(seconds, expected):
-    struck = [InjectedFault(fault=POWER_CUT, at=0, wall_ns=0)]
+    struck = [InjectedFault(fault=POWER_CUT, at=0, wall_ns=0, recovery_seconds=1)]
     case = Case(Soak(seconds=1), [], NO_HISTORY)
     assert is_due(HaltCause.RECORDS_LOST, seconds * 10**9, case, struck) is expected
 
