@@ -22,7 +22,7 @@ from actors.risk.orders.held import HeldOrders, Wait
 from actors.risk.orders.intake import Intake
 from actors.risk.recovery.breaks import Breaks, Excused
 from actors.risk.recovery.coverage import Coverage
-from actors.risk.recovery.lost_records import LostRecords, Ran
+from actors.risk.recovery.lost_records import Doubt, LostRecords, Ran
 from actors.risk.recovery.stopped_symbols import StoppedSymbols
 from actors.risk.recovery.stopping import Stopping
 from actors.risk.recovery.unknown_orders import Carried, UnknownOrders
@@ -47,7 +47,7 @@ class RiskActor(Actor):
         *FACTS, *Rulebook.facts, *LostRecords.facts,
         Halt, Excused, Carried, Wait, Close, OperatorCancel, OperatorRequest,
     )  # fmt: skip
-    synced_facts = frozenset({Adjusted, Halt, OperatorRequest, Ran})
+    synced_facts = frozenset({Adjusted, Doubt, Halt, OperatorRequest, Ran})
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
@@ -76,7 +76,7 @@ class RiskActor(Actor):
         ledger.on_change, ledger.on_fill = self._on_change, self._overview.note_fill
         ledger.on_unowned_change = self._coverage.due.add
         ledger.on_doubt, ledger.on_come_back = halts.halt, lost_records.came_back
-        ledger.identify = lost_records.identify
+        ledger.identify, lost_records.on_doubt = lost_records.identify, self._held.end_conditional
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
         self._swept: set[str] = set()  # strategies that are down, and whose orders were cancelled
@@ -124,8 +124,8 @@ class RiskActor(Actor):
             yield from part.snapshot()
 
     def start(self) -> None:
-        self._lost_records.start()
         self._held.start()
+        self._lost_records.start()
         for venue in self.config.venues:
             self._stopped_symbols.review(venue)
             self._coverage.due.add(venue)

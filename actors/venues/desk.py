@@ -106,9 +106,12 @@ class Desk:
         self._due_ns: dict[str, int] = {}
         # When to ask about an order again: after the pause that follows a denial, or at once.
         self._recheck_ns: dict[str, int] = {}
+        # A denial is final if it answers a question asked from then on.
+        self._final_from_ns: dict[str, int] = {}
         self._query_sent_ns = 0
         self._query_due_ns: int | None = None
         self._unanswered: set[str] = set()  # of the query that is out
+        self._asked_without_id: set[str] = set()  # of that query: the venue had not yet taken them
         self._query_token: str | None = None  # set while the query is a reconciliation's
         # Of the reconciliation under way: what the ledger has filled, and the most the venue shows.
         self._booked: dict[str, int] = {}
@@ -202,21 +205,30 @@ class Desk:
         """
         if (order := self.order(order_id)) is None:
             return
-        recheck_ns = self._recheck_ns.get(order.id) or self._io.now_ns + self._denial_pause_ns
-        is_final = self._query_sent_ns >= recheck_ns
-        self._give_up_on(order, NotFound(order.id, is_final))
-        if not (is_final or order.venue_order_id or order.untraceable):
-            self._recheck_ns[order.id] = recheck_ns
+        if order.venue_order_id and order.id in self._asked_without_id:
+            self._asked_without_id.remove(order.id)
+            self._note_progress(order.id)
+            self._recheck_ns[order.id] = _AT_ONCE  # its acknowledgement has overtaken this answer
+            return
+        final_ns = self._final_from_ns.get(order.id, self._io.now_ns + self._denial_pause_ns)
+        denial = NotFound(order.id, is_final=self._query_sent_ns >= final_ns)
+        if order.venue_order_id or order.untraceable:
+            self._give_up_on(order, denial, cancel_failure="the venue has no such order")
+            return
+        self._give_up_on(order, denial)
+        if not denial.is_final:
+            self._recheck_ns[order.id] = self._final_from_ns[order.id] = final_ns
 
     def cannot_tell(self, order_id: str, reason: object) -> None:
         """The venue cannot say what became of an order. It stays counted, and the account halts."""
         if order := self.order(order_id):
-            self._give_up_on(order, Untraceable(order.id, str(reason)))
+            self._give_up_on(order, Untraceable(order.id, str(reason)), cancel_failure=str(reason))
 
     def ask_about(self, order_id: str) -> None:
         """The order's state is in doubt, as after a timeout. `query_orders` will soon get it."""
         if order := self.order(order_id):
-            self._due_ns.pop(order.id, None)
+            if not order.cancelling:
+                self._due_ns.pop(order.id, None)
             self._recheck_ns.setdefault(order.id, _AT_ONCE)
 
     def dispute(self, order_id: str, difference: object) -> None:
@@ -333,27 +345,29 @@ class Desk:
             self._strays.add(order_id)
             return
         self._unacknowledged.discard(order_id)
-        self._recheck_ns.pop(order_id, None)
+        self._stop_rechecking(order_id)
         if report.restated and report.terms:
             order = self._open[order_id] = order.restated(report.terms, report.venue_order_id)
         elif report.venue_order_id and not order.venue_order_id:
             order = self._open[order_id] = replace(order, venue_order_id=report.venue_order_id)
         if order_id in self._held_cancels and order.venue_order_id:
-            self._held_cancels.remove(order_id)
             self._send_cancel(order)
         elif not order.cancelling:
             self._due_ns.pop(order_id, None)
 
-    def _give_up_on(self, order: Order, answer: NotFound | Untraceable) -> None:
+    def _give_up_on(
+        self, order: Order, answer: NotFound | Untraceable, cancel_failure: str = ""
+    ) -> None:
         """The order stays here, so that a cancel can still be tried."""
         self._io.send(RISK, answer)
         self._note_progress(order.id)
         self._booked.pop(order.id, None)
-        if order.cancelling and isinstance(answer, Untraceable) and self._stage is Stage.READY:
-            self.cancel_rejected(order.id, answer.reason)
-        is_cancel_held = order.id in self._held_cancels
+        is_cancel_out = order.cancelling and order.id in self._due_ns
+        is_cancel_owed = is_cancel_out or order.id in self._held_cancels
         self._expect_nothing(order.id)
-        if is_cancel_held:  # for the id that it will have if it turns up
+        if order.cancelling and cancel_failure and self._stage is Stage.READY:
+            self.cancel_rejected(order.id, cancel_failure)
+        elif is_cancel_owed:  # it goes out if the order turns up
             self._held_cancels.add(order.id)
 
     def _end_unsent(self, orders: Sequence[Order], state: OrderState, reason: str) -> None:
@@ -366,11 +380,14 @@ class Desk:
         if not self._takes_cancels:
             return  # risk asks again after the reconciliation
         known = self._open.get(order.id)
-        if known is None and order.strategy and order.id not in self._strays:
+        # The report that ended an amended order here may have been an old one.
+        if known is None and order.strategy and not (order.id in self._strays or order.amended):
             return  # it has ended, and the report is on its way to risk
+        known = known or order
         for alias in order.aliases:
             self._aliases[alias] = order.id
-        order = self._open[order.id] = replace(known or order, cancelling=True)
+            known = known.with_alias(alias)
+        order = self._open[order.id] = replace(known, cancelling=True)
         if self._wire.cancel_needs_venue_id and not order.venue_order_id:
             self._held_cancels.add(order.id)
             if order.id not in self._due_ns:
@@ -379,6 +396,7 @@ class Desk:
             self._send_cancel(order)
 
     def _send_cancel(self, order: Order) -> None:
+        self._held_cancels.discard(order.id)
         self._expect_answer(order.id)
         try:
             self._wire.send_cancel(order)
@@ -399,7 +417,8 @@ class Desk:
         orders, self._risk_run = request.orders, request.run
         self._open = {order.id: order for order in orders}
         self._aliases = {alias: order.id for order in orders for alias in order.aliases}
-        self._recheck_ns = {id: ns for id, ns in self._recheck_ns.items() if id in self._open}
+        for order_id in self._recheck_ns.keys() - self._open.keys():
+            self._stop_rechecking(order_id)
         self._booked, self._shown = {order.id: order.filled for order in orders}, {}
         self._enter(Stage.RECONCILING)
         if request.needs_history:
@@ -424,6 +443,7 @@ class Desk:
         self._query_sent_ns = self._io.now_ns
         self._query_due_ns = self._io.now_ns + self._reply_timeout_ns
         self._unanswered = {order.id for order in orders}
+        self._asked_without_id = {order.id for order in orders if not order.venue_order_id}
         self._wire.query_orders(orders)
 
     def _note_progress(self, order_id: str) -> None:
@@ -453,10 +473,11 @@ class Desk:
             if order.cancelling and order.id not in self._held_cancels:
                 self._send_cancel(order)
         if self._stage is Stage.READY:
-            denied = [id for id, due_ns in self._recheck_ns.items() if due_ns <= now_ns]
-            overdue += [self._open[id] for id in denied if id not in self._due_ns]
+            for order_id in [id for id, due_ns in self._recheck_ns.items() if due_ns <= now_ns]:
+                self._recheck_ns[order_id] = now_ns + self._reply_timeout_ns  # if it is passed over
+                overdue.append(self._open[order_id])
         if overdue:
-            self._query(overdue)
+            self._query(list({order.id: order for order in overdue}.values()))
 
     def _expect_answer(self, order_id: str) -> None:
         self._due_ns[order_id] = self._io.now_ns + self._reply_timeout_ns
@@ -470,9 +491,13 @@ class Desk:
 
     def _expect_nothing(self, order_id: str) -> None:
         self._due_ns.pop(order_id, None)
-        self._recheck_ns.pop(order_id, None)
+        self._stop_rechecking(order_id)
         self._held_cancels.discard(order_id)
         self._unacknowledged.discard(order_id)
+
+    def _stop_rechecking(self, order_id: str) -> None:
+        self._recheck_ns.pop(order_id, None)
+        self._final_from_ns.pop(order_id, None)
 
     def _stop_waiting(self) -> None:
         """The next reconciliation asks about every order, and risk then repeats its cancels."""

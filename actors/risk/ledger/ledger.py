@@ -273,12 +273,15 @@ class Ledger:
         return True
 
     def _is_yesterdays(self, account: Account, fill: Fill) -> bool:
-        """Our ids never repeat. An outside order's may, with its fill's, so the time tells."""
+        """A fill's id may serve again, as may an outside order's. The total or the time tells."""
         if not account.had_booked_yesterday(fill):
             return False
         order = account.order(fill.order_id)
         if order and (order.strategy or order.adopted):
-            return True
+            if not lifecycle.could_be_new(order, fill):
+                return True
+            if fill.cumulative and not order.amended:
+                return False
         if not fill.market_time:
             text = f"fill {fill.id} of order {fill.order_id} is not booked, as it was yesterday"
             self.on_doubt(account.venue, HaltCause.FILLS_DIFFER, text)
@@ -304,6 +307,13 @@ class Ledger:
             same = account.live_as(venue_order_id, terms)
             if same and not (same.strategy or same.adopted):
                 known, report = same, replace(report, restated=True)
+        if known and terms and lifecycle.is_another_order(known, report):
+            if not known.assumed:
+                text = f"order {known.id} has given way to another with the same id"
+                self.on_doubt(venue, HaltCause.ORDERS_DIFFER, text)
+            order = self._adopt(venue, report.order_id, terms)
+            self.put(self._reported(order, report, Cause.REPORT), Cause.AMENDMENT)
+            return
         if known:
             order = known.with_alias(report.order_id)
         elif account.has_forgotten(report.order_id):

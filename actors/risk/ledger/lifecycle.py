@@ -15,13 +15,35 @@ _NEVER_TAKEN: Final = (OrderState.EXPIRED, OrderState.DENIED, OrderState.REJECTE
 
 
 def cause_of(order: Order, report: Report) -> Cause:
-    is_amended = report.restated or _has_grown(order, report) or has_come_back(order, report)
+    is_restated = report.restated and not _is_repeated_restatement(order, report)
+    is_amended = is_restated or _has_grown(order, report) or has_come_back(order, report)
     return Cause.AMENDMENT if is_amended else Cause.REPORT
+
+
+def _is_repeated_restatement(order: Order, report: Report) -> bool:
+    """It changes nothing of an order that has ended since."""
+    if order.is_open or not (order.amended and report.terms):
+        return False
+    return order.restated(report.terms, report.venue_order_id) == order
+
+
+def is_another_order(order: Order, report: Report) -> bool:
+    """Whether the venue has given the id of an outside order to a new one, as on a later day."""
+    terms = report.terms
+    if terms is None or order.strategy or order.adopted or report.restated:
+        return False
+    known = order.terms
+    if not set(terms.sides).intersection(known.sides):
+        return True
+    differs = (terms.quantity, terms.price) != (known.quantity, known.price)
+    return differs and order.assumed and not order.filled
 
 
 def after_report(order: Order, report: Report, cause: Cause) -> Order:
     state, terms = report.state, order.terms
     if not is_legal(cause, order.state, state):
+        if order.amended and state in OPEN_STATES:
+            return order  # even its total may be from before the amendment
         state = order.state  # an old report, which a newer has overtaken
     if cause is Cause.AMENDMENT:
         order = _amended(order, report)
@@ -71,6 +93,13 @@ def has_come_back(order: Order, report: Report) -> bool:
 
 def was_given_up(order: Order) -> bool:
     return order.assumed or (order.state in _NEVER_TAKEN and not order.venue_order_id)
+
+
+def could_be_new(order: Order, fill: Fill) -> bool:
+    """Of a fill with the ids and the price of one that the order had yesterday."""
+    if fill.cumulative and not order.amended:
+        return fill.cumulative > order.filled
+    return order.is_open or order.awaits_fills
 
 
 def written_off(order: Order, state: OrderState, reason: str) -> Order:

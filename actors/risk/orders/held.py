@@ -109,6 +109,14 @@ class HeldOrders:
             if not (order.condition and order.condition.when_open):
                 self._end([order], OrderState.EXPIRED, "its trading day ended")
 
+    def end_conditional(self, venue: str) -> None:
+        """One that fired in records that are lost would fire twice, and not every venue can say."""
+        orders = [order for order in self._ledger.accounts[venue].held.values() if order.condition]
+        self._end(orders, OrderState.EXPIRED, "it may have fired in records that are lost")
+        if orders:
+            text = f"{len(orders)} held orders of {venue} have expired, as they may have fired"
+            self._io.warn("held_orders_expired", f"{text} in records that are lost", venue=venue)
+
     def _fire(self, symbol: str) -> None:
         self._moved.pop(symbol, None)
         orders = self._conditional.get(symbol)

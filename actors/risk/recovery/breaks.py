@@ -57,6 +57,7 @@ class Breaks:
 
     def settle(self, venue: str, statement: Statement) -> bool | None:
         """Whether its holdings are ours. None to ask again, as a fill may have been on its way."""
+        is_comparable = self._ledger.accounts[venue].stated  # the first is adopted as it is
         differences = "; ".join(self._ledger.inform(venue, statement))
         if differences and venue not in self._doubted:
             self._doubted.add(venue)
@@ -69,7 +70,7 @@ class Breaks:
             self._halts.halt(venue, HaltCause.POSITIONS_DIFFER, differences)
         self._doubted.discard(venue)
         self.accepting.discard(venue)
-        return not differences and statement.holdings is not None
+        return is_comparable and not differences and statement.holdings is not None
 
     def _excuse(self, venue: str, order_ids: frozenset[str]) -> None:
         if order_ids != self._excused.get(venue, frozenset()):

@@ -5,7 +5,7 @@ peer has seen turns that the journal lacks, and when the state folder is new and
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final
 
 from msgspec.structs import replace
@@ -58,6 +58,7 @@ class LostRecords:
     facts: Final = (Led, Ran, Doubt, Doubted)
 
     def __init__(self, config: Config, io: Io, ledger: Ledger, halts: Halts) -> None:
+        self.on_doubt: Callable[[str], None] = lambda venue: None
         self._config = config
         self._io = io
         self._ledger = ledger
@@ -119,6 +120,7 @@ class LostRecords:
             self._write(doubt)
         if self._doubted.run != self._io.run:
             self._write(Doubted(self._io.run))
+        self.on_doubt(venue)
 
     def is_in_doubt(self, venue: str) -> bool:
         return venue in self._doubts and not self._doubts[venue].is_latent

@@ -68,7 +68,8 @@ class UnknownOrders:
 
     def reported(self, venue: str, report: Report) -> None:
         """The venue has found it, so a later doubt halts again. A replay shows nothing new."""
-        order = self._ledger.accounts[venue].live.get(report.order_id)
+        account = self._ledger.accounts[venue]
+        order = account.live.get(account.order_id(report.order_id))
         is_found = order and order.untraceable and order.state is not OrderState.UNKNOWN
         if order and is_found and self._gate.lines[venue].offered_token:
             self._ledger.put(replace(order, untraceable=False))

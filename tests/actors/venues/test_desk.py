@@ -1,6 +1,7 @@
 """The recovery that all venues share, over a protocol that only notes what it is asked to do."""
 
 import pytest
+from msgspec.structs import replace
 
 from actors.venues.venue import SESSION, Venue
 from runtime.core.actor import SECOND_NS
@@ -326,3 +327,77 @@ def test_a_protocol_that_cannot_repeat_what_risk_lost_says_so(bench):
     bench.log_in()
     bench.message(RISK, m.Reconcile(bench.token, (), needs_history=True))
     assert len(bench.take(RISK, m.ReplayLost)) == 1
+
+
+def test_a_denial_that_the_acknowledgement_has_overtaken_is_asked_again(bench):
+    asked_about(bench)
+    bench.report("a")
+    deny(bench)
+    bench.advance(0.3)
+    assert (denials(bench), bench.calls()) == ([], [("query", "a")])
+    deny(bench)
+    assert denials(bench) == [False]
+
+
+def test_a_query_that_passes_over_an_order_is_not_repeated_at_once(bench):
+    asked_about(bench)
+    bench.tell("query_done")
+    bench.advance(1)
+    assert bench.calls() == []
+    bench.advance(OVERDUE_SECONDS)
+    assert bench.calls() == [("query", "a")]
+
+
+def test_asking_about_an_order_leaves_its_cancel_timed(bench):
+    order = bench.submit("a")
+    bench.message(RISK, m.Cancel(order))
+    bench.tell("ask_about", "a")
+    bench.advance(0.3)
+    bench.report("a")
+    bench.tell("query_done")
+    bench.calls()
+    bench.advance(OVERDUE_SECONDS)
+    assert ("cancel", "a") in bench.calls()
+
+
+def test_a_cancel_that_went_unanswered_is_sent_again_when_its_denied_order_goes_live(bench):
+    asked_about(bench)
+    bench.message(RISK, m.Cancel(bench.order("a")))
+    deny(bench)
+    bench.report("a")
+    assert bench.calls() == [("cancel", "a"), ("cancel", "a")]
+
+
+@pytest.mark.parametrize("known", [{"venue_order_id": "V1"}, {"untraceable": True}])
+def test_a_cancel_ends_when_the_venue_denies_an_order_that_will_not_be_asked_about(bench, known):
+    bench.actor.cancel_needs_venue_id = True
+    bench.recover(order := replace(bench.order("a"), **known))
+    bench.message(RISK, m.Cancel(order))
+    bench.advance(OVERDUE_SECONDS)
+    deny(bench)
+    assert [each.order_id for each in bench.take(RISK, m.CancelRejected)] == ["a"]
+
+
+def test_a_cancel_does_not_put_off_the_second_denial(bench):
+    bench.actor.cancel_needs_venue_id = True
+    asked_about(bench)
+    deny(bench)
+    bench.advance(4)
+    bench.message(RISK, m.Cancel(bench.order("a")))
+    bench.advance(1.5)
+    assert bench.calls() == [("query", "a")]
+
+
+def test_a_repeat_of_a_busted_fill_does_not_keep_its_order_from_being_cancelled(bench):
+    order = bench.submit("a")
+    bench.report("a", OrderState.FILLED)
+    bench.tell("amend_fill", m.FillAmended("X", "F", "a", report=m.Report("a", OrderState.WORKING)))
+    bench.report("a", OrderState.FILLED)
+    bench.message(RISK, m.Cancel(replace(order, amended=True)))
+    assert bench.calls() == [("order", "a"), ("cancel", "a")]
+
+
+def test_a_cancel_goes_under_an_id_that_only_the_ledger_has_tied_to_the_order(bench):
+    bench.recover(order := bench.order("a", strategy=""))
+    bench.message(RISK, m.Cancel(order.with_alias("b")))
+    assert bench.actor.desk.order("a").latest_id == "b"

@@ -192,3 +192,33 @@ def test_only_the_newest_fills_can_be_amended_and_older_ones_still_count():
     busts = [m.FillAmended("X", fill.id, order.id) for fill in fills[:2]]
     assert [books.do("amend_fill", "a", bust) for bust in busts] == [False, True]
     assert books.account.position("one", SUGAR).long == recent_fills.FILLS_KEPT
+
+
+def test_a_repeated_restatement_does_not_reopen_a_cancelled_order(desk):
+    order_id = desk.place("buy", 1000)
+    restated = m.Report(order_id, WORKING, 0, 0, "V1", terms=terms("buy", 600), restated=True)
+    desk.message("broker", restated)
+    desk.report(order_id, "cancelled")
+    desk.message("broker", restated)
+    assert desk.state(order_id) == "cancelled"
+
+
+@pytest.mark.parametrize("old_total", [0, 500])
+def test_an_overtaken_report_does_not_change_the_total_of_an_amended_order(desk, old_total):
+    order_id = desk.place("buy", 1000)
+    execute(desk, order_id, 500, 500)
+    amend(desk, order_id)
+    desk.report(order_id, "cancelled", 200)
+    desk.report(order_id, "working", old_total)
+    desk.reconcile()
+    assert held(desk) == 200
+
+
+def test_an_order_that_rests_overnight_may_fill_under_the_same_id_on_both_days(desk):
+    order_id = desk.place("buy", 1000)
+    yesterdays = execute(desk, order_id, 300, 300)
+    desk.day += 1
+    desk.reconcile(yesterdays)
+    execute(desk, order_id, 300, 600)
+    desk.message("broker", yesterdays)
+    assert (held(desk), desk.halts()) == (600, {})

@@ -4,8 +4,9 @@ import pytest
 
 from runtime.model import messages as m
 from runtime.model.accounts import Holding, Statement
-from runtime.model.orders import Side
-from tests.support.risk.actor import STOCK, RiskDesk
+from runtime.model.orders import Condition, Side
+from runtime.model.prices import to_scaled
+from tests.support.risk.actor import STOCK, RiskDesk, terms
 
 
 @pytest.fixture
@@ -107,3 +108,42 @@ def test_an_order_halts_a_second_time_only_if_the_venue_had_found_it(desk, is_re
 def test_use_beyond_the_journal_makes_a_lost_replay_halt(desk, beyond_journal):
     desk.message("broker", m.EarlierUse("it expects 90", beyond_journal), m.ReplayLost())
     assert ("records_lost" in desk.halts()) == beyond_journal
+
+
+def test_the_first_statement_ever_settles_nothing_since_it_is_adopted_unchecked():
+    desk = RiskDesk(opening=None, cancel_on_crash=False, max_position=1000)
+    order_id = rest(desk, "buy", 1000)
+    statement = Statement((Holding(STOCK, Side.BUY, yesterday=1000),))
+    next_morning(desk, m.NotFound(order_id, is_final=False), statement)
+    assert (desk.state(order_id), set(desk.halts())) == ("unknown", {"fate_unknown"})
+
+
+def outside(*arguments, filled=0):
+    return m.Report("17", m.OrderState.WORKING, filled, 0, "17", terms=terms(*arguments))
+
+
+def test_the_id_of_an_outside_order_that_was_settled_this_morning_may_serve_again(desk):
+    desk.message("broker", outside("sell", 100))
+    next_morning(desk, m.NotFound("17", is_final=False), Statement(()))
+    desk.message("broker", outside("buy", 1000))
+    assert (desk.state(desk.place()), desk.halts()) == ("max_position", {})
+
+
+def test_an_outside_order_under_the_id_of_an_open_one_is_counted_and_halts(desk):
+    desk.message("broker", outside("sell", 100))
+    next_morning(desk, outside("buy", 1000))
+    assert desk.order("17").terms == terms("buy", 1000)
+    assert set(desk.halts()) == {"orders_differ"}
+
+
+@pytest.mark.parametrize("is_reported", [False, True])
+def test_a_held_order_that_may_have_fired_in_lost_records_does_not_fire_again(desk, is_reported):
+    order_id = desk.place(condition=Condition(at_or_above=to_scaled(11)))
+    desk.message("broker", m.VenueDown("cut"), m.EarlierUse("it expects 90", beyond_journal=True))
+    if is_reported:
+        desk.report(order_id, "working")
+    desk.reconcile()
+    desk.book(last=11)
+    assert (desk.submitted(), desk.halts()) == ([], {})
+    assert desk.state(order_id) == ("working" if is_reported else "expired")
+    assert desk.events("held_orders_expired")
