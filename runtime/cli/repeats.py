@@ -1,10 +1,13 @@
-"""Refuses an option that is given several values but takes one, instead of keeping the last."""
+"""Says so when an option that takes one value is given several.
+
+The last still counts, since scripts put their defaults first.
+"""
 
 from typing import Any
 
 from typer.core import TyperCommand, TyperOption
 
-from runtime.model.errors import InputError
+from runtime.cli.output import print_error
 
 
 class SingleValueCommand(TyperCommand):
@@ -21,5 +24,6 @@ class SingleValueCommand(TyperCommand):
         for option in single:
             if len(given := dict.fromkeys(values.get(option.name or "", ()))) > 1:
                 listed = " and ".join(map(repr, given))
-                raise InputError(f"{option.opts[0]} takes one value, but was given {listed}")
+                used = f"only {values[option.name or ''][-1]!r} is used"
+                print_error(f"{option.opts[0]} takes one value, but was given {listed}; {used}")
         return super().parse_args(ctx, args)

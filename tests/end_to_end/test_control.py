@@ -53,7 +53,8 @@ def test_the_operator_reloads_halts_and_cancels_from_the_command_line(tmp_path):
         }
         config.write_text(text.replace("= 1000", "= "))
         assert bulkhead(tmp_path, "reload").returncode == 2
-        assert run("halt") == {"halts": ["broker is halted by the operator"]}
+        halted = "broker is halted by the operator. `bulkhead resume` ends the halt"
+        assert run("halt") == {"halts": [halted]}
         os.kill(client.status().actor("risk").pid, signal.SIGKILL)
         status = client.wait_until(lambda s: s.ready and s.actor("risk").restarts)
         assert "halted" in status.actor("risk").detail

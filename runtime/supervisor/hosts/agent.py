@@ -194,6 +194,7 @@ class _Agent:
             inboxes={},
             supervisor_pid=os.getpid(),
             leash=leash,
+            skip_event=wanted.skip_event,
         )
         try:
             process = ActorProcess(
@@ -219,7 +220,7 @@ class _Agent:
         has_expired = time.monotonic_ns() >= running.leash.until_ns
         text = running.kill_reason or (_SILENCE if has_expired else ending.text)
         self._note("actor_ended", f"{name} ended: {text}", name=name, run=running.wanted.run)
-        ending = Exit(ending.cause, f"host {self._config.host}: {text}")
+        ending = Exit(ending.cause, f"host {self._config.host}: {text}", ending.event)
         self._callers[running.site].ended[running.wanted.run] = ending
         self._answer(running.site)
 

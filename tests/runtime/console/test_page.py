@@ -81,7 +81,7 @@ def test_a_halt_takes_effect_only_once_confirmed(page, client):
     press(page, "Halt", "Halt trading")
     expect(page.locator("#verdict")).to_have_text("Not safe to trade")
     expect(page.locator("#reasons")).to_contain_text("broker is halted")
-    assert halts(client) == ["broker is halted by the operator"]
+    assert halts(client) == ["broker is halted by the operator. `bulkhead resume` ends the halt"]
     page.get_by_role("button", name="中文").click()
     expect(page.locator("#verdict")).to_have_text("不可交易")
     press(page, "恢复交易", "确认恢复")
