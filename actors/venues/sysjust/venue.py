@@ -221,6 +221,15 @@ class SysJustVenue(Session):
 
     def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
         ids, rows = self._ids, self._reports.rows
+        unlinked = {
+            oid: UnlinkedOrder(self._converter.terms(row, queried=True), placed_ns(row))
+            for oid, row in rows.items()
+            if oid not in ids.owners
+        }
+        tolerance_ns = int(self._settings.clock_tolerance_seconds * SECOND_NS)
+        if self.desk.reconciling and not self.io.epoch:
+            # One site's claims are all that it sent, so they go before what risk merely holds.
+            ids.match(unlinked, tolerance_ns, self._awaited())
         for order in asked:
             is_known = order.id in ids.oids or order.id in ids.given_up
             if not is_known and self.desk.order(order.id):
@@ -230,19 +239,7 @@ class SysJustVenue(Session):
                 self._let_go(claim)
         for order_id in [each for each in self._lapsed if not self.desk.order(each)]:
             del self._lapsed[order_id]
-        unlinked = {
-            oid: UnlinkedOrder(self._converter.terms(row, queried=True), placed_ns(row))
-            for oid, row in rows.items()
-            if oid not in ids.owners
-        }
-        timeout_ns = int(self._settings.reply_timeout_seconds * SECOND_NS)
-        # An answer that is still to come says more than any match.
-        awaited = {
-            likeness(ids.claims[order_id].terms)
-            for order_id, sent_ns in self._in_flight.items()
-            if order_id in ids.claims and self.io.now_ns - sent_ns < timeout_ns
-        }
-        tolerance_ns = int(self._settings.clock_tolerance_seconds * SECOND_NS)
+        awaited = self._awaited()
         left = ids.match(unlinked, tolerance_ns, awaited)
         self._doubt(left, began_ns, {order.id for order in asked})
         taken = {*ids.owners, *(oid for oids in left.values() for oid in oids)}
@@ -266,6 +263,15 @@ class SysJustVenue(Session):
             if self.desk.order(order.id):
                 self.desk.not_found(order.id)
         self._release()
+
+    def _awaited(self) -> set[object]:
+        """The terms on which an answer is still to come, which will say more than any match."""
+        timeout_ns = int(self._settings.reply_timeout_seconds * SECOND_NS)
+        return {
+            likeness(self._ids.claims[order_id].terms)
+            for order_id, sent_ns in self._in_flight.items()
+            if order_id in self._ids.claims and self.io.now_ns - sent_ns < timeout_ns
+        }
 
     @property
     def _absence_ns(self) -> int:

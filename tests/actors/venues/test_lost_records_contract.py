@@ -9,6 +9,7 @@ from runtime.core.journal.segments import list_segments
 from runtime.model.prices import SCALE
 from tests.actors.venues.test_contract import FUTURE, KINDS, Rig
 from tests.end_to_end.test_lost_records import Site
+from tests.support.running import bulkhead
 from tests.support.trading import violations_at_close
 
 LISTING = ("zce", "femas", "sysjust")
@@ -111,3 +112,11 @@ def test_a_wiped_state_folder_is_doubted_and_rebuilt_from_the_lists(tmp_path, ki
     assert sum(lots.quantity for lots in rig.account.exposure(FUTURE).by_side.values()) == 2
     open_there = [order for order in rig.exchange.orders("broker") if order.is_open]
     assert len(rig.account.live) == len(open_there)
+
+
+@pytest.mark.parametrize("seed", [19, 23])
+def test_sysjust_gives_a_listed_order_to_the_one_that_it_most_surely_sent(tmp_path, seed):
+    """Both have several orders on the same terms, of which the broker took only some."""
+    options = "--virtual", "--seconds", "3", "--venue", "sysjust", "--seed", str(seed)
+    result = bulkhead(tmp_path, "soak", *options)
+    assert result.returncode == 0, result.stdout

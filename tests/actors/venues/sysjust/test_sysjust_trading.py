@@ -1,6 +1,7 @@
 import pytest
 
 from actors.venues.sysjust.settling import ending
+from actors.venues.sysjust.tables import STOCKS
 from runtime.core.actor import SECOND_NS
 from runtime.model.orders import Leg, Offset, Side, Terms
 from runtime.model.prices import SCALE, format_scaled
@@ -210,8 +211,8 @@ def test_fills_listed_in_shares_beside_orders_in_lots_are_booked_once(tmp_path, 
 
 @pytest.mark.parametrize("lots", [3, 1000])
 def test_fills_in_another_unit_than_the_configs_are_refused_by_name(stocks, monkeypatch, lots):
-    front = stocks.system.node("sim").actor._fronts["broker"]
-    monkeypatch.setattr(front._converter, "fill_unit", lambda values: 1)
+    write = STOCKS.match.write
+    monkeypatch.setattr(STOCKS.match, "write", lambda row: write(row | {"quantity": 1000}))
     monkeypatch.setattr(stocks.exchange, "_problem", lambda order: "")
     stocks.hit(order_id := stocks.rest(lots))
     stocks.system.run_for(12)
