@@ -73,14 +73,14 @@ def lost(evidence: Evidence) -> Iterator[str]:
 
 
 def _differences(ours: Order, theirs: SimOrder | None) -> Iterator[str]:
-    if theirs is None:
+    if ours.state is OrderState.UNKNOWN:
+        yield f"the fate of order {ours.id} is unknown, and {ours.venue} is not halted for it"
+    elif theirs is None:
         is_real = ours.is_open or ours.state is OrderState.FILLED
         if is_real and not is_invented(ours.id):
             yield f"order {ours.id} is {ours.state}, but the exchange never saw it"
     elif not _states_agree(ours, theirs):
         yield f"order {ours.id} is {ours.state} here and {theirs.state} at the exchange"
-    elif ours.state is OrderState.UNKNOWN:
-        yield f"the fate of order {ours.id} is unknown, and {ours.venue} is not halted for it"
     elif ours.is_open and (ours.terms.quantity, ours.latest_id) != (
         theirs.terms.quantity,
         theirs.latest_id if theirs.aliases else ours.latest_id,
