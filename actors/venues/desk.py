@@ -211,18 +211,15 @@ class Desk:
             self._recheck_ns[order.id] = _AT_ONCE  # its acknowledgement has overtaken this answer
             return
         final_ns = self._final_from_ns.get(order.id, self._io.now_ns + self._denial_pause_ns)
-        denial = NotFound(order.id, is_final=self._query_sent_ns >= final_ns)
-        if order.venue_order_id or order.untraceable:
-            self._give_up_on(order, denial, cancel_failure="the venue has no such order")
-            return
-        self._give_up_on(order, denial)
-        if not denial.is_final:
+        is_final = self._query_sent_ns >= final_ns
+        self._give_up_on(order, NotFound(order.id, is_final))
+        if not (is_final or order.venue_order_id or order.untraceable):
             self._recheck_ns[order.id] = self._final_from_ns[order.id] = final_ns
 
     def cannot_tell(self, order_id: str, reason: object) -> None:
         """The venue cannot say what became of an order. It stays counted, and the account halts."""
         if order := self.order(order_id):
-            self._give_up_on(order, Untraceable(order.id, str(reason)), cancel_failure=str(reason))
+            self._give_up_on(order, Untraceable(order.id, str(reason)))
 
     def ask_about(self, order_id: str) -> None:
         """The order's state is in doubt, as after a timeout. `query_orders` will soon get it."""
@@ -355,9 +352,7 @@ class Desk:
         elif not order.cancelling:
             self._due_ns.pop(order_id, None)
 
-    def _give_up_on(
-        self, order: Order, answer: NotFound | Untraceable, cancel_failure: str = ""
-    ) -> None:
+    def _give_up_on(self, order: Order, answer: NotFound | Untraceable) -> None:
         """The order stays here, so that a cancel can still be tried."""
         self._io.send(RISK, answer)
         self._note_progress(order.id)
@@ -365,8 +360,16 @@ class Desk:
         is_cancel_out = order.cancelling and order.id in self._due_ns
         is_cancel_owed = is_cancel_out or order.id in self._held_cancels
         self._expect_nothing(order.id)
-        if order.cancelling and cancel_failure and self._stage is Stage.READY:
-            self.cancel_rejected(order.id, cancel_failure)
+        is_untraceable = isinstance(answer, Untraceable) or order.untraceable
+        if (
+            order.cancelling
+            and (is_untraceable or order.venue_order_id)
+            and self._stage is Stage.READY
+        ):
+            reason = (
+                answer.reason if isinstance(answer, Untraceable) else "the venue has no such order"
+            )
+            self.cancel_rejected(order.id, reason)
         elif is_cancel_owed:  # it goes out if the order turns up
             self._held_cancels.add(order.id)
 

@@ -22,6 +22,7 @@ from runtime.model.orders import Order, OrderState
 
 _RUNS_KEPT: Final = 1_000
 _RECENT_RUNS: Final = 90 * 86_400 * 10  # the numbers of 90 days
+_NO_JOURNAL: Final = "there is no journal of what was traded before"
 _STRATEGY_ID: Final = re.compile(r"([0-9A-Z]{1,12})-\d+(\.2)?")
 
 
@@ -164,7 +165,7 @@ class LostRecords:
     def day_changes(self, venue: str, before: int, after: int) -> None:
         gap = f"the journal ends on {before} and it is now {after}"
         if venue in self._doubts and not self._doubts[venue].gap:
-            gap = gap if before else "there is no journal of what was traded before"
+            gap = gap if before else _NO_JOURNAL
             self._write(replace(self._doubts[venue], gap=gap))
 
     def replay_lost(self, venue: str, reason: str) -> None:
@@ -174,12 +175,14 @@ class LostRecords:
             self._halt(venue, reason)
 
     def reconciled(self, venue: str, *, positions_stated: bool) -> None:
-        """Positions that the venue has stated are checked, whatever the journal lacks."""
+        """Stated positions can open a new journal, but would not show lost fills that net out."""
         self._reconciled.add(venue)
         lost_replay = self._lost_replays.pop(venue, "")
         if doubt := self._doubts.get(venue):
             self._write(Doubt(venue, is_settled=True))
-            gap = lost_replay or ("" if positions_stated else doubt.gap)
+            gap = lost_replay or (
+                "" if positions_stated and doubt.gap == _NO_JOURNAL else doubt.gap
+            )
             if gap and not doubt.is_latent:
                 self._halt(venue, gap)
 

@@ -147,3 +147,9 @@ def test_a_held_order_that_may_have_fired_in_lost_records_does_not_fire_again(de
     assert (desk.submitted(), desk.halts()) == ([], {})
     assert desk.state(order_id) == ("working" if is_reported else "expired")
     assert desk.events("held_orders_expired")
+
+
+def test_positions_that_agree_do_not_make_up_for_records_lost_on_an_earlier_day(desk):
+    desk.message("broker", m.VenueDown("cut"), m.EarlierUse("it expects 90", beyond_journal=True))
+    next_morning(desk, Statement(()))
+    assert set(desk.halts()) == {"records_lost"}
