@@ -89,7 +89,11 @@ class Setup:
         return [order[11] for order in self.broker.received("D")]
 
     def stop_and_compare(self):
+        def states():
+            return {row["state"] for row in self.client.request("risk", "overview")["orders"]}
+
         self.trade()
+        wait_for(lambda: "unknown" not in states())  # one that never arrived needs a second denial
         assert self.client.stop() == []
         ours, executions = self.history(), self.broker.executions()
         assert self.broker.complaints() == []
