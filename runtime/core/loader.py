@@ -29,7 +29,7 @@ from runtime.core.loading.instrument_file import read_instruments
 from runtime.core.loading.opening import OpeningSettings
 from runtime.core.loading.placement import check_placement
 from runtime.core.loading.plugins import actor_class
-from runtime.core.loading.symbols import Spellings
+from runtime.core.loading.symbols import Spellings, own_spellings
 from runtime.core.loading.toml_text import parse_toml
 from runtime.core.settings import Settings, parse_settings, suggest
 from runtime.model.control import SUPERVISOR
@@ -77,7 +77,7 @@ def load_config(path: Path, site: str | None = None) -> Config:
     listing = path.parent / (file.instruments or "instruments.csv")
     warnings: list[str] = []
     is_listed = file.instruments or listing.exists()
-    instruments = read_instruments(listing, warnings) if is_listed else {}
+    instruments = read_instruments(listing, warnings, own_spellings(written)) if is_listed else {}
     try:
         Spellings(instruments).respell_config(written)
     except ValueError as error:

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Container
 import unicodedata
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
@@ -82,16 +83,22 @@ _MAX_COUNT: Final = 10**9
 _MAX_AMOUNT: Final = 10**6 * SCALE
 
 
-def read_instruments(path: Path, warnings: list[str] | None = None) -> dict[str, Instrument]:
+def read_instruments(
+    path: Path, warnings: list[str] | None = None, as_written: Container[str] = ()
+) -> dict[str, Instrument]:
     """By symbol. A lot or a multiplier that is left out is 1, and a fee or a rate is 0.
 
-    Adds to `warnings` whatever it ignored or had to assume.
+    Adds to `warnings` whatever it ignored or had to assume. A symbol in `as_written` is not tidied.
     """
     instruments: dict[str, Instrument] = {}
     listing = Listing(path, _LAYOUT, [] if warnings is None else warnings)
     for row in listing:
         symbol, kind = _symbol(row), row.parse("kind", _kind)
-        if symbol != row.text("symbol") and _SYMBOL.fullmatch(row.text("symbol")):
+        written = row.text("symbol")
+        if symbol != written and written in as_written:
+            listing.warn(row, f"the symbol is kept as the strategy spells it, and is not {symbol}")
+            symbol = written
+        elif symbol != written and _SYMBOL.fullmatch(written):
             listing.warn(
                 row,
                 "the symbol is read with its exchange last and in capitals; spell it so in a"

@@ -39,6 +39,19 @@ def tidy_symbol(text: str, exchange: str = "") -> str:
     return f"{code}.{suffix.upper()}" if suffix.upper() in _OURS + _OUR_FUTURES else text
 
 
+def own_spellings(file: dict[str, Any]) -> set[str]:
+    """The strategies' symbols that may be in use as they are, in their code and in the ledger.
+
+    One in Shenzhen cannot be, unless it comes from a feed of the user's own.
+    """
+    has_own_feed = any(":" in str(feed.get("kind")) for feed in _subtables(file.get("feeds")))
+    tables = _subtables(file.get("strategies"))
+    lists = [table.get(key) for table in tables for key in ("symbols", "watch")]
+    symbols = {str(each) for listed in lists if isinstance(listed, list) for each in listed}
+    named = {each for each in symbols if split_symbol(each)[1]}
+    return {each for each in named if has_own_feed or not tidy_symbol(each).endswith(".SZ")}
+
+
 def _exchange(name: str) -> str:
     return _EXCHANGES.get(name.upper(), name.upper())
 

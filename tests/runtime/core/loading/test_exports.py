@@ -126,6 +126,16 @@ def test_a_symbol_is_the_same_however_the_config_spells_it(load):
     assert "line 3: the symbol is read with its exchange last" in config.warnings[0]
 
 
+@pytest.mark.parametrize(("written", "read"), [("2330.tw", "2330.tw"), ("000009.sz", "000009.SZ")])
+def test_a_project_that_worked_in_lower_case_keeps_its_spelling(load, written, read):
+    strategy = f"[strategies.s]\nclass = 'a:B'\nvenue = 'broker'\nsymbols = ['{written}']\n"
+    config = load(
+        f"{INSTRUMENTS}{written},stock,0.5,1000,1", f"symbol,quantity\n{written},1", strategy
+    )
+    assert (config.strategies["s"].followed, held(config)) == ([read], [(read, Side.BUY, 1)])
+    assert read in config.instruments
+
+
 def test_a_bare_code_of_two_exchanges_is_refused(load):
     with pytest.raises(InputError, match=r"may be 000002.SZ or 000002.SH"):
         load(INSTRUMENTS + "000002.SH,stock,0.01,100,1", "symbol,quantity\n000002,1")
