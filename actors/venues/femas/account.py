@@ -61,17 +61,19 @@ def daily_limits(rows: Sequence[Fields]) -> DailyLimits:
 
 
 def instruments(rows: Sequence[Fields]) -> list[Instrument]:
-    """Leaves out combinations, and contracts with no tick."""
+    """Leaves out combinations, and contracts with no tick or no multiplier."""
     return [
         Instrument(
             convert.symbol_of(row),
             InstrumentKind("option" if text(row, "OptionsType") in ("1", "2") else "future"),
             tick,
-            multiplier=max(count(row, "VolumeMultiple"), 1),
+            multiplier=multiplier,
             reference_price=amount(row, "PreSettlementPrice"),
         )
         for row in rows
-        if (tick := amount(row, "PriceTick")) > 0 and "&" not in text(row, "InstrumentID")
+        if (tick := amount(row, "PriceTick")) > 0
+        and (multiplier := count(row, "VolumeMultiple")) > 0
+        and "&" not in text(row, "InstrumentID")
     ]
 
 

@@ -401,3 +401,8 @@ def test_quotes_come_only_on_the_topic_that_carries_them(tmp_path, keys, stale):
     rig.system.run_for(1)
     book = rig.system.node("broker").actor._quotes.books["SR501"]
     assert (not book.bid) == stale
+
+
+def test_a_contract_whose_multiplier_is_not_stated_is_not_listed():
+    rows = [OUTSIDE | {"PriceTick": 1.0}, OUTSIDE | {"PriceTick": 1.0, "VolumeMultiple": 10}]
+    assert [each.multiplier for each in account.instruments(rows)] == [10]
