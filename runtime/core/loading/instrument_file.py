@@ -2,8 +2,8 @@
 
 import contextlib
 import re
-from collections.abc import Container
 import unicodedata
+from collections.abc import Container
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Final
