@@ -22,6 +22,7 @@ from runtime.model.control import SUPERVISOR
 RESUME_SECONDS: Final = 20.0
 
 _IN_FLIGHT_NS: Final = 100 * MILLISECOND_NS  # an order this soon may be from before the fault
+_THAW_NS: Final = SECOND_NS
 _DELAYING: Final = (Kind.STALL, Kind.SLOW)
 _EXITS: Final = ("actor_down", "actor_failed", "actor_stopped", "actor_stopped_badly")
 _KILLING: Final = (Kind.KILL, Kind.TORN_JOURNAL)
@@ -141,7 +142,12 @@ def _stoppages(injected: list[InjectedFault], accepted_ns: list[int]) -> Iterato
 
 
 def _undue_halts(case: Case, evidence: Evidence, injected: list[InjectedFault]) -> Iterator[str]:
+    # A deposed leader that is still logged in hears of its successor's orders as it thaws, and may
+    # halt. Were it the successor that halted, nobody would resume, and that is a violation too.
+    thaws = [strike.end_ns for strike in injected if strike.fault.kind is Kind.TWO_LOGINS]
     for entry in evidence.log:
-        cause = entry["event"]
-        if cause in _HALTS and not is_due(cause, entry["wall_ns"], case, injected):
+        cause, wall_ns = entry["event"], entry["wall_ns"]
+        if cause not in _HALTS or any(abs(wall_ns - at) <= _THAW_NS for at in thaws):
+            continue
+        if not is_due(cause, wall_ns, case, injected):
             yield f"a halt that no fault explains: {entry['text']}"

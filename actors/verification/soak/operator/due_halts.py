@@ -41,7 +41,7 @@ _EXPLANATIONS: Final[dict[str, list[tuple[Iterable[str], ...]]]] = {
     HaltCause.FATE_UNKNOWN: [
         (_OUTAGE, _NEW_DAY),
         ({Kind.LACK_REQUEST},),
-        (_OUTAGE, {_NO_CLIENT_IDS}),
+        (_OUTAGE | _NEW_DAY, {_NO_CLIENT_IDS}),
     ],
     HaltCause.RECORDS_LOST: [_LOST_FOR_GOOD],
     HaltCause.TAKEOVER: [_LOST_FOR_GOOD],
