@@ -82,6 +82,19 @@ def test_an_order_missing_from_the_ledger_is_found(judge, clean, filled):
     assert f"order {filled.id} is missing from the ledger" in judge(orders=orders)
 
 
+def test_a_lost_order_that_never_traded_is_excused_only_if_its_day_ended_first(judge, clean):
+    at, first = clean.submits[0]
+    sent = replace(first.order, id="lost")
+    ended = SimOrder("broker", "lost", 999, sent.terms, OrderState.EXPIRED)
+    run = {
+        "submits": [(at - 2, Submit(first.token, sent)), *clean.submits],
+        "exchange": [(at, Received(ended)), *clean.exchange],
+        "stranded": {"lost"},
+    }
+    assert "lost is missing" not in judge(**run, day_changes=[at - 1])
+    assert "lost is missing" in judge(**run, day_changes=[at + 1])
+
+
 @pytest.mark.parametrize("state", [OrderState.WORKING, OrderState.EXPIRED, OrderState.DENIED])
 def test_an_order_in_another_state_than_the_exchanges_is_found(judge, clean, filled, state):
     assert "promise 2" in judge(orders={**clean.orders, filled.id: replace(filled, state=state)})
