@@ -180,6 +180,7 @@ class Report(Tagged, frozen=True):
     fill: Fill | None = None  # where one message of the venue's is both
     restated: bool = False  # the venue has changed the order, and `terms` are now its terms
     previous_id: str = ""  # the order had that id until it was replaced under `order_id`
+    is_current: bool = False  # an answer just given, so no later report has overtaken it
 
 
 class FillAmended(Tagged, frozen=True):

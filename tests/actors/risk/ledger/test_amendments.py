@@ -222,3 +222,11 @@ def test_an_order_that_rests_overnight_may_fill_under_the_same_id_on_both_days(d
     execute(desk, order_id, 300, 600)
     desk.message("broker", yesterdays)
     assert (held(desk), desk.halts()) == (600, {})
+
+
+@pytest.mark.parametrize("is_current", [False, True])
+def test_a_fresh_answer_that_shows_less_of_an_ended_order_halts(desk, is_current):
+    order_id = desk.place("buy", 1000)
+    execute(desk, order_id, 1000, 1000, FILLED)
+    desk.reconcile(m.Report(order_id, OrderState.CANCELLED, 0, 0, "V1", is_current=is_current))
+    assert ("fills_differ" in desk.halts()) == is_current
