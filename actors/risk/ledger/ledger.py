@@ -186,6 +186,9 @@ class Ledger:
             return True
         self._write(account, seen)
         kept = account.recent_fills.find(order_id, amendment.fill_id)
+        if order is None and report and report.terms and account.has_forgotten(order_id):
+            order = lifecycle.recalled(self._adopt(venue, order_id, report.terms), report)
+            kept = []  # without the order as it was, its fee and its total cannot be put right
         if order is None or len(kept) != 1:
             if order and report:  # it may be live again, and then it must count
                 self.put(self._reported(order, report, Cause.AMENDMENT), Cause.AMENDMENT)
@@ -213,6 +216,9 @@ class Ledger:
         if report and changed.filled > report.filled:
             difference = f"{changed.filled} filled here, {report.filled} at the venue"
             self.on_doubt(venue, HaltCause.FILLS_DIFFER, f"order {order.id}: {difference}")
+        elif report is None and account.recent_fills.has_inferred(order.id):
+            text = f"part of fill {fill.id} of order {order.id} may remain, as an inferred fill"
+            self.on_doubt(venue, HaltCause.FILLS_DIFFER, text)
         self._check_overfill(changed)
         return True
 

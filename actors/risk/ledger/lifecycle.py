@@ -11,6 +11,7 @@ from runtime.model.messages import Report
 from runtime.model.orders import OPEN_STATES, Fill, Order, OrderState, Terms
 from runtime.model.units import Price
 
+INFERRED_PREFIX: Final = "inferred:"
 _NEVER_TAKEN: Final = (OrderState.EXPIRED, OrderState.DENIED, OrderState.REJECTED)
 
 
@@ -100,6 +101,12 @@ def could_be_new(order: Order, fill: Fill) -> bool:
     if fill.cumulative and not order.amended:
         return fill.cumulative > order.filled
     return order.is_open or order.awaits_fills
+
+
+def recalled(order: Order, report: Report) -> Order:
+    """An order that had left memory. The fills that the report shows were booked back then."""
+    value = report.filled * (report.average_price or order.terms.price)
+    return replace(order, filled=report.filled, filled_value=value, amended=True)
 
 
 def written_off(order: Order, state: OrderState, reason: str) -> Order:
@@ -200,7 +207,7 @@ def missing_fills(order: Order, average_price: Price, marks: Mapping[str, Price]
         else:
             price = terms.price if has_limit(terms) else marks[symbol]
         yield Fill(
-            f"inferred:{order.id}:{total}",
+            f"{INFERRED_PREFIX}{order.id}:{total}",
             order.id,
             symbol,
             side,

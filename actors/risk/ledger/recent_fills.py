@@ -8,6 +8,7 @@ from collections import deque
 from typing import Final
 
 from actors.risk.ledger.facts import Booked, FillsKept, Holds
+from actors.risk.ledger.lifecycle import INFERRED_PREFIX
 from actors.risk.ledger.lots import SymbolLots
 from runtime.model.units import Price
 
@@ -41,6 +42,12 @@ class RecentFills:
             for each in self._fills
             if each.fill.order_id == order_id and fill_id in (each.fill.id, *each.amendment_ids)
         ]
+
+    def has_inferred(self, order_id: str) -> bool:
+        return any(
+            each.fill.order_id == order_id and each.fill.id.startswith(INFERRED_PREFIX)
+            for each in self._fills
+        )
 
     def replace(self, old: Booked, new: Booked) -> None:
         self._fills[self._fills.index(old)] = new

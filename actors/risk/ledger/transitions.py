@@ -53,7 +53,7 @@ TRANSITIONS: Final[dict[Cause, dict[OrderState | None, set[OrderState]]]] = {
         _REJECTED: {_FILLED},
     },
     Cause.WRITE_OFF: {_UNKNOWN: _ENDS},
-    Cause.AMENDMENT: dict.fromkeys(OrderState, _AT_VENUE),
+    Cause.AMENDMENT: dict.fromkeys((None, *OrderState), _AT_VENUE),
 }
 
 

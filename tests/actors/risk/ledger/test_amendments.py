@@ -230,3 +230,29 @@ def test_a_fresh_answer_that_shows_less_of_an_ended_order_halts(desk, is_current
     execute(desk, order_id, 1000, 1000, FILLED)
     desk.reconcile(m.Report(order_id, OrderState.CANCELLED, 0, 0, "V1", is_current=is_current))
     assert ("fills_differ" in desk.halts()) == is_current
+
+
+def test_a_bust_of_a_fill_that_was_partly_inferred_halts_though_no_total_comes_with_it(desk):
+    order_id = desk.place("buy", 1000)
+    desk.reconcile(m.Report(order_id, WORKING, 300, 0, "V1"))
+    desk.message("broker", Fill("F1", order_id, STOCK, Side.BUY, 500, 10 * YUAN))
+    desk.message("broker", m.FillAmended("X1", "F1", order_id))
+    assert set(desk.halts()) == {"fills_differ"}
+
+
+@pytest.mark.interpreted
+def test_a_bust_that_reopens_an_order_that_has_left_memory_has_it_counted(desk, monkeypatch):
+    monkeypatch.setattr("actors.risk.ledger.account.ENDED_KEPT", 0)
+    order_id = desk.place("buy", 1000)
+    execute(desk, order_id, 400, 400)
+    execute(desk, order_id, 600, 1000, FILLED, id="F2")
+    report = m.Report(order_id, WORKING, 400, 0, "V1", terms=terms("buy", 1000))
+    desk.reconcile(m.FillAmended("X1", "F2", order_id, report=report))
+    assert (desk.order(order_id).exposure, held(desk)) == (600, 1000)
+    assert "fills_differ" in desk.halts()
+
+
+def test_an_outside_order_that_is_first_heard_of_as_replaced_is_counted(desk):
+    report = m.Report("Y", WORKING, 0, 0, "V1", terms=terms("buy", 1000), restated=True)
+    desk.message("broker", replace(report, previous_id="X"))
+    assert (desk.state(desk.place()), desk.halts()) == ("max_position", {})
