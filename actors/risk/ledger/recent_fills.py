@@ -40,7 +40,8 @@ class RecentFills:
         return [
             each
             for each in self._fills
-            if each.fill.order_id == order_id and fill_id in (each.fill.id, *each.amendment_ids)
+            if each.fill.order_id == order_id
+            and (fill_id == each.fill.id or fill_id in each.amendment_ids)
         ]
 
     def has_inferred(self, order_id: str) -> bool:
