@@ -146,9 +146,16 @@ class Counters:
         if before is None and after.is_foreign:
             self.sent(after)
             self._adopted = after
+        elif before and _was_kept_back(before):
+            if after.venue_order_id or after.filled:  # sent in records that are lost
+                self.sent(after)
+        elif before and (more := after.terms.quantity - before.terms.quantity) > 0:
+            self._count(self._origin_of(after), Total.ORDERED_VOLUME, more)
         origin, is_open = self._origin_of(after), after.is_open
         if after.filled and not (before and before.filled):
             self._count(origin, Total.FILLED_ORDERS, 1)
+        elif before and before.filled and not after.filled and origin.totals[Total.FILLED_ORDERS]:
+            self._count(origin, Total.FILLED_ORDERS, -1)
         if not is_open and before.is_open if before else after.is_foreign:
             if after.state is OrderState.REJECTED:
                 self._count(origin, Total.REJECTS, 1)
@@ -276,6 +283,14 @@ class Counters:
     def _write(self, fact: Tagged) -> None:
         self._io.record(fact)
         self.apply(fact)
+
+
+def _was_kept_back(order: Order) -> bool:
+    """As far as the journal knows, it never went out."""
+    is_unsent = (
+        order.state is OrderState.HELD or order.denial or (order.assumed and order.condition)
+    )
+    return bool(is_unsent) and not (order.venue_order_id or order.filled)
 
 
 def _signature(order: Order) -> str:
