@@ -18,7 +18,7 @@ from actors.risk.orders.cancels import Cancels, OperatorCancel
 from actors.risk.orders.flatten import Close, Flattener, is_operators
 from actors.risk.orders.gate import Gate
 from actors.risk.orders.halts import Halt, Halts
-from actors.risk.orders.held import HeldOrders, Wait
+from actors.risk.orders.held import Fired, HeldOrders, Wait
 from actors.risk.orders.intake import Intake
 from actors.risk.recovery.breaks import Breaks, Excused
 from actors.risk.recovery.coverage import Coverage
@@ -45,9 +45,9 @@ _COUNTER_FACTS: Final = frozenset(Counters.facts)
 class RiskActor(Actor):
     facts = (
         *FACTS, *Rulebook.facts, *LostRecords.facts,
-        Halt, Excused, Carried, Wait, Close, OperatorCancel, OperatorRequest,
+        Halt, Excused, Carried, Wait, Fired, Close, OperatorCancel, OperatorRequest,
     )  # fmt: skip
-    synced_facts = frozenset({Adjusted, Doubt, Halt, OperatorRequest, Ran})
+    synced_facts = frozenset({Fired, Adjusted, Doubt, Halt, OperatorRequest, Ran})
 
     def __init__(self, config: Config, io: Io) -> None:
         super().__init__(config, io)
@@ -76,7 +76,8 @@ class RiskActor(Actor):
         ledger.on_change, ledger.on_fill = self._on_change, self._overview.note_fill
         ledger.on_unowned_change = self._coverage.due.add
         ledger.on_doubt, ledger.on_come_back = halts.halt, lost_records.came_back
-        ledger.identify, lost_records.on_doubt = lost_records.identify, self._held.end_conditional
+        ledger.identify = lost_records.identify
+        lost_records.on_unseen_sends = self._held.end_conditional
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()
         self._swept: set[str] = set()  # strategies that are down, and whose orders were cancelled
@@ -217,6 +218,8 @@ class RiskActor(Actor):
             self.ledger.fill(venue, message)
         elif isinstance(message, m.CancelRejected):
             self._cancels.rejected(venue, message)
+        elif isinstance(message, m.CancelUnanswered):
+            self._cancels.unanswered(venue, message)
         elif isinstance(message, m.TradingDay):
             self._begin_day(message)
         elif isinstance(message, m.VenueUp):

@@ -11,6 +11,7 @@ from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import RISK
 from runtime.model.messages import (
     CancelRejected,
+    CancelUnanswered,
     Disputed,
     FillAmended,
     NotFound,
@@ -251,7 +252,7 @@ class OrderTracker:
             self._io.send(RISK, Report(order.id, OrderState.UNKNOWN, reason="no answer in time"))
             self._expect_answer(order.id)
             if order.cancelling and order.id not in self._held_cancels:
-                self._send_cancel(order)
+                self._io.send(RISK, CancelUnanswered(order.id))
         if self._stage is Stage.READY:
             for order_id in [id for id, due_ns in self._recheck_ns.items() if due_ns <= now_ns]:
                 self._recheck_ns[order_id] = now_ns + self._reply_timeout_ns  # if it is passed over

@@ -215,6 +215,12 @@ class CancelRejected(Tagged, frozen=True):
     reason: str
 
 
+class CancelUnanswered(Tagged, frozen=True):
+    """Venue to risk, which sends the cancel again, since that counts against limits too."""
+
+    order_id: str
+
+
 class Disputed(Tagged, frozen=True):
     """Venue to risk: what the venue now says of an order contradicts what it said before."""
 
@@ -250,4 +256,5 @@ Message = (
     | NotFound
     | Untraceable
     | EarlierUse
+    | CancelUnanswered
 )

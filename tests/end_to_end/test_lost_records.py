@@ -7,7 +7,10 @@ import pytest
 
 from runtime.core.journal.segments import HEADER, list_segments, outline
 from runtime.core.loader import load_config
+from runtime.model.orders import Condition
+from runtime.model.prices import to_scaled
 from runtime.supervisor.virtual import VirtualSystem
+from tests.support.risk.actor import RiskDesk
 from tests.support.trading import busy_config, violations_at_close
 
 TRADING = ("risk", "broker", "one", "two")
@@ -88,6 +91,23 @@ def test_a_process_that_is_merely_killed_raises_no_doubt(tmp_path, actor):
     site.kill(actor)
     recovers(site)
     assert site.halts == []
+
+
+@pytest.mark.parametrize("has_fired", [False, True])
+def test_a_held_order_outlasts_a_power_cut_and_fires_once(has_fired):
+    desk = RiskDesk(cancel_on_crash=False)
+    order_id = desk.place(condition=Condition(at_or_above=to_scaled(11)))
+    desk.request("resume")  # any synced turn
+    if has_fired:
+        desk.book(last=11)
+    for name, size in desk.disk.synced_bytes.items():
+        desk.disk.truncate(name, size)
+    desk.restart()
+    with desk.turn() as risk:
+        risk._lost_records.doubt("broker")
+    desk.connect()
+    desk.book(last=11)
+    assert [order.id for order in desk.submitted()] == [order_id]
 
 
 def test_an_orderly_stop_raises_no_doubt(tmp_path):

@@ -117,7 +117,10 @@ class Rulebook:
 
     def begin_day(self, venue: str) -> None:
         """Call it after the ledger's. The same day again changes nothing."""
-        if self._counters.begin_day(venue, self._context.accounts[venue].trading_day):
+        account = self._ledger.accounts[venue]
+        if self._counters.begin_day(venue, account.trading_day):
+            for order in account.live.values():
+                self._counters.carry_over(order)
             self._reduce_only.release(venue)
             self._build(self._config, self._limits)
 

@@ -11,7 +11,7 @@ from actors.risk.orders.conditions import takes_cancels
 from actors.risk.orders.gate import Gate
 from runtime.core.actor import Io
 from runtime.model.base import Tagged
-from runtime.model.messages import Cancel, CancelRejected
+from runtime.model.messages import Cancel, CancelRejected, CancelUnanswered
 from runtime.model.orders import Order, OrderState
 
 SECOND_PART: Final = ".2"
@@ -68,6 +68,12 @@ class Cancels:
         if order and order.cancelling:
             self._io.info("cancel_rejected", message.reason, order_id=order.id)
             self._ledger.put(replace(order, cancelling=False, reason=message.reason))
+
+    def unanswered(self, venue: str, message: CancelUnanswered) -> None:
+        order = self._ledger.accounts[venue].live.get(message.order_id)
+        if order and order.cancelling:
+            self.unsent[venue, order.id] = None
+            self._send(order)
 
     def repeat(self, venue: str) -> None:
         """Once in each reconciliation, since the venue actor knows of no earlier cancel."""

@@ -33,6 +33,13 @@ class Wait(Tagged, frozen=True):
     filled: "dict[str, int]" = {}
 
 
+class Fired(Tagged, frozen=True):
+    """Its turn is synced, so that after a power cut the order is not held, and fired, again."""
+
+    venue: str
+    order_id: str
+
+
 class HeldOrders:
     def __init__(
         self, config: Config, io: Io, ledger: Ledger, gate: Gate, intake: Intake, cancels: Cancels
@@ -128,6 +135,7 @@ class HeldOrders:
         met = [o for o in orders.values() if o.condition and conditions.is_met(o.condition, book)]
         for order in met:
             if order.id in orders and order.id not in self._waits and self._may_fire(order):
+                self._io.record(Fired(order.venue, order.id))
                 self._io.info("order_fired", order_id=order.id)
                 now_ns, sides = self._io.wall_ns, self._released(order)
                 self._admit(

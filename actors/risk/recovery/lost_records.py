@@ -59,7 +59,8 @@ class LostRecords:
     facts: Final = (Led, Ran, Doubt, Doubted)
 
     def __init__(self, config: Config, io: Io, ledger: Ledger, halts: Halts) -> None:
-        self.on_doubt: Callable[[str], None] = lambda venue: None
+        # Even synced records may be lost, so a held order may have gone out unseen.
+        self.on_unseen_sends: Callable[[str], None] = lambda venue: None
         self._config = config
         self._io = io
         self._ledger = ledger
@@ -97,6 +98,8 @@ class LostRecords:
         saw_the_end = last.epoch == epoch - 1 and (last.stopped or last.site == self._config.site)
         took_over = bool(epoch) and last.epoch != epoch and not saw_the_end
         for venue in self._config.venues:
+            if took_over or HaltCause.RECORDS_LOST in self._halts.by_name.get(venue, {}):
+                self.on_unseen_sends(venue)
             if took_over or self._io.may_have_lost_records:
                 self.doubt(venue)
             elif not (self._ledger.accounts[venue].trading_day or venue in self._doubts):
@@ -121,7 +124,6 @@ class LostRecords:
             self._write(doubt)
         if self._doubted.run != self._io.run:
             self._write(Doubted(self._io.run))
-        self.on_doubt(venue)
 
     def is_in_doubt(self, venue: str) -> bool:
         return venue in self._doubts and not self._doubts[venue].is_latent
@@ -157,6 +159,8 @@ class LostRecords:
             self._halts.halt(order.venue, HaltCause.LATE_ORDER, what)
 
     def earlier_use(self, venue: str, use: EarlierUse) -> None:
+        if use.beyond_journal:
+            self.on_unseen_sends(venue)
         is_new = venue in self._doubts and self._doubts[venue].is_latent
         if is_new or (use.beyond_journal and venue not in self._doubts):
             self._io.warn("account_used_before", f"{venue} shows more than its journal: {use.sign}")
@@ -213,6 +217,7 @@ class LostRecords:
     def _halt(self, venue: str, gap: str) -> None:
         cause = HaltCause.TAKEOVER if self._io.epoch else HaltCause.RECORDS_LOST
         self._halts.halt(venue, cause, gap)
+        self.on_unseen_sends(venue)
 
     def _write(self, fact: Led | Ran | Doubt | Doubted) -> None:
         self._io.record(fact)

@@ -195,12 +195,13 @@ def test_a_replayed_report_does_not_release_a_held_cancel_before_the_login_is_co
     assert bench.calls() == [("order", "a")]
 
 
-def test_a_cancel_that_times_out_leaves_the_order_open_and_is_sent_again(bench):
+def test_a_cancel_that_times_out_leaves_the_order_open_and_goes_back_to_risk(bench):
     order = bench.submit("a")
     bench.message(RISK, m.Cancel(order))
     bench.report("a")
     bench.advance(OVERDUE_SECONDS)
-    assert bench.calls() == [("order", "a"), ("cancel", "a"), ("cancel", "a"), ("query", "a")]
+    assert bench.calls() == [("order", "a"), ("cancel", "a"), ("query", "a")]
+    assert (RISK, m.CancelUnanswered("a")) in bench.sent
     assert bench.states() == [("a", OrderState.WORKING), ("a", OrderState.UNKNOWN)]
 
 
@@ -357,7 +358,7 @@ def test_asking_about_an_order_leaves_its_cancel_timed(bench):
     bench.tell("query_done")
     bench.calls()
     bench.advance(OVERDUE_SECONDS)
-    assert ("cancel", "a") in bench.calls()
+    assert m.CancelUnanswered("a") in bench.take(RISK)
 
 
 def test_a_cancel_that_went_unanswered_is_sent_again_when_its_denied_order_goes_live(bench):

@@ -119,13 +119,27 @@ class Counters:
             self._write(CountsReset(venue, day))
         return is_new
 
+    def carry_over(self, order: Order) -> None:
+        """What was still on its way when the day changed may arrive in the new one."""
+        origin = self._origin_of(order)
+        if order.state in _UNANSWERED and not order.venue_order_id:
+            self._count(origin, Total.ORDERS, 1)
+            self._count_terms(origin, order)
+        if order.cancelling and self.was_cancelled(order):
+            self._count(origin, Total.CANCELS, 1)
+            if order.terms.quantity - order.filled >= self.large_volume:
+                self._count(origin, Total.LARGE_CANCELS, 1)
+
     def sent(self, order: Order) -> None:
         if order is self._adopted:  # the operator's, which looks like one placed outside
             return
         origin = self._origin_of(order)
         self._message(origin, Total.ORDERS)
-        self._count(origin, Total.ORDERED_VOLUME, order.terms.quantity)
+        self._count_terms(origin, order)
         self._claim(origin, order, self._claim_of(order))
+
+    def _count_terms(self, origin: _Origin, order: Order) -> None:
+        self._count(origin, Total.ORDERED_VOLUME, order.terms.quantity)
         if self.counts_repeats:
             terms = _signature(order)
             times = dict(self._repeats[order.venue].get(terms, ()))

@@ -296,3 +296,21 @@ def test_a_cancel_in_a_no_cancel_auction_is_sent_when_trading_begins():
     desk.book(time=93000000)
     desk.advance(1)
     assert desk.cancelled() == [late]
+
+
+def test_an_order_on_its_way_when_the_day_changes_counts_against_the_new_day():
+    desk = RiskDesk(max_orders_per_day=2)
+    desk.report(desk.place(), "working")
+    desk.place()
+    desk.day += 1
+    desk.reconcile()
+    assert [desk.state(desk.place()) for _ in range(2)] == ["pending", "max_orders_per_day"]
+
+
+def test_a_cancel_that_goes_unanswered_is_sent_again_and_counted():
+    desk = RiskDesk(max_messages_per_day=4)
+    desk.report(order_id := desk.place(), "working")
+    desk.message("one", m.CancelOrder(order_id))
+    desk.message("broker", m.CancelUnanswered(order_id))
+    assert desk.cancelled() == [order_id, order_id]
+    assert desk.state(desk.place()) == "max_messages_per_day"
