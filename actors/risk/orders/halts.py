@@ -17,7 +17,7 @@ class Halt(Tagged, frozen=True):
     reason: str = ""
     positions_differ: bool = False
     cause: str = ""  # a HaltCause; the first release stored none
-    details: tuple[str, ...] = ()
+    details: "tuple[str, ...]" = ()
 
 
 class Halts:
