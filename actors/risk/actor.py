@@ -76,7 +76,7 @@ class RiskActor(Actor):
         ledger.on_change, ledger.on_fill = self._on_change, self._overview.note_fill
         ledger.on_unowned_change = self._coverage.due.add
         ledger.on_doubt, ledger.on_come_back = halts.halt, lost_records.came_back
-        ledger.identify = lost_records.identify
+        ledger.identify, ledger.is_carried = lost_records.identify, self._unknown_orders.is_carried
         lost_records.on_unseen_sends = self._held.end_conditional
         self._token = str(io.run)
         self._down: frozenset[str] = frozenset()

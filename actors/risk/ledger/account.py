@@ -4,7 +4,7 @@ It changes by applying facts, live or recovered.
 """
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Final
 
@@ -104,8 +104,9 @@ class Account(Balances):
         return order_id in self._forgotten
 
     def ended_as(self, venue_order_id: str, terms: Terms) -> bool:
-        """Whether an order that has ended had that id at the venue, and those terms."""
-        return _find(self._ended, venue_order_id, terms) is not None
+        """Whether an order that ended today had that id at the venue, and those terms."""
+        order = _find(self._ended, venue_order_id, terms)
+        return order is not None and order.id not in self.ended_earlier
 
     def live_as(self, venue_order_id: str, terms: Terms) -> Order | None:
         return _find(self.live, venue_order_id, terms)
@@ -292,8 +293,9 @@ class Account(Balances):
         return self._described(terms.symbol).opening_cost(terms.side, terms.price, order.exposure)
 
 
-def _find(orders: Mapping[str, Order], venue_order_id: str, terms: Terms) -> Order | None:
-    for order in orders.values():
+def _find(orders: dict[str, Order], venue_order_id: str, terms: Terms) -> Order | None:
+    """The newest, since a venue may use its ids again each day."""
+    for order in reversed(orders.values()):
         if order.venue_order_id == venue_order_id and order.terms.sides == terms.sides:
             return order
     return None

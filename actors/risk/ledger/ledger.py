@@ -43,6 +43,7 @@ class Ledger:
         self.on_come_back: Callable[[Order], None] = lambda order: None
         # Given an order that only the venue knows, it says whether that is ours, and whose.
         self.identify: Callable[[Order], Order] = lambda order: order
+        self.is_carried: Callable[[Order], bool] = lambda order: False  # from an earlier day
         self.may_lack_records = False
         self._config = config
         self._strategies = config.strategies
@@ -311,7 +312,7 @@ class Ledger:
         if known is None and terms and venue_order_id:
             # An outside order that was replaced, in a report that we never had.
             same = account.live_as(venue_order_id, terms)
-            if same and not (same.strategy or same.adopted):
+            if same and not (same.strategy or same.adopted or self.is_carried(same)):
                 known, report = same, replace(report, restated=True)
         if known and terms and lifecycle.is_another_order(known, report):
             if not known.assumed:

@@ -80,9 +80,11 @@ class UnknownOrders:
             live[id] for id in pending if id in live and live[id].state is OrderState.UNKNOWN
         ]
         for order in doubted:
-            if not (positions_agree and self.is_carried(order)) or _could_net_out(order, doubted):
+            # Once the operator has been told, positions may agree because they were made to.
+            is_settled = positions_agree and self.is_carried(order) and not order.untraceable
+            if not is_settled or _could_net_out(order, doubted):
                 self._halt(order, pending[order.id])
-            elif order.venue_order_id or order.untraceable:
+            elif order.venue_order_id:
                 reason = "its day has ended, and the venue's positions show no further fill"
                 self._io.info("order_settled", reason, order_id=order.id)
                 self._ledger.write_off(order, OrderState.EXPIRED, reason)

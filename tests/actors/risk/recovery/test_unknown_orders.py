@@ -153,3 +153,24 @@ def test_positions_that_agree_do_not_make_up_for_records_lost_on_an_earlier_day(
     desk.message("broker", m.VenueDown("cut"), m.EarlierUse("it expects 90", beyond_journal=True))
     next_morning(desk, Statement(()))
     assert set(desk.halts()) == {"records_lost"}
+
+
+def test_positions_that_the_operator_has_adopted_do_not_settle_an_order(desk):
+    order_id = rest(desk, "buy", 1000)
+    answers = m.NotFound(order_id, False), Statement((Holding(STOCK, Side.BUY, yesterday=1000),))
+    next_morning(desk, *answers)
+    desk.reconcile(*answers)
+    desk.request("resume", accept=True)
+    for _ in range(3):
+        desk.reconcile(*answers)
+    assert (desk.account.position(None, STOCK).long, desk.state(order_id)) == (1000, "unknown")
+
+
+@pytest.mark.parametrize("state", ["working", "cancelled"])
+def test_an_outside_order_is_not_taken_for_yesterdays_with_the_same_venue_id(desk, state):
+    yesterdays = "X" if state == "working" else desk.place("buy", 300)
+    report = m.Report(yesterdays, m.OrderState(state), 0, 0, "V1", terms=terms("buy", 300))
+    desk.message("broker", report, m.EarlierUse("it expects 90", beyond_journal=True))
+    desk.reconcile()
+    next_morning(desk, m.Report("Y", m.OrderState.FILLED, 200, 0, "V1", terms=terms("buy", 200)))
+    assert (desk.order("Y").filled, desk.order(yesterdays).filled) == (200, 0)
