@@ -307,7 +307,7 @@ class JrtVenue(FixVenue):
     def _list_contracts(self) -> Step[InstrumentList]:
         if self._contracts is None or self._contracts[0] != self._day:
             parts = yield messages.CONTRACTS, {}
-            found = [convert.instrument(p, self._symbols) for p in parts if p.get(tags.SYMBOL)]
+            found = self._read_contracts(parts)
             for place, contract in enumerate(found):
                 for layout in (messages.MARGIN, messages.COMMISSION):
                     if contract.symbol in self._quotes.books:
@@ -315,6 +315,20 @@ class JrtVenue(FixVenue):
                         found[place] = rated or found[place]
             self._contracts = self._day, InstrumentList(tuple(found))
         return self._contracts[1]
+
+    def _read_contracts(self, parts: Sequence[FixMessage]) -> list[Instrument]:
+        """Terms are never guessed, and a contract without them does not hide the others'."""
+        found, left_out = [], []
+        for part in parts:
+            if symbol := plain_text(part.get(tags.SYMBOL)):
+                try:
+                    found.append(convert.instrument(part, self._symbols))
+                except RejectError:
+                    left_out.append(symbol)
+        if left_out:
+            text = f"{len(left_out)} lack a tick or a multiplier, such as {left_out[0]}"
+            self.io.warn("jrt_query_failed", f"contracts: {text}")
+        return found
 
     def _rate(self, contract: Instrument, layout: Layout) -> Step[Instrument]:
         about = queries.contract(contract.symbol, self._symbols)

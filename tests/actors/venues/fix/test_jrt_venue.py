@@ -31,6 +31,7 @@ from tests.support.venues.fix_client import Client, FixRig
 SUGAR = Instrument("SR501.CZCE", InstrumentKind.FUTURE, 10_000, multiplier=10)
 OPEN = Terms(SUGAR.symbol, Side.BUY, 2, 58_000_000, offset=Offset.OPEN)
 SR = "55=SR501|207=XZCE"
+SUGAR_TERMS = f"{SR}|8075=10|8076=500|8078=SR|8079=白糖|8080=1"
 ONLY = "8031=0|8026=1|8027=1|8095=N"
 NO_ROWS = "8031=0|8026=0|8027=0|8095=N"
 QUOTE = (
@@ -92,10 +93,10 @@ class Broker(Client):
         self.answer("UF211", "UF210", "8031=0|8030=0|207=XZCE")
         return self
 
-    def recover(self, *held, orders=NO_ROWS, ready=True):
+    def recover(self, *held, orders=NO_ROWS, contracts=(f"{ONLY}|{SUGAR_TERMS}",), ready=True):
         self.reconcile(*held)
         self.answer("UF205", "UF206", orders)
-        self.answer("UF218", "UF219", f"{ONLY}|{SR}|8075=10|8076=500|8078=SR|8079=白糖|8080=1")
+        self.answer("UF218", "UF219", *contracts)
         self.answer("UF212", "UF213", "8031=0|8054=2|8055=0|8056=0.07|8055=1|8056=0.08|207=XZCE")
         self.answer("UF214", "UF215", f"{ONLY}|8058=2|8059=0|8071=3|8059=2|8070=0.0001|{SR}")
         self.answer("UF216", "UF217", "8031=0|8048=9280|8082=20|8083=0|8084=90700.5")
@@ -173,6 +174,16 @@ def test_a_reconciliation_passes_on_contracts_funds_and_holdings(broker):
     assert contracts == InstrumentList((rated,))
     assert statement == Statement((short,), Funds(1_000_005_000, 907_005_000, 92_800_000))
     assert isinstance(done, Reconciled)
+
+
+@pytest.mark.parametrize("terms", ["8075=5", "8080=5", "8075=0|8080=5", "8075=5|8080=0"])
+def test_a_contract_without_a_tick_or_a_multiplier_is_left_out_and_the_rest_are_kept(terms):
+    broker = Broker().log_in()
+    cotton = f"8031=0|8026=2|8027=1|8095=Y|55=CF501|207=XZCE|{terms}"
+    broker.recover(contracts=(cotton, f"8031=0|8026=2|8027=2|8095=N|{SUGAR_TERMS}"))
+    (listed,) = broker.told(InstrumentList)
+    assert [(each.symbol, each.multiplier) for each in listed.instruments] == [(SUGAR.symbol, 10)]
+    assert "CF501" in broker.events("jrt_query_failed")[0]["text"]
 
 
 def test_the_days_orders_deny_a_lost_one_and_bring_an_unknown_one():
