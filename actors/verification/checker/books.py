@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from math import inf
 
 from msgspec.structs import replace
 
@@ -54,7 +53,6 @@ def doubled(evidence: Evidence) -> Iterator[str]:
 
 def lost(evidence: Evidence) -> Iterator[str]:
     outcomes, beyond_recall = _outcomes(evidence), _beyond_recall(evidence)
-    beyond_recall |= _gone_with_their_day(evidence, outcomes)
     taken = (
         order.id
         for order in outcomes.values()
@@ -193,16 +191,3 @@ def _beyond_recall(evidence: Evidence) -> set[str]:
         and not order.is_open
         and passed_ns.get(order.id, evidence.handed_over[order.id]) <= losses.get(order.account, 0)
     }
-
-
-def _gone_with_their_day(evidence: Evidence, outcomes: dict[str, SimOrder]) -> set[str]:
-    """Orders in lost records that never traded, and whose day ended before trading resumed."""
-    kept_ns = [at for at, _, order in evidence.passed if order.id not in evidence.stranded]
-    gone = set()
-    for passed_ns, _, sent in evidence.passed if evidence.day_changes else ():
-        order = outcomes.get(sent.id) if sent.id in evidence.stranded else None
-        if order and not (order.is_open or order.filled):
-            resumed_ns = min((at for at in kept_ns if at > passed_ns), default=inf)
-            if any(passed_ns <= at < resumed_ns for at in evidence.day_changes):
-                gone.add(order.id)
-    return gone

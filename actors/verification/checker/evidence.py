@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from actors.risk.ledger.history import read_history
 from actors.sim.exchange.clearing.day import Lot
-from actors.sim.exchange.facts import Execution, Opened, Received, SimOrder, Totals
+from actors.sim.exchange.facts import Execution, LoggedIn, Opened, Received, SimOrder, Totals
 from actors.sim.market import sight
 from actors.verification.checker.deeds import Deeds, turns
 from runtime.core.actor import SECOND_NS
@@ -75,6 +75,8 @@ class Evidence:
     day_changes: list[int] = field(default_factory=list)  # at the exchange
     sight: list[tuple[int, Tagged]] = field(default_factory=list)  # what was shown of the market
     deeds: Deeds = field(default_factory=Deeds)
+    # By account and number: how often the day had changed before that login.
+    login_days: Mapping[tuple[str, int], int] = field(default_factory=dict)
 
     @cached_property
     def passed(self) -> list[tuple[int, str, Order]]:
@@ -120,8 +122,9 @@ def gather(
     exchange: list[tuple[int, Received | Execution]] = []
     starting_lots: dict[str, tuple[Lot, ...]] = {}
     days: dict[int, int] = {}  # when each began
+    login_days: dict[tuple[str, int], int] = {}
     shown: list[tuple[int, Tagged]] = []
-    wanted = (Received, Execution, Opened, Totals, *sight.FACTS)
+    wanted = (Received, Execution, Opened, Totals, LoggedIn, *sight.FACTS)
     for at, fact in read_facts(world or disk, SIM, wanted):
         if isinstance(fact, sight.FACTS):
             shown.append((true_ns(at), fact))
@@ -130,6 +133,8 @@ def gather(
         elif isinstance(fact, Totals):
             if fact.trading_day:
                 days.setdefault(fact.trading_day, true_ns(at))
+        elif isinstance(fact, LoggedIn):
+            login_days.setdefault((fact.account, fact.number), max(len(days) - 1, 0))
         elif fact.order.account in config.venues:  # not a guest's
             exchange.append((true_ns(at), fact))
     submits: list[tuple[int, Submit]] = []
@@ -176,6 +181,7 @@ def gather(
         day_changes=list(days.values())[1:],
         sight=shown,
         deeds=deeds,
+        login_days=login_days,
     )
 
 

@@ -1,6 +1,6 @@
 """Promise 4 for messages: the orders, cancels and rejections that the exchange has counted."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Final, NamedTuple
@@ -18,7 +18,6 @@ _FOR_CONTRACTS: Final = (
     "max_large_cancels_per_contract",
     "max_message_fee",
 )
-_NEVER: Final = 2**63
 _CHEAP_RATIO: Final = 3  # messages for each order that traded
 
 
@@ -47,7 +46,7 @@ def over_message_limits(
     config: Config, tables: LimitTables, evidence: Evidence, knowledge: Knowledge
 ) -> Iterator[str]:
     limits = tables.of(MESSAGE_RULES)
-    entries = list(_entries(tables, evidence, knowledge)) if limits else []
+    entries = list(_entries(config, tables, evidence, knowledge)) if limits else []
     stocks = {s for s, each in config.instruments.items() if each.kind is InstrumentKind.STOCK}
     for limit in limits:
         covered = [
@@ -69,19 +68,18 @@ def over_message_limits(
             yield limit.passed_by(f"{what} {fact.order.id}", reached)
 
 
-def _entries(tables: LimitTables, evidence: Evidence, knowledge: Knowledge) -> Iterator[_Entry]:
-    """An order and its cancel belong to the day that we could know of when the order passed."""
-    changes = {
-        account: [knowledge.known_ns(account, at) for at in evidence.day_changes]
-        for account in {step.fact.order.account for step in knowledge.steps}
-    }
+def _entries(
+    config: Config, tables: LimitTables, evidence: Evidence, knowledge: Knowledge
+) -> Iterator[_Entry]:
+    """An order and all that becomes of it belong to one day."""
+    days: dict[tuple[str, str], int] = {}
     traded = set()
     for step in knowledge.steps:
         fact, order = step.fact, step.fact.order
         sent_ns, amounts = step.at_ns, {}
         is_message = isinstance(fact, Received) or fact.event is Event.CANCELLED
         if isinstance(fact, Received):
-            sent_ns = step.passed_ns
+            sent_ns, days[order.key] = step.passed_ns, _day(config, evidence, fact, step.at_ns)
             amounts = dict.fromkeys(("max_orders_per_day", "max_repeated_orders"), 1)
             amounts["max_ordered_volume_per_day"] = order.terms.quantity
         elif fact.event is Event.CANCELLED:
@@ -100,13 +98,16 @@ def _entries(tables: LimitTables, evidence: Evidence, knowledge: Knowledge) -> I
             rules = ("max_messages_per_second", "max_messages_per_day", "max_message_fee")
             amounts |= dict.fromkeys(rules, 1)
         if amounts:
-            is_passed = order.id in knowledge.passed_ns
-            times = changes[order.account] if is_passed else evidence.day_changes
-            day = bisect_right(evidence.day_changes, step.passed_ns)
-            if is_passed and bisect_right(times, step.passed_ns) < day:
-                # It may have been counted on either day, so it is held against neither.
-                step = step._replace(known_ns=_NEVER)
+            day = days.get(order.key, bisect_left(evidence.day_changes, step.at_ns))
             yield _Entry(step, day, sent_ns, amounts)
+
+
+def _day(config: Config, evidence: Evidence, fact: Received, at_ns: int) -> int:
+    """The day of its arrival. FIX names the day only at logon, so there it is the login's."""
+    day, account = bisect_left(evidence.day_changes, at_ns), fact.order.account
+    if config.venues[account].get("kind") == "fix":
+        return evidence.login_days.get((account, fact.login), day)
+    return day
 
 
 def _bucket(rule: str, entry: _Entry) -> Hashable:

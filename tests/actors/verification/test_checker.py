@@ -1,6 +1,7 @@
 """A clean run is spoilt in one way at a time, and the checker must name the broken promise."""
 
 import dataclasses
+from copy import copy
 
 import pytest
 from msgspec.structs import replace
@@ -82,7 +83,7 @@ def test_an_order_missing_from_the_ledger_is_found(judge, clean, filled):
     assert f"order {filled.id} is missing from the ledger" in judge(orders=orders)
 
 
-def test_a_lost_order_that_never_traded_is_excused_only_if_its_day_ended_first(judge, clean):
+def test_a_lost_order_that_never_traded_is_excused_only_by_a_halt_for_the_loss(judge, clean):
     at, first = clean.submits[0]
     sent = replace(first.order, id="lost")
     ended = SimOrder("broker", "lost", 999, sent.terms, OrderState.EXPIRED)
@@ -91,8 +92,10 @@ def test_a_lost_order_that_never_traded_is_excused_only_if_its_day_ended_first(j
         "exchange": [(at, Received(ended)), *clean.exchange],
         "stranded": {"lost"},
     }
-    assert "lost is missing" not in judge(**run, day_changes=[at - 1])
-    assert "lost is missing" in judge(**run, day_changes=[at + 1])
+    assert "lost is missing" in judge(**run, day_changes=[at - 1])
+    halted = copy(clean.deeds)
+    halted.losses = {"broker": at}
+    assert "lost is missing" not in judge(**run, deeds=halted)
 
 
 @pytest.mark.parametrize("state", [OrderState.WORKING, OrderState.EXPIRED, OrderState.DENIED])

@@ -44,7 +44,7 @@ class Record:
         self.evidence.exchange.append((self.now_ns, fact))
         return fact.order
 
-    def order(self, lots, side=Side.BUY, by="x", symbol=A, *, late_ms=0, name="", **terms):
+    def order(self, lots, side=Side.BUY, by="x", symbol=A, *, late_ms=0, name="", login=0, **terms):
         account, number = "two" if by == "z" else "one", len(self.evidence.exchange)
         terms = Terms(symbol, side, lots, **{"price": 10_000, "offset": Offset.OPEN, **terms})
         order = SimOrder(account, f"{name}{number}", number, terms, OrderState.WORKING)
@@ -53,7 +53,7 @@ class Record:
         passed_ns = self.now_ns - late_ms * MILLISECOND_NS
         sent = Submit("1.1", Order(order.id, by, account, terms, passed_ns))
         self.evidence.submits.append((passed_ns, sent))
-        return self.note(Received(order))
+        return self.note(Received(order, login=login))
 
     def event(self, event, order, **more):
         return self.note(Execution(len(self.evidence.exchange), event, order, 0, **more))
@@ -82,7 +82,7 @@ def findings(tmp_path_factory):
         for name, venue in (("x", "one"), ("y", "one"), ("z", "two"))
     )
     path = folder / "bulkhead.toml"
-    path.write_text(f"[venues.one]\nkind = 'zce'\n[venues.two]\nkind = 'zce'\n{strategies}")
+    path.write_text(f"[venues.one]\nkind = 'zce'\n[venues.two]\nkind = 'fix'\n{strategies}")
     config = load_config(path)
 
     def judged(record, risk, delays=(), promise=4):
@@ -191,6 +191,29 @@ def test_counts_start_again_with_the_exchanges_day(findings):
     record.order(1)
     assert not findings(record, {"max_orders_per_day": 1})
     record.order(1)
+    assert findings(record, {"max_orders_per_day": 1})
+
+
+def test_an_order_on_its_way_when_the_day_changes_counts_against_the_new_day(findings):
+    record = Record()
+    record.evidence = replace_fields(record.evidence, day_changes=[record.now_ns])
+    record.order(1, late_ms=5)
+    record.wait(20)
+    record.order(1)
+    assert findings(record, {"max_orders_per_day": 1})
+
+
+@pytest.mark.parametrize(("by", "is_excused"), [("x", False), ("z", True)])
+def test_only_in_fix_an_order_counts_against_the_day_of_its_login(findings, by, is_excused):
+    record = Record()
+    logins = {(account, day + 1): day for account in ("one", "two") for day in (0, 1)}
+    record.evidence = replace_fields(
+        record.evidence, day_changes=[record.now_ns], login_days=logins
+    )
+    record.order(1, by=by, login=1)
+    record.order(1, by=by, login=2)
+    assert bool(findings(record, {"max_orders_per_day": 1})) is not is_excused
+    record.order(1, by=by, login=2)
     assert findings(record, {"max_orders_per_day": 1})
 
 
