@@ -337,8 +337,7 @@ class Ledger:
         else:
             order = self._adopt(venue, report.order_id, terms)
         cause = lifecycle.cause_of(order, report)
-        if report.is_current and not order.is_open and report.filled < order.filled:
-            difference = f"{order.filled} filled here, {report.filled} at the venue"
+        if report.is_current and (difference := lifecycle.missed_amendment(order, report)):
             self.on_doubt(venue, HaltCause.FILLS_DIFFER, f"order {order.id}: {difference}")
         if cause is Cause.AMENDMENT and lifecycle.has_come_back(order, report):
             self.on_come_back(order)

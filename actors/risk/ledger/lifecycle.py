@@ -9,10 +9,13 @@ from actors.risk.ledger.exposure import has_limit
 from actors.risk.ledger.transitions import Cause, is_legal
 from runtime.model.messages import Report
 from runtime.model.orders import OPEN_STATES, Fill, Order, OrderState, Terms
+from runtime.model.prices import SCALE, format_scaled
 from runtime.model.units import Price
 
 INFERRED_PREFIX: Final = "inferred:"
 _NEVER_TAKEN: Final = (OrderState.EXPIRED, OrderState.DENIED, OrderState.REJECTED)
+_CENT: Final = SCALE // 100
+_LEAST_ROUNDING: Final = 3  # an inferred fill's price is itself worked out from a rounded average
 
 
 def cause_of(order: Order, report: Report) -> Cause:
@@ -90,6 +93,27 @@ def has_come_back(order: Order, report: Report) -> bool:
         return False
     is_filled = report.state is OrderState.FILLED and order.state is not OrderState.FILLED
     return is_filled or report.state in OPEN_STATES or report.filled > order.filled
+
+
+def missed_amendment(order: Order, answer: Report) -> str:
+    """How a current answer shows that a fill was busted or corrected unheard, if it does."""
+    filled, stated = order.filled, answer.average_price
+    if answer.filled < filled and not order.is_open:
+        return f"{filled} filled here, {answer.filled} at the venue"
+    if not (stated and answer.filled == filled > 0) or order.terms.legs or order.terms.is_exercise:
+        return ""
+    if abs(order.filled_value - stated * filled) < _rounding(stated, order.terms.price) * filled:
+        return ""
+    ours = format_scaled(round(order.filled_value / filled))
+    return f"filled at {ours} on average here, {format_scaled(stated)} at the venue"
+
+
+def _rounding(average: int, limit: int) -> int:
+    """A broker may cut an average short, to two places or to as many as the limit price has."""
+    last_place = _CENT
+    while average % last_place or limit % last_place:
+        last_place //= 10
+    return max(last_place, _LEAST_ROUNDING)
 
 
 def was_given_up(order: Order) -> bool:

@@ -88,9 +88,8 @@ class Executions:
         report = self._read_report(message, order_id, previous_id)
         fill = orders.read_fill(message, report, self._symbols)
         self._keep(report)
-        is_answer = orders.is_status(message) and not message.flag(tags.POSS_DUP_FLAG)
-        if is_answer and self._desk.order(order_id) is None:
-            report = replace(report, is_current=True)  # a bust of an ended order may be lost
+        if orders.is_status(message) and not message.flag(tags.POSS_DUP_FLAG):
+            report = replace(report, is_current=True)  # it may show a bust or correction we missed
         if self._amended and self._amended.pop(order_id, False) and report.state in OPEN_STATES:
             report = replace(report, restated=True)  # the ledger may have it as ended
         if fill and (report.restated or previous_id):

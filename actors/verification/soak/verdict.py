@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from math import inf
 from typing import Final
 
 from actors.risk.ledger.halt_causes import HaltCause
@@ -15,7 +16,7 @@ from actors.verification.soak.plan import Kind
 from actors.verification.soak.project import STRATEGIES, Case
 from actors.verification.two_sites.sites import FEED, LEASE_SECONDS, VENUE
 from runtime.core.actor import MILLISECOND_NS, SECOND_NS
-from runtime.core.config import Config
+from runtime.core.config import RISK, Config
 from runtime.model.control import SUPERVISOR
 
 # How long a host waits, after the last fault has ended, for the exchange to accept an order.
@@ -145,9 +146,25 @@ def _undue_halts(case: Case, evidence: Evidence, injected: list[InjectedFault]) 
     # A deposed leader that is still logged in hears of its successor's orders as it thaws, and may
     # halt. Were it the successor that halted, nobody would resume, and that is a violation too.
     thaws = [strike.end_ns for strike in injected if strike.fault.kind is Kind.TWO_LOGINS]
+    amended_ns = min(_amendments_across_days(evidence), default=inf)
     for entry in evidence.log:
         cause, wall_ns = entry["event"], entry["wall_ns"]
         if cause not in _HALTS or any(abs(wall_ns - at) <= _THAW_NS for at in thaws):
             continue
-        if not is_due(cause, wall_ns, case, injected):
+        if not is_due(cause, wall_ns, case, injected, day_told_late=wall_ns >= amended_ns):
             yield f"a halt that no fault explains: {entry['text']}"
+
+
+def _amendments_across_days(evidence: Evidence) -> Iterator[int]:
+    """The times of those whose trade came before risk had heard of the day."""
+    begun_ns = [
+        entry["wall_ns"]
+        for entry in evidence.log
+        if (entry["actor"], entry["event"]) == (RISK, "trading_day")
+    ]
+    executions = [(at, fact) for at, fact in evidence.exchange if isinstance(fact, Execution)]
+    traded_ns = {fact.number: at for at, fact in executions if fact.event is Event.TRADED}
+    for at, fact in executions:
+        since_ns = traded_ns.get(fact.amendment.trade) if fact.amendment else None
+        if since_ns and any(since_ns <= each <= at for each in begun_ns):
+            yield at

@@ -19,6 +19,7 @@ NUMBERS_RESET: Final = "fix_numbers_reset"
 
 _NO_REPLAY: Final = "the broker's replay cannot be relied on"
 _NO_CLIENT_IDS: Final = "the protocol has no client order id"
+_DAY_TOLD_LATE: Final = "the amended fill came before the news of its day, which closed its books"
 _SUPERVISOR_DOWN: Final = "the supervisor was killed or stopped"
 
 _NEW_DAY: Final = {Kind.DAY_ROLLOVER, Kind.FORGET_DAY}
@@ -49,17 +50,28 @@ _EXPLANATIONS: Final[dict[str, list[tuple[Iterable[str], ...]]]] = {
     NUMBERS_RESET: [({Kind.FORGET_DAY},)],
     HaltCause.OWNER_UNKNOWN: [(_UNCLEAN_STOP,)],
     HaltCause.POSITIONS_DIFFER: [(_OUTAGE, _NEW_DAY)],
-    HaltCause.FILLS_DIFFER: [(_FILL_AMENDED, _OUTAGE, _NO_HISTORY)],
+    HaltCause.FILLS_DIFFER: [
+        (_FILL_AMENDED, _OUTAGE, _NO_HISTORY),
+        (_FILL_AMENDED, _NEW_DAY, {_DAY_TOLD_LATE}),
+    ],
     HaltCause.ORDERS_DIFFER: [(_FILL_AMENDED, _OUTAGE, _NO_HISTORY), _LOST_AND_LATE],
 }
 
 
-def is_due(cause: str, wall_ns: int, case: Case, struck: Iterable[InjectedFault]) -> bool:
+def is_due(
+    cause: str,
+    wall_ns: int,
+    case: Case,
+    struck: Iterable[InjectedFault],
+    *,
+    day_told_late: bool = True,
+) -> bool:
     """Whether the faults before that time can explain a halt of this cause.
 
-    Recoveries are known only after the run, so the verdict is stricter than the operator.
+    Recoveries and `day_told_late` are known only after the run, so the verdict is stricter than
+    the operator.
     """
-    happened: set[str] = set()
+    happened: set[str] = {_DAY_TOLD_LATE} if day_told_late else set()
     for strike in struck:
         fault = strike.fault
         recovery = math.inf if strike.recovery_seconds is None else strike.recovery_seconds

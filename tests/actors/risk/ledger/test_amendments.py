@@ -232,6 +232,21 @@ def test_a_fresh_answer_that_shows_less_of_an_ended_order_halts(desk, is_current
     assert ("fills_differ" in desk.halts()) == is_current
 
 
+@pytest.mark.parametrize("state", [WORKING, OrderState.CANCELLED])
+@pytest.mark.parametrize(
+    ("average", "halts"),
+    [(0, False), (93_333, False), (93_300, False), (93_400, False), (93_350, True), (93_200, True)],
+)
+def test_a_fresh_answer_with_another_average_halts_unless_it_is_rounded(
+    desk, state, average, halts
+):
+    order_id = desk.place("buy", 1000)
+    execute(desk, order_id, 100, 100)
+    execute(desk, order_id, 200, 300, state, id="F2", price=9)
+    desk.reconcile(m.Report(order_id, state, 300, average, "V1", is_current=True))
+    assert ("fills_differ" in desk.halts()) == halts
+
+
 def test_a_bust_of_a_fill_that_was_partly_inferred_halts_though_no_total_comes_with_it(desk):
     order_id = desk.place("buy", 1000)
     desk.reconcile(m.Report(order_id, WORKING, 300, 0, "V1"))

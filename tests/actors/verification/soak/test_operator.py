@@ -95,6 +95,14 @@ def test_a_fault_explains_only_what_follows_it_soon(seconds, expected):
     assert is_due(HaltCause.RECORDS_LOST, seconds * 10**9, case, struck) is expected
 
 
+@pytest.mark.parametrize("is_late", [False, True])
+def test_a_bust_on_a_new_day_explains_a_halt_only_if_the_fill_came_before_the_day(is_late):
+    kinds = Kind.DAY_ROLLOVER, Kind.BUST
+    struck = [InjectedFault(fault=Fault(0, kind), at=0, wall_ns=0) for kind in kinds]
+    case = Case(Soak(seconds=1), [], NO_HISTORY)
+    assert is_due(HaltCause.FILLS_DIFFER, 1, case, struck, day_told_late=is_late) is is_late
+
+
 def test_a_power_cut_spares_what_was_synced_and_cuts_each_journal_differently(tmp_path):
     config = load_config(busy_config(tmp_path, "kind = 'fix'"))
     system = VirtualSystem(config)
