@@ -23,6 +23,7 @@ from runtime.model.messages import (
     Message,
     NotFound,
     PositionUpdate,
+    Reconcile,
 )
 from runtime.model.orders import Order, Position, Side
 from runtime.supervisor.failover.following.follower import ASIDE
@@ -64,6 +65,7 @@ class Deeds:
 
     cancels: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
     denials: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # the venue's
+    held_open: dict[str, set[str]] = field(default_factory=dict)  # by a reconciliation's token
     written_off: dict[str, int] = field(default_factory=dict)
     kept_write_offs: set[str] = field(default_factory=set)  # not lost with a journal's tail
     settled: set[str] = field(default_factory=set)  # by the operator
@@ -80,6 +82,8 @@ class Deeds:
             self.cancels[message.order.id].append(at_ns)
         elif isinstance(message, NotFound):
             self.denials[message.order_id].append(at_ns)
+        elif isinstance(message, Reconcile):
+            self.held_open[message.token] = {order.id for order in message.orders}
 
     def note_risks_turn(self, at_ns: int, turn: Turn) -> None:
         for raw in () if turn.is_snapshot else turn.record.facts:

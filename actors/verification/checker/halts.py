@@ -61,12 +61,14 @@ def _halts_due(evidence: Evidence, knowledge: Knowledge) -> Iterator[_Due]:
 def _late(accepted: Step, evidence: Evidence, knowledge: Knowledge) -> Iterator[_Due]:
     order, at = accepted.fact.order, accepted.at_ns
     is_stranded = order.id in evidence.stranded
-    if is_stranded:
-        times = (t for (venue, _), t in evidence.reconciled.items() if venue == order.account)
-        if not any(accepted.passed_ns < t < at for t in times):
-            return
-    elif order.id not in evidence.deeds.kept_write_offs:
-        return  # the write-off was lost with its records, so the order still counted
+    was_missed = is_stranded and any(
+        venue == order.account
+        and accepted.passed_ns < reconciled_ns < at
+        and order.id not in evidence.deeds.held_open.get(token, ())
+        for (venue, token), reconciled_ns in evidence.reconciled.items()
+    )
+    if not (was_missed or order.id in evidence.deeds.kept_write_offs):
+        return  # risk still counted it, even if a write-off was lost with its records
     # One that ends untraded before we hear of it has not come back.
     ends = (
         step.at_ns
