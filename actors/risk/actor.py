@@ -225,7 +225,8 @@ class RiskActor(Actor):
         elif isinstance(message, m.VenueUp):
             line.close("reconciling", message.token)
             orders, history = tuple(account.live.values()), self._lost_records.needs_history(venue)
-            self.io.send(venue, m.Reconcile(message.token, orders, self.io.run, history))
+            ended = self._unknown_orders.written_off(venue)
+            self.io.send(venue, m.Reconcile(message.token, orders, self.io.run, history, ended))
             self._announce()
         elif isinstance(message, m.OrdersFound) and message.token == line.offered_token:
             self._cancels.repeat(venue)

@@ -57,6 +57,7 @@ class Desk(OrderTracker):
         self._risk_run = 0
         self._takes_cancels = False
         self._query_token: str | None = None  # set while the query is a reconciliation's
+        self._written_off: Sequence[Order] = ()
 
     @property
     def online(self) -> bool:
@@ -67,6 +68,11 @@ class Desk(OrderTracker):
     def reconciling(self) -> bool:
         """Whether the venue is being asked about the ledger's open orders, after a login."""
         return self._stage is Stage.RECONCILING
+
+    @property
+    def written_off(self) -> Sequence[Order]:
+        """While reconciling: today's orders that risk has ended, and the venue has never named."""
+        return self._written_off if self.reconciling else ()
 
     def life_left_ns(self, order: Order) -> int:
         """Below 0, it is too old to send. A protocol that holds an order back must ask again."""
@@ -213,6 +219,7 @@ class Desk(OrderTracker):
         if self._stage is not Stage.AWAITING_LEDGER:
             return
         orders, self._risk_run = request.orders, request.run
+        self._written_off = request.written_off
         self._open = {order.id: order for order in orders}
         self._aliases = {alias: order.id for order in orders for alias in order.aliases}
         for order_id in self._recheck_ns.keys() - self._open.keys():

@@ -118,6 +118,8 @@ class Reconcile(Tagged, frozen=True):
     orders: tuple[Order, ...]
     run: int = 0  # risk's own
     needs_history: bool = False  # risk has lost reports that the venue actor had passed on
+    # Today's that were ended without the venue's word, and that it has never named.
+    written_off: tuple[Order, ...] = ()
 
 
 class OrdersFound(Tagged, frozen=True):

@@ -100,6 +100,9 @@ class Account(Balances):
             found = [e for e in alike if (e.quantity, e.price) == (fill.quantity, fill.price)]
         return found[0] if found else None
 
+    def ended_today(self) -> list[Order]:
+        return [order for order in self._ended.values() if order.id not in self.ended_earlier]
+
     def has_forgotten(self, order_id: str) -> bool:
         return order_id in self._forgotten
 

@@ -47,6 +47,14 @@ class UnknownOrders:
     def is_carried(self, order: Order) -> bool:
         return order.id in self._carried.get(order.venue, ())
 
+    def written_off(self, venue: str) -> tuple[Order, ...]:
+        """Those that a venue with no client order id may yet list today, as strangers."""
+        return tuple(
+            order
+            for order in self._ledger.accounts[venue].ended_today()
+            if order.assumed and not (order.venue_order_id or self.is_carried(order))
+        )
+
     def begin_day(self, venue: str) -> None:
         self._carry(venue, frozenset(self._ledger.accounts[venue].live))
 

@@ -81,6 +81,18 @@ class OrderIds:
         alike = [claim for claim in self.given_up.values() if likeness(claim.terms) == like]
         return min(alike, key=lambda c: abs(c.wall_ns - listed.wall_ns)).order_id if alike else ""
 
+    def alike(
+        self, claim: SysJustClaim, unlinked: Mapping[str, UnlinkedOrder], tolerance_ns: int
+    ) -> list[str]:
+        """The free orders on its terms: first those at its time, and then by age."""
+        like = likeness(claim.terms)
+        ranked = sorted(
+            (abs(each.wall_ns - claim.wall_ns) > tolerance_ns, each.wall_ns, len(oid), oid)
+            for oid, each in unlinked.items()
+            if likeness(each.terms) == like and oid not in self.owners
+        )
+        return [each[-1] for each in ranked]
+
     def has_twin(self, terms: Terms) -> bool:
         like = likeness(terms)
         unanswered = (c for c in self.claims.values() if c.is_sent and not c.oid)

@@ -14,6 +14,7 @@ from actors.venues.desk import Desk
 from actors.venues.sysjust import tables
 from actors.venues.sysjust.convert import Converter, side_of, state_of
 from actors.venues.sysjust.order_ids import OrderIds
+from actors.venues.sysjust.settling import Outcome
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, OrderState, Side
 from runtime.model.prices import to_scaled
@@ -69,6 +70,20 @@ class Reports:
         """An order's quantity, less what has been taken off it."""
         left = int(row["quantity"]) - int(row["cancelled"])
         return left * self._converter.unit(row, queried=True)
+
+    def outcomes(self, matches: Sequence[Row]) -> dict[str, Outcome]:
+        """Of each listed order that is linked to none."""
+        converter, values = self._converter, Counter[str]()
+        for match in matches:
+            quantity = int(match["quantity"]) * converter.fill_unit(match)
+            values[match["oid"]] += quantity * to_scaled(match["price"] or 0)
+        return {
+            oid: Outcome(
+                state_of(row), int(row["filled"]) * converter.unit(row, queried=True), values[oid]
+            )
+            for oid, row in self.rows.items()
+            if oid not in self._ids.owners
+        }
 
     def take_push(self, record: str) -> bool:
         """Returns whether it left nothing to ask the broker."""

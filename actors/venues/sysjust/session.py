@@ -105,7 +105,7 @@ class Session(Venue):
         self._poll_soon()
 
     @abstractmethod
-    def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
+    def _identify(self, began_ns: int, asked: Sequence[Order], fills: Sequence[Row]) -> None:
         """Links the listed rows to orders. The query for them left at `began_ns`."""
 
     @property
@@ -253,7 +253,7 @@ class Session(Venue):
             reports.forget_passed()
             if reports.rows:
                 self.desk.earlier_use("the broker lists orders of today")
-        self._identify(began_ns, asked)
         todays = [fill for fill in fills if int(fill["date"]) >= day]
+        self._identify(began_ns, asked, todays)
         if reports.pass_on(todays, {order.id for order in asked}) and not is_reconciling:
             self.desk.agree_again()  # the ledger then infers the legs' fills

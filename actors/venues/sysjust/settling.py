@@ -1,7 +1,7 @@
-"""How an order of a past day ended, as the operator reads it from the broker's statement."""
+"""How an unknown order ended, as the operator has it from the broker."""
 
 from collections.abc import Mapping
-from typing import Final
+from typing import Final, NamedTuple
 
 from runtime.model.messages import Report
 from runtime.model.orders import Fill, Order, OrderState
@@ -9,6 +9,33 @@ from runtime.model.prices import to_scaled
 from runtime.model.units import Price
 
 _ENDS: Final = (OrderState.FILLED, OrderState.CANCELLED, OrderState.EXPIRED, OrderState.REJECTED)
+
+
+class Outcome(NamedTuple):
+    """How one of the broker's orders stands."""
+
+    state: OrderState
+    filled: int
+    filled_value: int
+
+
+def best_fit(order: Order, candidates: Mapping[str, Outcome], *, is_exact: bool) -> str:
+    """The candidate that ended as the operator has ended this order, or "". Ties go to the first.
+
+    Unless `is_exact`, any with fills will do for an order with fills, so that none counts twice.
+    """
+
+    def misfit(oid: str) -> tuple[int, bool, int]:
+        state, filled, value = candidates[oid]
+        return abs(filled - order.filled), state is not order.state, abs(value - order.filled_value)
+
+    fitting = [
+        oid
+        for oid, each in candidates.items()
+        if (each.state, each.filled) == (order.state, order.filled)
+        or (not is_exact and each.filled and order.filled)
+    ]
+    return min(fitting, key=misfit, default="")
 
 
 def ending(order: Order, given: Mapping[str, str]) -> tuple[Report, list[Fill]]:

@@ -11,6 +11,7 @@ from actors.venues.sysjust import queries, settling
 from actors.venues.sysjust.convert import likeness, outside_id, placed_ns
 from actors.venues.sysjust.grammar import INTERNAL_ERROR, TIMED_OUT, Reply
 from actors.venues.sysjust.order_ids import SysJustClaim, SysJustLink, UnlinkedOrder
+from actors.venues.sysjust.reports import Row
 from actors.venues.sysjust.session import Session
 from actors.venues.sysjust.tables import FUTURES, Values
 from runtime.core.actor import SECOND_NS, Io
@@ -38,6 +39,7 @@ class SysJustVenue(Session):
         self._has_uncounted = False  # more candidates on some terms than orders that risk holds
         # After a takeover, the other site's last orders may be listed until then. 0 until we read.
         self._stragglers_until_ns: int | None = None
+        self._first_listed: frozenset[str] = frozenset()  # in that reading
 
     def take_over(self, skip: int) -> None:
         if self.io.took_over_from is None:
@@ -219,7 +221,7 @@ class SysJustVenue(Session):
         if not any(each.is_overnight for each in self._ids.claims.values()):
             self.desk.agree_again()  # the check of positions has waited for this
 
-    def _identify(self, began_ns: int, asked: Sequence[Order]) -> None:
+    def _identify(self, began_ns: int, asked: Sequence[Order], fills: Sequence[Row]) -> None:
         ids, rows = self._ids, self._reports.rows
         unlinked = {
             oid: UnlinkedOrder(self._converter.terms(row, queried=True), placed_ns(row))
@@ -230,6 +232,8 @@ class SysJustVenue(Session):
         if self.desk.reconciling and not self.io.epoch:
             # One site's claims are all that it sent, so they go before what risk merely holds.
             ids.match(unlinked, tolerance_ns, self._awaited())
+        if self.desk.written_off:
+            self._link_written_off(unlinked, self._reports.outcomes(fills), tolerance_ns)
         for order in asked:
             is_known = order.id in ids.oids or order.id in ids.given_up
             if not is_known and self.desk.order(order.id):
@@ -252,6 +256,7 @@ class SysJustVenue(Session):
             self._adopt(oid, unlinked[oid])
         if self._stragglers_until_ns == 0:
             self._stragglers_until_ns = self.io.now_ns + max(self._absence_ns, _STRAGGLERS_NS)
+            self._first_listed = frozenset(rows)
         for claim in list(ids.claims.values()):
             if not claim.is_sent and claim.order_id not in self._queued:
                 self._end(claim.order_id, OrderState.EXPIRED, "it was never sent")
@@ -277,19 +282,41 @@ class SysJustVenue(Session):
     def _absence_ns(self) -> int:
         return int(self._settings.absence_seconds * SECOND_NS)
 
+    def _link_written_off(
+        self,
+        unlinked: Mapping[str, UnlinkedOrder],
+        outcomes: Mapping[str, settling.Outcome],
+        tolerance_ns: int,
+    ) -> None:
+        """The operator may have booked a candidate's fills, which must not count again."""
+        ids, claims = self._ids, []
+        for order in self.desk.written_off:
+            claim = ids.claims.get(order.id)
+            is_known = claim or order.id in ids.oids or order.id in ids.given_up
+            if order.filled and not is_known:  # it was settled before we were asked about it
+                claim = SysJustClaim(order.id, order.terms, order.created_wall_ns)
+            if claim and claim.is_sent and not claim.is_overnight:
+                claims.append((claim, order))
+        for is_exact in (True, False):
+            for claim, order in claims:
+                alike = {oid: outcomes[oid] for oid in ids.alike(claim, unlinked, tolerance_ns)}
+                oid = settling.best_fit(order, alike, is_exact=is_exact)
+                if oid and order.id not in ids.oids:
+                    ids.write(SysJustLink(order.id, oid))
+                    self.io.info("order_matched", order_id=order.id, oid=oid)
+        for claim, order in claims:
+            if order.filled and order.id not in ids.oids:
+                ids.write(replace(claim, is_given_up=True))
+
     def _let_go(self, claim: SysJustClaim) -> None:
         """Risk does not hold the order: an operator has settled it, or risk's journal lost it."""
-        ids, rows = self._ids, self._reports.rows
+        ids = self._ids
         # The other site may have heard its end, and then an order like it is a later one.
         is_inherited = self.io.epoch and claim.order_id not in self._missed_ns
         self._missed_ns.pop(claim.order_id, None)
-        if claim.is_overnight or not claim.is_sent or is_inherited:
+        is_none_of_them = claim.order_id in self._candidates
+        if claim.is_overnight or not claim.is_sent or is_inherited or is_none_of_them:
             ids.write(SysJustLink(claim.order_id, ""))
-        elif candidates := self._candidates.get(claim.order_id):
-            # The operator may have booked a candidate's fills, which must not count again.
-            free = (oid for oid in candidates if oid in rows and oid not in ids.owners)
-            filled, oid = max(((int(rows[oid]["filled"]), oid) for oid in free), default=(0, ""))
-            ids.write(SysJustLink(claim.order_id, oid if filled else ""))
         else:
             ids.write(replace(claim, is_given_up=True))
 
@@ -297,7 +324,8 @@ class SysJustVenue(Session):
         late = self._ids.owner_of_late(listed)
         order_id = late or outside_id(self._reports.rows[oid]["date"], oid)
         self._ids.write(SysJustLink(order_id, oid))
-        if not late and self.io.now_ns < (self._stragglers_until_ns or 0):
+        is_new = not late and oid not in self._first_listed
+        if is_new and self.io.now_ns < (self._stragglers_until_ns or 0):
             doubt = "it was listed just after the takeover, so the other site may have sent it"
             self.desk.dispute(order_id, doubt)
 

@@ -3,8 +3,11 @@
 Neither its journal nor the replay of the centre that it reaches has the old leader's last orders.
 """
 
+from functools import partial
+
 import pytest
 
+from actors.risk.ledger.history import read_history
 from actors.sim.exchange.matching import Match
 from actors.venues.fix.jrt import messages
 from actors.venues.sysjust.grammar import write_reply
@@ -13,7 +16,7 @@ from actors.verification.two_sites.sites import write_two_sites
 from runtime.core.journal.segments import list_segments
 from runtime.core.loader import load_config
 from runtime.model.control import Request
-from runtime.model.prices import SCALE
+from runtime.model.prices import SCALE, format_scaled
 from runtime.supervisor.failover.virtual_sites import VirtualSites
 from tests.actors.venues import test_contract as contract
 from tests.actors.venues.test_contract import FUTURE, KINDS, STOCK
@@ -262,3 +265,57 @@ def test_sysjust_sends_nothing_while_any_terms_have_more_orders_than_risk_counts
     rig.ask("risk", "resume")
     rig.reaches(order_id := rig.buy(3, price), "denied")
     assert "risk cannot count" in rig.order(order_id).reason
+
+
+def twins_unknown_after_takeover(tmp_path, fates, known):
+    """Orders on the same terms, of which the standby has the first few, and none's answer."""
+    rig = Sites(tmp_path, "sysjust", "max_order_age_seconds = 10")
+    price = rig.low
+    with rig.exchange.unreported("broker"):
+        ids = [rig.buy(1, price) for _ in range(known)]
+        rig.stop_copying()
+    rig.tell_world("link", fault="cut")
+    rig.until(lambda: len(rig.exchange.orders("broker")) and rig.order(ids[0]).state == "working")
+    while len(rig.exchange.orders("broker")) < len(fates):
+        rig.reaches(rig.buy(1, price), "working")
+    for order, fate in zip(list(rig.exchange.orders("broker")), fates, strict=True):
+        if fate == "cancelled":
+            rig.tell_world("broker_cancel", order=order.id)
+        else:
+            match = Match(price=price - fate * rig.tick, quantity=1, resting=order.key)
+            trade = partial(rig.exchange._working._trade, order.key, match)
+            rig.sites.world.deliver("sim", 0, trade)
+    rig.sites.run_for(0.1)
+    rig.take_over()
+    assert [rig.order(each).state for each in ids] == ["unknown"] * known
+    return rig, ids, price
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize(
+    ("fates", "known"),
+    [
+        (["cancelled", 0], 2),  # a number is a fill, so many ticks below the limit
+        ([0, "cancelled"], 2),
+        (["cancelled", 0], 1),
+        ([0, 1], 1),
+        ([1, 0, "cancelled"], 2),
+    ],
+)
+def test_sysjust_takes_a_settled_order_for_the_one_that_ended_so(tmp_path, fates, known, restarts):
+    rig, ids, price = twins_unknown_after_takeover(tmp_path, fates, known)
+    if restarts:
+        rig.system.kill("broker")
+    for order_id, fate in zip(ids, fates, strict=False):
+        ending = {"state": "cancelled"}
+        if fate != "cancelled":
+            ending = {"state": "filled", "price": format_scaled(price - fate * rig.tick)}
+        asked = {"venue": "broker", "reason": "asked", "confirmed": True, "order": order_id}
+        rig.ask("risk", "adjust_order", **asked, **ending)
+    rig.ask("risk", "resume")
+    rig.sites.run_for(12)
+    ours = read_history(rig.system.disk).orders.values()
+    assert {o.venue_order_id: (o.filled, o.filled_value) for o in ours} == {
+        str(o.number): (o.filled, o.filled_value) for o in rig.exchange.orders("broker")
+    }
+    assert (len(ours), rig.halt) == (len(fates), "")
