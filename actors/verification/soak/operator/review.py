@@ -27,6 +27,8 @@ from runtime.model.prices import format_scaled
 _OF_ORDERS: Final = {HaltCause.RECORDS_LOST, HaltCause.TAKEOVER, HaltCause.ORDERS_DIFFER}
 _OF_FILLS: Final = {*_OF_ORDERS, HaltCause.FILLS_DIFFER, HaltCause.POSITIONS_DIFFER}
 
+_Holding = tuple[str, str, Side | None]  # strategy, symbol and side, of which a stock has none
+
 
 class Step(NamedTuple):
     actor: str
@@ -69,13 +71,23 @@ class Review:
 
     def moves(self, moved: Counter[str]) -> Iterator[Step]:
         """Gives strategies what their nameless orders traded. It notes the lots in `moved`."""
+        gains: Counter[_Holding] = Counter()
         for theirs in self._theirs.orders.values():
             ours = self._ours.find(theirs)
             if ours is None or ours.strategy or ours.filled <= moved[ours.id]:
                 continue
             lots, moved[ours.id] = ours.filled - moved[ours.id], ours.filled
             if owner := self._owners.get(run_of(theirs.id)):
-                yield self._move(ours, lots, owner)
+                terms = ours.terms
+                if terms.offset is Offset.NONE:
+                    gains[owner, terms.symbol, None] += terms.side.sign * lots
+                elif terms.offset is Offset.OPEN:
+                    gains[owner, terms.symbol, terms.side] += lots
+                else:
+                    gains[owner, terms.symbol, terms.side.opposite] -= lots
+        # Lots that one strategy gives up may be those that another is due.
+        for holding in sorted(filter(gains.get, gains), key=gains.__getitem__):
+            yield self._move(holding, gains[holding])
 
     @cached_property
     def _theirs(self) -> Statement:
@@ -128,17 +140,18 @@ class Review:
         for trade in lacking:
             yield _book(trade, {"order": ours.id})
 
-    def _move(self, order: Order, lots: int, owner: str) -> Step:
-        terms = order.terms
-        arguments: dict[str, Any] = {"symbol": terms.symbol}
-        if terms.offset in (Offset.NONE, Offset.OPEN):
-            arguments |= {"move": lots, "side": terms.side.value, "source": "", "target": owner}
+    def _move(self, holding: _Holding, lots: int) -> Step:
+        owner, symbol, side = holding
+        if side is None:
+            side, lots = Side.BUY if lots > 0 else Side.SELL, abs(lots)
+        arguments: dict[str, Any] = {"symbol": symbol}
+        if lots > 0:
+            arguments |= {"move": lots, "side": side.value, "source": "", "target": owner}
         else:  # the account has closed lots that the strategy still counts
-            side = "short" if terms.side is Side.BUY else "long"
-            rows = [row for row in self._overview["positions"] if row["strategy"] == owner]
-            for row in rows:
-                row[side] = max(row[side] - lots, 0)
-            arguments |= {"strategy": owner, side: sum(row[side] for row in rows)}
+            name = "long" if side is Side.BUY else "short"
+            rows = (row for row in self._overview["positions"] if row["strategy"] == owner)
+            held = sum(row[name] for row in rows if row["symbol"] == symbol)
+            arguments |= {"strategy": owner, name: max(held + lots, 0)}
         return Step(RISK, "adjust_position", arguments)
 
 
