@@ -33,6 +33,13 @@ class SysJustDay(Tagged, frozen=True):
     day: int
 
 
+class SysJustWatch(Tagged, frozen=True):
+    """After a takeover, the other site's last orders may be listed late."""
+
+    is_over: bool = False
+    first_listed: tuple[str, ...] | None = None  # what the first reading left unlinked
+
+
 class UnlinkedOrder(NamedTuple):
     """One of the broker's orders that is linked to none."""
 
@@ -41,7 +48,7 @@ class UnlinkedOrder(NamedTuple):
 
 
 class OrderIds:
-    facts: Final = (SysJustClaim, SysJustLink, SysJustDay)
+    facts: Final = (SysJustClaim, SysJustLink, SysJustDay, SysJustWatch)
 
     def __init__(self, io: Io) -> None:
         self._io = io
@@ -50,6 +57,7 @@ class OrderIds:
         self.given_up: dict[str, SysJustClaim] = {}
         self.owners: dict[str, str] = {}  # by the broker's id
         self.oids: dict[str, str] = {}
+        self.watch = SysJustWatch(is_over=True)
 
     def recover(self, fact: Tagged) -> None:
         if isinstance(fact, SysJustClaim) and fact.is_given_up:
@@ -65,11 +73,17 @@ class OrderIds:
         elif isinstance(fact, SysJustDay):
             self.day, self.owners, self.oids, self.given_up = fact.day, {}, {}, {}
             self.claims = {k: replace(c, is_overnight=True) for k, c in self.claims.items()}
+            if self.watch.first_listed:
+                self.watch = SysJustWatch(first_listed=())
+        elif isinstance(fact, SysJustWatch):
+            self.watch = fact
 
     def snapshot(self) -> Iterator[Tagged]:
         yield SysJustDay(self.day)
         yield from (SysJustLink(order_id, oid) for oid, order_id in self.owners.items())
         yield from (*self.claims.values(), *self.given_up.values())
+        if not self.watch.is_over:
+            yield self.watch
 
     def write(self, fact: Tagged) -> None:
         self._io.record(fact)

@@ -10,7 +10,7 @@ from actors.venues.queries import Query
 from actors.venues.sysjust import queries, settling
 from actors.venues.sysjust.convert import likeness, outside_id, placed_ns
 from actors.venues.sysjust.grammar import INTERNAL_ERROR, TIMED_OUT, Reply
-from actors.venues.sysjust.order_ids import SysJustClaim, SysJustLink, UnlinkedOrder
+from actors.venues.sysjust.order_ids import SysJustClaim, SysJustLink, SysJustWatch, UnlinkedOrder
 from actors.venues.sysjust.reports import Row
 from actors.venues.sysjust.session import Session
 from actors.venues.sysjust.tables import FUTURES, Values
@@ -37,14 +37,12 @@ class SysJustVenue(Session):
         self._missed_ns: dict[str, int] = {}  # since when each claim has been looked for
         self._candidates: dict[str, list[str]] = {}  # of the ambiguous orders
         self._has_uncounted = False  # more candidates on some terms than orders that risk holds
-        # After a takeover, the other site's last orders may be listed until then. 0 until we read.
-        self._stragglers_until_ns: int | None = None
-        self._first_listed: frozenset[str] = frozenset()  # in that reading
+        self._watch_until_ns = 0  # set by this run's first reading
 
     def take_over(self, skip: int) -> None:
         if self.io.took_over_from is None:
             return  # our own claims have outlasted the stop
-        self._stragglers_until_ns = 0
+        self._ids.write(SysJustWatch())
         for claim in list(self._ids.claims.values()):  # the other site may have sent it since
             self._ids.write(replace(claim, is_sent=True))
 
@@ -254,9 +252,7 @@ class SysJustVenue(Session):
         ]
         for oid in sorted(adopted, key=lambda oid: -int(rows[oid]["filled"])):
             self._adopt(oid, unlinked[oid])
-        if self._stragglers_until_ns == 0:
-            self._stragglers_until_ns = self.io.now_ns + max(self._absence_ns, _STRAGGLERS_NS)
-            self._first_listed = frozenset(rows)
+        self._keep_watch(began_ns)
         for claim in list(ids.claims.values()):
             if not claim.is_sent and claim.order_id not in self._queued:
                 self._end(claim.order_id, OrderState.EXPIRED, "it was never sent")
@@ -268,6 +264,19 @@ class SysJustVenue(Session):
             if self.desk.order(order.id):
                 self.desk.not_found(order.id)
         self._release()
+
+    def _keep_watch(self, began_ns: int) -> None:
+        """It ends with a reading that began after its time, so an outage hides no straggler."""
+        ids = self._ids
+        if ids.watch.is_over:
+            return
+        if ids.watch.first_listed is None:
+            left = tuple(oid for oid in self._reports.rows if oid not in ids.owners)
+            ids.write(SysJustWatch(first_listed=left))
+        if not self._watch_until_ns:
+            self._watch_until_ns = self.io.now_ns + max(self._absence_ns, _STRAGGLERS_NS)
+        elif began_ns >= self._watch_until_ns:
+            ids.write(SysJustWatch(is_over=True))
 
     def _awaited(self) -> set[object]:
         """The terms on which an answer is still to come, which will say more than any match."""
@@ -324,8 +333,8 @@ class SysJustVenue(Session):
         late = self._ids.owner_of_late(listed)
         order_id = late or outside_id(self._reports.rows[oid]["date"], oid)
         self._ids.write(SysJustLink(order_id, oid))
-        is_new = not late and oid not in self._first_listed
-        if is_new and self.io.now_ns < (self._stragglers_until_ns or 0):
+        first_listed = self._ids.watch.first_listed
+        if not (late or first_listed is None or oid in first_listed):
             doubt = "it was listed just after the takeover, so the other site may have sent it"
             self.desk.dispute(order_id, doubt)
 

@@ -319,3 +319,17 @@ def test_sysjust_takes_a_settled_order_for_the_one_that_ended_so(tmp_path, fates
         str(o.number): (o.filled, o.filled_value) for o in rig.exchange.orders("broker")
     }
     assert (len(ours), rig.halt) == (len(fates), "")
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize(("seconds", "halts"), [(1, True), (45, False)])
+def test_sysjust_halts_for_a_stranger_soon_after_a_takeover(tmp_path, seconds, halts, restarts):
+    rig = Sites(tmp_path, "sysjust")
+    terms = rig.order(rig.rest()).terms
+    rig.take_over()
+    rig.sites.run_for(seconds)
+    if restarts:
+        rig.system.kill("broker")
+    rig.sites.world.deliver("sim", 0, lambda: rig.exchange.submit_outside("broker", terms))
+    rig.until(lambda: len(rig.account.live) == 2)
+    assert ("just after the takeover" in rig.halt) == halts
