@@ -153,10 +153,14 @@ class Ledger:
         if fill and known and not report.restated and account.is_plain_fill(known, fill):
             # Both as one change.
             self._book(account, self._reported(known, report, Cause.REPORT), fill, Cause.REPORT)
+            self._check_total(account, report, fill)
         elif fill is None or not self._is_outdated(account, fill):
             self._take_state(account, report)
             if fill:
+                is_new = not account.has_booked(fill)
                 self.fill(venue, fill)
+                if is_new:
+                    self._check_total(account, report, fill)
 
     def fill(self, venue: str, fill: Fill) -> None:
         account = self.accounts[venue]
@@ -192,6 +196,7 @@ class Ledger:
             kept = []  # without the order as it was, its fee and its total cannot be put right
         if order is None or len(kept) != 1:
             if order and report:  # it may be live again, and then it must count
+                order, report = replace(order, amended=True), replace(report, is_current=True)
                 self.put(self._reported(order, report, Cause.AMENDMENT), Cause.AMENDMENT)
             return False
         old = kept[0]
@@ -401,6 +406,15 @@ class Ledger:
             text = f"order {order.id} has filled {order.filled} of {order.terms.quantity}"
             self._io.warn("overfill", text)
             self.on_doubt(order.venue, HaltCause.FILLS_DIFFER, text)
+
+    def _check_total(self, account: Account, report: Report, fill: Fill) -> None:
+        """The fills add up to more than the venue's total if one is resent under a new id."""
+        order = account.order(account.order_id(report.order_id))
+        if order and report.filled and not order.inferred:
+            stated = max(order.reported_filled, report.filled)
+            if stated < order.filled <= order.terms.quantity:
+                text = f"{order.filled} filled here with fill {fill.id}, {stated} at the venue"
+                self.on_doubt(account.venue, HaltCause.FILLS_DIFFER, f"order {order.id}: {text}")
 
     def _take_statement(self, account: Account, statement: Statement) -> list[str]:
         found = []

@@ -26,7 +26,7 @@ def cause_of(order: Order, report: Report) -> Cause:
 
 def _is_repeated_restatement(order: Order, report: Report) -> bool:
     """It changes nothing of an order that has ended since."""
-    if order.is_open or not (order.amended and report.terms):
+    if order.is_open or report.is_current or not (order.amended and report.terms):
         return False
     return order.restated(report.terms, report.venue_order_id) == order
 
@@ -62,7 +62,7 @@ def after_report(order: Order, report: Report, cause: Cause) -> Order:
             reported = max(reported, terms.quantity)
     if state is OrderState.FILLED and order.filled < terms.quantity:
         state = OrderState.WORKING  # until the fills themselves have come
-    elif order.filled >= terms.quantity > 0:
+    elif order.filled >= terms.quantity > 0 and not _is_left_open(order, report, cause):
         state = OrderState.FILLED
     changed = replace(
         order,
@@ -73,6 +73,13 @@ def after_report(order: Order, report: Report, cause: Cause) -> Order:
         reason=order.reason if state is order.state else report.reason,
     )
     return changed if changed.is_open else replace(changed, cancelling=False)
+
+
+def _is_left_open(order: Order, report: Report, cause: Cause) -> bool:
+    """Our fills complete it, but the venue has taken one back that the operator must yet void."""
+    if report.state not in OPEN_STATES or report.filled >= order.terms.quantity:
+        return False
+    return (order.is_open and order.amended) or (report.is_current and cause is Cause.AMENDMENT)
 
 
 def _amended(order: Order, report: Report) -> Order:
@@ -98,7 +105,7 @@ def has_come_back(order: Order, report: Report) -> bool:
 def missed_amendment(order: Order, answer: Report) -> str:
     """How a current answer shows that a fill was busted or corrected unheard, if it does."""
     filled, stated = order.filled, answer.average_price
-    if answer.filled < filled and not order.is_open:
+    if answer.filled < filled and (answer.restated or not order.is_open):
         return f"{filled} filled here, {answer.filled} at the venue"
     if not (stated and answer.filled == filled > 0) or order.terms.legs or order.terms.is_exercise:
         return ""

@@ -18,6 +18,7 @@ T = TypeVar("T")
 CANCEL_PREFIX: Final = "C_"  # the underscore keeps our cancels' ids apart from every order id
 _MAX_REMEMBERED: Final = 50_000
 _NO_EXEC_REF: Final = "(not named)"
+_AMENDED: Final = "a fill was amended"
 # ExecTransType, and the ExecType that later versions of FIX have for it.
 _BUST: Final = ("1", "H")
 _CORRECTION: Final = ("2", "G")
@@ -25,7 +26,7 @@ _CORRECTION: Final = ("2", "G")
 _NEW: Final = "0"
 _REPLACED: Final = "5"
 _RESTATED: Final = "D"
-_PENDING_REPLACE: Final = "E"
+_PENDING: Final = ("6", "E")  # before FIX 4.2, a replace is pending as a cancel is
 # With one of these, ClOrdID names a request that has not become the order's id.
 _ABOUT_A_REQUEST: Final = frozenset("468E")
 
@@ -53,7 +54,7 @@ class Executions:
 
     def note(self, order: Order) -> None:
         if order.venue_order_id:
-            _remember(self._ids, order.venue_order_id, order.latest_id)
+            remember(self._ids, order.venue_order_id, order.latest_id)
 
     def is_acknowledged(self, order: Order) -> bool:
         return bool(order.venue_order_id or order.filled) or order.latest_id in self._terms
@@ -81,14 +82,21 @@ class Executions:
             return (same, "") if is_request else (own, same)
         return own or message.read(tags.ORDER_ID, plain_text), ""
 
-    def take(self, message: FixMessage, order_id: str, previous_id: str) -> Report | None:
+    def take(
+        self, message: FixMessage, order_id: str, previous_id: str, *, is_asked: bool
+    ) -> Report | None:
         """Tells the desk, or raises RejectError. Returns the order's state, if it is given."""
         if is_amendment(message):
             return self._amend(message, order_id, previous_id)
         report = self._read_report(message, order_id, previous_id)
-        fill = orders.read_fill(message, report, self._symbols)
+        is_resent = message.flag(tags.POSS_DUP_FLAG)
+        is_answer = orders.is_status(message) or (
+            is_asked and not is_resent and self._shows_nothing_new(report)
+        )
+        fill = None if is_answer else orders.read_fill(message, report, self._symbols)
         self._keep(report)
-        if orders.is_status(message) and not message.flag(tags.POSS_DUP_FLAG):
+        is_restated = report.restated and not message.flag(tags.POSS_RESEND)
+        if (is_answer or is_restated) and not is_resent:
             report = replace(report, is_current=True)  # it may show a bust or correction we missed
         if self._amended and self._amended.pop(order_id, False) and report.state in OPEN_STATES:
             report = replace(report, restated=True)  # the ledger may have it as ended
@@ -112,6 +120,11 @@ class Executions:
         number = plain_text(message.get(tags.MSG_SEQ_NUM))
         subject = f"{order_id or 'unnamed'}, in the broker's message {number}"
         self._desk.dispute(subject, f"the report cannot be read: {error}")
+
+    def _shows_nothing_new(self, report: Report) -> bool:
+        """Some brokers answer a status request with the last fill's report, unmarked."""
+        order = self._desk.order(report.order_id)
+        return self._desk.reconciling and order is not None and 0 < report.filled == order.filled
 
     def _is_known(self, order_id: str) -> bool:
         return order_id in self._terms or self._desk.order(order_id) is not None
@@ -146,11 +159,14 @@ class Executions:
 
     def _keep(self, report: Report) -> None:
         if report.terms:
-            _remember(self._terms, report.order_id, report.terms)
+            remember(self._terms, report.order_id, report.terms)
             if report.previous_id:
-                _remember(self._terms, report.previous_id, report.terms)
-        if report.venue_order_id:
-            _remember(self._ids, report.venue_order_id, report.order_id)
+                remember(self._terms, report.previous_id, report.terms)
+        if number := report.venue_order_id:
+            if self._ids.get(number) == number != report.order_id and not report.previous_id:
+                text = f"it is also booked as the outside order {number}, which came without an id"
+                self._desk.dispute(report.order_id, text)
+            remember(self._ids, number, report.order_id)
 
     def _amend(self, message: FixMessage, order_id: str, previous_id: str) -> Report | None:
         quantity, price = 0, NO_PRICE
@@ -172,38 +188,49 @@ class Executions:
         if previous_id and not self._is_known(order_id):
             order_id = previous_id
         was_open = self._desk.order(order_id) is not None
+        if report and _may_be_live(message, report, was_open=was_open):
+            report = replace(report, state=OrderState.UNKNOWN, reason=_AMENDED)
         self._desk.amend_fill(FillAmended(own_id, fill_id, order_id, quantity, price, report))
-        _remember(self._amended, order_id, True)
+        remember(self._amended, order_id, True)
         if report is None:
             self._follow_up(message, order_id, was_open=was_open)
+        elif report.state is OrderState.UNKNOWN:
+            self._desk.agree_again()
         return report
 
     def _follow_up(self, message: FixMessage, order_id: str, *, was_open: bool) -> None:
         """The order may be live again, so it counts until the broker has been asked."""
         state = orders.STATES.get(message.get(tags.ORD_STATUS), OrderState.UNKNOWN)
         if not (was_open and state in OPEN_STATES):
-            reason = "a fill was amended"
-            self._desk.report(Report(order_id, state, reason=reason, restated=True))
+            self._desk.report(Report(order_id, state, reason=_AMENDED, restated=True))
             if state is OrderState.UNKNOWN:
                 self._desk.agree_again()
+
+
+def _may_be_live(message: FixMessage, report: Report, *, was_open: bool) -> bool:
+    """The OrdStatus of an amendment may be the trade's own, or the order's from before it."""
+    if report.state in OPEN_STATES:
+        return False
+    if report.state is OrderState.FILLED:
+        return report.terms is not None and report.filled < report.terms.quantity
+    return was_open or bool(orders.read_leaves(message))
 
 
 def _terms_now(message: FixMessage, known: Terms, *, is_announced: bool) -> Terms:
     """`known` itself, unless the report shows another quantity or announces another price."""
     stated = message.get(tags.ORDER_QTY)
-    if not is_announced and stated in ("", str(known.quantity)):
+    status, leaves = message.get(tags.ORD_STATUS), orders.read_leaves(message)
+    filled = message.read(tags.CUM_QTY, orders.parse_quantity)
+    # OrderQty may stay as it was sent, while LeavesQty alone shows a restatement.
+    total = filled + leaves if leaves and status in orders.LIVE_STATUSES else 0
+    has_grown = total > known.quantity and leaves != known.quantity
+    if not (is_announced or has_grown) and stated in ("", str(known.quantity)):
         return known
-    status = message.get(tags.ORD_STATUS)
     state, price = orders.STATES.get(status), known.price
-    if stated:
-        quantity = message.read(tags.ORDER_QTY, orders.parse_quantity)
-    elif state is OrderState.WORKING and message.get(tags.LEAVES_QTY):
-        parts = (tags.CUM_QTY, tags.LEAVES_QTY)
-        quantity = sum(message.read(tag, orders.parse_quantity) for tag in parts)
-    else:
-        quantity = known.quantity
+    quantity = message.read(tags.ORDER_QTY, orders.parse_quantity) if stated else known.quantity
+    quantity = total or max(quantity, min(filled, known.quantity))
     # Some brokers cut OrderQty as an order ends, or show that of a replacement that may yet fail.
-    is_firm = state in (OrderState.WORKING, OrderState.FILLED) and status != _PENDING_REPLACE
+    is_firm = state in (OrderState.WORKING, OrderState.FILLED) and status not in _PENDING
     if not (is_firm and quantity):
         quantity = max(quantity, known.quantity)
     if is_announced and known.price and message.get(tags.PRICE):
@@ -213,7 +240,7 @@ def _terms_now(message: FixMessage, known: Terms, *, is_announced: bool) -> Term
     return replace(known, quantity=quantity, price=price)
 
 
-def _remember(memory: OrderedDict[str, T], key: str, value: T) -> None:
+def remember(memory: OrderedDict[str, T], key: str, value: T) -> None:
     memory[key] = value
     if len(memory) > _MAX_REMEMBERED:
         memory.popitem(last=False)

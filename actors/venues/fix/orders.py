@@ -57,7 +57,7 @@ _PRICED: Final = (OrderType.LIMIT, OrderType.STOP_LIMIT)
 _TRIGGERED: Final = (OrderType.STOP, OrderType.STOP_LIMIT)
 
 # Short sales, 5 and 6, may come from outside the system.
-_SIDES: Final = {code: side for side, code in SIDE_CODES.items()} | dict.fromkeys("56", Side.SELL)
+SIDES: Final = {code: side for side, code in SIDE_CODES.items()} | dict.fromkeys("56", Side.SELL)
 _TYPES: Final = {code: order_type for order_type, code in _TYPE_CODES.items()}
 _TIMES_IN_FORCE: Final = {code: value for value, code in _TIME_IN_FORCE_CODES.items()}
 STATES: Final = {
@@ -67,6 +67,7 @@ STATES: Final = {
     "4": OrderState.CANCELLED,
     "8": OrderState.REJECTED,
 }
+LIVE_STATUSES: Final = frozenset("015")  # working, with no request pending
 _FILL_EXEC_TYPES: Final = ("1", "2", "F")
 
 
@@ -177,7 +178,7 @@ def terms_fields(terms: Terms, symbols: Symbols, *, strict: bool = True) -> list
 
 
 def read_side(message: FixMessage) -> Side:
-    return message.read(tags.SIDE, _SIDES.__getitem__)
+    return message.read(tags.SIDE, SIDES.__getitem__)
 
 
 def read_order(message: FixMessage, symbols: Symbols) -> Terms:
@@ -236,6 +237,14 @@ def is_status(message: FixMessage) -> bool:
 def read_venue_order_id(message: FixMessage) -> str:
     venue_order_id = message.get(tags.ORDER_ID)
     return "" if venue_order_id.upper() in _NO_ORDER_IDS else plain_text(venue_order_id)
+
+
+def read_leaves(message: FixMessage) -> int | None:
+    """None if it is missing or unreadable, since a report counts without it."""
+    try:
+        return parse_quantity(message.get(tags.LEAVES_QTY))
+    except ValueError:
+        return None
 
 
 def read_report(message: FixMessage, order_id: str, terms: Terms | None) -> Report:

@@ -36,6 +36,11 @@ _NO_ANSWER_BEHIND: Final = re.compile(
 )
 
 
+def _has_quantity(message: FixMessage) -> bool:
+    """A status request has none, so only a broker that knows the order can give it."""
+    return bool(message.get(tags.ORDER_QTY).strip("0."))
+
+
 class _Sent(NamedTuple):
     msg_type: str
     order_id: str
@@ -101,6 +106,9 @@ class Refusals:
         request_id, reason = message.get(tags.CL_ORD_ID), self._reason(message)
         is_ours = request_id.startswith(CANCEL_PREFIX)
         if message.get(tags.CXL_REJ_RESPONSE_TO) == _TO_A_REPLACE and not is_ours:
+            order = self._desk.order(plain_text(message.get(tags.ORIG_CL_ORD_ID)))
+            if order and order.amended:  # it may count with the quantity that was asked for
+                self._desk.ask_about(order.id)
             return
         order_id = plain_text(message.get(tags.ORIG_CL_ORD_ID))
         if not order_id:
@@ -114,6 +122,22 @@ class Refusals:
         )
         self._refuse_cancel(order_id, reason, is_doubtful=is_doubtful)
 
+    def on_answer(self, message: FixMessage, order_id: str) -> bool:
+        """Takes "unknown order" under any OrdStatus but rejected. False for any other report."""
+        is_asked = self._statuses.is_asked(order_id)
+        if not (is_asked or orders.is_status(message)) or message.get(tags.CUM_QTY).strip("0."):
+            return False
+        is_denial = message.get(tags.ORD_REJ_REASON) == orders.UNKNOWN_ORDER
+        has_ended = orders.STATES.get(message.get(tags.ORD_STATUS)) not in OPEN_STATES
+        is_blank = has_ended and not (orders.read_venue_order_id(message) or _has_quantity(message))
+        if not (is_denial or is_blank or _NO_SUCH_ORDER.search(message.get(tags.TEXT))):
+            return False
+        if is_asked and not message.flag(tags.POSS_DUP_FLAG):
+            self._answer_status(order_id, self._reason(message), is_denied=is_denial)
+        else:
+            self._io.info("fix_stale_answer", order_id=order_id)
+        return True
+
     def on_rejected_report(self, message: FixMessage, order_id: str) -> bool:
         """Takes a "rejected" that leaves the order possibly live. False if it does end it."""
         code, reason = message.get(tags.ORD_REJ_REASON), self._reason(message)
@@ -121,7 +145,10 @@ class Refusals:
         is_asked = self._statuses.is_asked(order_id)
         # A resent answer may be to an earlier question, and ours is repeated after a resend.
         is_awaited = is_asked and not message.flag(tags.POSS_DUP_FLAG)
-        if message.get(tags.ORIG_CL_ORD_ID) not in ("", message.get(tags.CL_ORD_ID)):
+        own, original = message.get(tags.CL_ORD_ID), message.get(tags.ORIG_CL_ORD_ID)
+        if own.startswith(CANCEL_PREFIX) or original not in ("", own):
+            sent = None if original else self._take_named(own, MsgType.ORDER_CANCEL_REQUEST)
+            order_id = sent.order_id if sent else order_id
             is_doubtful = is_denial or bool(_NO_SUCH_ORDER.search(reason))
             self._refuse_cancel(order_id, reason, is_doubtful=is_doubtful)
         elif code == orders.DUPLICATE_ORDER:
@@ -143,10 +170,12 @@ class Refusals:
         if not (is_status or is_asked):
             return False
         # The OrderID may be only an echo of the one in our request.
+        number, known = orders.read_venue_order_id(message), order.venue_order_id if order else ""
         return (
-            not orders.read_venue_order_id(message)
+            not number
+            or (is_asked and not _has_quantity(message) and not message.flag(tags.POSS_DUP_FLAG))
             or bool(_NO_SUCH_ORDER.search(message.get(tags.TEXT)))
-            or bool(is_status and order and order.venue_order_id)
+            or bool(known and (is_status or number != known))
         )
 
     def _answer_status(self, order_id: str, reason: str, *, is_denied: bool) -> None:

@@ -24,6 +24,7 @@ ORD_STATUS: Final = 39
 ORD_TYPE: Final = 40
 ORIG_CL_ORD_ID: Final = 41
 POSS_DUP_FLAG: Final = 43
+POSS_RESEND: Final = 97
 PRICE: Final = 44
 REF_SEQ_NUM: Final = 45
 SENDER_COMP_ID: Final = 49

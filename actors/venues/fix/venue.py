@@ -10,6 +10,7 @@ from actors.venues.fix.executions import CANCEL_PREFIX, Executions, is_amendment
 from actors.venues.fix.overlap import FixDayStart, Overlap
 from actors.venues.fix.reconcile import EVERY_ORDER, Reconciler
 from actors.venues.fix.recovery.adjustment import SequenceAdjusted, describe, read_adjustment
+from actors.venues.fix.recovery.contradictions import Contradictions
 from actors.venues.fix.recovery.history import History
 from actors.venues.fix.recovery.numbering import FixNumbering, Numbering
 from actors.venues.fix.recovery.statuses import Statuses
@@ -71,6 +72,7 @@ class FixVenue(Venue):
         self._executions = Executions(desk, self._symbols)
         self._statuses = Statuses(io, desk, session, self._list, self, wait_ns)
         self._statuses.on_reconciled = self._on_reconciled
+        self._contradictions = Contradictions(desk, self._statuses)
         self._refusals = Refusals(io, desk, self._statuses, self._executions, self._reason)
 
     @classmethod
@@ -251,6 +253,7 @@ class FixVenue(Venue):
         if self._overlap.on_logon(logon, self._day):
             self._session.store.executions = 0
             self._executions.begin_day()
+            self._contradictions.begin_day()
         if is_reset:
             self._doubt_replay("the venue began its session afresh and replayed nothing")
         elif self._has_backup:
@@ -320,16 +323,16 @@ class FixVenue(Venue):
                 self._list.fail(self._reason(message))
             return
         is_rejection = _REJECTED in (message.get(tags.ORD_STATUS), message.get(tags.EXEC_TYPE))
-        if (
-            is_rejection
-            and not is_amendment(message)
-            and self._refusals.on_rejected_report(message, order_id)
-        ):
+        on_refusal = self._refusals.on_rejected_report if is_rejection else self._refusals.on_answer
+        if not is_amendment(message) and on_refusal(message, order_id):
             return
-        if report := self._executions.take(message, order_id, previous_id):
+        is_asked = self._statuses.is_asked(order_id)
+        if report := self._executions.take(message, order_id, previous_id, is_asked=is_asked):
             if report.terms is None:
                 self._list.fail(f"order {order_id} came without its terms")
             self._statuses.reported(order_id, previous_id)
+            if not (self._overlap.is_repeat(message) or message.flag(tags.POSS_RESEND)):
+                self._contradictions.check(message, report)
 
     def on_unread(self, message: FixMessage, error: RejectError) -> None:
         """The status of an open order makes up for a report on it. Nothing does for any other."""
