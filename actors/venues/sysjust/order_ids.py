@@ -129,12 +129,8 @@ class OrderIds:
             if claim.oid or (claim.is_sent and likeness(claim.terms) not in awaited):
                 groups[claim.oid, likeness(claim.terms)].append(claim)
         left: dict[str, list[str]] = {}
-        for (named, like), claims in groups.items():
-            alike = [
-                oid
-                for oid, each in unlinked.items()
-                if likeness(each.terms) == like and named in ("", oid) and oid not in self.owners
-            ]
+        for (named, _), claims in groups.items():
+            alike = [o for o in self.alike(claims[0], unlinked, tolerance_ns) if named in ("", o)]
             sent_ns = claims[0].wall_ns
             timely = [o for o in alike if abs(unlinked[o].wall_ns - sent_ns) <= tolerance_ns]
             if len(claims) == len(timely) == 1:
