@@ -65,3 +65,9 @@ def test_the_systemd_unit_lets_the_supervisor_stop_in_stages_and_be_reached():
     assert (service["KillMode"], service["PrivateTmp"]) == ("mixed", "no")
     for key in ("ExecStart", "ExecReload"):
         assert service[key].split()[1] in entry_points("bulkhead.commands")
+
+
+def test_the_systemd_unit_outlives_one_actor_that_is_killed_for_its_memory():
+    unit = configparser.ConfigParser()
+    unit.read(FOLDER / "bulkhead.service")
+    assert unit["Service"].get("OOMPolicy") == "continue"

@@ -5,10 +5,12 @@ import subprocess
 
 import pytest
 
+from tests.support.etcd import running_etcd
 from tests.support.namespace import on_loopback_only
 from tests.support.running import bulkhead, logged, wait_for
 from tests.support.venues.quickfix import require_quickfix
 from tests.support.venues.quickfix_desk import Desk
+from tests.support.venues.told import SYMBOL
 
 
 @pytest.fixture(autouse=True)
@@ -203,3 +205,68 @@ def test_we_lose_our_own_memory(tmp_path):
         trade_and_lose()
         desk.start("reset_on_logon = true")
         desk.halts_with("records_lost")
+
+
+@on_loopback_only
+def test_the_operator_puts_it_right(tmp_path):
+    with Desk(tmp_path) as desk:
+        desk.start("opening.cash = 1_000_000")
+        do = desk.do
+
+        def adjust(*how):
+            desk.run("adjust", "position", "broker", SYMBOL, *how, "--reason", "seen", "--confirm")
+
+        # The strategy's shares are sold at the broker's terminal.
+        do("fill", desk.place(200), 200)
+        do("place", "X", -200)
+        do("fill", "X", 200)
+        wait_for(lambda: logged(tmp_path, "risk", "position_uncovered"))
+        adjust("--strategy", "one", "--long", "0")
+        assert (desk.position(), desk.position("one")) == (0, 0)
+
+        # One bit flips in risk's journal, and an order fills while we are down.
+        resting = desk.place(500)
+        desk.kill()
+        do("fill", resting, 300)
+        journal = max(desk.journal_sizes("risk"))
+        content = bytearray(journal.read_bytes())
+        content[len(content) // 2] ^= 8
+        journal.write_bytes(content)
+        assert "`bulkhead recover`" in bulkhead(tmp_path, "positions").stderr
+        assert desk.run("recover", "--confirm")["repaired"]
+        desk.start("opening.cash = 1_000_000\n[risk.accounts.broker]\nsellable = true")
+        desk.halts_with("records_lost")
+        desk.resume()
+        desk.agrees(300)
+        desk.cancel_all()
+
+        # Bonus shares arrive, of which plain FIX says nothing. Only they are free of T+1.
+        adjust("--long", "400", "--long-today", "300")
+        adjust("--move", "100", "--from", "-", "--to", "one")
+        do("fill", desk.place(-100), 100)
+        wait_for(lambda: (desk.position(), desk.position("one")) == (300, 300))
+
+
+@on_loopback_only
+def test_a_dead_leaders_order_arrives_after_the_takeover(tmp_path):
+    """QuickFIX allows one login, so its gateway holds the order back as a second one would."""
+    with running_etcd(tmp_path) as etcd, Desk(tmp_path) as desk:
+        desk.use_two_sites(etcd.urls)
+        desk.start(site="a")
+        desk.place(100)
+        leader = desk.client
+        desk.start(site="b")
+        desk.client.stop()  # so that its copy lacks the next order
+
+        desk.client = leader
+        desk.do("manners", orders="queue")
+        late = desk.send(500)
+        desk.kill()
+        desk.start(site="b")
+        desk.client.wait_until(lambda status: status.role == "leader" and status.ready)
+        desk.agrees(0)
+        assert desk.order(late) == {}
+
+        desk.do("open_gateway")
+        desk.halts_with("late_order")
+        desk.expect(late, state="working", quantity=500)

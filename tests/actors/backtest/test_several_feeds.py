@@ -20,7 +20,9 @@ def backtest(tmp_path):
     with (tmp_path / "instruments.csv").open("a") as file:
         file.write("000002.SZ,stock,0.01,100,1\n")
     config = tmp_path / "bulkhead.toml"
-    config.write_text(config.read_text().replace("\nsymbols =", "\nwatch = ['000002']\nsymbols ="))
+    config.write_text(
+        config.read_text().replace("\nsymbols =", "\nwatch = ['000002.SZ']\nsymbols =")
+    )
 
     def run(first, second):
         for name, frames in (("a", first), ("b", second)):

@@ -7,6 +7,7 @@ import signal
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
+from actors.verification.two_sites.sites import write_two_sites
 from runtime.supervisor.client import launch
 from tests.support.proxy import Proxy
 from tests.support.running import bulkhead, is_gone, wait_for
@@ -29,11 +30,16 @@ class Desk(contextlib.ExitStack):
         self.broker = self.enter_context(Broker(folder / "quickfix", fates=["rest"]))
         self.proxy = self.enter_context(Proxy(self.broker.port))
         self.do = self.broker.do
+        self._sites = ""
         (folder / "instruments.csv").write_text(f"symbol,kind,tick,lot\n{SYMBOL},stock,0.01,100\n")
 
-    def start(self, settings=""):
+    def use_two_sites(self, etcd_urls):
+        config = write_two_sites(self.folder, etcd_urls, tables="").config
+        self._sites = config.read_text().partition("[feeds.")[0]
+
+    def start(self, settings="", site=None):
         config = self.folder / "bulkhead.toml"
-        config.write_text(f"""
+        config.write_text(f"""{self._sites}
             [supervisor]
             max_reconnect_delay_seconds = 0.2
             start_timeout_seconds = 90
@@ -57,7 +63,7 @@ class Desk(contextlib.ExitStack):
             cancel_on_crash = false
             params.file = '{self.folder / "order"}'
         """)
-        self.client = self.enter_context(launch(config))
+        self.client = self.enter_context(launch(config, site=site))
 
     def send(self, quantity):
         """Returns the order's id, once the broker has got it."""
@@ -133,8 +139,7 @@ class Desk(contextlib.ExitStack):
         assert files
         return {file: file.stat().st_size for file in files}
 
-    def lose_power(self, sizes):
-        """Kills every process, and cuts those journals back."""
+    def kill(self):
         status = self.client.status()
         pids = [status.pid, *(actor.pid for actor in status.actors if actor.pid)]
         for number in (signal.SIGSTOP, signal.SIGKILL):
@@ -142,6 +147,10 @@ class Desk(contextlib.ExitStack):
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(pid, number)
         wait_for(lambda: all(map(is_gone, pids)))
+
+    def lose_power(self, sizes):
+        """Kills every process, and cuts those journals back."""
+        self.kill()
         assert any(file.stat().st_size > size for file, size in sizes.items())
         for file, size in sizes.items():
             os.truncate(file, size)

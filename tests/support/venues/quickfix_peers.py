@@ -95,8 +95,9 @@ class Broker(Peer):
         return [order_id for order_id, order in self._orders.items() if order[39] in _OPEN]
 
     def place(self, order_id, quantity):
-        """A purchase from the broker's own terminal."""
-        self._accept({11: order_id, 55: "000001", 54: "1", 38: quantity, 44: "10"})
+        """An order of that signed quantity from the broker's own terminal."""
+        side = "1" if quantity > 0 else "2"
+        self._accept({11: order_id, 55: "000001", 54: side, 38: abs(quantity), 44: "10"})
 
     def fill(self, order_id, quantity):
         self._fill(order_id, quantity)

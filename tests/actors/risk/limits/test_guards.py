@@ -36,6 +36,7 @@ def desk(tmp_path):
 @pytest.mark.parametrize(
     ("method", "body"),
     [
+        ("reading", lambda: 1 / 0),
         ("reading", sys.exit),
         ("reading", lambda: "high"),
         ("reading", lambda: float("nan")),

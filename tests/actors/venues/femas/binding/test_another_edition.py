@@ -6,15 +6,19 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgspec
 import pytest
 
+from actors.venues.femas.backends import LibraryBackend
 from actors.venues.femas.binding.bridge import FemasBridge
 from actors.venues.femas.binding.build import build
 from actors.venues.femas.binding.description import read_api
 from actors.venues.femas.packets import NOT_SENT, Call, Callback, Hello, Returned
+from actors.venues.femas.settings import FemasSettings
 from runtime.core.bridge import BridgeError
+from runtime.core.config import Config
 from runtime.model.errors import InputError
 from runtime.supervisor.client import ControlError
 from tests.support.running import bulkhead, foreground_run
@@ -140,6 +144,26 @@ def test_a_callback_that_cannot_be_passed_on_ends_the_link(built, tmp_path):
     bridge.open("127.0.0.1:1")
     bridge.close()
     assert reasons[0] == "OnRtnSetting could not be passed on: MemoryError"
+
+
+def test_market_topics_are_subscribed_to_before_init(sdk, tmp_path):
+    shutil.copy(EDITION / "USTPFtdcMduserApi.h", sdk)
+    command = ["c++", "-shared", "-fPIC", EDITION / "market.cpp"]
+    subprocess.run([*command, "-o", sdk / "lib" / "libUSTPmduserapi.so"], check=True)
+    build(sdk, tmp_path / "binding")
+    config = Config(file=str(tmp_path / "bulkhead.toml"), state=str(tmp_path / "state"))
+
+    def subscribed(**keys):
+        settings = FemasSettings(kind="femas", binding="binding", **keys)
+        backend = LibraryBackend(SimpleNamespace(name="broker"), settings, config)
+        bridge, packets = backend._market_bridge("127.0.0.1:1"), []
+        bridge.emit = bridge.fail = packets.append
+        bridge.open("127.0.0.1:1")
+        bridge.close()
+        return [packet.arguments for packet in packets[1:]]
+
+    assert subscribed() == [[100, 2]]
+    assert subscribed(topics=[100, 110]) == [[100, 2], [110, 2]]
 
 
 def test_a_query_front_is_refused_by_an_edition_without_one(built, tmp_path):
