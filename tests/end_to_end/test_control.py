@@ -61,4 +61,4 @@ def test_the_operator_reloads_halts_and_cancels_from_the_command_line(tmp_path):
         assert {g["limit"] for g in run("limits") if g["rule"] == "max_orders_per_day"} == {9000}
         run("cancel-all")
         wait_for(lambda: not client.request("risk", "overview")["orders"])
-        assert run("resume") == {"halts": []}
+        assert run("resume") == {"halts": [], "unknown_orders": [], "was_halted": True}

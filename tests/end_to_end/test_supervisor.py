@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from runtime.compiled import why_interpreted
 from runtime.core.loader import load_config
 from runtime.core.process.locks import ProcessLock
 from runtime.supervisor.client import Client, ControlError, launch
@@ -120,7 +121,8 @@ def test_status_and_stop_from_the_command_line(tmp_path):
         assert str(probe(client).pid) in bulkhead(tmp_path, "status").stdout
         assert bulkhead(tmp_path, "stop").returncode == 0
         assert all(is_gone(actor["pid"]) for actor in report["actors"])
-        assert [line[9:] for line in run.communicate(timeout=20)[0].splitlines()] == [
+        lines = [line[9:] for line in run.communicate(timeout=20)[0].splitlines()]
+        assert lines[bool(why_interpreted()) :] == [
             "starting probe, risk",
             "ready",
             "warning: probe: look \\x1b[2J[red]out",

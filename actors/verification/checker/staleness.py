@@ -83,6 +83,9 @@ def _at_every_gateway(
             continue
         settings = config.settings(feed, SzseSettings)
         own = list(_without_view(changes, int(settings.silence_seconds * SECOND_NS)))
+        if config.host_of(feed):  # the death of another machine shows only as its silence
+            unheard_ns = int(config.supervisor.heartbeat_timeout_seconds * SECOND_NS)
+            own = [spell._replace(from_ns=spell.from_ns + unheard_ns) for spell in own]
         if settings.level == 2:  # the other takes no ticks
             own += _gaps(evidence, gateway, settings.resend_attempts)
         shared = own if shared is None else [s for a in shared for b in own for s in _both(a, b)]

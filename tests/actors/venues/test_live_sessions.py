@@ -57,7 +57,7 @@ def connected(connect):
         ("built", "trade_connection", []),
         ("built", "market_connection", []),
         ("", "trade_connection", ["SubscribePrivateTopic"]),
-        ("", "market_connection", [MARKET_FRONT]),
+        ("", "market_connection", ["SubscribeMarketDataTopic", MARKET_FRONT]),
     ],
 )
 def test_femas_sets_up_a_front_and_expects_pulses_only_on_the_simulator(binding, kind, calls):
