@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
-from actors.risk.ledger import lifecycle, statements
+from actors.risk.ledger import lifecycle, statements, venue_ids
 from actors.risk.ledger.account import Account
 from actors.risk.ledger.facts import Amended, AmendmentSeen, Booked, Fact, Voided
 from actors.risk.ledger.halt_causes import HaltCause
@@ -149,7 +149,13 @@ class Ledger:
 
     def report(self, venue: str, report: Report) -> None:
         account, fill = self.accounts[venue], report.fill
+        if report.order_id == report.venue_order_id:
+            ours = venue_ids.our_id(account, report.order_id, fill or report.terms, self.is_carried)
+            fill = replace(fill, order_id=ours) if fill else None
+            report = replace(report, order_id=ours, fill=fill)
         known = account.live.get(report.order_id)
+        if known and not known.venue_order_id:
+            self._check_twin(account, report, known.terms)
         if fill and known and not report.restated and account.is_plain_fill(known, fill):
             # Both as one change.
             self._book(account, self._reported(known, report, Cause.REPORT), fill, Cause.REPORT)
@@ -164,7 +170,8 @@ class Ledger:
 
     def fill(self, venue: str, fill: Fill) -> None:
         account = self.accounts[venue]
-        fill = account.under_our_id(fill)
+        ours = venue_ids.our_id(account, fill.order_id, fill, self.is_carried)
+        fill = account.under_our_id(fill if ours == fill.order_id else replace(fill, order_id=ours))
         if self._was_booked_by_hand(account, fill):
             return
         if account.has_booked(fill) or self._is_yesterdays(account, fill):
@@ -181,7 +188,9 @@ class Ledger:
     def amend_fill(self, venue: str, amendment: FillAmended) -> bool:
         """Busts or corrects a fill. False if the ledger no longer has it, or never had."""
         account, report = self.accounts[venue], amendment.report
-        order_id = account.order_id(amendment.order_id)
+        terms = report.terms if report else None
+        name = venue_ids.our_id(account, amendment.order_id, terms, self.is_carried)
+        order_id = account.order_id(name)
         order = account.order(order_id)
         seen = AmendmentSeen(venue, order_id, amendment.fill_id, amendment.id)
         if account.has_seen(seen):
@@ -340,6 +349,7 @@ class Ledger:
             self._io.info("order_known", order_id=report.order_id)
             return
         else:
+            self._check_twin(account, report, terms)
             order = self._adopt(venue, report.order_id, terms)
         cause = lifecycle.cause_of(order, report)
         if report.is_current and (difference := lifecycle.missed_amendment(order, report)):
@@ -406,6 +416,12 @@ class Ledger:
             text = f"order {order.id} has filled {order.filled} of {order.terms.quantity}"
             self._io.warn("overfill", text)
             self.on_doubt(order.venue, HaltCause.FILLS_DIFFER, text)
+
+    def _check_twin(self, account: Account, report: Report, terms: Terms) -> None:
+        order_id, number = report.order_id, report.venue_order_id
+        if venue_ids.has_twin(account, order_id, number, terms):
+            text = f"order {order_id} is also booked as the outside order {number}"
+            self.on_doubt(account.venue, HaltCause.ORDERS_DIFFER, text)
 
     def _check_total(self, account: Account, report: Report, fill: Fill) -> None:
         """The fills add up to more than the venue's total if one is resent under a new id."""

@@ -149,6 +149,8 @@ class Executions:
             terms = orders.read_reported_terms(message, self._symbols)
             if terms is None and is_announced:
                 raise RejectError(None, text="the order's new terms are missing")
+            if terms:
+                terms = _terms_now(message, terms, is_announced=is_announced)
         report = orders.read_report(message, order_id, terms)
         is_restated = kind in (_RESTATED, _REPLACED) or (
             terms is not known if known else is_announced or bool(previous_id and terms)
@@ -162,11 +164,8 @@ class Executions:
             remember(self._terms, report.order_id, report.terms)
             if report.previous_id:
                 remember(self._terms, report.previous_id, report.terms)
-        if number := report.venue_order_id:
-            if self._ids.get(number) == number != report.order_id and not report.previous_id:
-                text = f"it is also booked as the outside order {number}, which came without an id"
-                self._desk.dispute(report.order_id, text)
-            remember(self._ids, number, report.order_id)
+        if report.venue_order_id:
+            remember(self._ids, report.venue_order_id, report.order_id)
 
     def _amend(self, message: FixMessage, order_id: str, previous_id: str) -> Report | None:
         quantity, price = 0, NO_PRICE

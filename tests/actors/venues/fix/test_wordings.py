@@ -164,6 +164,27 @@ def test_a_fill_of_another_side_or_symbol_halts(account, broker, wording, halts)
     assert set(account.halts()) == ({"orders_differ"} if halts else set())
 
 
+@pytest.mark.parametrize("filled", [400, 1_000])
+def test_reports_without_cl_ord_id_find_their_order_after_a_restart(account, broker, filled):
+    ticket = account.buy()
+    account.cut()
+    account.venue.restart()
+    broker.bust(ticket, broker.trade(ticket, 100, {11: None}), {11: None})
+    broker.trade(ticket, filled, {11: None})
+    account.dial_broker()
+    check_agreement(account, (filled, 1_000 - filled))
+
+
+def test_leaves_qty_restates_an_order_in_a_replay_after_a_restart(account, broker):
+    ticket = account.buy(500)
+    account.cut()
+    account.venue.restart()
+    ticket.quantity, broker.status_wording, broker.denial = 800, None, ("j", {380: 3})
+    broker.report(ticket, {150: "D", 38: 500})
+    account.dial_broker()
+    check_agreement(account, (0, 800))
+
+
 def test_an_order_that_was_first_taken_for_an_outside_one_halts(account, broker):
     broker.is_holding = True
     account.buy()
