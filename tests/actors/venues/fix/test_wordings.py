@@ -230,6 +230,20 @@ def test_an_order_in_the_gateway_counts_however_it_is_denied(account, broker, de
     check_agreement(account, (0, 1_000), ["fate_unknown"])
 
 
+def test_a_reset_at_an_odd_hour_is_mended_by_the_command_that_it_names(account, broker):
+    ticket = account.buy()
+    account.cut()
+    broker.reset()
+    broker.trade(ticket, 400)
+    account.dial_broker()
+    assert account.buy(100) is None
+    assert "--next-in 1" in account.venue.health.detail
+    reply = account.venue.request("adjust_sequence", next_in=1, reason="why", confirmed=True)
+    assert reply.result["done"]
+    account.dial_broker()
+    check_agreement(account, (400, 600))
+
+
 def test_a_purge_with_nothing_open_halts_nothing(account, broker):
     broker.trade(account.buy(500), 500, {17: "1"})
     account.pass_the_night()
