@@ -204,9 +204,8 @@ class Ledger:
             order = lifecycle.recalled(self._adopt(venue, order_id, report.terms), report)
             kept = []  # without the order as it was, its fee and its total cannot be put right
         if order is None or len(kept) != 1:
-            if order and report:  # it may be live again, and then it must count
-                order, report = replace(order, amended=True), replace(report, is_current=True)
-                self.put(self._reported(order, report, Cause.AMENDMENT), Cause.AMENDMENT)
+            if order and report:
+                self._follow_venue(order, report)
             return False
         old = kept[0]
         fill = replace(old.fill, quantity=amendment.quantity, price=amendment.price)
@@ -426,11 +425,19 @@ class Ledger:
     def _check_total(self, account: Account, report: Report, fill: Fill) -> None:
         """The fills add up to more than the venue's total if one is resent under a new id."""
         order = account.order(account.order_id(report.order_id))
-        if order and report.filled and not order.inferred:
-            stated = max(order.reported_filled, report.filled)
-            if stated < order.filled <= order.terms.quantity:
+        if order is None or order.inferred or not report.filled:
+            return
+        if (stated := max(order.reported_filled, report.filled)) < order.filled:
+            if order.filled <= order.terms.quantity:  # or it has halted as an overfill
                 text = f"{order.filled} filled here with fill {fill.id}, {stated} at the venue"
                 self.on_doubt(account.venue, HaltCause.FILLS_DIFFER, f"order {order.id}: {text}")
+            if order.state is OrderState.FILLED and report.state in OPEN_STATES:
+                self._follow_venue(order, report)
+
+    def _follow_venue(self, order: Order, report: Report) -> None:
+        """Our fills are in doubt, so the order is open if the venue says so, and must count."""
+        order, report = replace(order, amended=True), replace(report, is_current=True)
+        self.put(self._reported(order, report, Cause.AMENDMENT), Cause.AMENDMENT)
 
     def _take_statement(self, account: Account, statement: Statement) -> list[str]:
         found = []

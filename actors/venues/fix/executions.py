@@ -222,8 +222,9 @@ def _terms_now(message: FixMessage, known: Terms, *, is_announced: bool) -> Term
     filled = message.read(tags.CUM_QTY, orders.parse_quantity)
     # OrderQty may stay as it was sent, while LeavesQty alone shows a restatement.
     total = filled + leaves if leaves and status in orders.LIVE_STATUSES else 0
-    has_grown = total > known.quantity and leaves != known.quantity
-    if not (is_announced or has_grown) and stated in ("", str(known.quantity)):
+    is_stale = leaves == known.quantity or (not filled and message.get(tags.EXEC_TYPE) != _NEW)
+    has_changed = total not in (0, known.quantity) and not is_stale
+    if not (is_announced or has_changed) and stated in ("", str(known.quantity)):
         return known
     state, price = orders.STATES.get(status), known.price
     quantity = message.read(tags.ORDER_QTY, orders.parse_quantity) if stated else known.quantity

@@ -73,7 +73,7 @@ def test_a_bust_of_a_fill_that_only_a_status_showed_leaves_its_order_open(accoun
     check_agreement(account, (0, 1_000))
 
 
-@pytest.mark.parametrize(("quantity", "kind"), [(600, "D"), (1_500, "D"), (1_500, 1)])
+@pytest.mark.parametrize(("quantity", "kind"), [(600, "D"), (600, 1), (1_500, "D"), (1_500, 1)])
 def test_leaves_qty_alone_restates_an_order(account, broker, quantity, kind):
     ticket = account.buy()
     broker.trade(ticket, 400)
@@ -183,6 +183,16 @@ def test_leaves_qty_restates_an_order_in_a_replay_after_a_restart(account, broke
     broker.report(ticket, {150: "D", 38: 500})
     account.dial_broker()
     check_agreement(account, (0, 800))
+
+
+def test_an_order_that_a_repeated_fill_completes_can_still_be_cancelled(account, broker):
+    ticket = account.buy()
+    broker.trade(ticket, 500)
+    broker.say("8", broker.sent[-1][1] | {97: "Y", 17: "again"})
+    account.cancel_all()
+    assert ticket.end == "4"
+    account.adjust("fill", order=ticket.name, void="again")
+    check_agreement(account, (500, 0), ["fills_differ"])
 
 
 def test_an_order_that_was_first_taken_for_an_outside_one_halts(account, broker):
