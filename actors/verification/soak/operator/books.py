@@ -35,6 +35,7 @@ class Statement:
         self._trades: defaultdict[int, dict[int, Trade]] = defaultdict(dict)
         self.queued: set[str] = set()  # in the broker's gateway
         self._day = 0
+        self._amended_on: dict[int, int] = {}  # the day, by order
         for _, fact in read_facts(world, SIM, (Queued, Received, Execution, Totals), from_day):
             if isinstance(fact, Totals):
                 self._day = fact.trading_day
@@ -54,6 +55,10 @@ class Statement:
                     self._put(order, fact.number, fact)
                 elif fact.event in (Event.BUSTED, Event.CORRECTED) and fact.amendment:
                     self._put(order, fact.amendment.trade, fact)
+                    self._amended_on[order.number] = self._day
+
+    def was_amended_before_today(self, order: SimOrder) -> bool:
+        return self._amended_on.get(order.number, self._day) < self._day
 
     def trades(self, order: SimOrder) -> list[Trade]:
         """As they stand after any amendment."""

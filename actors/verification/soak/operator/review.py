@@ -59,7 +59,7 @@ class Review:
 
     def corrections(self, causes: set[HaltCause]) -> list[Step]:
         steps: list[Step] = []
-        for theirs in self._theirs.orders.values() if causes & _OF_FILLS else ():
+        for theirs in self._to_compare(causes):
             ours = self._ours.find(theirs)
             if ours is None and theirs.is_open:
                 steps += [_cancel(theirs)] if causes & _OF_ORDERS else []
@@ -100,6 +100,14 @@ class Review:
     @cached_property
     def _owners(self) -> dict[int, str]:
         return owners(self._sites, self._from_day)
+
+    def _to_compare(self, causes: set[HaltCause]) -> list[SimOrder]:
+        if causes & _OF_FILLS:
+            return list(self._theirs.orders.values())
+        if HaltCause.FATE_UNKNOWN not in causes:
+            return []
+        # The end of a day went unheard, and only its statement shows a bust or correction in it.
+        return list(filter(self._theirs.was_amended_before_today, self._theirs.orders.values()))
 
     def _settle(self, row: dict[str, Any]) -> Step:
         arguments = {"order": row["id"], "state": OrderState.EXPIRED.value, "filled": 0}
