@@ -1,4 +1,4 @@
-"""Orders, positions and funds. `ledger.Ledger` changes every order and books every fill.
+"""Orders, positions and funds. `bookkeeper` changes every order and books every fill.
 
 It imports the runtime, and nothing else of risk.
 """
