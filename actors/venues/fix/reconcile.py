@@ -28,10 +28,14 @@ class Reconciler:
         self._requests = 0
         self._end_id = ""
 
-    def doubt_replay(self, reason: str) -> None:
+    def check_replay(self) -> None:
+        """The replay is probably whole, so a broker without a list is believed."""
         if self._is_offered:
             self.is_due, self._is_out = True, False
-        else:
+
+    def doubt_replay(self, reason: str) -> None:
+        self.check_replay()
+        if not self._is_offered:
             self._desk.replay_lost(f"{reason}, and list_orders is off")
 
     def requests(self) -> tuple[Order, Order]:

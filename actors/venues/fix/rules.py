@@ -73,5 +73,8 @@ class Watcher(Protocol):
     def on_skip(self) -> None:
         """The peer has moved its number on, past messages that will never come."""
 
+    def on_gap_fill(self, first: int, following: int) -> None:
+        """The peer will not repeat those messages. They are most likely its heartbeats."""
+
     def on_unread(self, message: FixMessage, error: RejectError) -> None:
         """A message has taken its number and was rejected for its header."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Final
 
 from actors.venues.fix import orders, tags
-from actors.venues.fix.codec import Field, FixMessage, RejectError, plain_text
+from actors.venues.fix.codec import Field, FixMessage, RejectError, parse_count, plain_text
 from actors.venues.fix.executions import CANCEL_PREFIX, Executions, is_amendment
 from actors.venues.fix.overlap import FixDayStart, Overlap
 from actors.venues.fix.reconcile import EVERY_ORDER, Reconciler
@@ -55,6 +55,7 @@ class FixVenue(Venue):
         self._account: list[Field] = [(tags.ACCOUNT, settings.account)] if settings.account else []
         self._symbols = orders.Symbols(config.instruments, settings.exchanges, self.dialect)
         self._day = NO_DAY
+        self._logon_sequence = 0
         self._stopping = False
         self._cancels_sent = 0
         self._is_dialled = False  # the supervisor dials no more after a refusal
@@ -247,6 +248,7 @@ class FixVenue(Venue):
         _, _, in_data = logon.get(tags.RAW_DATA).partition(orders.TRADE_DATE_PREFIX)
         day = logon.get(tags.TRADE_DATE) or in_data
         self._day = Day(int(day) if _DAY.fullmatch(day) else trading_day(self.io.wall_ns))
+        self._logon_sequence = logon.read(tags.MSG_SEQ_NUM, parse_count)
         had_hole = self._numbering.has_hole
         is_reset = self._numbering.on_logon(logon, is_later_day=self._day > self._overlap.day > 0)
         self.desk.begin_day(self._day)
@@ -274,6 +276,10 @@ class FixVenue(Venue):
     def on_skip(self) -> None:
         self._numbering.note_hole()
         self._doubt_replay("the broker skipped some of its messages")
+
+    def on_gap_fill(self, first: int, following: int) -> None:
+        if (first, following) != (self._logon_sequence, self._logon_sequence + 1):
+            self._list.check_replay()
 
     def _doubt_replay(self, reason: str) -> None:
         self._list.doubt_replay(reason)

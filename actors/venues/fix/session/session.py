@@ -319,6 +319,8 @@ class Session:
                 if self._gaps.on_sequence_reset(message) and self.watcher:
                     self.watcher.on_skip()
                     self._gaps.start_over()
+                elif self.watcher and message.flag(tags.GAP_FILL_FLAG):
+                    self.watcher.on_gap_fill(sequence, self.store.next_in)
             elif message.type not in _URGENT:
                 self._application.on_fix(message)
         except RejectError as error:

@@ -64,3 +64,19 @@ def test_a_list_with_a_gap_in_it_is_asked_for_again():
     broker.client.reconcile()
     broker.say(unknown(new_end[11]))
     assert broker.client.ready
+
+
+@pytest.mark.parametrize(("hidden", "asked"), [(0, []), (2, ["*"])])
+def test_the_list_is_read_after_a_gap_fill_that_may_hide_reports(hidden, asked):
+    broker = Broker(list_orders=True)
+    broker.log_on()
+    broker.client.wire.drop()
+    broker.client.dial_broker()
+    first, broker.sequence = broker.sequence + 1, broker.sequence + hidden
+    broker.say("35=A|98=0|108=10")
+    if hidden:
+        broker.say(f"35=4|43=Y|123=Y|36={broker.sequence + 1}", first)
+    barrier = [each for each in broker.hear() if each[35] == "1"][-1]
+    broker.say(f"35=0|112={barrier[112]}")
+    broker.client.reconcile()
+    assert [each[11] for each in broker.hear()][:1] == asked
