@@ -1,6 +1,7 @@
 """The standby's side. It may die between any two writes and leave a copy fit to take over with."""
 
 from collections.abc import Iterator
+from contextlib import closing
 from itertools import count, islice
 from typing import Final
 
@@ -86,6 +87,8 @@ class Follower:
         if not records or records[-1][0] != len(data):
             raise InputError(f"the leader sent damaged records of {segment.name}")
         if piece.offset == 0 and segment.number not in files and data.startswith(HEADER):
+            if files and segment.number > max(files):
+                self._seal(files[max(files)])
             self._disk.create(segment.name, data)
             files[segment.number], self._has_history = segment, False
         elif files.get(segment.number) == segment and self._hold(segment).size == piece.offset:
@@ -100,10 +103,15 @@ class Follower:
         file = self._disk.append(piece.segment.name)
         try:
             file.write(piece.data)
-            if self._sync:
+            if self._sync or piece.segment.number < max(self._files_of(piece.segment)):
                 file.sync()
         finally:
             file.close()
+
+    def _seal(self, segment: Segment) -> None:
+        """A power cut may shorten only the newest file, or the journal would have a hole."""
+        with closing(self._disk.append(segment.name)) as file:
+            file.sync()
 
     def _set_aside(self, fork: Fork) -> str:
         """Keeps the whole file, so that it can be read as a journal, and then cuts ours back."""

@@ -251,3 +251,12 @@ def test_a_key_that_no_site_has_gets_nothing(sites, tmp_path):
         follower.close()
     assert keys.public in alerts[0]
     assert not server.followed_since(0) and not Path(b.state).exists()
+
+
+def test_a_power_cut_at_the_standby_can_shorten_only_its_newest_files():
+    leader, disk = Leader(MemoryDisk()), MemoryDisk()
+    for _ in range(20):
+        follow(leader.write(30).disk, disk)
+    older = [segment.name for actor in ACTORS for segment in list_segments(disk, actor)[:-1]]
+    assert older
+    assert [disk.synced_bytes[name] for name in older] == [len(disk.files[name]) for name in older]
