@@ -22,6 +22,7 @@ class SysJustClaim(Tagged, frozen=True):
     is_overnight: bool = False  # its day is no longer listed, so absence shows nothing
     oid: str = ""  # if the ledger has one. The broker's ids may begin again each day.
     is_given_up: bool = False  # no longer looked for, but still ours if it turns up
+    is_hearsay: bool = False  # only its strategy knew of it, so the other site may have denied it
 
 
 class SysJustLink(Tagged, frozen=True):
@@ -133,7 +134,7 @@ class OrderIds:
             alike = [o for o in self.alike(claims[0], unlinked, tolerance_ns) if named in ("", o)]
             sent_ns = claims[0].wall_ns
             timely = [o for o in alike if abs(unlinked[o].wall_ns - sent_ns) <= tolerance_ns]
-            if len(claims) == len(timely) == 1:
+            if len(claims) == len(timely) == 1 and not claims[0].is_hearsay:
                 self.write(SysJustLink(claims[0].order_id, timely[0]))
                 self._io.info("order_matched", order_id=claims[0].order_id, oid=timely[0])
             else:  # one at another time may be ours still, if a clock is wrong

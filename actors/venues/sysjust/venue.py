@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from actors.venues.queries import Query
 from actors.venues.sysjust import queries, settling
-from actors.venues.sysjust.convert import likeness, outside_id, placed_ns
+from actors.venues.sysjust.convert import likeness, outside_id, placed_ns, state_of
 from actors.venues.sysjust.grammar import INTERNAL_ERROR, TIMED_OUT, Reply
 from actors.venues.sysjust.order_ids import SysJustClaim, SysJustLink, SysJustWatch, UnlinkedOrder
 from actors.venues.sysjust.reports import Row
@@ -17,7 +17,7 @@ from actors.venues.sysjust.tables import FUTURES, Values
 from runtime.core.actor import SECOND_NS, Io
 from runtime.core.config import Config
 from runtime.model.messages import Report
-from runtime.model.orders import Feature, Order, OrderState
+from runtime.model.orders import Feature, Offset, Order, OrderState
 
 _STRAGGLERS_NS: Final = 30 * SECOND_NS
 
@@ -251,7 +251,10 @@ class SysJustVenue(Session):
             if oid not in taken and likeness(each.terms) not in awaited
         ]
         for oid in sorted(adopted, key=lambda oid: -int(rows[oid]["filled"])):
-            self._adopt(oid, unlinked[oid])
+            if unlinked[oid].terms.offset is Offset.CLOSE and self._may_close_unbooked(oid, left):
+                self._has_uncounted = True
+            else:
+                self._adopt(oid, unlinked[oid])
         self._keep_watch(began_ns)
         for claim in list(ids.claims.values()):
             if not claim.is_sent and claim.order_id not in self._queued:
@@ -329,6 +332,13 @@ class SysJustVenue(Session):
         else:
             ids.write(replace(claim, is_given_up=True))
 
+    def _may_close_unbooked(self, oid: str, candidates: Mapping[str, Sequence[str]]) -> bool:
+        """Booked ahead of the fills that opened its lots, a close would open the other side."""
+        rows = self._reports.rows
+        has_traded = int(rows[oid]["filled"]) > 0 and state_of(rows[oid]) is not OrderState.WORKING
+        waiting = (rows[each] for oids in candidates.values() for each in oids)
+        return has_traded and any(int(row["filled"]) for row in waiting)
+
     def _adopt(self, oid: str, listed: UnlinkedOrder) -> None:
         late = self._ids.owner_of_late(listed)
         order_id = late or outside_id(self._reports.rows[oid]["date"], oid)
@@ -352,7 +362,9 @@ class SysJustVenue(Session):
             terms = order.terms
             if row and self._reports.size(row) == terms.quantity:  # it may have been reduced
                 terms = replace(terms, quantity=self._converter.terms(row, queried=True).quantity)
-            self._ids.write(SysJustClaim(order.id, terms, sent_ns, is_overnight=bool(oid), oid=oid))
+            is_hearsay = bool(self.io.epoch) and not oid and order.state is OrderState.UNKNOWN
+            claim = SysJustClaim(order.id, terms, sent_ns, is_overnight=bool(oid), oid=oid)
+            self._ids.write(replace(claim, is_hearsay=is_hearsay))
 
     def _doubt(self, left: dict[str, list[str]], began_ns: int, asked: set[str]) -> None:
         self._missed_ns = {each: self._missed_ns.get(each, began_ns) for each in left}

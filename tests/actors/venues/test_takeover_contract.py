@@ -13,6 +13,7 @@ from actors.venues.fix.jrt import messages
 from actors.venues.sysjust.grammar import write_reply
 from actors.venues.zce.packages import Pid
 from actors.verification.two_sites.sites import write_two_sites
+from runtime.core.actor import SECOND_NS
 from runtime.core.journal.segments import list_segments
 from runtime.core.loader import load_config
 from runtime.model.control import Request
@@ -333,3 +334,22 @@ def test_sysjust_halts_for_a_stranger_soon_after_a_takeover(tmp_path, seconds, h
     rig.sites.world.deliver("sim", 0, lambda: rig.exchange.submit_outside("broker", terms))
     rig.until(lambda: len(rig.account.live) == 2)
     assert ("just after the takeover" in rig.halt) == halts
+
+
+def test_sysjust_takes_no_order_for_one_that_only_the_strategy_remembers(tmp_path):
+    """The failed site denied the first try, and the one listed order is the second."""
+    rig = Sites(tmp_path, "sysjust")
+    old, price = rig.system, rig.book.ask + 10 * rig.tick
+    rig.reaches(in_the_way := rig.do("sell", FUTURE, 1, price / SCALE, offset="open"), "working")
+    rig.stop_copying()
+    old.pause("risk", SECOND_NS // 2)
+    denied = rig.do("buy", FUTURE, 1, price / SCALE, offset="open")
+    name = list_segments(old.disk, "puppet")[-1].name
+    copy = old.disk.files[name][:]
+    rig.until(lambda: rig.order(denied) and rig.order(denied).state == "denied")
+    rig.cancel(in_the_way)
+    rig.reaches(in_the_way, "cancelled")
+    rig.reaches(rig.buy(1, price), "filled", 1)
+    rig.standby.disk.files[name] = copy
+    rig.take_over()
+    assert (rig.order(denied).state, "adjust order" in rig.halt) == ("unknown", True)
