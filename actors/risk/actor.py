@@ -226,7 +226,9 @@ class RiskActor(Actor):
             line.close("reconciling", message.token)
             orders, history = tuple(account.live.values()), self._lost_records.needs_history(venue)
             ended = self._unknown_orders.written_off(venue)
-            self.io.send(venue, m.Reconcile(message.token, orders, self.io.run, history, ended))
+            traded = account.last_traded()
+            request = m.Reconcile(message.token, orders, self.io.run, history, ended, traded)
+            self.io.send(venue, request)
             self._announce()
         elif isinstance(message, m.OrdersFound) and message.token == line.offered_token:
             self._cancels.repeat(venue)

@@ -58,6 +58,7 @@ class Desk(OrderTracker):
         self._takes_cancels = False
         self._query_token: str | None = None  # set while the query is a reconciliation's
         self._written_off: Sequence[Order] = ()
+        self._traded: Sequence[Order] = ()
 
     @property
     def online(self) -> bool:
@@ -73,6 +74,11 @@ class Desk(OrderTracker):
     def written_off(self) -> Sequence[Order]:
         """While reconciling: today's orders that risk has ended, and the venue has never named."""
         return self._written_off if self.reconciling else ()
+
+    @property
+    def traded(self) -> Sequence[Order]:
+        """While reconciling, the last of today's orders that have ended with fills."""
+        return self._traded if self.reconciling else ()
 
     def life_left_ns(self, order: Order) -> int:
         """Below 0, it is too old to send. A protocol that holds an order back must ask again."""
@@ -219,7 +225,7 @@ class Desk(OrderTracker):
         if self._stage is not Stage.AWAITING_LEDGER:
             return
         orders, self._risk_run = request.orders, request.run
-        self._written_off = request.written_off
+        self._written_off, self._traded = request.written_off, request.traded
         self._open = {order.id: order for order in orders}
         self._aliases = {alias: order.id for order in orders for alias in order.aliases}
         for order_id in self._recheck_ns.keys() - self._open.keys():

@@ -120,6 +120,7 @@ class Reconcile(Tagged, frozen=True):
     needs_history: bool = False  # risk has lost reports that the venue actor had passed on
     # Today's that were ended without the venue's word, and that it has never named.
     written_off: tuple[Order, ...] = ()
+    traded: tuple[Order, ...] = ()  # the last of today's that have ended with fills
 
 
 class OrdersFound(Tagged, frozen=True):

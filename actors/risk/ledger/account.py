@@ -31,6 +31,7 @@ from runtime.model.orders import Fill, Hedge, Offset, Order, OrderState, Side, T
 
 # Ended orders stay this long for late reports; then only their ids are remembered.
 ENDED_KEPT: Final = 5_000
+_TRADED_RECHECKED: Final = 500  # each may cost a request before trading resumes
 
 _VolumeKey = tuple[str, Side, bool, Hedge]
 
@@ -105,6 +106,16 @@ class Account(Balances):
 
     def has_forgotten(self, order_id: str) -> bool:
         return order_id in self._forgotten
+
+    def last_traded(self) -> tuple[Order, ...]:
+        """Today's ended orders whose fills the venue may yet amend, the newest first."""
+        found: list[Order] = []
+        for order in reversed(self._ended.values()):
+            if order.filled and order.venue_order_id and order.id not in self.ended_earlier:
+                found.append(order)
+                if len(found) == _TRADED_RECHECKED:
+                    break
+        return tuple(found)
 
     def ended_as(self, venue_order_id: str, terms: Terms) -> bool:
         """Whether an order that ended today had that id at the venue, and those terms."""

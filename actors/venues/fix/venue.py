@@ -202,6 +202,8 @@ class FixVenue(Venue):
         )
 
     def query_orders(self, orders: Sequence[Order]) -> None:
+        if self._numbering.has_hole and not self._list.is_due:
+            orders = (*orders, *self.desk.traded)  # a bust or a correction may have been missed
         for order in orders:
             self._executions.note(order)
         if not self._history.is_coming:  # or its end starts the reconciliation again

@@ -271,3 +271,10 @@ def test_an_outside_order_that_is_first_heard_of_as_replaced_is_counted(desk):
     report = m.Report("Y", WORKING, 0, 0, "V1", terms=terms("buy", 1000), restated=True)
     desk.message("broker", replace(report, previous_id="X"))
     assert (desk.state(desk.place()), desk.halts()) == ("max_position", {})
+
+
+def test_only_ended_orders_with_fills_are_offered_for_a_second_look(desk):
+    filled, partial = desk.place("buy", 100), desk.place("buy", 200)
+    execute(desk, filled, 100, 100, FILLED)
+    execute(desk, partial, 100, 100, id="F2")
+    assert [order.id for order in desk.account.last_traded()] == [filled]
