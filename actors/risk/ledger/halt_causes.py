@@ -37,7 +37,8 @@ WORDING: Final[dict[HaltCause, tuple[str, str]]] = {
     ),
     HaltCause.FATE_UNKNOWN: (
         "because the venue cannot say what became of an order",
-        "Ask the broker, settle it with `bulkhead adjust order`, then `bulkhead resume`",
+        "Ask the broker, settle it with `bulkhead adjust order`, compare the fills of its day,"
+        " then `bulkhead resume`",
     ),
     HaltCause.LATE_ORDER: (
         "because the venue has an order that no limit had counted",

@@ -1,4 +1,4 @@
-"""Worked examples, and the mishaps that cost other systems a fill."""
+"""Worked examples, and the faults that cost other systems a fill."""
 
 import pytest
 from msgspec.structs import replace
