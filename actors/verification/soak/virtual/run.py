@@ -25,6 +25,7 @@ from runtime.core.disk import FolderDisk
 from runtime.core.virtual.host import VirtualHost
 from runtime.model.control import SUPERVISOR, Reply
 from runtime.supervisor.client import ControlError
+from runtime.supervisor.virtual import VirtualSystem
 
 # No hop takes longer than a few of the host's latencies, so anything later was sent late.
 TRANSIT_NS: Final = 10 * MILLISECOND_NS
@@ -182,9 +183,14 @@ class _Watch:
         for _ in range(int(verdict.RESUME_SECONDS / _STEP_SECONDS)):
             self._step()
             is_busy = needs_operator(self._status) or _has_open_orders(leader)
-            calm_steps = 0 if is_busy else calm_steps + 1
+            calm_steps = calm_steps + 1 if _is_venue_ready(leader) and not is_busy else 0
             if calm_steps == _CALM_STEPS:
                 break
+
+
+def _is_venue_ready(site: VirtualSystem) -> bool:
+    """A broker may end the session some time after its day has changed."""
+    return site.is_running(SUPERVISOR) and site.conductor.members[VENUE].ready
 
 
 def _has_open_orders(site: VirtualHost) -> bool:
