@@ -7,6 +7,7 @@ shows that it did not trade.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Final
 
 from msgspec.structs import replace
 
@@ -19,6 +20,9 @@ from runtime.core.actor import Io
 from runtime.model.base import Tagged
 from runtime.model.messages import NotFound, Report, Untraceable
 from runtime.model.orders import Order, OrderState
+
+# The one doubt that positions can settle. In any other, the order may still be resting.
+_PURGED: Final = "it is of an earlier day, and the venue no longer has it"
 
 
 class Carried(Tagged, frozen=True):
@@ -37,6 +41,7 @@ class UnknownOrders:
         self._carried: dict[str, frozenset[str]] = {}
         # Why each is in doubt, until the reconciliation under way has ended.
         self._pending: defaultdict[str, dict[str, str]] = defaultdict(dict)
+        self._denied_twice: defaultdict[str, set[str]] = defaultdict(set)
 
     def recover(self, fact: Carried) -> None:
         self._carried[fact.venue] = frozenset(fact.order_ids)
@@ -63,7 +68,9 @@ class UnknownOrders:
         if order is None:
             return
         if self.is_carried(order):
-            self._doubt(order, "it is of an earlier day, and the venue no longer has it")
+            if denial.is_final:
+                self._denied_twice[venue].add(order.id)
+            self._doubt(order, _PURGED)
         elif order.venue_order_id or order.filled:
             had = f"filled for {order.filled}" if order.filled else "acknowledged"
             self._doubt(order, f"the venue denies an order that it had {had}")
@@ -84,15 +91,16 @@ class UnknownOrders:
 
     def reconciled(self, venue: str, *, positions_agree: bool) -> None:
         live, pending = self._ledger.accounts[venue].live, self._pending.pop(venue, {})
+        denied_twice = self._denied_twice.pop(venue, set())
         doubted = [
             live[id] for id in pending if id in live and live[id].state is OrderState.UNKNOWN
         ]
         for order in doubted:
             # Once the operator has been told, positions may agree because they were made to.
-            is_settled = positions_agree and self.is_carried(order) and not order.untraceable
+            is_settled = positions_agree and pending[order.id] == _PURGED and not order.untraceable
             if not is_settled or _could_net_out(order, doubted):
                 self._halt(order, pending[order.id])
-            elif order.venue_order_id:
+            elif order.venue_order_id or order.id in denied_twice:
                 reason = "its day has ended, and the venue's positions show no further fill"
                 self._io.info("order_settled", reason, order_id=order.id)
                 self._ledger.write_off(order, OrderState.EXPIRED, reason)

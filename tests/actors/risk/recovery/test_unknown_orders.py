@@ -174,3 +174,17 @@ def test_an_outside_order_is_not_taken_for_yesterdays_with_the_same_venue_id(des
     desk.reconcile()
     next_morning(desk, m.Report("Y", m.OrderState.FILLED, 200, 0, "V1", terms=terms("buy", 200)))
     assert (desk.order("Y").filled, desk.order(yesterdays).filled) == (200, 0)
+
+
+@pytest.mark.parametrize("was_acknowledged", [True, False])
+def test_positions_do_not_settle_an_order_that_may_still_rest(desk, was_acknowledged):
+    order_id = rest(desk) if was_acknowledged else desk.place()
+    next_morning(desk, m.Untraceable(order_id, "the list is refused"), Statement(()))
+    assert (desk.state(order_id), set(desk.halts())) == ("unknown", {"fate_unknown"})
+
+
+@pytest.mark.parametrize(("is_final", "state"), [(False, "unknown"), (True, "expired")])
+def test_an_unacknowledged_order_of_yesterday_also_needs_its_second_denial(desk, is_final, state):
+    order_id = desk.place()
+    next_morning(desk, m.NotFound(order_id, is_final), Statement(()))
+    assert (desk.state(order_id), desk.halts()) == (state, {})
