@@ -110,7 +110,9 @@ class Counter:
             return fields
         reports = len(self.flow)
         self._exchange.submit(self._venue, order_ids[0], terms[0])
-        order = self.flow[reports].order if len(self.flow) > reports else None
+        # Orders that waited in the gateway may have gone through first.
+        reported = (self.flow[index].order for index in range(reports, len(self.flow)))
+        order = next((each for each in reported if each.id == order_ids[0]), None)
         if order and order.state is OrderState.REJECTED:
             raise ValueError(order.reason)
         return fields | {"OrderSysID": self._row(order)["OrderSysID"]} if order else fields
